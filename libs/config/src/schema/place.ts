@@ -1,0 +1,45 @@
+import { BootError } from '../boot-error.js';
+
+/** The value of an environment variable: text until a setting says what it should be. */
+export class VariableText {
+  constructor(readonly text: string) {}
+}
+
+/** One source's say on the settings. */
+export interface Layer {
+  /** The file or variable, as errors name it. */
+  readonly origin: string;
+  readonly value: unknown;
+}
+
+/** What reading leaves behind besides values. */
+export class Findings {
+  readonly ignored = new Set<string>();
+  /** The source that had the last word on each key. */
+  readonly origins = new Map<string, string>();
+}
+
+/** Where a value stands: in which source, under which key. */
+export class Place {
+  constructor(
+    readonly origin: string,
+    readonly key: string,
+    readonly findings: Findings,
+  ) {
+    findings.origins.set(key, origin);
+  }
+
+  child(key: string): Place {
+    const segment = /^[\w-]+$/.test(key) ? key : JSON.stringify(key.replace(/\/\/[^/]*@/, '//'));
+    return new Place(this.origin, this.key ? `${this.key}.${segment}` : segment, this.findings);
+  }
+
+  fail(problem: string): never {
+    throw new BootError(`${this.origin}: ${this.key || 'the settings'} ${problem}`);
+  }
+
+  /** Never quotes the value: it may be a secret. */
+  expected(what: string): never {
+    return this.fail(`must be ${what}.`);
+  }
+}

@@ -1,0 +1,189 @@
+import {
+  anything,
+  byteSize,
+  dictionary,
+  flag,
+  httpUrl,
+  integer,
+  list,
+  number,
+  oneOf,
+  optional,
+  refine,
+  required,
+  seconds,
+  table,
+  text,
+  withDefault,
+} from './schema/index.js';
+import type { SettingValue } from './schema/setting.js';
+
+const off = withDefault(flag, false);
+const on = withDefault(flag, true);
+const word = refine(text, 'text that is not empty', (value) => value.trim() !== '');
+const words = withDefault(list(word), []);
+const port = integer(0, 65535);
+const MB = 1024 ** 2;
+
+/** An exact path, a route template or a `/prefix/*`. */
+export const pathRule = refine(
+  text,
+  'a path such as "/api/v1/orders" or "/api/v1/*", with "*" only as its last segment',
+  (rule) => /^\/[^*\s?#]*$/.test(rule.replace(/\/\*$/, '/')),
+);
+
+// HTTP strips the spaces around a header's value, so a key with any could never match.
+const key = refine(
+  text,
+  'a key of visible ASCII characters, with no space at either end',
+  (value) => /^[!-~]([ -~]*[!-~])?$/.test(value),
+);
+
+export const keyRules = dictionary(list(key), pathRule);
+
+export const unitLimits = table(
+  {
+    maxOngoingRequests: integer(1),
+    maxQueuedRequests: integer(-1),
+    numReplicas: integer(1),
+    timeout: seconds,
+    healthCheckPeriodS: seconds,
+    healthCheckTimeoutS: seconds,
+  },
+  { ignored: ['rayActorOptions', 'autoscalingConfig'] },
+);
+
+const origin = refine(
+  text,
+  '"*" or an origin such as "https://app.example.com", with no path',
+  (value) => value === '*' || (URL.canParse(value) && /^[a-z][\w+.-]*:\/\/[^/*]+\/?$/i.test(value)),
+);
+
+const server = table(
+  {
+    host: withDefault(word, '127.0.0.1'),
+    port: withDefault(port, 8080),
+    dashboardHost: withDefault(word, '127.0.0.1'),
+    dashboardPort: withDefault(port, 8260),
+    dashboardKey: key,
+    enableDashboard: flag,
+    enableProxy: off,
+    useCluster: off,
+    numCpus: number(
+      'a whole number above 0, or -1 for all',
+      (count) => count === -1 || (Number.isInteger(count) && count > 0),
+    ),
+    version: text,
+    excludedLogPaths: words,
+    corsOrigins: withDefault(list(origin), []),
+    shutdownTimeout: withDefault(seconds, 20),
+    startTimeout: withDefault(seconds, 60),
+    onPluginFailure: withDefault(oneOf(['fail', 'continue']), 'fail'),
+    errorsAs200: off,
+    maxBodySize: withDefault(byteSize, 10 * MB),
+    maxUploadSize: withDefault(byteSize, 100 * MB),
+    legalProxyCode: withDefault(list(integer(0)), [200]),
+    ingressConfig: unitLimits,
+  },
+  { aliases: { useRay: 'useCluster', reversion: 'version' } },
+);
+
+const oauth = table({
+  provider: withDefault(word, 'gitlab'),
+  baseUrl: httpUrl,
+  authorizationUrl: httpUrl,
+  tokenUrl: httpUrl,
+  userInfoUrl: httpUrl,
+  clientId: required(word),
+  clientSecret: required(word),
+  appUrl: required(httpUrl),
+  redirectUri: withDefault(word, '/oauth/callback'),
+  scope: text,
+  jwtSecret: text,
+  jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
+  allowedUsernames: list(word),
+  grantsApiAccess: off,
+});
+
+export const settingsSchema = table(
+  {
+    loadPlugins: words,
+    loadBuiltinPlugins: withDefault(list(oneOf(['echo', 'proxy'])), []),
+    disabledPlugins: words,
+    discoverPlugins: flag,
+    dataDir: withDefault(word, '.framex'),
+    server,
+    baseIngressConfig: unitLimits,
+    units: dictionary(unitLimits),
+    log: table(
+      {
+        level: withDefault(
+          oneOf(['trace', 'debug', 'info', 'warn', 'error', 'silent'], { warning: 'warn' }),
+          'info',
+        ),
+        json: off,
+        access: on,
+        simpleLog: on,
+        ignoredContains: withDefault(list(word), ['GET /ping', 'GET /health']),
+      },
+      { ignored: ['ignoredPrefixes'] },
+    ),
+    sentry: table({
+      enable: off,
+      dsn: text,
+      env: text,
+      debug: off,
+      ignoreErrors: words,
+      lifecycle: withDefault(oneOf(['manual', 'trace']), 'manual'),
+      enableLogs: off,
+    }),
+    cluster: table({
+      servers: words,
+      namespace: withDefault(
+        refine(text, 'letters, digits, "-" and "_"', (name) => /^[\w-]+$/.test(name)),
+        'framex',
+      ),
+      token: text,
+      user: text,
+      password: text,
+      credsFile: text,
+      tls: optional(table({ caFile: text, certFile: text, keyFile: text })),
+    }),
+    mcp: table({ enable: off, expose: words }),
+    auth: table({ rules: keyRules, oauth: optional(oauth) }),
+    cache: table({
+      enabled: off,
+      mode: withDefault(oneOf(['memory', 'file']), 'memory'),
+      ttl: withDefault(
+        number('a number of seconds above 0, or -1 for ever', (ttl) => ttl > 0 || ttl === -1),
+        60,
+      ),
+      maxSize: withDefault(integer(1), 1000),
+      fileDir: word,
+    }),
+    // Each plugin's table is read once its class is known, so here it is only kept aside.
+    plugins: { ...dictionary(anything), read: () => undefined },
+  },
+  { ignored: ['test', 'repository', 'docs'] },
+);
+
+/** Every setting, with its default filled in. */
+export type FramexSettings = Omit<SettingValue<typeof settingsSchema>, 'plugins'>;
+
+export type UnitLimits = Partial<SettingValue<typeof unitLimits>>;
+export type OAuthSettings = SettingValue<typeof oauth>;
+
+type Given<T> = T extends readonly unknown[]
+  ? Readonly<T>
+  : T extends object
+    ? { [Key in keyof T]?: Given<T[Key]> }
+    : T;
+
+/** Settings as code gives them: the keys of `config.toml` in camelCase, all optional. */
+export type FramexSettingsInput = Given<Omit<FramexSettings, 'server'>> & {
+  server?: Given<Omit<FramexSettings['server'], 'maxBodySize' | 'maxUploadSize'>> & {
+    maxBodySize?: number | string;
+    maxUploadSize?: number | string;
+  };
+  plugins?: Record<string, object>;
+};
