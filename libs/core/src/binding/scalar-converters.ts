@@ -1,0 +1,81 @@
+import { isRecord, parseBoolean, parseNumber } from '#config';
+import type { ScalarKind } from './shape.js';
+import { toPlain } from './to-plain.js';
+
+interface ScalarConverter {
+  /** `undefined` means that the value does not fit. `textual` values travel as text over HTTP. */
+  convert(value: unknown, textual: boolean): unknown;
+  readonly type: string;
+  readonly expected: string;
+}
+
+const ISO_DATE =
+  /^(\d{4}-\d{2}-\d{2})(?:[T ](\d{2}:\d{2}(?::\d{2}(?:\.\d+)?)?)(Z|[+ -]\d{2}:?\d{2})?)?$/i;
+
+function toNumber(value: unknown): number | undefined {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : undefined;
+  const number = typeof value === 'string' ? parseNumber(value) : undefined;
+  // A long id would otherwise turn into its neighbour.
+  return number !== undefined &&
+    !Number.isSafeInteger(number) &&
+    /^\s*[+-]?\d+\s*$/.test(String(value))
+    ? undefined
+    : number;
+}
+
+/** ISO 8601 alone. A time with no zone is UTC, so that every replica reads the same instant. */
+function toDate(value: unknown): Date | undefined {
+  if (value instanceof Date) return Number.isNaN(value.getTime()) ? undefined : new Date(value);
+  const [, day, time = '00:00', zone = 'Z'] =
+    ISO_DATE.exec(typeof value === 'string' ? value.trim() : '') ?? [];
+  // An unescaped `+` in a query arrives as a space.
+  const date = new Date(`${day}T${time}${zone.replace(' ', '+').toUpperCase()}`);
+  if (!day || Number.isNaN(date.getTime())) return undefined;
+  return new Date(day).toISOString().startsWith(day) ? date : undefined; // `Date` rolls 30 February over.
+}
+
+export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
+  string: {
+    type: 'string_type',
+    expected: 'a valid string',
+    convert(value, textual) {
+      if (typeof value === 'string') return value;
+      if (value instanceof Date) return toDate(value)?.toISOString();
+      return textual && (typeof value === 'number' || typeof value === 'boolean')
+        ? String(value)
+        : undefined;
+    },
+  },
+  number: { type: 'float_parsing', expected: 'a valid number', convert: toNumber },
+  integer: {
+    type: 'int_parsing',
+    expected: 'a valid integer',
+    convert: (value) => (Number.isInteger(toNumber(value)) ? toNumber(value) : undefined),
+  },
+  boolean: {
+    type: 'bool_parsing',
+    expected: 'a valid boolean',
+    convert(value) {
+      if (typeof value === 'boolean') return value;
+      return typeof value === 'string' || typeof value === 'number'
+        ? parseBoolean(String(value))
+        : undefined;
+    },
+  },
+  date: { type: 'datetime_parsing', expected: 'an ISO 8601 date or time', convert: toDate },
+  buffer: {
+    type: 'bytes_type',
+    expected: 'bytes',
+    convert: (value) =>
+      value instanceof Uint8Array || typeof value === 'string' ? Buffer.from(value) : undefined,
+  },
+  object: {
+    type: 'dict_type',
+    expected: 'an object',
+    convert(value) {
+      const plain = toPlain(value);
+      return isRecord(plain) ? plain : undefined;
+    },
+  },
+  any: { type: 'any', expected: 'JSON', convert: (value) => toPlain(value) },
+};

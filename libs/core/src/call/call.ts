@@ -1,0 +1,187 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { TaskRunner } from '../ports.js';
+import type { Api } from '../registry/api.js';
+import { Cancellation, type CancellationOptions } from './cancellation.js';
+import { randomHex, Trace } from './trace.js';
+
+/** What a call takes along to a thread, a replica or an upstream. */
+export interface CallContext {
+  readonly requestId?: unknown;
+  readonly traceparent?: unknown;
+  /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
+  readonly timeout?: number;
+  /** See {@link Call.holds}. */
+  readonly held?: readonly string[];
+}
+
+/** The app that a call belongs to. */
+export interface CallHost {
+  /** Runs the functions of `remote()`, which have no other way to find their app. */
+  tasks?: TaskRunner;
+}
+
+const storage = new AsyncLocalStorage<Call>();
+const NO_LISTENER = (): void => undefined;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+}
+
+/** One run of one API, or the request at the root of such runs. */
+export class Call {
+  ended = false;
+  /** Waiting for a place in its unit. */
+  queued = false;
+  /** The unit whose place it has. */
+  holding?: string;
+  /** The parameters that Nest fills over HTTP, by position. */
+  nestParameters?: readonly unknown[];
+  /** The HTTP status of a relayed reply. */
+  status?: number;
+  /** Set by a tracer that records a span for this call. */
+  spanId?: string;
+  private held?: readonly string[];
+  private cancellation?: Cancellation;
+  private ownsCancellation = false;
+  private finalizers?: ((error: unknown) => void)[];
+
+  private constructor(
+    readonly host: CallHost,
+    readonly trace: Trace,
+    readonly parent?: Call,
+    readonly api?: Api,
+  ) {}
+
+  static current(): Call | undefined {
+    return storage.getStore();
+  }
+
+  /** A call that comes from outside, and so can be aborted. */
+  static root(host: CallHost, { requestId, traceparent, timeout, held }: CallContext = {}): Call {
+    const call = new Call(host, new Trace(requestId, traceparent));
+    call.held = held;
+    return call.limit({ timeout });
+  }
+
+  /** Work that outlives its parent keeps the request id, but not the deadline. */
+  static of(api: Api, host: CallHost, parent: Call | undefined): Call {
+    const live = parent?.ended === false && parent.host === host ? parent : undefined;
+    const call = new Call(host, parent?.trace ?? new Trace(), live, api);
+    call.cancellation = live?.cancellation;
+    return call;
+  }
+
+  get signal(): AbortSignal {
+    return (this.cancellation ?? this.limit({}).cancellation)?.signal as AbortSignal;
+  }
+
+  /** Why it was aborted, if it was. */
+  get reason(): Error | undefined {
+    return this.cancellation?.reason;
+  }
+
+  /** The span that this call runs under: its own, or the nearest above it. */
+  get nearestSpanId(): string | undefined {
+    return this.spanId ?? (this.parent ? this.parent.nearestSpanId : this.trace.parentSpanId);
+  }
+
+  get context(): CallContext & { requestId: string; traceparent: string } {
+    const { requestId, traceId, flags } = this.trace;
+    const deadline = this.cancellation?.deadline ?? Infinity;
+    const held = this.allHeld();
+    return {
+      requestId,
+      traceparent: `00-${traceId}-${this.nearestSpanId ?? randomHex(16)}-${flags}`,
+      timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
+      held: held.length ? held : undefined,
+    };
+  }
+
+  /** Gives it a cancellation of its own, below the one that it inherited. */
+  limit(options: CancellationOptions): this {
+    this.cancellation = new Cancellation(
+      this.cancellation,
+      options,
+      this.api?.description.id ?? 'The call',
+    );
+    this.ownsCancellation = true;
+    return this;
+  }
+
+  /**
+   * Whether this call or one above it is inside a unit, a plugin or a hook. Such a chain neither
+   * waits for a place that it has already nor runs a hook inside itself.
+   */
+  holds(name: string): boolean {
+    return this.allHeld().includes(name);
+  }
+
+  run<T>(work: () => T): T {
+    return storage.run(this, work);
+  }
+
+  /** Runs the work and ends the call with it. An abort rejects at once, even if the work goes on. */
+  settle(work: () => unknown): unknown {
+    let result: unknown;
+    try {
+      result = storage.run(this, work);
+    } catch (error) {
+      this.end(error);
+      throw error;
+    }
+    if (isThenable(result)) return this.race(result, true);
+    this.end();
+    return result;
+  }
+
+  race<T>(work: PromiseLike<T>, ends = false): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const stopListening = this.onAbort(reject);
+      work.then(
+        (value) => {
+          stopListening();
+          if (ends) this.end();
+          resolve(value);
+        },
+        (error: Error) => {
+          stopListening();
+          if (ends) this.end(error);
+          reject(error);
+        },
+      );
+    });
+  }
+
+  /** Does nothing to a cancellation that belongs to a call above. */
+  abort(reason: Error): void {
+    if (this.ownsCancellation) this.cancellation?.abort(reason);
+  }
+
+  onAbort(listener: (reason: Error) => void): () => void {
+    return this.cancellation?.onAbort(listener) ?? NO_LISTENER;
+  }
+
+  onEnd(finalizer: (error: unknown) => void): void {
+    if (this.ended) finalizer(undefined);
+    else (this.finalizers ??= []).push(finalizer);
+  }
+
+  end(error?: unknown): void {
+    if (this.ended) return;
+    this.ended = true;
+    if (this.ownsCancellation) this.cancellation?.close();
+    this.api?.unit?.leave(this);
+    if (this.finalizers) for (const finalizer of this.finalizers) finalizer(this.reason ?? error);
+  }
+
+  private allHeld(): string[] {
+    if (this.ended) return [];
+    const description = this.api?.description;
+    return [
+      ...(this.parent?.allHeld() ?? this.held ?? []),
+      ...(this.holding ? [this.holding] : []),
+      ...(description ? [`plugin:${description.plugin}`] : []),
+      ...(description?.trigger?.on === 'hook' ? [description.id] : []),
+    ];
+  }
+}

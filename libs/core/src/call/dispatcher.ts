@@ -1,0 +1,100 @@
+import { Injectable } from '@nestjs/common';
+import { failure } from '../errors/failure.js';
+import type { TaskRunner } from '../ports.js';
+import type { Api, Args } from '../registry/api.js';
+import { ApiRegistry } from '../registry/api-registry.js';
+import { CallStream } from '../stream/call-stream.js';
+import { Call, type CallHost } from './call.js';
+import type { CancellationOptions } from './cancellation.js';
+import { HookChain } from './hook-chain.js';
+
+export interface DispatchOptions extends CancellationOptions {
+  /** Defaults to the current call. */
+  parent?: Call;
+  nestParameters?: readonly unknown[];
+  /** Runs below the hooks in place of the handler, which it may call. The cache uses it. */
+  intercept?: (args: Args, handle: () => unknown) => unknown;
+}
+
+/** Sees every call that this process runs, as it starts. */
+export type CallObserver = (call: Call, api: Api) => void;
+
+/** The one path from bound arguments to a handler: deadline, hooks, limit. */
+@Injectable()
+export class Dispatcher implements CallHost {
+  readonly observers: CallObserver[] = [];
+  tasks?: TaskRunner;
+  private readonly hooks: HookChain;
+
+  constructor(private readonly registry: ApiRegistry) {
+    this.hooks = new HookChain(registry, (hook, args, parent) =>
+      this.dispatch(hook, args, { parent }),
+    );
+  }
+
+  /** Returns the result, a promise of it, or for a stream its lazy events. */
+  dispatch(api: Api, args: Args, options: DispatchOptions = {}): unknown {
+    const parent = options.parent ?? Call.current();
+    if (api.description.stream) {
+      return new CallStream(
+        () => this.open(api, parent, options),
+        (call) => this.enter(api, args, call, options),
+      );
+    }
+    const call = this.open(api, parent, options);
+    return call.settle(() => this.enter(api, args, call, options));
+  }
+
+  /** Gives work that has no arguments to bind, such as a relayed request, the same limits. */
+  async run(api: Api, parent: Call, work: (call: Call) => Promise<void>): Promise<void> {
+    const call = this.open(api, parent, {});
+    await call.settle(() => {
+      this.check(api, call);
+      return api.unit ? api.unit.admit(call, () => work(call), false) : work(call);
+    });
+  }
+
+  /** Throws if the API's plugin takes no calls. One that is draining still takes its own. */
+  check(api: Api, call?: Call): void {
+    if (call?.reason) throw call.reason;
+    const disabled = this.registry.disabledOwner(api);
+    if (disabled !== undefined && !call?.parent?.holds(`plugin:${api.description.plugin}`)) {
+      throw failure('PLUGIN_DISABLED', `Plugin "${disabled}" is disabled`);
+    }
+    const refusal = api.unit?.refusal;
+    if (refusal && !call?.parent?.holds(`plugin:${api.description.plugin}`)) throw refusal();
+  }
+
+  private open(api: Api, parent: Call | undefined, options: DispatchOptions): Call {
+    const call = Call.of(api, this, parent);
+    const timeout =
+      options.timeout === undefined
+        ? api.timeout
+        : Math.min(options.timeout, api.timeout ?? Infinity);
+    if (timeout !== undefined || options.signal || api.description.stream)
+      call.limit({ timeout, signal: options.signal });
+    call.nestParameters = options.nestParameters;
+    api.unit?.enter(call);
+    for (const observe of this.observers) observe(call, api);
+    return call;
+  }
+
+  private enter(api: Api, args: Args, call: Call, { intercept }: DispatchOptions): unknown {
+    this.check(api, call);
+    const hooks = this.hooks.of(api);
+    if (!hooks && !intercept) return this.handle(api, args, call);
+
+    const handle = (given: Args): unknown =>
+      intercept
+        ? intercept(given, () => this.handle(api, given, call))
+        : this.handle(api, given, call);
+    return hooks ? this.hooks.run(hooks, api, args, call, handle) : handle(args);
+  }
+
+  private handle(api: Api, args: Args, call: Call): unknown {
+    const { unit, description } = api;
+    // A hook wraps other calls: if it queued, it could wait for a place that they hold.
+    if (!unit || description.trigger?.on === 'hook') return api.handle(args, call);
+    return unit.admit(call, () => api.handle(args, call), description.stream);
+  }
+}

@@ -1,0 +1,52 @@
+import { buffer } from 'node:stream/consumers';
+import { Readable } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
+import { toPlain } from '../binding/to-plain.js';
+import { asPluginApiError } from '../errors/plugin-api-error.js';
+import { isAsyncIterable, iterateEvents } from '../stream/iterate-events.js';
+import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
+
+export function isFile(result: unknown): result is StreamableFile | Readable | Buffer {
+  return result instanceof StreamableFile || result instanceof Readable || Buffer.isBuffer(result);
+}
+
+export function asFile(result: unknown): StreamableFile | undefined {
+  if (!isFile(result)) return undefined;
+  return result instanceof StreamableFile ? result : new StreamableFile(result as Readable);
+}
+
+/** A handler's result as a caller gets it: a plain copy, a Buffer for a file, or lazy events. */
+export function forCaller(result: unknown, api: string): unknown {
+  if (typeof result !== 'object' || result === null) return toPlain(result);
+  const file = asFile(result);
+  if (file) return buffer(file.getStream());
+  return isAsyncIterable(result) ? callerEvents(iterateEvents(result), api) : toPlain(result);
+}
+
+function callerEvents(
+  events: AsyncIterator<StreamEvent>,
+  api: string,
+): AsyncIterableIterator<StreamEvent> {
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      try {
+        const step = await events.next();
+        if (step.done) return step;
+        if (step.value.event !== StreamEventType.FINISH)
+          return { value: createEvent(step.value.event, toPlain(step.value.data)) };
+        await events.return?.();
+        return { done: true, value: undefined };
+      } catch (error) {
+        await events.return?.();
+        throw asPluginApiError(error, api);
+      }
+    },
+    async return() {
+      await events.return?.();
+      return { done: true, value: undefined };
+    },
+  };
+}

@@ -1,0 +1,109 @@
+import { isDeepStrictEqual } from 'node:util';
+import { toPlain } from '../binding/to-plain.js';
+import {
+  type Api,
+  type ApiDescription,
+  type Args,
+  type HookKind,
+  namesOf,
+} from '../registry/api.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+import { matchesPattern } from '../registry/path-template.js';
+import type { Call } from './call.js';
+
+/** What a hook is told of the call that it sees. */
+export interface HookCall {
+  /** The API's path, or for a function its name. */
+  readonly api: string;
+  /** The validated arguments. A hook may change them; they are then validated again. */
+  args: Record<string, unknown>;
+}
+
+/** What a hook's API takes. `next` runs the rest of the chain, or gives an `after` hook the result. */
+export interface HookInput extends Args {
+  call: HookCall;
+  next?: (args: Args) => Promise<unknown>;
+}
+
+interface Hook {
+  readonly api: Api;
+  readonly kind: HookKind;
+  readonly target: string;
+  readonly priority: number;
+}
+
+export function hookMatches(target: string, description: ApiDescription): boolean {
+  return namesOf(description).some((name) => matchesPattern(target, name));
+}
+
+/** Runs the hooks that match an API. A hook is an API too, so it may live in another process. */
+export class HookChain {
+  private readonly view: () => { all: Hook[]; byApi: Map<Api, Hook[] | undefined> };
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly dispatch: (hook: Api, input: HookInput, parent: Call) => unknown,
+  ) {
+    this.view = registry.view(({ apis }) => ({
+      byApi: new Map(),
+      all: apis
+        .flatMap((api) =>
+          api.description.trigger?.on === 'hook' ? [{ ...api.description.trigger, api }] : [],
+        )
+        .sort(
+          (a, b) =>
+            b.priority - a.priority || a.api.description.id.localeCompare(b.api.description.id),
+        ),
+    }));
+  }
+
+  /** Hooks run where the API does, so a call that leaves for a replica has none here. */
+  of(api: Api): Hook[] | undefined {
+    const { all, byApi } = this.view();
+    if (!all.length || api.origin === 'cluster') return undefined;
+    if (!byApi.has(api)) {
+      const matching = all.filter(({ target }) => hookMatches(target, api.description));
+      byApi.set(api, matching.length ? matching : undefined);
+    }
+    return byApi.get(api);
+  }
+
+  async run(
+    matching: Hook[],
+    api: Api,
+    bound: Args,
+    call: Call,
+    handle: (args: Args) => unknown,
+  ): Promise<unknown> {
+    const hooks = matching.filter(
+      (hook) =>
+        this.registry.disabledOwner(hook.api) === undefined && !call.holds(hook.api.description.id),
+    );
+    const name = namesOf(api.description)[0] ?? api.description.id;
+    const wrappers = hooks.filter(({ kind }) => kind === 'before' || kind === 'around');
+    const replacement = hooks.find(({ kind }) => kind === 'replace');
+    // Hooks get plain copies, in this process as in another.
+    const original = toPlain(bound) as Args;
+    let latest = original;
+
+    const invoke = (hook: Hook, args: Args, next?: HookInput['next']): unknown =>
+      this.dispatch(hook.api, { call: { api: name, args: toPlain(args) as Args }, next }, call);
+
+    const proceed = async (position: number, args: Args): Promise<unknown> => {
+      latest = args;
+      if (call.reason) throw call.reason;
+      const hook = wrappers[position];
+      if (hook?.kind === 'before') return proceed(position + 1, (await invoke(hook, args)) as Args);
+      if (hook) return invoke(hook, args, (given) => call.run(() => proceed(position + 1, given)));
+      if (replacement) return invoke(replacement, args);
+      return handle(isDeepStrictEqual(args, original) ? bound : await api.bind(args));
+    };
+
+    let result = await proceed(0, original);
+    for (const hook of hooks.filter(({ kind }) => kind === 'after')) {
+      const given = result;
+      result = await invoke(hook, latest, () => Promise.resolve(given));
+    }
+    return result;
+  }
+}

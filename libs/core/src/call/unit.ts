@@ -1,0 +1,83 @@
+import { foldKey, type FramexSettings, type UnitLimits } from '#config';
+import { type Call, isThenable } from './call.js';
+import { Limiter } from './limiter.js';
+
+/** Later ones win, but only with the keys that they set. */
+function overlay(...levels: (UnitLimits | undefined)[]): UnitLimits {
+  return Object.fromEntries(
+    levels
+      .flatMap((level) => Object.entries(level ?? {}))
+      .filter(([, value]) => value !== undefined),
+  );
+}
+
+export function resolveLimits(
+  settings: FramexSettings,
+  plugin: string,
+  unit: string,
+  declared?: UnitLimits,
+): UnitLimits {
+  const configured = (name: string): UnitLimits[] =>
+    Object.entries(settings.units)
+      .filter(([key]) => foldKey(key) === foldKey(name))
+      .map(([, limits]) => limits);
+  return overlay(settings.baseIngressConfig, declared, ...configured(plugin), ...configured(unit));
+}
+
+/** A class whose handlers share limits, and the calls that are inside it. */
+export class Unit {
+  /** Why its calls are refused for now, if they are. */
+  refusal?: () => Error;
+  private readonly limiter?: Limiter;
+  private readonly calls = new Set<Call>();
+
+  constructor(
+    readonly name: string,
+    readonly limits: UnitLimits,
+  ) {
+    const { maxOngoingRequests, maxQueuedRequests } = limits;
+    if (maxOngoingRequests !== undefined)
+      this.limiter = new Limiter(name, maxOngoingRequests, maxQueuedRequests);
+  }
+
+  get activeCalls(): Call[] {
+    return [...this.calls];
+  }
+
+  enter(call: Call): void {
+    this.calls.add(call);
+  }
+
+  leave(call: Call): void {
+    this.calls.delete(call);
+  }
+
+  /**
+   * Runs the work once there is a place. The place is kept until the work really ends, past any
+   * deadline, and a stream keeps it until its call ends.
+   */
+  admit(call: Call, work: () => unknown, stream: boolean): unknown {
+    const { limiter } = this;
+    if (!limiter || call.holds(this.name)) return work();
+
+    const release = (): void => {
+      call.holding = undefined;
+      limiter.release();
+    };
+    const run = (): unknown => {
+      call.holding = this.name;
+      let pending = stream;
+      if (stream) call.onEnd(release);
+      try {
+        if (call.reason) throw call.reason;
+        const result = work();
+        if (stream || !isThenable(result)) return result;
+        pending = true;
+        return Promise.resolve(result).finally(release);
+      } finally {
+        if (!pending) release();
+      }
+    };
+    return limiter.acquire(call)?.then(run) ?? run();
+  }
+}

@@ -1,0 +1,56 @@
+import type { ValueType } from '../binding/shape.js';
+
+export interface ArgOptions {
+  /** Used when the caller gives none. */
+  default?: unknown;
+  optional?: boolean;
+  /** Needed where reflection gives no type: `[Note]`, `[String]`, or `Object` for any JSON. */
+  type?: ValueType;
+  /** A TypeScript enum, or a list of the allowed values. */
+  enum?: object;
+  description?: string;
+}
+
+export type ParameterDeclaration =
+  { readonly name: string; readonly options: ArgOptions } | 'signal';
+
+const PARAMETERS = 'framex:parameters';
+
+function declareParameter(declaration: ParameterDeclaration): ParameterDecorator {
+  return (target, key = '', index) => {
+    const own = Reflect.getOwnMetadata(PARAMETERS, target, key) as
+      Map<number, ParameterDeclaration> | undefined;
+    Reflect.defineMetadata(PARAMETERS, new Map(own).set(index, declaration), target, key);
+  };
+}
+
+/**
+ * Declares an argument. It comes from the path if the template has it, from the JSON body if it is
+ * a DTO named `model`, and otherwise from the query.
+ *
+ * @example
+ * list(@Arg('limit', { default: 10 }) limit: number) {}
+ */
+export function Arg(name: string, options: ArgOptions = {}): ParameterDecorator {
+  return declareParameter({ name, options });
+}
+
+/**
+ * Gives an `AbortSignal` that fires at the deadline, or when the caller leaves.
+ *
+ * @example
+ * load(@CallSignal() signal: AbortSignal) { return fetch(this.url, { signal }); }
+ */
+export function CallSignal(): ParameterDecorator {
+  return declareParameter('signal');
+}
+
+export function declaredParametersOf(
+  prototype: object,
+  method: string,
+): ReadonlyMap<number, ParameterDeclaration> {
+  return (
+    (Reflect.getMetadata(PARAMETERS, prototype, method) as
+      Map<number, ParameterDeclaration> | undefined) ?? new Map()
+  );
+}

@@ -1,0 +1,56 @@
+import { BootError } from '#config';
+import type { Dispatcher } from '../call/dispatcher.js';
+import type { Args, Trigger } from '../registry/api.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+import type { RequestOptions } from './on-request.decorator.js';
+
+export type Method = (...parameters: unknown[]) => unknown;
+
+/** What a decorator says of a method. With no trigger, the method is a public API. */
+export interface HandlerDeclaration {
+  readonly path?: string;
+  readonly options?: RequestOptions;
+  readonly trigger?: Trigger;
+  /** The id of a trigger's API, where the default would not do. */
+  readonly id?: (plugin: string, method: string) => string;
+  /** Calls a method that has fixed parameters in place of `@Arg`s. */
+  readonly invoke?: (method: Method, input: Args) => unknown;
+  /** Gives a method to stand in for this one on the instance. */
+  readonly replace?: (
+    original: Method,
+    host: { id: string; registry: ApiRegistry; dispatcher: Dispatcher },
+  ) => Method;
+}
+
+const HANDLERS = 'framex:handlers';
+
+export function declareHandler(declaration: HandlerDeclaration): MethodDecorator {
+  return (target, key) => {
+    if (typeof target === 'function')
+      throw new BootError(
+        `${target.name}.${String(key)} is static. A handler must be an instance method.`,
+      );
+    const declared = (Reflect.getOwnMetadata(HANDLERS, target, key) ?? []) as HandlerDeclaration[];
+    Reflect.defineMetadata(HANDLERS, [declaration, ...declared], target, key);
+  };
+}
+
+/** A class's handlers, inherited ones included. */
+export function handlersOf(type: {
+  prototype: unknown;
+}): { method: string; declaration: HandlerDeclaration; position: number }[] {
+  const methods = new Set<string>();
+  for (
+    let level = type.prototype;
+    level && level !== Object.prototype;
+    level = Object.getPrototypeOf(level)
+  ) {
+    for (const name of Object.getOwnPropertyNames(level)) methods.add(name);
+  }
+  return [...methods].flatMap((method) =>
+    (
+      (Reflect.getMetadata(HANDLERS, type.prototype as object, method) ??
+        []) as HandlerDeclaration[]
+    ).map((declaration, position) => ({ method, declaration, position })),
+  );
+}

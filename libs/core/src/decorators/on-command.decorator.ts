@@ -1,0 +1,20 @@
+import { declareHandler } from './handler-declaration.js';
+import type { RequestOptions } from './on-request.decorator.js';
+
+/**
+ * Makes a method the command `framex exec <plugin> <command>`. Its `@Arg`s are the flags.
+ *
+ * @example
+ * @OnCommand('hello', { summary: 'Greets someone' })
+ * hello(@Arg('name') name: string) {}
+ */
+export function OnCommand(
+  command: string,
+  options: Pick<RequestOptions, 'summary' | 'stream' | 'timeout'> = {},
+): MethodDecorator {
+  return declareHandler({
+    trigger: { on: 'command', command },
+    options,
+    id: (plugin) => `command:${plugin} ${command}`,
+  });
+}

@@ -1,0 +1,45 @@
+import { isRecord } from '#config';
+import type { HookInput } from '../call/hook-chain.js';
+import type { HookKind } from '../registry/api.js';
+import { declareHandler, type Method } from './handler-declaration.js';
+
+export interface HookOptions {
+  /** Higher runs first. Default: 0. */
+  priority?: number;
+}
+
+const INVOKE: Record<HookKind, (method: Method, input: Required<HookInput>) => unknown> = {
+  async before(method, { call }) {
+    await method(call);
+    return isRecord(call.args) ? call.args : {};
+  },
+  async after(method, { call, next }) {
+    const result = await next({});
+    const replaced = await method(call, result);
+    return replaced === undefined ? result : replaced;
+  },
+  around: (method, { call, next }) => method(call, () => next(call.args)),
+  replace: (method, { call }) => method(call),
+};
+
+/**
+ * Runs a method on each call of the APIs that match `target`, a name in which `*` is any text.
+ * The method gets `(call)` for `before` and `replace`, `(call, result)` for `after`, and
+ * `(call, next)` for `around`.
+ *
+ * @example
+ * @OnHook('before', '/api/v1/orders')
+ * refuseLargeOrders(call: HookCall) {}
+ */
+export function OnHook(
+  kind: HookKind,
+  target: string,
+  { priority = 0 }: HookOptions = {},
+): MethodDecorator {
+  if (!Object.hasOwn(INVOKE, kind))
+    throw new TypeError(`"${kind}" is no kind of hook. Use before, after, around or replace.`);
+  return declareHandler({
+    trigger: { on: 'hook', kind, target, priority },
+    invoke: (method, input) => INVOKE[kind](method, input as Required<HookInput>),
+  });
+}

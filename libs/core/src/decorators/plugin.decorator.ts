@@ -1,0 +1,76 @@
+import { Injectable, type ModuleMetadata } from '@nestjs/common';
+import { callerFile } from '../loading/caller-file.js';
+
+export interface PluginOptions extends Pick<
+  ModuleMetadata,
+  'imports' | 'providers' | 'controllers'
+> {
+  /** Unique in the service: letters, digits, `-` and `_`. */
+  name: string;
+  version: string;
+  description?: string;
+  author?: string;
+  url?: string;
+  /** The APIs that it calls. The boot fails if nothing can offer one. */
+  requiredRemoteApis?: readonly string[];
+  /** APIs that it calls but can do without. Calling an absent one gives 503. */
+  optionalRemoteApis?: readonly string[];
+  /** Filled from `plugins.<name>` and injectable. Each field needs a default or a validator. */
+  configClass?: new () => object;
+  /** Adds its APIs and hooks under that plugin's name, and runs in that plugin's process. */
+  extends?: string;
+  /** Served at `/plugins/<name>/ui/`. A relative path starts at the plugin's file. */
+  staticDir?: string | URL;
+  /** Markdown for the docs. Default: the `README.md` of the plugin's own folder or package. */
+  readme?: string | URL | false;
+}
+
+export interface PluginMetadata extends PluginOptions {
+  /** Where the class is defined. */
+  readonly file?: string;
+}
+
+export type PluginClass = new (...args: never[]) => object;
+
+const PLUGIN = 'framex:plugin';
+
+/**
+ * Marks a class as a plugin. It gets a Nest module of its own.
+ *
+ * @example
+ * @Plugin({ name: 'foo', version: '1.0.0', requiredRemoteApis: ['/api/v1/echo'] })
+ * export class FooPlugin {}
+ */
+export function Plugin(options: PluginOptions): ClassDecorator {
+  const metadata: PluginMetadata = { ...options, file: callerFile(Plugin) };
+  return (target) => {
+    Injectable()(target);
+    Reflect.defineMetadata(PLUGIN, metadata, target);
+  };
+}
+
+export function pluginMetadataOf(value: unknown): PluginMetadata | undefined {
+  return typeof value === 'function'
+    ? (Reflect.getOwnMetadata(PLUGIN, value) as PluginMetadata | undefined)
+    : undefined;
+}
+
+/** Runs before the port opens, after the plugins that this one needs. */
+export interface OnStart {
+  onStart(): unknown;
+}
+
+/** Runs after the calls in flight have drained, before the plugins that this one needs stop. */
+export interface OnStop {
+  onStop(): unknown;
+}
+
+/** Throw or return `false` to fail `/ready`. In a cluster, that restarts the replica. */
+export interface CheckHealth {
+  checkHealth(): unknown;
+}
+
+/** Runs on SIGHUP if the plugin's settings changed. Throw to keep the old ones. */
+export interface OnConfigChange<Config extends object = object> {
+  onConfigChange(next: Config): unknown;
+}

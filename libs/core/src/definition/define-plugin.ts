@@ -1,0 +1,145 @@
+import type { Provider, Type } from '@nestjs/common';
+import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
+import { BootError, checkSetting, unitLimits, type UnitLimits } from '#config';
+import { type Binder, createBinder } from '../binding/create-binder.js';
+import { SchemaCatalog } from '../binding/schema-catalog.js';
+import { ShapeReader } from '../binding/shape-reader.js';
+import { declaredParametersOf } from '../decorators/arg.decorator.js';
+import { type HandlerDeclaration, handlersOf } from '../decorators/handler-declaration.js';
+import { unitOptionsOf } from '../decorators/on-register.decorator.js';
+import {
+  type PluginClass,
+  type PluginMetadata,
+  pluginMetadataOf,
+} from '../decorators/plugin.decorator.js';
+import type { ApiDescription } from '../registry/api.js';
+import { describeApi, type Describer, describeRoute } from './describe-api.js';
+import { checkArguments, isArgument, type Parameter, readParameters } from './read-parameters.js';
+
+export interface HandlerDefinition {
+  readonly method: string;
+  readonly declaration: HandlerDeclaration;
+  readonly description: ApiDescription;
+  /** By position. It has gaps where `declaration.invoke` passes the value. */
+  readonly parameters: readonly (Parameter | undefined)[];
+  readonly bind: Binder;
+}
+
+export interface UnitDefinition {
+  readonly type: Type<object>;
+  /** What provides it in the plugin's module. */
+  readonly token: Type | string | symbol;
+  /** `<plugin>.<Class>` */
+  readonly name: string;
+  readonly limits: UnitLimits;
+  readonly handlers: readonly HandlerDefinition[];
+}
+
+/** All that can be known of a plugin without constructing it. */
+export interface PluginDefinition {
+  readonly type: PluginClass;
+  readonly metadata: PluginMetadata;
+  readonly describer: Describer;
+  /** The plugin class first. */
+  readonly units: readonly [UnitDefinition, ...UnitDefinition[]];
+}
+
+export function definePlugin(type: PluginClass): PluginDefinition {
+  const metadata = pluginMetadataOf(type);
+  if (!metadata) {
+    throw new BootError(
+      `${(type as PluginClass | undefined)?.name ?? String(type)} is not a plugin. Decorate the class with @Plugin({ name, version }).`,
+    );
+  }
+  const { name, version } = metadata as Partial<PluginMetadata>;
+  if (typeof name !== 'string' || !/^\w[\w-]*$/.test(name))
+    throw new BootError(
+      `@Plugin on ${type.name} needs a name made of letters, digits, "-" and "_".`,
+    );
+  if (typeof version !== 'string' || !version)
+    throw new BootError(`@Plugin on ${type.name} needs a version, such as '1.0.0'.`);
+
+  const describer: Describer = {
+    plugin: metadata.extends ?? name,
+    extension: metadata.extends && name,
+    shapes: new ShapeReader(),
+    catalog: new SchemaCatalog(),
+  };
+  const own = { type: type as Type<object>, token: type as Type };
+  const further = (metadata.providers ?? [])
+    .flatMap(classOf)
+    .filter(
+      (each) => each.type !== type && (unitOptionsOf(each.type) ?? handlersOf(each.type).length),
+    );
+  return {
+    type,
+    metadata,
+    describer,
+    units: [defineUnit(own, describer), ...further.map((each) => defineUnit(each, describer))],
+  };
+}
+
+function classOf(provider: Provider): Pick<UnitDefinition, 'type' | 'token'>[] {
+  if (typeof provider === 'function') return [{ type: provider as Type<object>, token: provider }];
+  return 'useClass' in provider
+    ? [{ type: provider.useClass as Type<object>, token: provider.provide as Type }]
+    : [];
+}
+
+function defineUnit(
+  { type, token }: Pick<UnitDefinition, 'type' | 'token'>,
+  describer: Describer,
+): UnitDefinition {
+  const name = `${describer.plugin}.${type.name}`;
+  return {
+    type,
+    token,
+    name,
+    limits: checkSetting(unitLimits, unitOptionsOf(type) ?? {}, `@OnRegister on ${name}`),
+    handlers: handlersOf(type).map((handler) =>
+      defineHandler(type, `${name}.${handler.method}`, handler, describer),
+    ),
+  };
+}
+
+function defineHandler(
+  type: Type<object>,
+  subject: string,
+  { method, declaration, position }: ReturnType<typeof handlersOf>[number],
+  describer: Describer,
+): HandlerDefinition {
+  const { trigger, options = {} } = declaration;
+  const prototype = type.prototype as Record<string, object>;
+  if (
+    !trigger &&
+    !options.stream &&
+    prototype[method]?.constructor.name.endsWith('GeneratorFunction')
+  ) {
+    throw new BootError(`${subject} is a generator. Add stream: true to its @OnRequest.`);
+  }
+
+  const status = Reflect.getMetadata(HTTP_CODE_METADATA, prototype[method] as object) as
+    number | undefined;
+  const route = trigger ? undefined : describeRoute(subject, declaration.path, options, status);
+  const context = { subject, path: route?.path, shapes: describer.shapes };
+  const parameters = declaration.invoke ? [] : readParameters(type, method, context);
+  checkArguments(parameters, context);
+  for (const [index, declared] of declaration.invoke
+    ? declaredParametersOf(prototype, method)
+    : []) {
+    if (declared === 'signal') parameters[index] = declared;
+  }
+
+  const description = {
+    ...describeApi(describer, { subject, route, options, parameters }),
+    unit: `${describer.plugin}.${type.name}`,
+  };
+  const id = declaration.id?.(describer.plugin, method) ?? `${trigger?.on}:${subject}#${position}`;
+  return {
+    method,
+    declaration,
+    parameters,
+    description: trigger ? { ...description, id, name: undefined, trigger } : description,
+    bind: declaration.invoke ? (input) => input : createBinder(parameters.filter(isArgument)),
+  };
+}

@@ -1,0 +1,62 @@
+import type { Fault } from './fault.js';
+import { PluginApiError } from './plugin-api-error.js';
+
+/** Every error that the framework itself raises, with its status. `docs/errors.md` explains each. */
+export const ERROR_STATUSES = {
+  LOGIN_FAILED: 400,
+  UNAUTHORIZED: 401,
+  LOGIN_REFUSED: 403,
+  ORIGIN_REFUSED: 403,
+  NOT_FOUND: 404,
+  API_NOT_FOUND: 404,
+  PLUGIN_NOT_FOUND: 404,
+  METHOD_NOT_ALLOWED: 405,
+  PLUGIN_LOCKED: 409,
+  BODY_TOO_LARGE: 413,
+  STORE_VALUE_TOO_LARGE: 413,
+  VALIDATION_FAILED: 422,
+  STORE_INPUT_INVALID: 422,
+  CALL_CANCELLED: 499,
+  API_NOT_DECLARED: 500,
+  API_NOT_CALLABLE: 500,
+  STORE_FORMAT_UNKNOWN: 500,
+  TASK_FAILED: 500,
+  UPSTREAM_FAILED: 502,
+  API_UNAVAILABLE: 503,
+  PLUGIN_DISABLED: 503,
+  PLUGIN_FAILED: 503,
+  QUEUE_FULL: 503,
+  REPLICA_LOST: 503,
+  CLUSTER_UNAVAILABLE: 503,
+  SHUTTING_DOWN: 503,
+  NOT_READY: 503,
+  DEADLINE_EXCEEDED: 504,
+  UPSTREAM_TIMEOUT: 504,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUSES;
+
+/** A 500 is a programmer's mistake, so its text goes to the log and not to the client. */
+export function failure(
+  code: ErrorCode,
+  message: string,
+  more?: Pick<Fault, 'data' | 'headers'>,
+): PluginApiError {
+  const status = ERROR_STATUSES[code];
+  return new PluginApiError({ status, code, message, hidden: status === 500, ...more });
+}
+
+/** One fault of the input, in the shape that FastAPI gives it. */
+export interface Issue {
+  readonly type: string;
+  readonly loc: readonly (string | number)[];
+  readonly msg: string;
+}
+
+export function invalidInput(detail: Issue[]): PluginApiError {
+  const faults = detail.slice(0, 3).map(({ loc, msg }) => `${loc.join('.')}: ${msg}`);
+  const more = detail.length > faults.length ? `; and ${detail.length - faults.length} more` : '';
+  return failure('VALIDATION_FAILED', `Request validation failed: ${faults.join('; ')}${more}`, {
+    data: { detail },
+  });
+}

@@ -1,0 +1,130 @@
+import { BootError, foldKey, type Settings, suggest } from '#config';
+import { hookMatches } from '../call/hook-chain.js';
+import type { ApiSource, PluginDescription } from '../registry/api.js';
+import { describeClash } from '../registry/api-index.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+
+interface Report {
+  readonly errors: string[];
+  readonly warnings: string[];
+}
+
+/** Fails the boot with every unmet declaration and clash at once. Returns the warnings. */
+export function checkRegistry(
+  registry: ApiRegistry,
+  isOurs: (plugin: string) => boolean,
+): string[] {
+  const report: Report = { errors: [], warnings: [] };
+  const { index } = registry;
+  const ours = ({ plugin, origin }: ApiSource): boolean =>
+    origin === 'local' || (plugin !== undefined && isOurs(plugin.name));
+
+  for (const clash of index.clashes) {
+    const { winner, loser } = clash;
+    const sameOwner = winner.source !== loser.source && winner.source.owner === loser.source.owner;
+    if (!sameOwner && ours(winner.source) && ours(loser.source))
+      report.errors.push(describeClash(clash));
+  }
+  for (const source of index.sources.filter(ours)) {
+    if (source.plugin) checkDeclarations(registry, source, source.plugin, report);
+  }
+
+  const errors = [...new Set(report.errors)];
+  if (errors.length)
+    throw new BootError(
+      errors.length === 1
+        ? errors.join('')
+        : ['The plugins do not fit together:', ...errors].join('\n  - '),
+    );
+  return [...new Set(report.warnings)];
+}
+
+function checkDeclarations(
+  registry: ApiRegistry,
+  source: ApiSource,
+  plugin: PluginDescription,
+  { errors, warnings }: Report,
+): void {
+  if (registry.disabled.has(plugin.name)) return;
+  const { index } = registry;
+  const subject = `Plugin "${plugin.name}"`;
+  const targets = source.apis.flatMap(({ description: { trigger } }) =>
+    trigger?.on === 'hook' ? [trigger.target] : [],
+  );
+  const required = [
+    ...plugin.requires,
+    ...targets.filter((target) => !target.includes('*') && !plugin.optional.includes(target)),
+  ];
+
+  for (const name of required.filter((each) => !index.byName.has(each))) {
+    const suppliers = registry.suppliers
+      .filter((supplier) => supplier.couldSupply(name))
+      .map((supplier) => supplier.name);
+    const hint = suggest(name, index.byName.keys());
+    if (suppliers.length)
+      warnings.push(
+        `${subject} needs "${name}", which no ${suppliers.join(' or ')} offers yet. Calls to it give 503 until one does.${hint}`,
+      );
+    else
+      errors.push(
+        `${subject} needs "${name}", which nothing offers.${hint} Load the plugin that has it, or list it in optionalRemoteApis.`,
+      );
+  }
+
+  for (const name of [...plugin.requires, ...plugin.optional]) {
+    const apis = index.byName.get(name) ?? [];
+    const httpOnly = apis[0]?.description.httpOnly;
+    if (apis.length > 1)
+      errors.push(
+        `${subject} needs "${name}", which has several methods. Name one: ${apis.map((api) => `"${api.description.id}"`).join(' or ')}.`,
+      );
+    else if (httpOnly)
+      errors.push(
+        `${subject} needs "${name}", which works over HTTP only: ${httpOnly}. Declare that parameter with @Arg.`,
+      );
+  }
+
+  for (const target of targets) {
+    const matches = index.publicApis.filter(({ description }) => hookMatches(target, description));
+    const relayed = matches.find(
+      ({ description }) =>
+        description.route && !description.route.unexposed && description.upstream,
+    );
+    if (relayed)
+      warnings.push(
+        `${subject} hooks "${target}", which matches the proxied ${relayed.description.id}. Proxied HTTP requests skip hooks; calls by name do not.`,
+      );
+    else if (!matches.length && target.includes('*'))
+      warnings.push(`${subject} hooks "${target}", which matches no API.`);
+  }
+
+  if (
+    plugin.extends &&
+    !registry.plugins.some(({ name, extends: base }) => name === plugin.extends && !base)
+  ) {
+    errors.push(
+      `${subject} extends "${plugin.extends}", which is not loaded or is an extension itself. Load that plugin too.`,
+    );
+  }
+}
+
+/** Settings may name a plugin that a worker brings, so a stray name is only a warning. */
+export function checkSettingNames(
+  registry: ApiRegistry,
+  settings: Settings,
+  units: string[],
+): string[] {
+  const plugins = registry.plugins.map(({ name }) => name);
+  const stray = (key: string, names: string[], known: string[]): string[] => {
+    const folded = new Set(known.map(foldKey));
+    return names
+      .filter((name) => !folded.has(foldKey(name)))
+      .map((name) => `${key} names "${name}", which is not loaded.${suggest(name, known)}`);
+  };
+  const { units: limits, disabledPlugins } = settings.values;
+  return [
+    ...stray('[plugins]', settings.configuredPlugins, plugins),
+    ...stray('[units]', Object.keys(limits), [...plugins, ...units]),
+    ...stray('disabled_plugins', disabledPlugins, plugins),
+  ];
+}

@@ -1,0 +1,218 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  Inject,
+  Injectable,
+  Logger,
+  type OnApplicationBootstrap,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import { BootError, foldKey, messageOf, Settings } from '#config';
+import { failure } from '../errors/failure.js';
+import type { PluginRuntime } from '../plugin/plugin-runtime.js';
+import { ROLE, type Role } from '../ports.js';
+import type { PluginDescription } from '../registry/api.js';
+import { ApiRegistry } from '../registry/api-registry.js';
+import { checkRegistry, checkSettingNames } from './check-registry.js';
+import { reloadSettings } from './reload-settings.js';
+import { startOrder } from './start-order.js';
+
+/** A part of the framework with work to do as the app starts and stops. Steps run in this order. */
+export interface Feature {
+  /** Fills the registry. */
+  prepare?(): unknown;
+  /** Runs once the plugins of this process have started. */
+  start?(): unknown;
+  /** Runs when all is started. */
+  announce?(): unknown;
+  /** What keeps the service from being ready, if anything. */
+  problems?(): string[];
+  /** On SIGHUP. */
+  reload?(): unknown;
+  /** Stops taking work. */
+  quiesce?(): unknown;
+  /** Whether it still has work in flight. */
+  busy?(): boolean;
+  /** Ends what is still in flight, before the plugins stop. */
+  cut?(): unknown;
+  /** Runs after the plugins have stopped, in reverse order. */
+  stop?(): unknown;
+}
+
+/** Starts and stops the plugins of one app. */
+@Injectable()
+export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
+  phase: 'starting' | 'serving' | 'draining' | 'stopped' = 'starting';
+  /** Plugins that this app runs in other processes, whose declarations it checks as its own. */
+  readonly supervised = new Set<string>();
+  private readonly logger = new Logger('FrameX');
+  private readonly runtimes = new Map<string, PluginRuntime>();
+  private readonly features: Feature[] = [];
+  private order: PluginRuntime[] = [];
+  private preparing?: Promise<void>;
+  private checking?: Promise<string[]>;
+  private stopping?: Promise<void>;
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly settings: Settings,
+    @Inject(ROLE) private readonly role: Role,
+  ) {}
+
+  get all(): PluginRuntime[] {
+    return [...this.runtimes.values()];
+  }
+
+  get hosted(): PluginRuntime[] {
+    return this.all.filter((runtime) => runtime.hosted);
+  }
+
+  runtime(name: string): PluginRuntime | undefined {
+    return this.runtimes.get(foldKey(name));
+  }
+
+  add(runtime: PluginRuntime): PluginRuntime {
+    const other = this.runtime(runtime.name);
+    if (other) {
+      const [first, second] = [other, runtime].map(
+        ({ definition }) => `${definition.type.name} (${definition.metadata.file})`,
+      );
+      throw new BootError(
+        `Two plugins are named "${runtime.name}": ${first} and ${second}. Rename one, or add it only once.`,
+      );
+    }
+    this.runtimes.set(foldKey(runtime.name), runtime);
+    return runtime;
+  }
+
+  attach(feature: Feature): void {
+    this.features.push(feature);
+  }
+
+  isDisabled({ name, extends: base = name }: PluginDescription): boolean {
+    return this.registry.disabled.has(name) || this.registry.disabled.has(base);
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    try {
+      await this.prepare();
+      this.check();
+      await this.startPlugins();
+      await this.each('start');
+      this.phase = 'serving';
+      await this.each('announce');
+    } catch (error) {
+      await this.shutdown();
+      throw error;
+    }
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.shutdown();
+  }
+
+  /** Completes the registry, and starts nothing. */
+  prepare(): Promise<void> {
+    return (this.preparing ??= this.each('prepare'));
+  }
+
+  /** Throws if the plugins do not fit together, and logs what only looks wrong. */
+  check(): void {
+    const scoped = this.all.find((runtime) => !runtime.instances);
+    if (scoped) {
+      throw new BootError(
+        `Plugin "${scoped.name}" injects a request-scoped provider, but a call by name has no request. Inject it in a guard or a controller.`,
+      );
+    }
+
+    const units = [
+      ...this.all.flatMap((runtime) => runtime.units.map(({ name }) => name)),
+      ...this.registry.index.apis.flatMap(({ description }) => description.unit ?? []),
+    ];
+    const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
+    if (this.role.ingress)
+      warnings.push(
+        ...this.settings.warnings,
+        ...checkSettingNames(this.registry, this.settings, units),
+      );
+    // A replica's ingress has said all this already.
+    if (this.role.replicaOf === undefined)
+      for (const warning of warnings) this.logger.warn(warning);
+  }
+
+  /** Why the service is not ready. Probes that overlap share one round of health checks. */
+  problems(): Promise<string[]> {
+    if (this.phase !== 'serving') return Promise.resolve([`the service is ${this.phase}`]);
+    const check = async (runtime: PluginRuntime): Promise<string[]> =>
+      (await runtime.isHealthy()) ? [] : [`plugin "${runtime.name}" failed its health check`];
+    return (this.checking ??= Promise.all(this.hosted.map(check))
+      .then((found) => [
+        ...found.flat(),
+        ...this.features.flatMap((feature) => feature.problems?.() ?? []),
+      ])
+      .finally(() => (this.checking = undefined)));
+  }
+
+  async reload(): Promise<void> {
+    await reloadSettings(this.hosted, this.settings, this.logger);
+    await this.attempt('reload', this.features);
+  }
+
+  shutdown(): Promise<void> {
+    return (this.stopping ??= this.drainAndStop());
+  }
+
+  private async startPlugins(): Promise<void> {
+    this.order = startOrder(this.registry)
+      .flatMap((name) => this.runtime(name) ?? [])
+      .filter((runtime) => runtime.hosted);
+    for (const runtime of this.order.filter(({ description }) => !this.isDisabled(description))) {
+      try {
+        await runtime.start();
+      } catch (error) {
+        const problem = `Plugin "${runtime.name}" failed to start: ${messageOf(error)}`;
+        if (this.settings.values.server.onPluginFailure === 'fail') {
+          throw new BootError(
+            `${problem}\nFix it, or set server.on_plugin_failure = "continue" to run without it.`,
+          );
+        }
+        this.logger.error(`${problem}\nIts APIs answer 503.`);
+      }
+    }
+  }
+
+  private async drainAndStop(): Promise<void> {
+    const { shutdownTimeout } = this.settings.values.server;
+    // The last tenth, at most a second, is left for `onStop`, so that all fits in the timeout.
+    const deadline = Date.now() + (shutdownTimeout - Math.min(1, shutdownTimeout / 10)) * 1000;
+    const busy = (): boolean =>
+      this.features.some((feature) => feature.busy?.()) ||
+      this.hosted.some((runtime) => runtime.activeCalls.length);
+
+    this.phase = 'draining';
+    await this.attempt('quiesce', this.features);
+    while (busy() && Date.now() < deadline) await sleep(10);
+    await this.attempt('cut', this.features);
+    for (const runtime of this.order.toReversed())
+      await runtime.stop(0, () => failure('SHUTTING_DOWN', 'The service is shutting down'));
+    await this.attempt('stop', this.features.toReversed());
+    this.phase = 'stopped';
+  }
+
+  private async each(step: 'prepare' | 'start' | 'announce'): Promise<void> {
+    for (const feature of this.features) await feature[step]?.();
+  }
+
+  /** One feature's failure must not keep the others from their turn. */
+  private async attempt(
+    step: 'reload' | 'quiesce' | 'cut' | 'stop',
+    features: Feature[],
+  ): Promise<void> {
+    for (const feature of features) {
+      try {
+        await feature[step]?.();
+      } catch (error) {
+        this.logger.error(`Could not ${step}: ${messageOf(error)}`);
+      }
+    }
+  }
+}

@@ -1,0 +1,27 @@
+import { type FramexSettings, messageOf } from '#config';
+
+/** What an ingress tells a process that it starts. */
+export interface ReplicaAssignment {
+  readonly plugin: string;
+  readonly memberId: string;
+  readonly ingressId: string;
+  /** How to reach the private broker, if the cluster has one. */
+  readonly broker?: Pick<FramexSettings['cluster'], 'servers' | 'token'>;
+}
+
+export const REPLICA_VARIABLE = 'FRAMEX_REPLICA';
+
+export function replicaAssignment(): ReplicaAssignment | undefined {
+  const value = process.env[REPLICA_VARIABLE];
+  // A program that a replica starts inherits the variable, but not the channel to the ingress.
+  return value && process.send ? (JSON.parse(value) as ReplicaAssignment) : undefined;
+}
+
+/** A replica that cannot boot hands its error to the ingress, which shows it once, and exits. */
+export async function reportBootFailure(error: unknown): Promise<void> {
+  if (!replicaAssignment()) return;
+  await new Promise((resolve) =>
+    process.send?.({ type: 'failed', message: messageOf(error) }, resolve),
+  );
+  process.exit(1);
+}

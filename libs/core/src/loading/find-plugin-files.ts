@@ -1,0 +1,122 @@
+import { readdirSync, readFileSync, statSync, type Stats } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { BootError, suggest } from '#config';
+
+const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', '.cjs'];
+const SKIPPED =
+  /^[_.]|^(node_modules|dist|tests?|static|public|ui)$|[.-](spec|test|d|config)\.\w+$/;
+
+interface Manifest {
+  framexPlugin?: string;
+  dependencies?: object;
+  devDependencies?: object;
+  optionalDependencies?: object;
+}
+
+function stat(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function asFile(path: string): string | undefined {
+  const candidates = EXTENSIONS.some((extension) => path.endsWith(extension)) ? [path] : [];
+  return [...candidates, ...EXTENSIONS.map((extension) => path + extension)].find((candidate) =>
+    stat(candidate)?.isFile(),
+  );
+}
+
+function manifestOf(folder: string): Manifest | undefined {
+  const file = join(folder, 'package.json');
+  return stat(file) && (JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) as Manifest);
+}
+
+function entryOf(folder: string): string | undefined {
+  const entry = manifestOf(folder)?.framexPlugin;
+  return entry === undefined ? undefined : resolve(folder, entry);
+}
+
+function asFolder(path: string): string[] | undefined {
+  if (!stat(path)?.isDirectory()) return undefined;
+  const index = asFile(join(path, 'index')) ?? entryOf(path);
+  if (index) return [index];
+  const names = readdirSync(path)
+    .filter((name) => !SKIPPED.test(name))
+    .sort();
+  // `foo.ts` and the `foo.js` compiled from it are one plugin.
+  const files = names.flatMap(
+    (name) =>
+      asFolder(join(path, name)) ?? asFile(join(path, name.replace(/\.[cm]?[jt]s$/, ''))) ?? [],
+  );
+  return [...new Set(files)];
+}
+
+function asPath(path: string): string[] | undefined {
+  const file = asFile(path);
+  return file ? [file] : asFolder(path);
+}
+
+function installedFolder(name: string, from: string): string | undefined {
+  const folder = join(from, 'node_modules', name);
+  if (stat(folder)) return folder;
+  return dirname(from) === from ? undefined : installedFolder(name, dirname(from));
+}
+
+async function asPackage(name: string, cwd: string): Promise<string[] | undefined> {
+  if (!/^(@[\w.-]+\/)?\w[\w./-]*$/.test(name)) return undefined;
+  const folder = installedFolder(name, cwd);
+  const entry = folder && stat(folder)?.isDirectory() ? entryOf(folder) : undefined;
+  if (entry) return [entry];
+  try {
+    const { resolve: resolveImport } = await import('import-meta-resolve');
+    const file = fileURLToPath(resolveImport(name, pathToFileURL(join(cwd, 'package.json')).href));
+    return stat(file) && [file];
+  } catch {
+    return undefined;
+  }
+}
+
+/** The files that a `load_plugins` entry stands for. */
+export async function findPluginFiles(entry: string, cwd: string): Promise<string[]> {
+  const dotted = entry.replaceAll('.', '/');
+  const files =
+    asPath(resolve(cwd, entry)) ??
+    (await asPackage(entry, cwd)) ??
+    (/^\w/.test(entry)
+      ? (asPath(join(cwd, dotted)) ?? asPath(join(cwd, 'src', dotted)))
+      : undefined);
+  if (files) return files;
+
+  if (entry.includes(',')) {
+    const flags = entry.split(',').map((name) => `--load-plugins ${name.trim()}`);
+    throw new BootError(
+      `"${entry}" has a comma, but each entry names one plugin. Repeat the flag: ${flags.join(' ')}`,
+    );
+  }
+  const nearby = ['.', 'src', 'plugins'].flatMap((folder) =>
+    stat(join(cwd, folder))?.isDirectory()
+      ? readdirSync(join(cwd, folder)).map((name) => join(folder, name.replace(/\.\w+$/, '')))
+      : [],
+  );
+  const hint = ['echo', 'proxy'].includes(entry)
+    ? ` For the built-in one, use --load-builtin-plugins ${entry}.`
+    : suggest(entry, nearby);
+  throw new BootError(
+    `Plugin "${entry}" was not found as a file, a folder, an npm package or a dotted path in ${cwd}.${hint || ' Check the name, or install the package.'}`,
+  );
+}
+
+/** The direct dependencies that have a `framexPlugin` entry. */
+export function discoverPluginPackages(cwd: string): { name: string; file: string }[] {
+  const { dependencies, devDependencies, optionalDependencies } = manifestOf(cwd) ?? {};
+  return Object.keys({ ...dependencies, ...devDependencies, ...optionalDependencies }).flatMap(
+    (name) => {
+      const folder = installedFolder(name, cwd);
+      const file = folder && entryOf(folder);
+      return file ? [{ name, file }] : [];
+    },
+  );
+}

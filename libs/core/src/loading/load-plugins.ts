@@ -1,0 +1,60 @@
+import { relative } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { BootError, messageOf } from '#config';
+import { type PluginClass, pluginMetadataOf } from '../decorators/plugin.decorator.js';
+import { discoverPluginPackages, findPluginFiles } from './find-plugin-files.js';
+import { importFile } from './import-file.js';
+
+/** The plugin classes of `load_plugins` entries and, with `discover`, of installed packages. */
+export async function loadPlugins(
+  entries: readonly string[],
+  discover: boolean,
+  cwd = process.cwd(),
+): Promise<PluginClass[]> {
+  const plugins: PluginClass[] = [];
+  for (const entry of entries)
+    plugins.push(...(await importPlugins(entry, await findPluginFiles(entry, cwd), cwd)));
+  for (const { name, file } of discover ? discoverPluginPackages(cwd) : [])
+    plugins.push(...(await importPlugins(name, [file], cwd)));
+  return plugins;
+}
+
+async function importPlugins(entry: string, files: string[], cwd: string): Promise<PluginClass[]> {
+  const exported: unknown[] = [];
+  for (const file of files) {
+    try {
+      exported.push(...Object.values(await importFile(file)));
+    } catch (error) {
+      throw new BootError(
+        `Plugin "${entry}" failed to import (${relative(cwd, file)}): ${explain(error, cwd)}`,
+      );
+    }
+  }
+  const plugins = exported.filter(
+    (value): value is PluginClass => pluginMetadataOf(value) !== undefined,
+  );
+  if (plugins.length) return plugins;
+  const [only] = files;
+  const where = only && files.length === 1 ? relative(cwd, only) : 'its folder';
+  throw new BootError(
+    `"${entry}" exports no plugin (looked in ${where}). Export a class decorated with @Plugin({ name, version }).`,
+  );
+}
+
+function explain(error: unknown, cwd: string): string {
+  const [message = ''] = stripVTControlCharacters(messageOf(error)).split('\n\nCaused by:');
+  const missing = /does not provide an export named '(\w+)'|Named export '(\w+)' not found/.exec(
+    message,
+  );
+  if (missing) {
+    const name = missing[1] ?? missing[2];
+    return `${message.split('\n', 1).join('')}\nIf ${name} is an interface or a type, write: import type { ${name} } from …`;
+  }
+  const absent = /Cannot find package '([^']+)'/.exec(message);
+  if (absent) return `it needs the package "${absent[1]}". Install it: npm install ${absent[1]}`;
+  const stack = error instanceof Error ? (error.stack ?? '') : '';
+  const frame = stack
+    .split('\n')
+    .find((line) => /^\s+at /.test(line) && line.includes(cwd) && !line.includes('node_modules'));
+  return `${message.trimEnd()}${frame ? `\n${frame}` : ''}\nFix that error and start again.`;
+}

@@ -1,0 +1,57 @@
+// Node runs these on its loader thread, so this file imports nothing of the framework.
+import { statSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import type { LoadHook, ResolveHook } from 'node:module';
+import { fileURLToPath } from 'node:url';
+
+/** A plugin must share these with the framework, whatever its own folder has installed. */
+const SHARED =
+  /^(framex|@nestjs\/[\w-]+|class-validator|class-transformer|reflect-metadata|rxjs)(\/|$)/;
+const TYPESCRIPT = /\.m?ts$/;
+
+export const resolve: ResolveHook = async (specifier, context, next) => {
+  const { parentURL } = context;
+  if (SHARED.test(specifier) && !parentURL?.includes('/node_modules/')) {
+    try {
+      return await next(specifier, { ...context, parentURL: import.meta.url });
+    } catch {
+      return next(specifier, { ...context, parentURL }); // One that only the plugin has.
+    }
+  }
+  if (!parentURL || !TYPESCRIPT.test(parentURL) || !specifier.startsWith('.'))
+    return next(specifier, context);
+
+  const spellings = [
+    specifier.replace(/\.(m?)js$/, '.$1ts'),
+    ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => specifier + ending),
+  ];
+  const found = spellings.find((spelling) => isFile(new URL(spelling, parentURL)));
+  return next(found ?? specifier, context);
+};
+
+export const load: LoadHook = async (url, context, next) => {
+  if (!url.startsWith('file:') || !TYPESCRIPT.test(url)) return next(url, context);
+  const { transformSync } = await import('@swc/core');
+  const filename = fileURLToPath(url);
+  const { code } = transformSync(await readFile(filename, 'utf8'), {
+    filename,
+    swcrc: false,
+    sourceMaps: 'inline',
+    jsc: {
+      target: 'es2022',
+      parser: { syntax: 'typescript', decorators: true },
+      transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: true },
+      keepClassNames: true,
+      experimental: { keepImportAttributes: true },
+    },
+  });
+  return { format: 'module', source: code, shortCircuit: true };
+};
+
+function isFile(url: URL): boolean {
+  try {
+    return statSync(url).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,90 @@
+import { isObservable, lastValueFrom } from 'rxjs';
+import { type Call, isThenable } from '../call/call.js';
+import type { Unit } from '../call/unit.js';
+import type { Method } from '../decorators/handler-declaration.js';
+import type { HandlerDefinition } from '../definition/define-plugin.js';
+import type { Parameter } from '../definition/read-parameters.js';
+import type { Api, Args, SchemaMap } from '../registry/api.js';
+import { iterateEvents } from '../stream/iterate-events.js';
+
+type Getter = (args: Args, call: Call) => unknown;
+
+export type LocalHandler = Omit<HandlerDefinition, 'method'>;
+
+/** An API that runs in this process. */
+export interface LocalApi extends Api {
+  readonly handler: LocalHandler;
+}
+
+export function isLocalApi(api: Api): api is LocalApi {
+  return 'handler' in api;
+}
+
+export function createLocalApi(
+  handler: LocalHandler,
+  method: Method,
+  schemas: SchemaMap,
+  unit?: Unit,
+): LocalApi {
+  const { description, declaration, parameters, bind } = handler;
+  const getters = Array.from(parameters, getterOf);
+  const { invoke, options } = declaration;
+
+  const run: Getter = invoke
+    ? (args, call) =>
+        invoke(
+          (...given) =>
+            method(
+              ...Object.assign(
+                getters.map((get) => get(args, call)),
+                given,
+              ),
+            ),
+          args,
+        )
+    : (args, call) => method(...getters.map((get) => get(args, call)));
+
+  const raw = options?.rawResponse === true;
+  const stream: Getter = (args, call) => {
+    const source = run(args, call);
+    return isThenable(source)
+      ? source.then((ready) => iterateEvents(ready, raw))
+      : iterateEvents(source, raw);
+  };
+  const single: Getter = (args, call) => {
+    const result = run(args, call);
+    return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
+  };
+
+  // A hook's time is that of the call that it wraps.
+  const timeout =
+    description.trigger?.on === 'hook' ? undefined : (options?.timeout ?? unit?.limits.timeout);
+  return {
+    description,
+    origin: 'local',
+    schemas,
+    unit,
+    timeout,
+    handler,
+    bind,
+    handle: description.stream ? stream : single,
+  };
+}
+
+function getterOf(parameter: Parameter | undefined, index: number): Getter {
+  if (parameter === undefined) return () => undefined;
+  if (parameter === 'signal') return (_, call) => call.signal;
+  if (parameter === 'nest') return (_, call) => call.nestParameters?.[index];
+  if (!('dto' in parameter))
+    return (args) => (Object.hasOwn(args, parameter.name) ? args[parameter.name] : undefined);
+  const { type, fields } = parameter.dto;
+  return (args) =>
+    Object.assign(
+      new type(),
+      Object.fromEntries(
+        fields
+          .filter(({ name }) => name in args)
+          .map(({ name, property }) => [property, args[name]]),
+      ),
+    );
+}

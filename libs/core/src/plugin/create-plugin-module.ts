@@ -1,0 +1,97 @@
+import type { DynamicModule, Provider, Type } from '@nestjs/common';
+import { BootError, Settings } from '#config';
+import { Dispatcher } from '../call/dispatcher.js';
+import type { PluginDefinition } from '../definition/define-plugin.js';
+import { Lifecycle } from '../lifecycle/lifecycle.js';
+import { ROLE, type Role } from '../ports.js';
+import { ApiRegistry } from '../registry/api-registry.js';
+import { ApiCaller } from '../services/api-caller.js';
+import { PluginApiService } from '../services/plugin-api.service.js';
+import { createPluginContext, PluginContext } from '../services/plugin-context.js';
+import { PluginRuntime } from './plugin-runtime.js';
+import { readPluginConfig } from './read-plugin-config.js';
+
+export interface PluginModuleParts {
+  readonly config?: object;
+  readonly controllers: Type[];
+  /** Services of higher libs that are scoped to a plugin. */
+  readonly providers: Provider[];
+}
+
+/** The module of one plugin. It exports nothing, so the plugin's providers are its own. */
+export function createPluginModule(
+  definition: PluginDefinition,
+  parts: PluginModuleParts,
+): DynamicModule {
+  const { type, metadata, units } = definition;
+  const module = Object.defineProperty(class {}, 'name', { value: `${type.name}Module` });
+  const hostTokens = [Lifecycle, Settings, ApiRegistry, Dispatcher, ROLE];
+
+  const providers: Provider[] = [
+    {
+      provide: PluginRuntime,
+      inject: hostTokens.map((token) => ({ token, optional: true })),
+      async useFactory(
+        lifecycle: Lifecycle | undefined,
+        settings: Settings,
+        registry: ApiRegistry,
+        dispatcher: Dispatcher,
+        role: Role,
+      ) {
+        if (!lifecycle)
+          throw new BootError(
+            `Plugin "${metadata.name}" has no FrameX to run in. Import FramexModule.forRoot() once, in the root module.`,
+          );
+        const config = {
+          value: await readPluginConfig(definition, settings, parts.config),
+          given: parts.config,
+        };
+        return lifecycle.add(
+          new PluginRuntime(definition, config, role.hosts(metadata), {
+            settings,
+            registry,
+            dispatcher,
+          }),
+        );
+      },
+    },
+    {
+      provide: PluginApiService,
+      inject: [ApiRegistry, Dispatcher, PluginRuntime],
+      useFactory: (registry: ApiRegistry, dispatcher: Dispatcher, runtime: PluginRuntime) =>
+        new ApiCaller(registry, dispatcher, runtime),
+    },
+    {
+      provide: PluginContext,
+      inject: [PluginRuntime, Settings, ROLE],
+      useFactory: createPluginContext,
+    },
+    {
+      provide: 'FRAMEX_UNITS',
+      inject: [PluginRuntime, Lifecycle, ...units.map(({ token }) => token)],
+      useFactory(
+        runtime: PluginRuntime,
+        lifecycle: Lifecycle,
+        ...instances: Parameters<PluginRuntime['attach']>[0]
+      ) {
+        runtime.attach(instances);
+        // Nest destroys modules one by one, so calls drain before what this module imports closes.
+        return { onModuleDestroy: () => lifecycle.shutdown() };
+      },
+    },
+  ];
+  if (metadata.configClass) {
+    providers.push({
+      provide: metadata.configClass,
+      inject: [PluginRuntime],
+      useFactory: (runtime: PluginRuntime) => runtime.config.value,
+    });
+  }
+
+  return {
+    module,
+    imports: metadata.imports ?? [],
+    controllers: parts.controllers,
+    providers: [...(metadata.providers ?? []), ...providers, ...parts.providers, type as Type],
+  };
+}

@@ -1,0 +1,235 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Logger } from '@nestjs/common';
+import { messageOf, type Settings } from '#config';
+import { Call } from '../call/call.js';
+import type { Dispatcher } from '../call/dispatcher.js';
+import { resolveLimits, Unit } from '../call/unit.js';
+import type { Method } from '../decorators/handler-declaration.js';
+import type { PluginDefinition } from '../definition/define-plugin.js';
+import { readmeOf, staticDirOf } from '../definition/plugin-files.js';
+import { failure } from '../errors/failure.js';
+import type { Api, PluginDescription } from '../registry/api.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+import { createLocalApi, type LocalApi } from './create-local-api.js';
+import { RunTimeApis } from './run-time-apis.js';
+
+export interface RuntimeHost {
+  readonly settings: Settings;
+  readonly registry: ApiRegistry;
+  readonly dispatcher: Dispatcher;
+}
+
+type Instance = Record<string, Method | undefined>;
+
+export const HEALTH_CHECK_TIMEOUT = 60;
+
+/** One plugin in one app: its instances, its APIs and whether it runs. */
+export class PluginRuntime {
+  status: 'created' | 'running' | 'stopped' | 'failed' = 'created';
+  readonly description: PluginDescription;
+  readonly runTimeApis: RunTimeApis;
+  readonly units: [Unit, ...Unit[]];
+  readonly staticDir?: string;
+  readonly logger: Logger;
+  /** Undefined until Nest has constructed the units. */
+  instances?: Instance[];
+  private apis: Api[] = [];
+  private apisBeforeStart?: Set<LocalApi>;
+
+  constructor(
+    readonly definition: PluginDefinition,
+    readonly config: { readonly value?: object; readonly given?: object },
+    /** In a cluster, a plugin may be constructed in a process that does not run it. */
+    readonly hosted: boolean,
+    private readonly host: RuntimeHost,
+  ) {
+    const { metadata, describer, units } = definition;
+    const {
+      name,
+      version,
+      description,
+      author,
+      url,
+      requiredRemoteApis = [],
+      optionalRemoteApis = [],
+    } = metadata;
+    this.description = {
+      name,
+      version,
+      description,
+      author,
+      url,
+      extends: metadata.extends,
+      readme: readmeOf(metadata),
+      requires: requiredRemoteApis,
+      optional: optionalRemoteApis,
+    };
+    this.staticDir = staticDirOf(metadata);
+    this.logger = new Logger(name);
+    this.units = units.map(
+      (unit) =>
+        new Unit(
+          unit.name,
+          resolveLimits(host.settings.values, describer.plugin, unit.name, unit.limits),
+        ),
+    ) as [Unit];
+    this.runTimeApis = new RunTimeApis(
+      host.registry,
+      describer,
+      () => this.publish(),
+      this.units[0],
+    );
+  }
+
+  get name(): string {
+    return this.description.name;
+  }
+
+  get activeCalls(): Call[] {
+    return this.units.flatMap((unit) => unit.activeCalls);
+  }
+
+  attach(instances: Instance[]): void {
+    const { units, describer } = this.definition;
+    this.instances = instances;
+    this.apis = units.flatMap(({ handlers }, index) =>
+      handlers.map((handler) => {
+        const instance = instances[index] as Record<string, Method>;
+        const { replace } = handler.declaration;
+        // Looked up at each call, so that a test's spy on the instance is seen.
+        let method: Method = (...parameters) => (instance[handler.method] as Method)(...parameters);
+        if (replace) {
+          method = (instance[handler.method] as Method).bind(instance);
+          instance[handler.method] = replace(method, { ...this.host, id: handler.description.id });
+        }
+        return createLocalApi(handler, method, describer.catalog.schemas, this.units[index]);
+      }),
+    );
+    if (this.staticDir ?? this.definition.metadata.controllers?.length)
+      this.apis.push(this.mount());
+    this.publish();
+  }
+
+  async start(): Promise<void> {
+    // What an earlier `onStart` registered, the next one registers again.
+    this.apisBeforeStart ??= new Set(this.runTimeApis.apis);
+    for (const api of this.runTimeApis.apis)
+      if (!this.apisBeforeStart.has(api)) this.runTimeApis.apis.delete(api);
+    if (this.status !== 'created') this.publish();
+
+    try {
+      await this.callUnits(
+        'onStart',
+        this.host.settings.values.server.startTimeout,
+        'server.start_timeout',
+      );
+    } catch (error) {
+      this.refuse('failed', () =>
+        failure('PLUGIN_FAILED', `Plugin "${this.name}" failed to start`),
+      );
+      throw error;
+    }
+    this.refuse('running', undefined);
+  }
+
+  /** Refuses new calls, gives those in flight `seconds` to end, and runs `onStop`. */
+  async stop(seconds: number, refusal: () => Error): Promise<void> {
+    if (this.status === 'created') this.refuse('stopped', refusal);
+    if (this.status !== 'running') return;
+    this.refuse('stopped', refusal);
+
+    const deadline = Date.now() + seconds * 1000;
+    while (this.activeCalls.length && Date.now() < deadline) await sleep(10);
+    for (const call of this.activeCalls) call.abort(refusal());
+    try {
+      await this.callUnits(
+        'onStop',
+        this.host.settings.values.server.shutdownTimeout,
+        'server.shutdown_timeout',
+      );
+    } catch (error) {
+      this.logger.error(`onStop failed: ${messageOf(error)}`);
+    }
+  }
+
+  async isHealthy(): Promise<boolean> {
+    if (this.status !== 'running') return true;
+    try {
+      const results = await this.callUnits(
+        'checkHealth',
+        this.units[0].limits.healthCheckTimeoutS ?? HEALTH_CHECK_TIMEOUT,
+        'health_check_timeout_s',
+      );
+      return !results.includes(false);
+    } catch (error) {
+      this.logger.warn(`checkHealth failed: ${messageOf(error)}`);
+      return false;
+    }
+  }
+
+  /** Runs a lifecycle method on each unit that has it. Past the limit, the calls that it made stop. */
+  async callUnits(
+    method: string,
+    seconds: number,
+    setting: string,
+    ...parameters: unknown[]
+  ): Promise<unknown[]> {
+    const instances = (this.instances ?? []).filter(
+      (instance) => typeof instance[method] === 'function',
+    );
+    if (!instances.length) return [];
+
+    // Not a deadline: a stream that `onStart` opens for good would inherit one.
+    const call = Call.root(this.host.dispatcher, {
+      held: [`plugin:${this.definition.describer.plugin}`],
+    });
+    const expire = (): void =>
+      call.abort(
+        failure('DEADLINE_EXCEEDED', `${method} did not finish within ${setting} (${seconds} s)`),
+      );
+    const timer = setTimeout(expire, seconds * 1000);
+    const work = async (): Promise<unknown[]> => {
+      const results = [];
+      for (const instance of method === 'onStop' ? instances.toReversed() : instances)
+        results.push(await instance[method]?.(...parameters));
+      return results;
+    };
+    return (call.settle(work) as Promise<unknown[]>).finally(() => clearTimeout(timer));
+  }
+
+  private refuse(status: PluginRuntime['status'], refusal: (() => Error) | undefined): void {
+    this.status = status;
+    for (const unit of this.units) unit.refusal = refusal;
+  }
+
+  /** Stands for all that is under `/plugins/<name>/`, so that an ingress knows where to send it. */
+  private mount(): Api {
+    const { plugin, extension } = this.definition.describer;
+    return {
+      description: {
+        id: `mount:${this.name}`,
+        plugin,
+        extension,
+        trigger: { on: 'mount' },
+        args: [],
+        stream: false,
+      },
+      origin: 'local',
+      schemas: {},
+      unit: this.units[0],
+      bind: (input) => input,
+      handle: () => undefined,
+    };
+  }
+
+  private publish(): void {
+    if (!this.hosted) return;
+    this.host.registry.set({
+      key: `plugin:${this.name}`,
+      origin: 'local',
+      owner: `plugin "${this.name}"`,
+      plugin: this.description,
+      apis: [...this.apis, ...this.runTimeApis.apis],
+    });
+  }
+}

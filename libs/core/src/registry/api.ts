@@ -1,0 +1,149 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Call } from '../call/call.js';
+import type { Unit } from '../call/unit.js';
+
+export type Args = Record<string, unknown>;
+
+export interface JsonSchema {
+  [keyword: string]: unknown;
+  $ref?: string;
+  type?: string | string[];
+  items?: JsonSchema;
+  properties?: Record<string, JsonSchema>;
+  required?: string[];
+}
+
+/** Named schemas, as in an OpenAPI document's `components.schemas`. */
+export type SchemaMap = Record<string, JsonSchema>;
+
+/** Where an argument goes in an HTTP request. `args` is for an API with no route. */
+export type ArgumentPlace =
+  'path' | 'query' | 'header' | 'cookie' | 'body' | 'form' | 'file' | 'args';
+
+export interface ArgumentDescription {
+  readonly name: string;
+  readonly in: ArgumentPlace;
+  readonly required: boolean;
+  readonly schema: JsonSchema;
+  readonly description?: string;
+  /** What joins a list's items. With none, the name is repeated. */
+  readonly separator?: string;
+  /** An object goes as `name[key]=value`. */
+  readonly deepObject?: boolean;
+}
+
+export interface RouteDescription {
+  readonly methods: readonly string[];
+  /** A template, as the OpenAPI document spells it. */
+  readonly path: string;
+  /** The status of a success, where it is not 200. */
+  readonly status?: number;
+  /** Replies carry no envelope. */
+  readonly raw: boolean;
+  /** The content type of the request's body, where it is not JSON. */
+  readonly consumes?: string;
+  /** For calls by name alone. */
+  readonly unexposed?: boolean;
+}
+
+export type HookKind = 'before' | 'after' | 'around' | 'replace';
+
+/** What runs a handler that is not a public API. All of them share the one call path. */
+export type Trigger =
+  | {
+      readonly on: 'hook';
+      readonly kind: HookKind;
+      readonly target: string;
+      readonly priority: number;
+    }
+  | { readonly on: 'event'; readonly topic: string }
+  | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
+  | { readonly on: 'command'; readonly command: string }
+  | { readonly on: 'mount' }
+  | { readonly on: 'framework' };
+
+/** An API as plain data. Documents, tools, types, contracts and the cluster all work from this. */
+export interface ApiDescription {
+  /** Unique in the service: `METHOD path` for a route, else the function's name. */
+  readonly id: string;
+  readonly plugin: string;
+  /** The plugin that added it to `plugin` through `extends`. */
+  readonly extension?: string;
+  /** `<plugin>.<Class>`, whose limits apply. */
+  readonly unit?: string;
+  /** `<plugin>.<Class>.<method>`, if it can be called by that name. */
+  readonly name?: string;
+  readonly route?: RouteDescription;
+  readonly trigger?: Trigger;
+  readonly args: readonly ArgumentDescription[];
+  /** The result; for a stream, an event's data. */
+  readonly returns?: JsonSchema;
+  readonly stream: boolean;
+  readonly summary?: string;
+  readonly tags?: readonly string[];
+  /** The service that it is proxied from, if it is. */
+  readonly upstream?: string;
+  /** Why it works over HTTP alone, if so. */
+  readonly httpOnly?: string;
+}
+
+export interface PluginDescription {
+  readonly name: string;
+  readonly version: string;
+  readonly description?: string;
+  readonly author?: string;
+  readonly url?: string;
+  readonly extends?: string;
+  readonly readme?: string;
+  readonly requires: readonly string[];
+  readonly optional: readonly string[];
+}
+
+/** In order of precedence. */
+export const ORIGINS = ['mock', 'local', 'cluster', 'upstream'] as const;
+export type Origin = (typeof ORIGINS)[number];
+
+export interface Api {
+  readonly description: ApiDescription;
+  readonly origin: Origin;
+  /** What the description's references point to. */
+  readonly schemas: SchemaMap;
+  /** Whose limits apply in this process. */
+  readonly unit?: Unit;
+  /** Seconds. */
+  readonly timeout?: number;
+  bind(input: Readonly<Args>, form?: boolean): Args | Promise<Args>;
+  handle(args: Args, call: Call): unknown;
+  /** Passes an HTTP request on as bytes to where the API runs. */
+  relay?(request: IncomingMessage, response: ServerResponse, call: Call): Promise<void>;
+}
+
+/** A part of an OpenAPI 3.1 document whose references stay within it. */
+export interface DocumentFragment {
+  readonly paths: Record<string, Record<string, Record<string, unknown>>>;
+  readonly components: Record<string, Record<string, unknown>>;
+  readonly tags?: { name: string; description?: string }[];
+}
+
+/** A plugin, an upstream or the mocks: APIs that come and go together. */
+export interface ApiSource {
+  readonly key: string;
+  readonly origin: Origin;
+  /** How messages name it. */
+  readonly owner: string;
+  readonly apis: readonly Api[];
+  /** Orders the sources of one origin, lowest first. */
+  readonly rank?: number;
+  readonly plugin?: PluginDescription;
+  /** A local plugin has none: its document is made when asked for. */
+  readonly document?: DocumentFragment;
+}
+
+/** Every name that calls an API. The first is the shortest. */
+export function namesOf({ name, route, trigger }: ApiDescription): string[] {
+  if (trigger) return [];
+  return [
+    ...(route ? [route.path, ...route.methods.map((method) => `${method} ${route.path}`)] : []),
+    ...(name ? [name] : []),
+  ];
+}

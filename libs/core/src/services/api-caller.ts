@@ -1,0 +1,132 @@
+import { suggest } from '#config';
+import { SchemaCatalog } from '../binding/schema-catalog.js';
+import { ShapeReader } from '../binding/shape-reader.js';
+import { isThenable } from '../call/call.js';
+import { hookMatches } from '../call/hook-chain.js';
+import type { Dispatcher } from '../call/dispatcher.js';
+import { forCaller } from '../call/for-caller.js';
+import { failure, invalidInput } from '../errors/failure.js';
+import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
+import type { PluginRuntime } from '../plugin/plugin-runtime.js';
+import { type ApiDefinition, type ApiHandler, RunTimeApis } from '../plugin/run-time-apis.js';
+import { type Api, type Args, namesOf } from '../registry/api.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+import type { CallOptions, CallOutcome } from './plugin-api.service.js';
+
+const HOST = 'app';
+
+/** `PluginApiService` for one plugin or, with none, for the rest of the app. */
+export class ApiCaller {
+  private readonly resolved: () => Map<string, Api>;
+  private hostApis?: RunTimeApis;
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly dispatcher: Dispatcher,
+    private readonly plugin?: PluginRuntime,
+  ) {
+    this.resolved = registry.view(() => new Map());
+  }
+
+  async callPluginApi(name: string, input: object = {}, options?: CallOptions): Promise<unknown> {
+    try {
+      const api = this.resolved().get(name) ?? this.resolve(name);
+      if (typeof input !== 'object' || (input as unknown) === null || Array.isArray(input)) {
+        throw invalidInput([
+          {
+            type: 'dict_type',
+            loc: ['args'],
+            msg: 'Input should be an object of arguments by name',
+          },
+        ]);
+      }
+      // Most calls are synchronous throughout, and each `await` costs as much as the rest of one.
+      const bound = api.bind(input as Args);
+      const result = this.dispatcher.dispatch(
+        api,
+        isThenable(bound) ? await bound : bound,
+        options,
+      );
+      const copy = forCaller(isThenable(result) ? await result : result, name);
+      return isThenable(copy) ? await copy : copy;
+    } catch (error) {
+      throw asPluginApiError(error, name);
+    }
+  }
+
+  tryPluginApi(name: string, input?: object, options?: CallOptions): Promise<CallOutcome<unknown>> {
+    return this.callPluginApi(name, input, options).then(
+      (value) => ({ ok: true, value }),
+      (error: PluginApiError) => ({ ok: false, error }),
+    );
+  }
+
+  register(definition: ApiDefinition, handler: ApiHandler): () => void {
+    return (this.plugin?.runTimeApis ?? (this.hostApis ??= this.createHostApis())).register(
+      definition,
+      handler,
+    );
+  }
+
+  private createHostApis(): RunTimeApis {
+    const describer = { plugin: HOST, shapes: new ShapeReader(), catalog: new SchemaCatalog() };
+    const own: RunTimeApis = new RunTimeApis(this.registry, describer, () =>
+      this.registry.set({ key: HOST, origin: 'local', owner: 'the app', apis: [...own.apis] }),
+    );
+    return own;
+  }
+
+  private resolve(name: string): Api {
+    const { registry, plugin } = this;
+    const api = registry.find(name);
+    if (plugin && !this.isDeclared(plugin, name, api)) {
+      throw failure(
+        'API_NOT_DECLARED',
+        `Plugin "${plugin.name}" called "${name}" without declaring it. Add it to requiredRemoteApis.`,
+      );
+    }
+    if (!api) {
+      const suppliers = registry.suppliers
+        .filter((supplier) => supplier.couldSupply(name))
+        .map((supplier) => supplier.name);
+      if (plugin ?? suppliers.length)
+        throw failure(
+          'API_UNAVAILABLE',
+          `No ${suppliers.join(' or ') || 'plugin'} offers "${name}" yet`,
+        );
+      throw failure(
+        'API_NOT_FOUND',
+        `There is no API named "${name}".${suggest(name, registry.index.byName.keys())}`,
+      );
+    }
+    if (api.description.httpOnly)
+      throw failure(
+        'API_NOT_CALLABLE',
+        `"${name}" works over HTTP only: ${api.description.httpOnly}.`,
+      );
+    this.resolved().set(name, api);
+    return api;
+  }
+
+  private isDeclared(
+    { description, definition }: PluginRuntime,
+    name: string,
+    api: Api | undefined,
+  ): boolean {
+    const names = api ? [name, ...namesOf(api.description)] : [name];
+    if (
+      [...description.requires, ...description.optional].some((declared) =>
+        names.includes(declared),
+      )
+    )
+      return true;
+    const triggers = definition.units.flatMap(({ handlers }) =>
+      handlers.map((handler) => handler.description.trigger),
+    );
+    return triggers.some(
+      (trigger) =>
+        trigger?.on === 'hook' &&
+        (api ? hookMatches(trigger.target, api.description) : trigger.target === name),
+    );
+  }
+}
