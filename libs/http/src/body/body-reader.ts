@@ -1,0 +1,89 @@
+import { Injectable } from '@nestjs/common';
+import bodyParser from 'body-parser';
+import type { NextFunction, Request, Response } from 'express';
+import { messageOf, Settings } from '#config';
+import { failure, invalidInput } from '#core';
+import { FailureReplier } from '../reply/failure-replier.js';
+import { bodyKindOf } from './body-kind.js';
+import { parseJson } from './parse-json.js';
+
+type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
+
+/** Reads the bodies of plugin routes within FrameX's limits, ahead of the host's own parsers. */
+@Injectable()
+export class BodyReader {
+  private readonly limits: { maxBodySize: number; maxUploadSize: number };
+  private readonly readBytes: ReturnType<typeof bodyParser.raw>;
+  private readonly readForm: ReturnType<typeof bodyParser.urlencoded>;
+
+  constructor(
+    settings: Settings,
+    private readonly replier: FailureReplier,
+  ) {
+    this.limits = settings.values.server;
+    const limit = this.limits.maxBodySize;
+    const verify = (request: object, _: unknown, rawBody: Buffer): void =>
+      void Object.assign(request, { rawBody });
+    this.readBytes = bodyParser.raw({ type: () => true, limit });
+    this.readForm = bodyParser.urlencoded({ extended: true, limit, verify });
+  }
+
+  read(request: ParsedRequest, response: Response, next: NextFunction): void {
+    const kind = bodyKindOf(request);
+    if (kind === 'none') return next();
+    if (kind === 'multipart' || kind === 'other') return this.limitUpload(request, response, next);
+
+    (kind === 'json' ? this.readBytes : this.readForm)(request, response, (error?: unknown) => {
+      request._body = true; // What older body parsers look for.
+      try {
+        if (error) throw this.explain(error);
+        if (Buffer.isBuffer(request.body)) {
+          request.rawBody = request.body;
+          request.body = parseJson(request.rawBody, request.headers['content-type'] ?? '');
+        }
+      } catch (refusal) {
+        return this.replier.send(response, refusal);
+      }
+      next();
+    });
+  }
+
+  private explain(error: unknown): Error {
+    if ((error as { type?: string }).type === 'entity.too.large') {
+      return failure(
+        'BODY_TOO_LARGE',
+        `The body is larger than server.max_body_size (${this.limits.maxBodySize} bytes)`,
+      );
+    }
+    return invalidInput([
+      { type: 'body_invalid', loc: ['body'], msg: `The body cannot be read: ${messageOf(error)}` },
+    ]);
+  }
+
+  /** The body stays unread, for `FileInterceptor` or the handler, so its bytes are counted as they arrive. */
+  private limitUpload(request: Request, response: Response, next: NextFunction): void {
+    const limit = this.limits.maxUploadSize;
+    const tooLarge = (): Error =>
+      failure(
+        'BODY_TOO_LARGE',
+        `The upload is larger than server.max_upload_size (${limit} bytes)`,
+      );
+    const declared = request.headers['content-length'];
+    let received = request.readableLength;
+    if (Number(declared ?? received) > limit) return this.replier.send(response, tooLarge());
+
+    if (declared === undefined) {
+      const push = request.push.bind(request);
+      request.push = (chunk: Buffer | null) => {
+        if (received > limit) return true;
+        received += chunk?.length ?? 0;
+        if (received <= limit) return push(chunk);
+        const error = tooLarge();
+        this.replier.send(response, error);
+        if (request.listenerCount('error')) request.emit('error', error);
+        return true;
+      };
+    }
+    next();
+  }
+}

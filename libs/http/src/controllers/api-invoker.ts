@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { type Args, Dispatcher, invalidInput, isArgument, isThenable, type LocalApi } from '#core';
+import { bodyKindOf } from '../body/body-kind.js';
+import { ReplyCache } from '../cache/reply-cache.js';
+import { type Exchange, exchangeOf } from '../exchange.js';
+
+/** Where a request that has passed Nest's guards, interceptors and pipes joins the call path. */
+@Injectable()
+export class ApiInvoker {
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    private readonly cache: ReplyCache,
+  ) {}
+
+  /** `values` are the handler's parameters as Nest read and piped them, if it did. */
+  invoke(response: Response, values: unknown[] | undefined, repliesItself: boolean): unknown {
+    const request = response.req;
+    const exchange = exchangeOf(request) as Exchange;
+    const api = exchange.match?.api as LocalApi;
+    exchange.repliesItself = repliesItself;
+
+    const input: Args = {};
+    let form = false;
+    api.handler.parameters.forEach((parameter, index) => {
+      if (!isArgument(parameter)) return;
+      if ('dto' in parameter) {
+        const given = (values?.[index] ?? {}) as Args;
+        for (const { name, shape } of parameter.dto.fields)
+          input[name] = pick(given[name], shape.kind);
+      } else if (parameter.in === 'body') {
+        form = checkBodyKind(request);
+        input[parameter.name] = values ? values[index] : request.body;
+      } else {
+        const given = values
+          ? values[index]
+          : request[parameter.in === 'path' ? 'params' : 'query'][parameter.name];
+        input[parameter.name] = pick(given, parameter.shape.kind);
+      }
+    });
+
+    const options = {
+      parent: exchange.call,
+      nestParameters: values,
+      intercept: this.cache.interceptorFor(api, response, values),
+    };
+    const args = api.bind(input, form);
+    return isThenable(args)
+      ? args.then((bound) => this.dispatcher.dispatch(api, bound, options))
+      : this.dispatcher.dispatch(api, args, options);
+  }
+}
+
+/** Of a query parameter that is repeated though it is no list, the last value counts. */
+function pick(value: unknown, kind: string): unknown {
+  return Array.isArray(value) && kind !== 'array' && kind !== 'any' ? value.at(-1) : value;
+}
+
+/** A DTO takes JSON, or the fields of an upload that an interceptor has read. True for the latter. */
+function checkBodyKind(request: Request): boolean {
+  const kind = bodyKindOf(request);
+  if (kind === 'none' || kind === 'json') return false;
+  if (kind === 'multipart' && request.body !== undefined) return true;
+  const type = request.headers['content-type']?.split(';')[0];
+  const msg = `The body must be sent as application/json, but ${type ? `its content type is ${type}` : 'it has no content type'}`;
+  throw invalidInput([{ type: 'content_type', loc: ['body'], msg }]);
+}

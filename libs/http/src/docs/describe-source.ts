@@ -1,0 +1,109 @@
+import { mergeRecords } from '#config';
+import {
+  type ApiDescription,
+  type ApiSource,
+  type DocumentFragment,
+  isLocalApi,
+  type PluginDescription,
+} from '#core';
+import {
+  describeOperation,
+  enveloped,
+  type Operation,
+  operationIdOf,
+  SHARED_SCHEMAS,
+} from './describe-operation.js';
+
+/** A plugin's part of the document: its descriptions, overlaid with what Swagger's decorators say. */
+export function describeSource(
+  { apis, plugin }: ApiSource,
+  scanned: DocumentFragment | undefined,
+): DocumentFragment {
+  const paths: DocumentFragment['paths'] = {};
+  const put = (path: string, method: string, operation: Operation): void =>
+    void ((paths[path] ??= {})[method.toLowerCase()] = operation);
+
+  // The plugin's own controllers, of which only Swagger knows.
+  for (const [path, item] of Object.entries(scanned?.paths ?? {})) {
+    if (!path.startsWith(`/plugins/${plugin?.name}`)) continue;
+    for (const [method, operation] of Object.entries(item)) {
+      put(path, method, {
+        tags: [plugin?.name],
+        ...operation,
+        operationId: operation.operationId || operationIdOf(method, path),
+      });
+    }
+  }
+
+  for (const api of apis.filter(isLocalApi)) {
+    const { route, unit } = api.description;
+    if (!route) continue;
+    for (const method of route.methods) {
+      const own = describeOperation(api.description, method);
+      const decorated = scanned?.paths[route.path]?.[method.toLowerCase()];
+      // A controller's route that the scan lacks has `@ApiExcludeEndpoint`.
+      if (decorated) put(route.path, method, overlay(own, decorated, api.description));
+      else if (!scanned || !unit) put(route.path, method, own);
+    }
+  }
+
+  const own = apis.find(isLocalApi)?.schemas ?? {};
+  const schemas = {
+    ...(mergeRecords(scanned?.components.schemas ?? {}, own) as object),
+    ...SHARED_SCHEMAS,
+  };
+  return {
+    paths,
+    components: { ...scanned?.components, schemas },
+    tags: plugin && !plugin.extends ? [{ name: plugin.name, description: tagText(plugin) }] : [],
+  };
+}
+
+function overlay(
+  own: Operation,
+  { parameters = [], responses = {}, requestBody, ...rest }: Operation,
+  { route, stream }: ApiDescription,
+): Operation {
+  const same = (a: { name: string; in: string }) => (b: { name: string; in: string }) =>
+    a.name === b.name && a.in === b.in;
+  const ours = own.parameters ?? [];
+  const merged = [
+    // Swagger takes each argument for a required one with no type, so those two stay ours.
+    ...ours.map((parameter) => mergeRecords(parameters.find(same(parameter)), parameter)),
+    ...parameters.filter((parameter) => !ours.some(same(parameter))),
+  ];
+
+  const replies = { ...own.responses };
+  for (const [status, reply] of Object.entries(responses)) {
+    const json = reply.content?.['application/json'];
+    if (json?.schema && status.startsWith('2') && !route?.raw && !stream)
+      json.schema = enveloped(json.schema, Number(status));
+    replies[status] = {
+      ...replies[status],
+      ...reply,
+      description: reply.description || (replies[status]?.description ?? ''),
+    };
+  }
+
+  const given = Object.entries(rest).filter(
+    ([, value]) => value !== '' && !(Array.isArray(value) && !value.length),
+  );
+  return {
+    ...own,
+    ...Object.fromEntries(given),
+    parameters: merged.length ? merged : undefined,
+    requestBody: requestBody ?? own.requestBody,
+    responses: replies,
+  } as Operation;
+}
+
+function tagText({ description, author, version, url, readme }: PluginDescription): string {
+  const link =
+    url && /^https?:\/\//.test(url)
+      ? `[Source](${encodeURI(decodeURI(url)).replaceAll(')', '%29')})`
+      : undefined;
+  const byline = [author && `By ${author}`, `v${version.replace(/^v/, '')}`, link]
+    .filter(Boolean)
+    .join(' · ');
+  return [description, byline, readme].filter(Boolean).join('\n\n');
+}

@@ -1,0 +1,117 @@
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { Settings } from '#config';
+import {
+  ACCESS_GATE,
+  type AccessGate,
+  type ApiIndex,
+  ApiRegistry,
+  type DocumentFragment,
+  FRAMEX_VERSION,
+  walkDocument,
+} from '#core';
+import { timestamp } from '../reply/envelope.js';
+import { Surface } from '../surface.js';
+import { DocumentMerger } from './document-merger.js';
+
+const KEY_SCHEME = 'APIKeyHeader';
+
+const BUILT_IN = {
+  '/health': 'Liveness',
+  '/ping': 'Liveness',
+  '/ready': 'Readiness',
+  '/version': "The service's version",
+};
+
+/** The one OpenAPI document: a view of the registry, plus the app's own controllers. */
+@Injectable()
+export class OpenApiDocument {
+  private readonly started = { at: Date.now(), text: timestamp() };
+  private readonly body: () => Promise<object>;
+
+  constructor(
+    registry: ApiRegistry,
+    private readonly surface: Surface,
+    private readonly settings: Settings,
+    @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
+  ) {
+    this.body = registry.view((index) => this.build(index));
+  }
+
+  async current(): Promise<object> {
+    const version = this.settings.values.server.version || FRAMEX_VERSION;
+    const seconds = Math.floor((Date.now() - this.started.at) / 1000);
+    const uptime = `${Math.floor(seconds / 3600)}h ${Math.floor(seconds / 60) % 60}m ${seconds % 60}s`;
+    const description = [
+      '| Started | Uptime | Service version | FrameX version |',
+      '| --- | --- | --- | --- |',
+      `| ${this.started.text} | ${uptime} | ${asText(version)} | ${FRAMEX_VERSION} |`,
+    ].join('\n');
+    return {
+      openapi: '3.1.0',
+      info: { title: 'FrameX API', version, description, 'x-framex': FRAMEX_VERSION },
+      ...(await this.body()),
+    };
+  }
+
+  private async build({ sources, routes }: ApiIndex): Promise<object> {
+    const merger = new DocumentMerger();
+    merger.components.securitySchemes = this.gate
+      ? { [KEY_SCHEME]: { type: 'apiKey', in: 'header', name: 'Authorization' } }
+      : {};
+    const host = await this.surface.swagger?.ofHost();
+    if (host) merger.add(host, 'app', () => true);
+    merger.add(builtInFragment(), 'framex', () => true);
+
+    const served = new Map(routes.map(({ method, path, source }) => [`${method} ${path}`, source]));
+    for (const source of sources) {
+      const keeps = (method: string, path: string): boolean =>
+        served.get(`${method} ${path}`) === source ||
+        path.startsWith(`/plugins/${source.plugin?.name}`);
+      merger.add(
+        await this.surface.describe(source),
+        source.plugin?.name ?? `upstream${(source.rank ?? 0) + 1}`,
+        keeps,
+      );
+    }
+
+    for (const [path, item] of Object.entries(merger.paths)) {
+      for (const operation of this.gate?.protects(path) ? Object.values(item) : []) {
+        const own = operation.security as object[] | undefined;
+        operation.security = (own?.length ? own : [{}]).map((requirement) => ({
+          ...requirement,
+          [KEY_SCHEME]: [],
+        }));
+      }
+    }
+
+    const document = {
+      tags: [...merger.tags.values()],
+      paths: merger.paths,
+      components: merger.components,
+    };
+    walkDocument(document, (node) => {
+      if (typeof node.description === 'string') node.description = asText(node.description);
+    });
+    return document;
+  }
+}
+
+/** Descriptions are Markdown, in which HTML would be live. In code it is text already. */
+function asText(markdown: string): string {
+  return markdown.replace(/^```[^]*?^```|`[^`\n]+`|<(?=[a-z/!?])/gim, (found) =>
+    found === '<' ? '&lt;' : found,
+  );
+}
+
+function builtInFragment(): DocumentFragment {
+  const responses = {
+    200: {
+      description: 'Success',
+      content: { 'application/json': { schema: { type: 'string' } } },
+    },
+  };
+  const paths = Object.entries(BUILT_IN).map(
+    ([path, summary]) => [path, { get: { summary, tags: ['service'], responses } }] as const,
+  );
+  return { paths: Object.fromEntries(paths), components: {} };
+}

@@ -1,0 +1,42 @@
+import type { IncomingMessage } from 'node:http';
+import type { Api, Call, InjectedRequest } from '#core';
+
+export interface RouteMatch {
+  readonly api: Api;
+  /** `METHOD template`, under which Nest's handler for it is kept. */
+  readonly key: string;
+  readonly params: Record<string, string>;
+}
+
+/** What FrameX knows of one request. */
+export interface Exchange {
+  readonly call: Call;
+  readonly match?: RouteMatch;
+  /** The request has entered the Nest pipeline of a plugin's route. */
+  routed?: boolean;
+  /** The handler, or a decorator such as `@Redirect`, writes the reply. */
+  repliesItself?: boolean;
+  /** What the request failed with. */
+  error?: unknown;
+}
+
+const EXCHANGE = Symbol('framex.exchange');
+const RELAYED = Symbol('framex.relayed');
+
+type Marked = IncomingMessage & { [EXCHANGE]?: Exchange; [RELAYED]?: InjectedRequest['relayed'] };
+
+export function exchangeOf(request: Marked): Exchange | undefined {
+  return request[EXCHANGE];
+}
+
+export function setExchange(request: Marked, exchange: Exchange): void {
+  request[EXCHANGE] = exchange;
+}
+
+export function relayOf(request: Marked): InjectedRequest['relayed'] {
+  return request[RELAYED];
+}
+
+export function setRelay(request: Marked, relayed: InjectedRequest['relayed']): void {
+  request[RELAYED] = relayed;
+}

@@ -1,0 +1,115 @@
+import { once } from 'node:events';
+import { Injectable } from '@nestjs/common';
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { type Api, type Call, Dispatcher, failure, invalidInput, Lifecycle } from '#core';
+import { BodyReader } from '../body/body-reader.js';
+import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
+import { exchangeOf } from '../exchange.js';
+import { FailureReplier } from '../reply/failure-replier.js';
+import { ApiRoutes } from '../routing/api-routes.js';
+import { Pages } from './pages.js';
+import { serveStaticFile } from './serve-static-file.js';
+
+/** Takes a request that the front has let in to its API, at three places in the Express stack. */
+@Injectable()
+export class ApiRouter {
+  /** Nest's pipeline for each plugin route. Express would try them one by one. */
+  readonly handlers = new Map<string, RequestHandler>();
+
+  constructor(
+    private readonly routes: ApiRoutes,
+    private readonly pages: Pages,
+    private readonly bodies: BodyReader,
+    private readonly dispatcher: Dispatcher,
+    private readonly lifecycle: Lifecycle,
+    private readonly replier: FailureReplier,
+  ) {}
+
+  /** Before the body parsers: what is relayed must still be bytes. */
+  readonly relay = (request: Request, response: Response, next: NextFunction): void => {
+    const exchange = exchangeOf(request);
+    const api = exchange?.match?.api;
+    if (api?.origin === 'local') return this.bodies.read(request, response, next);
+    if (this.pages.serve(request, response)) return;
+    if (!exchange || !api) return next();
+    this.run(api, exchange.call, response, async (call) => api.relay?.(request, response, call));
+  };
+
+  /** After the host's middleware, before its controllers. */
+  readonly route = (request: Request, response: Response, next: NextFunction): unknown => {
+    const exchange = exchangeOf(request);
+    if (!exchange?.match) return next();
+    const { api, key, params } = exchange.match;
+    if (api.description.trigger?.on === 'mount')
+      return this.mount(api, exchange.call, request, response, next);
+
+    for (const name in params) {
+      try {
+        params[name] = decodeURIComponent(params[name] ?? '');
+      } catch {
+        return this.replier.send(
+          response,
+          invalidInput([
+            { type: 'url_parsing', loc: ['path', name], msg: 'Input has a broken percent-escape' },
+          ]),
+        );
+      }
+    }
+    request.params = params;
+    request.route = { path: api.description.route?.path }; // Metrics and tracing middleware read it.
+    exchange.routed = true;
+    return (this.handlers.get(key) ?? this.handlers.get(RUN_TIME_ROUTE))?.(request, response, next);
+  };
+
+  /** After every controller. */
+  fallback(ownsPort: boolean): RequestHandler {
+    return (request, response, next) => {
+      const allowed = [
+        ...new Set([...this.routes.methodsAt(request.path), ...this.pages.methodsAt(request.path)]),
+      ];
+      if (allowed.length)
+        return this.replier.send(
+          response,
+          failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', {
+            headers: { Allow: allowed.join(', ') },
+          }),
+        );
+      if (ownsPort && /^\/api(\/|$)/.test(request.path))
+        return this.replier.send(response, failure('NOT_FOUND', 'Not Found'));
+      next();
+    };
+  }
+
+  /** A plugin's own controllers and files count as its calls, so they drain and stop with it. */
+  private mount(
+    api: Api,
+    parent: Call,
+    request: Request,
+    response: Response,
+    next: NextFunction,
+  ): void {
+    const folder = this.lifecycle.runtime(
+      api.description.extension ?? api.description.plugin,
+    )?.staticDir;
+    this.run(api, parent, response, async () => {
+      const closed = once(response, 'close');
+      if (
+        !folder ||
+        !serveStaticFile(folder, request, response, (error) => this.replier.send(response, error))
+      )
+        next();
+      await closed;
+    });
+  }
+
+  private run(
+    api: Api,
+    parent: Call,
+    response: Response,
+    work: (call: Call) => Promise<void>,
+  ): void {
+    this.dispatcher
+      .run(api, parent, work)
+      .catch((error: unknown) => this.replier.send(response, error));
+  }
+}

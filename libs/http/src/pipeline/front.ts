@@ -1,0 +1,171 @@
+import { createRequire } from 'node:module';
+import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
+import type Cors from 'cors';
+import type { NextFunction, Request, Response } from 'express';
+import { Settings } from '#config';
+import {
+  ACCESS_GATE,
+  type AccessGate,
+  ApiRegistry,
+  Call,
+  Dispatcher,
+  failure,
+  Lifecycle,
+  type Limiter,
+  REQUEST_OBSERVERS,
+  type RequestObserver,
+} from '#core';
+import { type Exchange, relayOf, setExchange } from '../exchange.js';
+import { FailureReplier } from '../reply/failure-replier.js';
+import { ApiRoutes } from '../routing/api-routes.js';
+import { createIngressLimiter } from './ingress-limit.js';
+import { Traffic } from './traffic.js';
+
+/** The first middleware on the port: request id, CORS, auth and the ingress cap, in that order. */
+@Injectable()
+export class Front {
+  /** False in a host's app, whose own requests pass untouched unless a rule covers them. */
+  ownsPort = false;
+  private readonly cors?: ReturnType<typeof Cors<Request>>;
+  private readonly timeout?: number;
+  private limiter?: Limiter;
+
+  constructor(
+    private readonly routes: ApiRoutes,
+    private readonly dispatcher: Dispatcher,
+    private readonly traffic: Traffic,
+    private readonly replier: FailureReplier,
+    { values }: Settings,
+    registry: ApiRegistry,
+    lifecycle: Lifecycle,
+    @Inject(REQUEST_OBSERVERS) private readonly observers: RequestObserver[],
+    @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
+  ) {
+    const origins = values.server.corsOrigins.map((origin) =>
+      origin.toLowerCase().replace(/\/$/, ''),
+    );
+    if (origins.length) {
+      const any = origins.includes('*');
+      const exposedHeaders = [
+        'X-Request-Id',
+        'Retry-After',
+        'X-FrameX-Cache-Key',
+        'X-FrameX-Cache-Status',
+      ];
+      this.cors = (createRequire(import.meta.url)('cors') as typeof Cors)({
+        origin: any ? '*' : origins,
+        credentials: !any,
+        maxAge: 600,
+        exposedHeaders,
+      });
+    }
+    this.timeout = values.server.ingressConfig.timeout;
+    lifecycle.attach({
+      announce: () => {
+        this.limiter = createIngressLimiter(values, registry.index);
+        if (this.limiter)
+          new Logger('FrameX').log(
+            `The ingress takes ${this.limiter.maxOngoing} requests at a time.`,
+          );
+      },
+    });
+  }
+
+  readonly handle = (request: Request, response: Response, next: NextFunction): void => {
+    const match = this.routes.match(request.method, request.path);
+    const relayed = relayOf(request);
+    if (!match && !this.ownsPort && !relayed) return this.guard(request, response, next);
+
+    const { headers } = request;
+    const context = relayed?.context ?? {
+      requestId: headers['x-request-id'],
+      traceparent: headers.traceparent,
+      timeout: match && this.timeoutOf(request),
+    };
+    const exchange: Exchange = { call: Call.root(this.dispatcher, context), match };
+    setExchange(request, exchange);
+    response.setHeader('X-Request-Id', exchange.call.trace.requestId);
+    this.follow(exchange, request, response, !relayed && this.observers.length > 0);
+
+    exchange.call.run(() => {
+      if (relayed)
+        return match?.api.origin === 'local'
+          ? next()
+          : this.replier.send(
+              response,
+              failure('API_UNAVAILABLE', 'The replica no longer has this route'),
+            );
+      this.guard(request, response, match ? () => this.admit(exchange.call, response, next) : next);
+    });
+  };
+
+  /** A FrameX proxy in front of us passes on what is left of its caller's deadline. */
+  private timeoutOf({ headers }: Request): number | undefined {
+    const asked = Number(headers['x-framex-timeout']);
+    return asked > 0 ? Math.min(asked, this.timeout ?? Infinity) : this.timeout;
+  }
+
+  private follow(
+    exchange: Exchange,
+    request: Request,
+    response: Response,
+    observed: boolean,
+  ): void {
+    const { call } = exchange;
+    const began = observed ? { time: performance.now(), path: request.path } : undefined;
+    this.traffic.begin(call, response);
+    response.on('close', () => {
+      const answered = response.writableFinished;
+      if (!answered) call.abort(failure('CALL_CANCELLED', 'The client left'));
+      this.traffic.end(call);
+      call.end();
+      if (!began) return;
+      const status = answered || response.headersSent ? response.statusCode : 499;
+      const entry = {
+        method: request.method,
+        path: began.path,
+        status,
+        milliseconds: performance.now() - began.time,
+        call,
+        error: exchange.error,
+      };
+      for (const observe of this.observers) call.run(() => observe(entry));
+    });
+  }
+
+  private guard(request: Request, response: Response, next: () => void): void {
+    const { cors, gate } = this;
+    const check = gate
+      ? () =>
+          gate.check(request, response, (error) =>
+            error ? this.replier.send(response, error) : next(),
+          )
+      : next;
+    // An OPTIONS request that is no preflight is an ordinary call.
+    if (cors && (request.method !== 'OPTIONS' || request.headers['access-control-request-method']))
+      cors(request, response, () => check());
+    else check();
+  }
+
+  private admit(call: Call, response: Response, next: NextFunction): void {
+    const { limiter } = this;
+    // A host's port stays open while we drain, so its new requests have to be turned away.
+    if (this.traffic.draining && !this.ownsPort)
+      return this.replier.send(response, failure('SHUTTING_DOWN', 'The service is shutting down'));
+    if (!limiter) return next();
+
+    const enter = (): void => {
+      call.onEnd(() => limiter.release());
+      next();
+    };
+    const refuse = (error: unknown): void => this.replier.send(response, error);
+    let waiting;
+    try {
+      waiting = limiter.acquire(call);
+    } catch (error) {
+      return refuse(error);
+    }
+    if (waiting) waiting.then(enter, refuse);
+    else enter();
+  }
+}

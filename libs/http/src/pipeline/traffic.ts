@@ -1,0 +1,57 @@
+import type { Server, ServerResponse } from 'node:http';
+import { Server as NetServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { type Call, failure, type Feature, Lifecycle } from '#core';
+
+/** How long open connections must stay quiet, since a request may be on its way down one. */
+const LINGER_MS = 100;
+
+/** The requests in flight, and how they drain. */
+@Injectable()
+export class Traffic implements Feature {
+  /** Set where the port is FrameX's to close. */
+  server?: () => Server;
+  draining = false;
+  private readonly calls = new Set<Call>();
+  private quietAt = 0;
+
+  constructor(lifecycle: Lifecycle) {
+    lifecycle.attach(this);
+  }
+
+  begin(call: Call, response: ServerResponse): void {
+    this.calls.add(call);
+    if (this.draining) response.setHeader('Connection', 'close');
+  }
+
+  end(call: Call): void {
+    this.calls.delete(call);
+    if (this.draining && this.quietAt) this.quietAt = Date.now() + LINGER_MS;
+  }
+
+  async quiesce(): Promise<void> {
+    this.draining = true;
+    const server = this.server?.();
+    if (!server?.listening) return;
+    this.quietAt = Date.now() + LINGER_MS;
+    await sleep(0); // Takes the connections that the kernel has accepted for us.
+    // `http.Server.close` would also cut idle connections, under requests that are on their way.
+    NetServer.prototype.close.call(server);
+  }
+
+  busy(): boolean {
+    return this.calls.size > 0 || Date.now() < this.quietAt;
+  }
+
+  async cut(): Promise<void> {
+    if (!this.calls.size) return;
+    for (const call of this.calls)
+      call.abort(failure('SHUTTING_DOWN', 'The service is shutting down'));
+    await sleep(20); // Lets each write its last words.
+  }
+
+  stop(): void {
+    this.server?.().closeAllConnections();
+  }
+}

@@ -1,0 +1,22 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
+import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
+import type { Request, Response } from 'express';
+import { exchangeOf } from '../exchange.js';
+import { FailureReplier } from './failure-replier.js';
+
+/** The last filter: it takes what no filter of the app took, and only on a plugin's routes. */
+@Catch()
+export class EnvelopeFilter implements ExceptionFilter {
+  constructor(
+    private readonly replier: FailureReplier,
+    private readonly adapterHost: HttpAdapterHost,
+  ) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    if (host.getType() !== 'http') return; // Other transports then fall back on their own default.
+    const api = exchangeOf(host.getArgByIndex<Request>(0))?.match?.api;
+    if (api && api.description.trigger?.on !== 'mount')
+      this.replier.send(host.getArgByIndex<Response>(1), error);
+    else new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
+  }
+}

@@ -1,0 +1,84 @@
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Injectable,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import type { Request, Response } from 'express';
+import { Observable } from 'rxjs';
+import { type ApiDescription, asFile, FILE_HEADER, toPlain } from '#core';
+import { exchangeOf } from '../exchange.js';
+import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
+import { FailureReplier } from './failure-replier.js';
+import { writeEvents } from './write-events.js';
+
+const BODILESS = new Set([204, 205, 304]);
+
+/** Writes the reply of a plugin's route. It is the outermost, so other interceptors see the bare result. */
+@Injectable()
+export class EnvelopeInterceptor implements NestInterceptor {
+  constructor(
+    private readonly replier: FailureReplier,
+    private readonly host: HttpAdapterHost,
+  ) {}
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange =
+      context.getType() === 'http' ? exchangeOf(context.getArgByIndex<Request>(0)) : undefined;
+    const api = exchange?.routed && exchange.match?.api;
+    if (!api) return next.handle();
+
+    return new Observable((subscriber) => {
+      let result: unknown;
+      const complete = (): void => {
+        try {
+          // Nest awaits what is emitted, so a stream's early refusal still reaches the filters.
+          subscriber.next(
+            exchange.repliesItself
+              ? result
+              : this.reply(context.getArgByIndex<Response>(1), api.description, result),
+          );
+          subscriber.complete();
+        } catch (error) {
+          subscriber.error(error);
+        }
+      };
+      return next.handle().subscribe({
+        next: (value: unknown) => (result = value),
+        error: (error) => subscriber.error(error),
+        complete,
+      });
+    });
+  }
+
+  private reply(
+    response: Response,
+    { stream, route }: ApiDescription,
+    result: unknown,
+  ): Promise<void> | void {
+    const status = response.statusCode;
+    if (stream) return writeEvents(response, result, route?.raw === true, this.replier);
+    if (BODILESS.has(status)) return void response.end();
+    const file = asFile(result);
+    if (file) return void this.host.httpAdapter.reply(response.setHeader(FILE_HEADER, '1'), file);
+
+    const chosenType = response.getHeader('Content-Type') as string | undefined;
+    // Text with a content type of its own, such as CSV, is a file.
+    if (
+      typeof result === 'string' &&
+      (route?.raw || (chosenType && !chosenType.includes('json')))
+    ) {
+      return sendBody(response, status, chosenType ?? 'text/plain; charset=utf-8', result);
+    }
+
+    const json = JSON.stringify(toPlain(result));
+    if (route?.raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to unwrap it.
+    sendBody(
+      response,
+      status,
+      chosenType ?? JSON_TYPE,
+      route?.raw ? json : successEnvelope(status, json),
+    );
+  }
+}

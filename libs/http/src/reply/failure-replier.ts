@@ -1,0 +1,78 @@
+import type { ServerResponse } from 'node:http';
+import { Injectable, Logger } from '@nestjs/common';
+import { Settings } from '#config';
+import {
+  errorEventData,
+  type Fault,
+  faultOf,
+  formatEvent,
+  publicMessage,
+  StreamEventType,
+  toPlain,
+} from '#core';
+import { exchangeOf } from '../exchange.js';
+import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
+
+export const EVENT_STREAM_TYPE = 'text/event-stream; charset=utf-8';
+
+/** Turns an error into the reply: the envelope, or for a stream an `error` event. */
+@Injectable()
+export class FailureReplier {
+  private readonly logger = new Logger('FrameX');
+  private readonly errorsAs200: boolean;
+
+  constructor(settings: Settings) {
+    this.errorsAs200 = settings.values.server.errorsAs200;
+  }
+
+  send(response: ServerResponse, error: unknown): void {
+    const fault = this.record(response, error);
+    if (response.writableEnded || response.destroyed) return;
+    // A clean end would pass half a reply off as the whole.
+    if (response.headersSent) return void response.destroy();
+
+    const request = response.req as ServerResponse['req'] & { path: string };
+    for (const header of ['Content-Disposition', 'Content-Encoding', 'Cache-Control'])
+      response.removeHeader(header);
+    for (const [name, value] of Object.entries(fault.headers ?? {}))
+      response.setHeader(name, value);
+    const masked =
+      this.errorsAs200 &&
+      fault.status < 500 &&
+      fault.status !== 422 &&
+      request.path.startsWith('/api/');
+    const status = masked ? 200 : fault.status;
+
+    if (exchangeOf(request)?.match?.api.description.stream) {
+      return sendBody(
+        response,
+        status,
+        EVENT_STREAM_TYPE,
+        formatEvent(StreamEventType.ERROR, errorEventData(fault)),
+      );
+    }
+    const envelope = {
+      status: fault.status,
+      message: publicMessage(fault),
+      timestamp: timestamp(),
+      code: fault.code,
+      data: fault.data,
+    };
+    sendBody(response, status, JSON_TYPE, JSON.stringify(toPlain(envelope)));
+  }
+
+  /** Notes what the request failed with, and logs what its client will not be told. */
+  record({ req: request }: ServerResponse, error: unknown): Fault {
+    const fault = faultOf(error);
+    const exchange = exchangeOf(request);
+    if (exchange) exchange.error ??= error;
+    if (fault.hidden && !exchange?.call.reason) {
+      const subject = `${request.method} ${request.url?.split('?')[0]}`;
+      this.logger.error(
+        `${subject} failed (request ${exchange?.call.trace.requestId}): ${fault.message}`,
+        fault.stack,
+      );
+    }
+    return fault;
+  }
+}

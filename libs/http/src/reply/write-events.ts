@@ -1,0 +1,61 @@
+import type { ServerResponse } from 'node:http';
+import {
+  drained,
+  errorEventData,
+  formatEvent,
+  iterateEvents,
+  type StreamEvent,
+  StreamEventType,
+  toPlain,
+} from '#core';
+import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
+
+/** Rejects only before the first event, while a refusal can still have its real status. */
+export async function writeEvents(
+  response: ServerResponse,
+  source: unknown,
+  raw: boolean,
+  replier: FailureReplier,
+): Promise<void> {
+  const events = iterateEvents(source);
+  const format = raw
+    ? rawChunk
+    : ({ event, data }: StreamEvent) => formatEvent(event, toPlain(data));
+  const start = (): void => {
+    if (response.headersSent) return;
+    if (!response.hasHeader('Content-Type')) response.setHeader('Content-Type', EVENT_STREAM_TYPE);
+    // These keep compression middleware and nginx from holding events back.
+    if (!response.hasHeader('Cache-Control'))
+      response.setHeader('Cache-Control', 'no-cache, no-transform');
+    response.writeHead(response.statusCode, { 'X-Accel-Buffering': 'no' });
+  };
+
+  try {
+    let finished = false;
+    for await (const event of events) {
+      const chunk = format(event);
+      start();
+      finished = event.event === StreamEventType.FINISH;
+      if (response.destroyed || response.req.method === 'HEAD') break;
+      await (response.write(chunk) ? undefined : drained(response));
+      if (finished) break;
+    }
+    start();
+    response.end(raw || finished ? undefined : formatEvent(StreamEventType.FINISH, {}));
+  } catch (error) {
+    await events.return?.();
+    if (!response.headersSent) throw error;
+    if (raw) replier.send(response, error);
+    else
+      response.end(
+        formatEvent(StreamEventType.ERROR, errorEventData(replier.record(response, error))),
+      );
+  }
+}
+
+function rawChunk({ data }: StreamEvent): string | Uint8Array {
+  const { content } = data as { content: unknown };
+  return typeof content === 'string' || content instanceof Uint8Array
+    ? content
+    : `${JSON.stringify(toPlain(content))}\n`;
+}

@@ -1,0 +1,73 @@
+import type { Readable } from 'node:stream';
+import { Injectable, type INestApplication } from '@nestjs/common';
+import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { ExpressAdapter } from '@nestjs/platform-express';
+import {
+  ApiRegistry,
+  type ApiSource,
+  type DocumentFragment,
+  type HttpSurface,
+  type InjectedRequest,
+  type PageHandler,
+  type ReplySink,
+} from '#core';
+import { describeSource } from './docs/describe-source.js';
+import { SwaggerScan } from './docs/swagger-scan.js';
+import { injectRequest } from './pipeline/inject-request.js';
+import { Pages } from './pipeline/pages.js';
+import { HostRoutes } from './routing/host-routes.js';
+
+/** What the HTTP side offers other libs. */
+@Injectable()
+export class Surface implements HttpSurface {
+  /** Set by `setupFramex`. */
+  swagger?: SwaggerScan;
+
+  constructor(
+    private readonly adapterHost: HttpAdapterHost<ExpressAdapter>,
+    private readonly modules: ModulesContainer,
+    private readonly registry: ApiRegistry,
+    private readonly pages: Pages,
+    private readonly host: HostRoutes,
+  ) {}
+
+  get needsSetup(): boolean {
+    return !this.swagger && Boolean(this.adapterHost.httpAdapter);
+  }
+
+  reserves(method: string, path: string): boolean {
+    return this.pages.methodsAt(path).includes(method) || this.host.serve(method, path);
+  }
+
+  setUp(app: INestApplication): void {
+    this.swagger = new SwaggerScan(app, this.modules);
+  }
+
+  inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void {
+    return injectRequest(this.adapterHost.httpAdapter, request, body, sink);
+  }
+
+  addPage(path: string, handler: PageHandler): void {
+    this.pages.add(path, handler, ['GET', 'POST', 'DELETE']);
+  }
+
+  paths(): string[] {
+    const { routes, apis } = this.registry.index;
+    const mounts = apis
+      .filter(({ description }) => description.trigger?.on === 'mount')
+      .map(({ description }) => `/plugins/${description.extension ?? description.plugin}/*`);
+    return [
+      ...routes.map(({ path }) => path),
+      ...mounts,
+      ...this.pages.paths,
+      ...this.host.all.map(({ template }) => template),
+    ];
+  }
+
+  async describe(source: ApiSource): Promise<DocumentFragment> {
+    return (
+      source.document ??
+      describeSource(source, source.plugin && (await this.swagger?.ofPlugin(source.plugin.name)))
+    );
+  }
+}
