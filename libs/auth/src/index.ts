@@ -1,0 +1,1 @@
+export { authProvider } from './auth.provider.js';

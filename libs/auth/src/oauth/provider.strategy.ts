@@ -1,0 +1,195 @@
+import { randomBytes } from 'node:crypto';
+import { Logger } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import OAuth2Strategy from 'passport-oauth2';
+import { isRecord, messageOf, type OAuthSettings } from '#config';
+import { failure } from '#core';
+import type { Caller } from '../key.strategy.js';
+import type { CookieKind, SignedCookies } from './signed-cookies.js';
+
+const PROVIDER_TIMEOUT_MS = 10_000;
+
+export interface ProviderUrls {
+  readonly authorization: string;
+  readonly token: string;
+  readonly userInfo: string;
+  readonly callback: string;
+  /** The callback as we see it, behind any prefix that `app_url` has. */
+  readonly callbackPath: string;
+}
+
+type Callback = (error: unknown, ...values: unknown[]) => void;
+
+/** A cookie per login, so that two tabs can log in at once. */
+function loginCookie(state: string): CookieKind {
+  return { name: `framex_login_${state.slice(0, 8)}`, audience: 'framex:login', seconds: 600 };
+}
+
+/** Keeps `state`, the PKCE verifier and the page asked for in the browser that started the login. */
+function stateStore(cookies: SignedCookies): object {
+  return {
+    // passport-oauth2 picks what to pass by the number of parameters.
+    store(
+      request: Request,
+      verifier: string,
+      _state: unknown,
+      _meta: unknown,
+      done: Callback,
+    ): void {
+      const state = randomBytes(24).toString('hex');
+      cookies
+        .write(request.res as Response, loginCookie(state), { state, verifier, page: request.path })
+        .then(() => done(null, state), done);
+    },
+    verify(request: Request, state: unknown, done: Callback): void {
+      const refuse = (): void =>
+        done(
+          failure(
+            'LOGIN_FAILED',
+            "The login's state is missing, expired or from another browser. Open the docs at app_url and log in again.",
+          ),
+        );
+      if (typeof state !== 'string' || !/^[\da-f]{48}$/.test(state)) return refuse();
+      cookies.read(request, loginCookie(state)).then((claims) => {
+        if (claims?.state !== state) return refuse();
+        cookies.clear(request.res as Response, loginCookie(state));
+        done(null, claims.verifier, claims.page);
+      }, refuse);
+    },
+  };
+}
+
+/** The authorization-code flow with PKCE. The provider's token is used once, to learn the username. */
+export class ProviderStrategy extends OAuth2Strategy {
+  constructor(
+    settings: OAuthSettings,
+    private readonly urls: ProviderUrls,
+    cookies: SignedCookies,
+  ) {
+    const options = {
+      authorizationURL: urls.authorization,
+      tokenURL: urls.token,
+      callbackURL: urls.callback,
+      clientID: settings.clientId,
+      clientSecret: settings.clientSecret,
+      scope:
+        settings.scope ??
+        { gitlab: 'read_user', github: 'read:user', oidc: 'openid profile' }[
+          settings.provider.toLowerCase()
+        ],
+      pkce: true,
+      store: stateStore(cookies) as OAuth2Strategy.StateStore,
+    };
+    super(
+      options,
+      (_access: string, _refresh: string, caller: Caller, done: OAuth2Strategy.VerifyCallback) =>
+        done(null, caller),
+    );
+
+    // The client that passport-oauth2 brings has no timeout.
+    this._oauth2.getOAuthAccessToken = ((
+      code: string,
+      parameters: Record<string, string>,
+      done: Callback,
+    ) => {
+      const body = new URLSearchParams({
+        ...parameters,
+        code,
+        client_id: settings.clientId,
+        client_secret: settings.clientSecret,
+      });
+      ask('token', urls.token, { method: 'POST', body }).then(
+        ({ access_token: token }) =>
+          typeof token === 'string' ? done(null, token) : done(providerFailure('gave no token')),
+        done,
+      );
+    }) as typeof this._oauth2.getOAuthAccessToken;
+  }
+
+  override authenticate(request: Request): void {
+    const { error, code } = request.query;
+    if (request.path !== this.urls.callbackPath)
+      return super.authenticate(
+        Object.create(request, { query: { value: {} }, body: { value: {} } }) as Request,
+      );
+    if (error !== undefined) {
+      return this.error(
+        failure(
+          'LOGIN_REFUSED',
+          `The login provider said no (${typeof error === 'string' && /^\w{1,40}$/.test(error) ? error : 'error'})`,
+        ),
+      );
+    }
+    if (typeof code !== 'string' || !code)
+      return this.error(
+        failure('LOGIN_FAILED', 'The callback has no code and state. Open the docs to log in.'),
+      );
+    super.authenticate(request);
+  }
+
+  override userProfile(token: string, done: Callback): void {
+    ask('user', this.urls.userInfo, { headers: { authorization: `Bearer ${token}` } }).then(
+      (user) => {
+        // GitLab, GitHub, then OpenID Connect.
+        const names = [
+          user.username,
+          user.login,
+          user.preferred_username,
+          user.email_verified === true && user.email,
+          user.sub,
+        ];
+        const username = names.find((name) => typeof name === 'string' && name);
+        if (user.state === 'blocked' || user.locked === true)
+          done(failure('LOGIN_REFUSED', 'The login provider has blocked this account'));
+        else done(username ? null : providerFailure('gave no username'), { username });
+      },
+      done,
+    );
+  }
+
+  /** Passes our own errors on as they are. */
+  protected _createOAuthError(_message: string, error: unknown): unknown {
+    return error;
+  }
+}
+
+function providerFailure(what: string): Error {
+  return failure('UPSTREAM_FAILED', `The login provider ${what}`);
+}
+
+async function ask(
+  what: string,
+  url: string,
+  request: Omit<RequestInit, 'headers'> & { headers?: object },
+): Promise<Record<string, unknown>> {
+  const signal = AbortSignal.timeout(PROVIDER_TIMEOUT_MS);
+  let reply: { status: number; body: unknown };
+  try {
+    const response = await fetch(url, {
+      ...request,
+      headers: { accept: 'application/json', ...request.headers },
+      redirect: 'manual',
+      signal,
+    });
+    reply = {
+      status: response.status,
+      body: response.ok ? await response.json() : await response.body?.cancel(),
+    };
+  } catch (error) {
+    if (signal.aborted)
+      throw failure(
+        'UPSTREAM_TIMEOUT',
+        `The login provider did not answer the ${what} request within ${PROVIDER_TIMEOUT_MS / 1000} s`,
+      );
+    // A parser's message would quote the reply, which may hold a token.
+    if (error instanceof SyntaxError)
+      throw providerFailure(`answered the ${what} request with no JSON`);
+    new Logger('FrameX').warn(
+      `The login provider cannot be reached: ${messageOf((error as Error).cause ?? error)}`,
+    );
+    throw providerFailure(`could not be reached for the ${what} request`);
+  }
+  if (!isRecord(reply.body))
+    throw providerFailure(`refused the ${what} request with status ${reply.status}`);
+  return reply.body;
+}
