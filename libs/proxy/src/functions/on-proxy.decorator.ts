@@ -1,0 +1,41 @@
+import { asPluginApiError, declareHandler, toPlain } from '#core';
+import { FUNCTION_IDS } from './function-ids.js';
+
+export interface ProxyFunctionOptions {
+  /** What `proxy_functions` and other services call it. Default: `<plugin>.<method>`. */
+  name?: string;
+  /** Offers it to other services at `POST /api/v1/proxy/remote`. Default: `false`. */
+  serve?: boolean;
+}
+
+/**
+ * Lets settings move an async method, which takes one object, to another service. It runs here
+ * unless `plugins.proxy.proxy_functions` lists its name.
+ *
+ * @example
+ * @OnProxy({ name: 'reports.build_report', serve: true })
+ * async buildReport({ month }: { month: string }) {}
+ */
+export function OnProxy({ name, serve }: ProxyFunctionOptions = {}): MethodDecorator {
+  const prefix = serve ? FUNCTION_IDS.served : FUNCTION_IDS.own;
+  return declareHandler({
+    trigger: { on: 'framework' },
+    id: (plugin, method) => prefix + (name ?? `${plugin}.${method}`),
+    invoke: (method, { input }) => method(input),
+    replace:
+      (original, { id, registry, dispatcher }) =>
+      async (given = {}) => {
+        const functionName = id.slice(prefix.length);
+        const proxied = registry.index.byId.get(FUNCTION_IDS.proxied + functionName);
+        // Arguments, results and errors take one form wherever it runs.
+        const input = toPlain(given);
+        try {
+          return toPlain(
+            await (proxied ? dispatcher.dispatch(proxied, { input }) : original(input)),
+          );
+        } catch (error) {
+          throw asPluginApiError(error, functionName);
+        }
+      },
+  });
+}

@@ -1,0 +1,178 @@
+import { createHash } from 'node:crypto';
+import { Logger } from '@nestjs/common';
+import { type FramexSettings, messageOf } from '#config';
+import {
+  type Api,
+  type ApiRegistry,
+  checkRequired,
+  type DocumentFragment,
+  failure,
+  type PathRules,
+  type SchemaMap,
+  type Unit,
+  type UpstreamState,
+} from '#core';
+import { describeOperation } from './document/describe-operation.js';
+import { fetchDocument } from './document/fetch-document.js';
+import { readDocument, type UpstreamDocument } from './document/read-document.js';
+import { Exposure } from './exposure.js';
+import type { ProxySettings, UpstreamSettings } from './proxy-config.js';
+import { Relay } from './relay.js';
+import { UpstreamClient } from './upstream-client.js';
+import { UpstreamTarget } from './upstream-target.js';
+
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 5000;
+
+export interface Shared {
+  readonly config: ProxySettings;
+  readonly settings: FramexSettings;
+  readonly registry: ApiRegistry;
+  readonly unit: Unit;
+  readonly keys: PathRules<string[]>;
+  warn(text: string): void;
+}
+
+/** One upstream service: keeps its document current, and its operations in the registry. */
+export class Upstream {
+  readonly client: UpstreamClient;
+  private readonly logger = new Logger('proxy');
+  private readonly target: UpstreamTarget;
+  private readonly relay: Relay;
+  private readonly stopping = new AbortController();
+  private timer?: NodeJS.Timeout;
+  private failures = 0;
+  private problem: string | undefined = 'it has not answered yet';
+  private mounted?: { digest: string; operations: number };
+
+  constructor(
+    readonly settings: UpstreamSettings,
+    private readonly rank: number,
+    readonly shared: Shared,
+    private readonly onMount: () => void,
+  ) {
+    this.target = new UpstreamTarget(settings, shared.keys, shared.config.timeout, shared.settings);
+    this.client = new UpstreamClient(this.target, shared.settings.server.legalProxyCode);
+    this.relay = new Relay(this.target);
+  }
+
+  get state(): UpstreamState {
+    return {
+      url: this.settings.url,
+      healthy: this.problem === undefined,
+      operations: this.mounted?.operations ?? 0,
+      problem: this.problem,
+    };
+  }
+
+  /** Whether requests to this path of ours carry a key of the upstream's. */
+  sendsKey(path: string): boolean {
+    return this.target.keyFor(path.slice(this.settings.prefix.length)) !== undefined;
+  }
+
+  /** Never rejects. Schedules the next refresh. */
+  async refresh(): Promise<void> {
+    const { url } = this.settings;
+    let wait = this.shared.config.refreshInterval * 1000;
+    try {
+      this.mount(
+        await readDocument(
+          await fetchDocument(this.client, this.settings.docsPath, this.stopping.signal),
+        ),
+      );
+      if (this.failures) this.logger.log(`Upstream ${url} is up.`);
+      this.failures = 0;
+      this.problem = undefined;
+    } catch (error) {
+      if (this.stopping.signal.aborted) return;
+      const problem = messageOf(error);
+      if (problem !== this.problem)
+        this.logger.warn(
+          `Upstream ${url}: ${problem}. ${this.mounted ? 'Its routes stay' : 'It has no routes yet'}, and it will be tried again.`,
+        );
+      this.problem = problem;
+      wait = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS, wait || Infinity);
+    }
+    if (wait && !this.stopping.signal.aborted)
+      this.timer = setTimeout(() => void this.refresh(), wait).unref();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    clearTimeout(this.timer);
+    this.relay.close();
+    await this.client.close();
+  }
+
+  private mount(document: UpstreamDocument): void {
+    const digest = createHash('sha256').update(JSON.stringify(document)).digest('hex');
+    if (digest === this.mounted?.digest) return;
+    const { url, prefix, expose } = this.settings;
+    const { config, registry, unit } = this.shared;
+    const exposure = new Exposure(this.settings, config, document);
+    const paths: DocumentFragment['paths'] = {};
+    const apis: Api[] = [];
+    for (const skipped of document.skipped)
+      this.shared.warn(`Upstream ${url}: ${skipped}, so it is skipped.`);
+
+    for (const { method, path, operation } of document.operations.filter((each) =>
+      exposure.mounts(each.path),
+    )) {
+      const own = describeOperation(document, method, path, operation);
+      const stream = own.stream || exposure.forcesStream(path);
+      const ours = {
+        ...own,
+        stream,
+        id: `${method} ${prefix}${path}`,
+        upstream: url,
+        route: { ...own.route, path: prefix + path, unexposed: !expose },
+      };
+      // We send the key, so our callers need none of the upstream's.
+      const security = this.target.keyFor(path) === undefined ? operation.security : undefined;
+      (paths[prefix + path] ??= {})[method.toLowerCase()] = {
+        tags: [prefix.slice(1) || 'proxy'],
+        ...operation,
+        security,
+      };
+      apis.push({
+        description: ours,
+        origin: 'upstream',
+        schemas: (document.components.schemas ?? {}) as SchemaMap,
+        unit,
+        timeout: unit.limits.timeout,
+        bind: (input) => checkRequired(ours, input),
+        handle: (args, call) => this.client.call({ ...own, stream }, args, call, exposure),
+        relay: (request, response, call) => {
+          const actual = (request as typeof request & { path: string }).path.slice(prefix.length);
+          if (!exposure.admits(path, actual)) throw failure('NOT_FOUND', 'Not Found');
+          return this.relay.pass(request, response, actual, call);
+        },
+      });
+    }
+
+    const fragment = JSON.parse(
+      JSON.stringify({ paths, components: document.components }),
+      (key, value: unknown) =>
+        key === 'operationRef' && typeof value === 'string'
+          ? value.replace(/^#\/paths\//, `$&${prefix.replaceAll('/', '~1')}`)
+          : value,
+    ) as DocumentFragment;
+    const tags = document.tags.filter(({ name }) =>
+      apis.some(
+        ({ description }) => !description.route?.unexposed && description.tags?.includes(name),
+      ),
+    );
+    registry.set({
+      key: `upstream:${this.rank}`,
+      origin: 'upstream',
+      owner: `upstream ${url}`,
+      rank: this.rank,
+      apis,
+      document: { ...fragment, tags },
+    });
+    if (this.mounted)
+      this.logger.log(`Upstream ${url} has changed: ${apis.length} operations are mounted.`);
+    this.mounted = { digest, operations: apis.length };
+    this.onMount();
+  }
+}

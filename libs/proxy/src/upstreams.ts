@@ -1,0 +1,144 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Logger } from '@nestjs/common';
+import type { FramexSettings } from '#config';
+import {
+  type AccessGate,
+  type Api,
+  type ApiRegistry,
+  type HttpSurface,
+  PathRules,
+  type PluginRuntime,
+  resolveLimits,
+  type Role,
+  Unit,
+  UPSTREAM_STATES_API,
+} from '#core';
+import { proxiedFunction } from './functions/proxied-function.js';
+import { type ProxySettings, upstreamsOf } from './proxy-config.js';
+import { Upstream } from './upstream.js';
+
+/** How long the boot waits for documents. A slower upstream mounts when it has answered. */
+const BOOT_WAIT_MS = 3000;
+
+interface Host {
+  readonly settings: FramexSettings;
+  readonly runtime: PluginRuntime;
+  readonly registry: ApiRegistry;
+  readonly role: Role;
+  readonly surface: HttpSurface;
+  readonly gate?: AccessGate;
+}
+
+/** All the upstreams of the proxy, and what is said about them in the log. */
+export class Upstreams {
+  private readonly logger = new Logger('proxy');
+  private readonly upstreams: Upstream[];
+  private readonly said = new Set<string>();
+
+  constructor(
+    config: ProxySettings,
+    private readonly host: Host,
+  ) {
+    const { settings, runtime, registry } = host;
+    const unit = new Unit(
+      'proxy.ProxyPlugin',
+      resolveLimits(settings, 'proxy', 'proxy.ProxyPlugin', config.ingressConfig),
+    );
+    runtime.units.push(unit);
+    const shared = {
+      config,
+      settings,
+      registry,
+      unit,
+      keys: new PathRules(Object.entries(config.auth.rules)),
+      warn: (text: string) => this.warnOnce(text),
+    };
+    this.upstreams = upstreamsOf(config).map(
+      (upstream, rank) => new Upstream(upstream, rank, shared, () => this.review()),
+    );
+  }
+
+  async start(): Promise<void> {
+    const { registry, role } = this.host;
+    const { upstreams } = this;
+    const states: Api = {
+      description: {
+        id: UPSTREAM_STATES_API,
+        plugin: 'proxy',
+        trigger: { on: 'framework' },
+        args: [],
+        stream: false,
+      },
+      origin: 'upstream',
+      schemas: {},
+      bind: (input) => input,
+      handle: () => upstreams.map((upstream) => upstream.state),
+    };
+    const functions = upstreams.flatMap((upstream) =>
+      upstream.settings.functions.map((name) => proxiedFunction(name, upstream)),
+    );
+    registry.set({
+      key: 'proxy:framework',
+      origin: 'upstream',
+      owner: 'the proxy',
+      apis: [states, ...functions],
+    });
+    if (upstreams.length)
+      registry.suppliers.push({
+        name: 'upstream',
+        couldSupply: (name) => /^([A-Z]+ )?\//.test(name),
+      });
+
+    const first = Promise.all(upstreams.map((upstream) => upstream.refresh()));
+    // A command that prints the registry would rather wait than leave an upstream out.
+    await (role.transient
+      ? first
+      : Promise.race([first, sleep(BOOT_WAIT_MS, undefined, { ref: false })]));
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.upstreams.map((upstream) => upstream.stop()));
+  }
+
+  private review(): void {
+    const { registry, surface, gate, role } = this.host;
+    const { clashes, routes } = registry.index;
+    for (const { claim, winner, loser } of clashes.filter(
+      (clash) => clash.loser.api.origin === 'upstream',
+    )) {
+      this.warnOnce(
+        `${claim} of ${loser.source.owner} is not mounted: ${winner.source.owner} has it.`,
+      );
+    }
+    if (!role.ingress) return;
+
+    for (const upstream of this.upstreams) {
+      const own = routes.filter(({ api }) => api.description.upstream === upstream.settings.url);
+      for (const { method, path } of own.filter((route) =>
+        surface.reserves(route.method, route.path),
+      )) {
+        this.warnOnce(
+          `${method} ${path} of upstream ${upstream.settings.url} is not mounted: this service has it.`,
+        );
+      }
+      const open = own.filter(
+        ({ method, path }) =>
+          upstream.sendsKey(path) && !gate?.protects(path) && !surface.reserves(method, path),
+      );
+      const examples = open
+        .slice(0, 3)
+        .map(({ method, path }) => `${method} ${path}`)
+        .join(', ');
+      if (open.length) {
+        this.warnOnce(
+          `Anyone can use the key of upstream ${upstream.settings.url} through ${open.length} route(s) with no auth rule, such as ${examples}. Add them to auth.rules.`,
+        );
+      }
+    }
+  }
+
+  private warnOnce(text: string): void {
+    if (!this.said.has(text)) this.logger.warn(text);
+    this.said.add(text);
+  }
+}
