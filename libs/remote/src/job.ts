@@ -1,0 +1,107 @@
+import { deserialize, serialize } from 'node:v8';
+import { isRecord, messageOf } from '#config';
+import { failure } from '#core';
+import type { Declaration } from './declaration.js';
+import type { Task } from './run-here.js';
+
+interface Job {
+  readonly args: unknown[];
+  /** The name of the target's class, which may be a subclass of the method's. */
+  readonly className?: string;
+  readonly data: Record<string, unknown>;
+  /** Fields that hold services or functions, and stay behind. */
+  readonly absent: string[];
+}
+
+function isData(value: unknown, seen = new Set<unknown>()): boolean {
+  if (typeof value !== 'object' || value === null)
+    return typeof value !== 'function' && typeof value !== 'symbol';
+  if (
+    seen.has(value) ||
+    ArrayBuffer.isView(value) ||
+    [Date, RegExp, ArrayBuffer].some((type) => value instanceof type)
+  )
+    return true;
+  seen.add(value);
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set)
+    return [...value].every((item) => isData(item, seen));
+  // An instance with no methods, such as a plugin's settings, loses nothing as a copy.
+  for (let level: unknown = value; !isRecord(level);) {
+    level = Object.getPrototypeOf(level);
+    if (Object.getOwnPropertyNames(level).some((name) => name !== 'constructor')) return false;
+  }
+  return Object.values(value).every((item) => isData(item, seen));
+}
+
+/** Whether the task would find all of its instance's fields elsewhere. */
+export function travelsWhole({ target }: Task): boolean {
+  return typeof target !== 'object' || Object.values(target).every((value) => isData(value));
+}
+
+export function packJob({ declaration, args, target }: Task): Buffer {
+  const fields = Object.entries(typeof target === 'object' ? target : {}).map(([name, value]) => ({
+    name,
+    value: value as unknown,
+    travels: isData(value),
+  }));
+  const job: Job = {
+    args,
+    className: target && (typeof target === 'function' ? target : target.constructor).name,
+    data: Object.fromEntries(
+      fields.filter(({ travels }) => travels).map(({ name, value }) => [name, value]),
+    ),
+    absent: fields.filter(({ travels }) => !travels).map(({ name }) => name),
+  };
+  try {
+    return serialize(job);
+  } catch (error) {
+    const position = args.findIndex((argument) => !canClone(argument)) + 1;
+    const culprit = position ? `Argument ${position}` : 'A field';
+    throw failure(
+      'TASK_FAILED',
+      `${culprit} of ${declaration.label} cannot be cloned (${messageOf(error).slice(0, 120)}). Pass plain data, with no functions or live objects.`,
+    );
+  }
+}
+
+function canClone(value: unknown): boolean {
+  try {
+    serialize(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Runs a packed job in this thread. `classes` are where a subclass may be found. */
+export function runJob(
+  { body, owner, label }: Declaration,
+  bytes: Uint8Array,
+  classes: unknown[] = [],
+): unknown {
+  const { args, className, data, absent } = deserialize(bytes) as Job;
+  if (!owner) return Reflect.apply(body, undefined, args);
+
+  const type = [owner.type, ...classes].find(
+    (each) => typeof each === 'function' && each.name === className,
+  ) as { prototype: object } | undefined;
+  if (!type)
+    throw failure(
+      'TASK_FAILED',
+      `${label} was called on a ${className}, which its file does not export. Export that subclass there, or override the method with @Remote().`,
+    );
+  if (owner.isStatic) return Reflect.apply(body, type, args);
+
+  const instance = Object.assign(Object.create(type.prototype) as object, data);
+  for (const name of absent) {
+    Object.defineProperty(instance, name, {
+      get() {
+        throw failure(
+          'TASK_FAILED',
+          `${label} uses this.${name}, which is a service or a function and cannot travel to a thread. Pass what it needs as an argument.`,
+        );
+      },
+    });
+  }
+  return Reflect.apply(body, instance, args);
+}

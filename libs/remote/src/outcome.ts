@@ -1,0 +1,50 @@
+import { deserialize, serialize } from 'node:v8';
+import { HttpException } from '@nestjs/common';
+import { messageOf } from '#config';
+import { failure, type Fault, faultOf, PluginApiError, toPlain } from '#core';
+
+// Cloning an error drops its class and its fields, so they travel as data.
+type Outcome =
+  | { value: unknown }
+  | { fault: Fault; stack?: string }
+  | { error: { name: string; message: string; stack?: string; status?: unknown; code?: unknown } };
+
+export async function packOutcome(label: string, work: () => unknown): Promise<Buffer> {
+  let value: unknown;
+  try {
+    value = await work();
+  } catch (error) {
+    return serialize(describe(error));
+  }
+  try {
+    return serialize({ value });
+  } catch (error) {
+    return serialize(
+      describe(
+        failure(
+          'TASK_FAILED',
+          `The result of ${label} cannot be cloned (${messageOf(error).slice(0, 120)}). Return plain data.`,
+        ),
+      ),
+    );
+  }
+}
+
+function describe(error: unknown): Outcome {
+  const {
+    name = 'Error',
+    stack,
+    status,
+    code,
+  } = Object(error) as Partial<Error> & { status?: unknown; code?: unknown };
+  if (error instanceof HttpException) return { fault: toPlain(faultOf(error)) as Fault, stack };
+  return { error: toPlain({ name, message: messageOf(error), stack, status, code }) as Error };
+}
+
+export function unpackOutcome(bytes: Uint8Array): unknown {
+  const outcome = deserialize(bytes) as Outcome;
+  if ('value' in outcome) return outcome.value;
+  if ('error' in outcome) throw Object.assign(new Error(outcome.error.message), outcome.error);
+  const { fault, stack } = outcome;
+  throw Object.assign(new PluginApiError({ ...fault, stack }), { stack });
+}

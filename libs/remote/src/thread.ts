@@ -1,0 +1,46 @@
+// The entry file of each worker thread.
+import { messageOf } from '#config';
+import { Call, type CallContext, failure, importFile } from '#core';
+import { type Address, type Declaration, declarationsOf } from './declaration.js';
+import { runJob } from './job.js';
+import { packOutcome } from './outcome.js';
+import { forwardLogs } from './thread-log.js';
+
+forwardLogs();
+
+export interface ThreadMessage {
+  readonly address: Required<Address>;
+  readonly job: Uint8Array;
+  readonly context?: CallContext;
+}
+
+async function find({
+  file,
+  label,
+  ordinal,
+}: Required<Address>): Promise<{ declaration: Declaration; exported: unknown[] }> {
+  const exported = Object.values(
+    await importFile(file).catch((error: unknown) => {
+      throw failure(
+        'TASK_FAILED',
+        `A thread cannot import ${file} to run ${label}: ${messageOf(error)}. Move it to a file that can be imported on its own.`,
+      );
+    }),
+  );
+  const declaration = exported
+    .flatMap(declarationsOf)
+    .find((each) => each.ordinal === ordinal && each.file === file);
+  if (declaration) return { declaration, exported };
+  throw failure(
+    'TASK_FAILED',
+    `${label} is not exported from ${file}, so a thread cannot reach it. Export it, or its class, at the top level of that file.`,
+  );
+}
+
+export default function runOnThread({ address, job, context }: ThreadMessage): Promise<Buffer> {
+  const call = Call.root({}, { requestId: context?.requestId, traceparent: context?.traceparent });
+  return packOutcome(address.label, async () => {
+    const { declaration, exported } = await find(address);
+    return call.run(() => runJob(declaration, job, exported));
+  });
+}
