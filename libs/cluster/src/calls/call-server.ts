@@ -1,0 +1,117 @@
+import { Readable } from 'node:stream';
+import {
+  type ApiRegistry,
+  type Args,
+  Call,
+  type Dispatcher,
+  failure,
+  faultOf,
+  forCaller,
+  type HttpSurface,
+  isAsyncIterable,
+  isFile,
+  iterateEvents,
+  toPlain,
+} from '#core';
+import type { Channel } from '../wire/channel.js';
+import { encodeLine, LineReader } from '../wire/lines.js';
+import type { Switchboard } from '../wire/switchboard.js';
+import { requestValue } from './request-value.js';
+import type { ReplyLine, RequestHead } from './requests.js';
+
+export interface ServerParts {
+  readonly board: Switchboard;
+  readonly registry: ApiRegistry;
+  readonly dispatcher: Dispatcher;
+  readonly surface: HttpSurface;
+  readonly continuations: ReadonlyMap<string, (args: Args) => Promise<unknown>>;
+  readonly answers: ReadonlyMap<string, (payload: unknown) => unknown>;
+  readonly workers: ReadonlyMap<string, (job: unknown, call: Call) => unknown>;
+}
+
+/** Serves what other members send to this one. */
+export class CallServer {
+  constructor(private readonly parts: ServerParts) {}
+
+  accept(channel: Channel): void {
+    const head = channel.head as RequestHead;
+    const served =
+      head.kind === 'http' ? this.serveHttp(channel, head) : this.serveValue(channel, head);
+    served.catch((error: Error) => channel.abort(error));
+  }
+
+  // eslint-disable-next-line @typescript-eslint/require-await -- a malformed head must reject, not throw
+  private async serveHttp(
+    channel: Channel,
+    { context = {}, user, ...request }: RequestHead & { kind: 'http' },
+  ): Promise<void> {
+    const body = channel.isDrained ? undefined : Readable.from(channel, { objectMode: false });
+    const abort = this.parts.surface.inject({ ...request, relayed: { context, user } }, body, {
+      head: (status, headers) => channel.sendHead({ status, headers }),
+      write: (chunk) => channel.write(chunk),
+      end: () => channel.end(),
+      fail: (error) => channel.abort(error),
+    });
+    channel.onAbort(abort);
+  }
+
+  private async serveValue(channel: Channel, head: RequestHead): Promise<void> {
+    const call = Call.root(this.parts.dispatcher, head.context);
+    const send = (line: ReplyLine): Promise<void> | undefined => channel.write(encodeLine(line));
+    channel.onAbort((reason) => call.abort(reason));
+    try {
+      const input = await new LineReader(channel).next();
+      await call.run(async () => {
+        const result = await this.run(head, input, call, channel);
+        if (isFile(result) || !isAsyncIterable(result))
+          return send({ value: await forCaller(result, '') });
+        void send({ stream: true });
+        for await (const { event, data } of iterateEvents(result)) {
+          await send({ event, data: toPlain(data) });
+          if (channel.isOver) break;
+        }
+      });
+    } catch (error) {
+      void send({ fault: toPlain(faultOf(error)) as ReturnType<typeof faultOf> });
+    } finally {
+      channel.end();
+      call.end();
+    }
+  }
+
+  private async run(
+    head: RequestHead,
+    input: unknown,
+    call: Call,
+    { peer = '' }: Channel,
+  ): Promise<unknown> {
+    const { board, registry, dispatcher, continuations, answers, workers } = this.parts;
+    const lacking = (): never => {
+      throw failure('API_UNAVAILABLE', 'The replica no longer has what was called');
+    };
+    switch (head.kind) {
+      case 'ask':
+        return (answers.get(head.topic) ?? lacking)(input);
+      case 'job':
+        return (workers.get(head.queue) ?? lacking)(input, call);
+      case 'next':
+        return (continuations.get(head.token) ?? lacking)(input as Args);
+      case 'call': {
+        const api = registry.index.byId.get(head.api);
+        if (!api || api.origin === 'cluster') return lacking();
+        const token = head.next;
+        const next =
+          token &&
+          ((args: Args) =>
+            requestValue(board, { member: peer }, { kind: 'next', token }, toPlain(args), call));
+        return dispatcher.dispatch(
+          api,
+          await api.bind(next ? { ...(input as Args), next } : (input as Args)),
+          { parent: call },
+        );
+      }
+      default:
+        return lacking();
+    }
+  }
+}

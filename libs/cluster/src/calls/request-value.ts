@@ -1,0 +1,72 @@
+import { type Call, createEvent, failure, PluginApiError, type StreamEvent } from '#core';
+import type { Channel } from '../wire/channel.js';
+import { encodeLine, LineReader } from '../wire/lines.js';
+import type { Destination, Switchboard } from '../wire/switchboard.js';
+import type { ReplyLine, RequestHead } from './requests.js';
+
+/** Sends one input, and gives the value or the events that come back. `done` runs once it is over. */
+export async function requestValue(
+  board: Switchboard,
+  destination: Destination,
+  head: RequestHead,
+  input: unknown,
+  call?: Call,
+  done?: () => void,
+): Promise<unknown> {
+  let stopListening: (() => void) | undefined;
+  const finish = (): void => {
+    stopListening?.();
+    done?.();
+  };
+  try {
+    const line = encodeLine(input);
+    const channel = board.open(destination, { ...head, context: call?.context });
+    stopListening = call?.onAbort((reason) => channel.abort(reason));
+    void channel.write(line);
+    channel.end();
+
+    const lines = new LineReader(channel);
+    const first = await nextLine(lines);
+    if (first && 'stream' in first) return eventsOf(channel, lines, finish);
+    if (!first || !('value' in first))
+      throw failure('REPLICA_LOST', 'The replica ended the call with no reply');
+    finish();
+    return first.value;
+  } catch (error) {
+    finish();
+    throw error;
+  }
+}
+
+async function nextLine(lines: LineReader): Promise<ReplyLine | undefined> {
+  const line = (await lines.next()) as ReplyLine | undefined;
+  if (line && 'fault' in line) throw new PluginApiError({ ...line.fault, relayed: true });
+  return line;
+}
+
+function eventsOf(
+  channel: Channel,
+  lines: LineReader,
+  finish: () => void,
+): AsyncIterableIterator<StreamEvent> {
+  const stop = (): IteratorResult<StreamEvent> => {
+    channel.abort(failure('CALL_CANCELLED', 'The caller left the stream'));
+    finish();
+    return { done: true, value: undefined };
+  };
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      try {
+        const line = await nextLine(lines);
+        return line && 'event' in line ? { value: createEvent(line.event, line.data) } : stop();
+      } catch (error) {
+        stop();
+        throw error;
+      }
+    },
+    return: () => Promise.resolve(stop()),
+  };
+}

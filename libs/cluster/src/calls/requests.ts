@@ -1,0 +1,14 @@
+import type { CallContext, Fault, InjectedRequest } from '#core';
+
+/** The head of a channel: what the caller wants. All but `http` then send one line of input. */
+export type RequestHead = { context?: CallContext } & (
+  | { kind: 'call'; api: string; /** Names a hook's `next`. */ next?: string }
+  | { kind: 'next'; token: string }
+  | { kind: 'job'; queue: string }
+  | { kind: 'ask'; topic: string }
+  | ({ kind: 'http'; user?: unknown } & Omit<InjectedRequest, 'relayed'>)
+);
+
+/** A reply is one `value`, or `stream` and then events. A `fault` ends either. */
+export type ReplyLine =
+  { value: unknown } | { stream: true } | { event: string; data: unknown } | { fault: Fault };

@@ -1,0 +1,233 @@
+import { randomUUID } from 'node:crypto';
+import { BootError, type FramexSettings } from '#config';
+import {
+  type ApiRegistry,
+  Call,
+  type Cluster,
+  type Dispatcher,
+  type Feature,
+  type HttpSurface,
+  type Lifecycle,
+  type MemberInfo,
+  type PluginDefinition,
+  replicaAssignment,
+  type Role,
+  startOrder,
+  type StoreBackend,
+  toPlain,
+} from '#core';
+import { connectBroker } from './broker/connect-broker.js';
+import { KvBackend } from './broker/kv-backend.js';
+import { runOnce } from './broker/run-once.js';
+import { requestValue } from './calls/request-value.js';
+import { Connection, MANIFEST_TOPIC } from './connection.js';
+import { Presence } from './members/presence.js';
+import { LocalProcesses } from './processes/local-processes.js';
+import { ReplicaLink } from './processes/replica-link.js';
+
+const UPKEEP_MS = 1000;
+
+export interface MemberParts {
+  readonly settings: FramexSettings;
+  readonly role: Role;
+  readonly registry: ApiRegistry;
+  readonly dispatcher: Dispatcher;
+  readonly lifecycle: Lifecycle;
+  readonly surface: HttpSurface;
+  /** Plugins that this process knows of but has not constructed. */
+  readonly elsewhere: PluginDefinition[];
+}
+
+const ignore = (): undefined => undefined;
+
+/** This process in the cluster, as an ingress, a replica, a worker or a passing command. */
+export class ClusterMember implements Cluster, Feature {
+  readonly store?: StoreBackend;
+  private readonly id: string;
+  private readonly answers = new Map<string, (payload: unknown) => unknown>();
+  private readonly workers = new Map<string, (job: unknown, call: Call) => unknown>();
+  private readonly leases = new KvBackend(async () => (await this.connect()).bucket('members'));
+  private readonly presence: Presence;
+  private readonly processes?: LocalProcesses;
+  private readonly link?: ReplicaLink;
+  private connecting?: Promise<Connection>;
+  private connection?: Connection;
+  private upkeep?: NodeJS.Timeout;
+  private stopBy = Infinity;
+
+  constructor(private readonly parts: MemberParts) {
+    const { settings, role, registry, lifecycle, surface } = parts;
+    const shared = settings.cluster.servers.length > 0;
+    const isReplica = role.replicaOf !== undefined;
+    if (!shared && !role.supervises && !isReplica)
+      throw new BootError(
+        'There is no cluster to join. Set cluster.servers, for example CLUSTER__SERVERS=\'["nats://127.0.0.1:4222"]\'.',
+      );
+
+    this.id = (isReplica ? replicaAssignment()?.memberId : undefined) ?? randomUUID();
+    this.presence = new Presence(registry, lifecycle, surface, role, () => this.workers.keys());
+    if (shared) this.store = new KvBackend(async () => (await this.connect()).bucket('store'));
+    if (role.supervises)
+      this.processes = new LocalProcesses(
+        settings,
+        this.id,
+        (id) => void this.connection?.membership.markLost(id).catch(ignore),
+      );
+    if (isReplica) this.link = new ReplicaLink(lifecycle);
+    // No worker can find a private broker. A replica leaves the verdict to its ingress.
+    if (shared || isReplica)
+      registry.suppliers.push({ name: 'cluster worker', couldSupply: () => true });
+    this.answer(MANIFEST_TOPIC, () => this.presence.manifest);
+    lifecycle.attach(this);
+  }
+
+  get members(): MemberInfo[] {
+    return [...(this.connection?.membership.records.values() ?? [])];
+  }
+
+  answer(topic: string, handler: (payload: unknown) => unknown): void {
+    this.answers.set(topic, handler);
+  }
+
+  async ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>> {
+    const connection = await this.connect();
+    const call = Call.root(this.parts.dispatcher, { timeout: seconds });
+    const answers = new Map<string, unknown>();
+    await Promise.allSettled(
+      connection.membership.live.map(async ({ id }) =>
+        answers.set(id, await connection.ask(id, topic, toPlain(payload), call)),
+      ),
+    );
+    call.end();
+    return answers;
+  }
+
+  work(queue: string, handler: (job: unknown, call: Call) => unknown): void {
+    this.workers.set(queue, handler);
+  }
+
+  async submit(queue: string, plugin: string, job: unknown, call: Call): Promise<unknown> {
+    const { board, apis } = await this.connect();
+    return requestValue(board, apis.queue(queue, plugin), { kind: 'job', queue }, job, call);
+  }
+
+  async once(name: string, tick: number, work: () => Promise<void>): Promise<void> {
+    const { board } = await this.connect();
+    if (board.connected) await runOnce(this.leases, board, name, tick, work);
+  }
+
+  async prepare(): Promise<void> {
+    const { lifecycle, elsewhere, role } = this.parts;
+    const connection = await this.connect();
+    await connection.watchMembers();
+    if (!role.transient) await this.presence.publish(connection);
+
+    if (role.supervises) {
+      const definitions = [
+        ...elsewhere,
+        ...lifecycle.all.filter(({ hosted }) => !hosted).map(({ definition }) => definition),
+      ];
+      for (const { metadata } of definitions) lifecycle.supervised.add(metadata.name);
+      await this.processes?.supervisor?.launch(definitions);
+    }
+    await this.link?.joined();
+    await connection.catchUp();
+  }
+
+  async start(): Promise<void> {
+    const { registry, role } = this.parts;
+    const connection = await this.connect();
+    if (role.transient) return;
+    const publish = (): Promise<void> => this.presence.publish(connection);
+    registry.onChange(() => this.upkeep && void publish().catch(ignore));
+    if (role.supervises) {
+      await publish();
+      await this.processes?.supervisor?.start(startOrder(registry));
+      await connection.catchUp();
+    }
+    this.presence.state = 'serving';
+    await publish();
+    this.link?.started();
+
+    connection.mirror.verbose = role.ingress;
+    // Whatever failed while the broker was away is tried again here.
+    this.upkeep = setInterval(() => {
+      if (connection.board.connected)
+        void Promise.allSettled([
+          publish(),
+          connection.mirror.update(),
+          role.ingress && connection.membership.sweep(),
+        ]);
+    }, UPKEEP_MS).unref();
+  }
+
+  problems(): string[] {
+    const unserved = this.processes?.supervisor?.unserved ?? [];
+    return [
+      ...(this.connection?.board.connected ? [] : ['the broker cannot be reached']),
+      ...unserved.map((name) => `plugin "${name}" has no replica`),
+    ];
+  }
+
+  reload(): void {
+    this.processes?.supervisor?.reload();
+  }
+
+  async quiesce(): Promise<void> {
+    const { connection, presence } = this;
+    this.stopBy = Date.now() + this.parts.settings.server.shutdownTimeout * 1000;
+    clearInterval(this.upkeep);
+    this.upkeep = undefined;
+    presence.state = 'draining';
+    if (connection?.board.connected && presence.manifest) await presence.publish(connection);
+  }
+
+  busy(): boolean {
+    return !this.parts.role.supervises && (this.connection?.board.serving ?? 0) > 0;
+  }
+
+  /** Replicas stop before this process's own plugins, since they may need the proxy. */
+  async cut(): Promise<void> {
+    await this.processes?.supervisor?.stop((this.stopBy - Date.now()) / 1000);
+  }
+
+  async stop(): Promise<void> {
+    try {
+      await this.connection?.membership.leave();
+    } finally {
+      await this.connection?.close();
+      await this.processes?.close();
+    }
+  }
+
+  /** On first use, since a provider may reach for the store before the app is prepared. */
+  private connect(): Promise<Connection> {
+    const { settings, role, lifecycle } = this.parts;
+    return (this.connecting ??= (async () => {
+      const broker = (await this.processes?.open()) ?? (this.link && replicaAssignment()?.broker);
+      const address = broker
+        ? {
+            ...settings.cluster,
+            user: undefined,
+            password: undefined,
+            credsFile: undefined,
+            tls: undefined,
+            ...broker,
+          }
+        : settings.cluster;
+      const nats = await connectBroker(
+        address,
+        `framex ${role.replicaOf ?? (role.ingress ? 'ingress' : 'worker')}`,
+        () => !role.transient && lifecycle.phase === 'starting',
+      );
+      const hasProxy = settings.server.enableProxy && role.hosts({ name: 'proxy' });
+      return (this.connection = new Connection(nats, {
+        ...this.parts,
+        id: this.id,
+        answers: this.answers,
+        workers: this.workers,
+        hasProxy,
+      }));
+    })());
+  }
+}

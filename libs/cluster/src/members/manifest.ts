@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto';
+import {
+  type ApiDescription,
+  type ApiRegistry,
+  type ApiSource,
+  type DocumentFragment,
+  type HttpSurface,
+  type PluginDescription,
+  type SchemaMap,
+  toPlain,
+} from '#core';
+
+/** A source of the registry as plain data: all that another member needs to route and document it. */
+export interface SharedSource {
+  readonly key: string;
+  readonly owner: string;
+  readonly rank?: number;
+  readonly plugin?: PluginDescription;
+  readonly apis: ApiDescription[];
+  readonly schemas: SchemaMap;
+  readonly document: DocumentFragment;
+}
+
+export interface Manifest {
+  readonly digest: string;
+  readonly sources: SharedSource[];
+}
+
+/** What this member offers: its plugins and, on an ingress, the upstreams of its proxy. */
+export function ownSources({ index }: ApiRegistry, isIngress: boolean): ApiSource[] {
+  return index.sources.filter(({ origin, plugin }) =>
+    origin === 'local' ? plugin !== undefined : origin === 'upstream' && isIngress,
+  );
+}
+
+/** A timer is run by each replica for itself. */
+export function sharedApis({ apis }: ApiSource): ApiDescription[] {
+  return apis
+    .map(({ description }) => description)
+    .filter(({ trigger }) => trigger?.on !== 'timer');
+}
+
+export async function createManifest(own: ApiSource[], surface: HttpSurface): Promise<Manifest> {
+  const describe = async (source: ApiSource): Promise<SharedSource> => {
+    const { key, owner, rank, plugin, apis } = source;
+    return {
+      key,
+      owner,
+      rank,
+      plugin,
+      apis: sharedApis(source),
+      schemas: apis[0]?.schemas ?? {},
+      document: await surface.describe(source),
+    };
+  };
+  const sources = toPlain(await Promise.all(own.map(describe))) as SharedSource[];
+  return { sources, digest: createHash('sha256').update(JSON.stringify(sources)).digest('hex') };
+}

@@ -1,0 +1,78 @@
+import { hostname } from 'node:os';
+import {
+  type ApiRegistry,
+  type ApiSource,
+  type HttpSurface,
+  type Lifecycle,
+  type MemberInfo,
+  replicaAssignment,
+  type Role,
+} from '#core';
+import type { Connection } from '../connection.js';
+import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
+
+/** What this member tells the others of itself, and which queues it takes calls from. */
+export class Presence {
+  state: MemberInfo['state'] = 'starting';
+  manifest?: Manifest;
+  private readonly joinedAt = Date.now();
+  private sources: ApiSource[] = [];
+  private published?: string;
+  private turn: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly lifecycle: Lifecycle,
+    private readonly surface: HttpSurface,
+    private readonly role: Role,
+    private readonly queues: () => Iterable<string>,
+  ) {}
+
+  /** Writes only if something has changed. Calls take turns, so the last state wins. */
+  publish(connection: Connection): Promise<void> {
+    const write = (): Promise<void> => this.write(connection);
+    return (this.turn = this.turn.then(write, write));
+  }
+
+  private async write({ board, membership, subjects }: Connection): Promise<void> {
+    const { role, state } = this;
+    const sources = ownSources(this.registry, role.ingress);
+    if (
+      !this.manifest ||
+      sources.length !== this.sources.length ||
+      sources.some((source, index) => source !== this.sources[index])
+    ) {
+      this.manifest = await createManifest(sources, this.surface);
+      this.sources = sources;
+    }
+    const { hosted } = this.lifecycle;
+    const record = {
+      id: board.id,
+      role: role.ingress
+        ? ('ingress' as const)
+        : role.replicaOf === undefined
+          ? ('worker' as const)
+          : ('replica' as const),
+      host: hostname(),
+      pid: process.pid,
+      state,
+      plugins: Object.fromEntries(
+        hosted.map(({ description }) => [description.name, description.version]),
+      ),
+      failed: hosted.filter(({ status }) => status === 'failed').map(({ name }) => name),
+      manifest: this.manifest.digest,
+      joinedAt: this.joinedAt,
+      supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
+    };
+    if (JSON.stringify(record) === this.published) return;
+
+    // An ingress serves its replicas, whose `onStart` may call an upstream, until they have stopped.
+    const takesCalls = state === 'serving' || role.supervises;
+    const queues = takesCalls
+      ? [...sources.flatMap(sharedApis).map(({ id }) => id), ...this.queues()]
+      : [];
+    await board.serve(new Set(queues.map((name) => subjects.queue(name))));
+    await membership.announce(record);
+    this.published = JSON.stringify(record);
+  }
+}

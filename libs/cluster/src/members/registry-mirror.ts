@@ -1,0 +1,126 @@
+import { Logger } from '@nestjs/common';
+import { type ApiRegistry, type ApiSource, describeClash } from '#core';
+import type { ClusterApis } from '../calls/cluster-apis.js';
+import type { Manifest, SharedSource } from './manifest.js';
+import type { MemberRecord } from './membership.js';
+
+const STATES = ['serving', 'draining', 'starting', 'lost'];
+/** Puts upstreams after every plugin, as they are on the ingress. */
+const UPSTREAM_RANK = 1_000_000;
+
+/** Keeps the APIs of the other members in this member's registry. */
+export class RegistryMirror {
+  /** Logs what joins and leaves, once the boot has listed the rest. */
+  verbose = false;
+  private readonly logger = new Logger('Cluster');
+  private readonly manifests = new Map<string, ApiSource[]>();
+  private readonly fetching = new Map<string, Promise<void>>();
+  /** The digest of the newest manifest at hand, by member. */
+  private readonly lastKnown = new Map<string, string>();
+  private mirrored = new Map<string, ApiSource>();
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly apis: ClusterApis,
+    private readonly others: () => MemberRecord[],
+    private readonly fetch: (member: string) => Promise<Manifest>,
+    /** A member with a proxy of its own reaches upstreams itself. */
+    private readonly hasProxy: boolean,
+  ) {}
+
+  /** Never rejects: a manifest that cannot be had now is asked for again at the next change. */
+  async update(): Promise<void> {
+    this.mirror();
+    const wanted = this.others().filter(
+      ({ state, manifest }) => state !== 'lost' && !this.manifests.has(manifest),
+    );
+    await Promise.all(wanted.map(({ id }) => this.fetching.get(id) ?? this.load(id)));
+  }
+
+  private load(member: string): Promise<void> {
+    const loading = this.fetch(member)
+      .then(({ digest, sources }) => {
+        const kept = sources.filter(
+          ({ plugin }) => !this.hasProxy || (plugin && plugin.name !== 'proxy'),
+        );
+        if (!this.manifests.has(digest))
+          this.manifests.set(
+            digest,
+            kept.map((source) => this.sourceOf(source, digest)),
+          );
+        this.mirror();
+      })
+      .catch(() => undefined)
+      .finally(() => this.fetching.delete(member));
+    this.fetching.set(member, loading);
+    return loading;
+  }
+
+  private sourceOf({ key, apis, schemas, ...rest }: SharedSource, digest: string): ApiSource {
+    return {
+      ...rest,
+      key: `cluster:${digest}:${key}`,
+      origin: 'cluster',
+      apis: apis.map((description) => this.apis.create(description, schemas)),
+    };
+  }
+
+  private mirror(): void {
+    const members = this.others();
+    // Until a member's changed manifest has arrived, the one before stands.
+    for (const { id, manifest } of members)
+      if (this.manifests.has(manifest)) this.lastKnown.set(id, manifest);
+    for (const id of this.lastKnown.keys())
+      if (!members.some((member) => member.id === id)) this.lastKnown.delete(id);
+    const inUse = new Set([...this.lastKnown.values(), ...members.map(({ manifest }) => manifest)]);
+    for (const digest of this.manifests.keys())
+      if (!inUse.has(digest)) this.manifests.delete(digest);
+
+    // Of two plugins that claim a route, the one that came first keeps it. Of two versions of one
+    // plugin, the newer one that serves describes what both have.
+    const arrival = new Map<string, number>();
+    const next = new Map<string, ApiSource>();
+    const sourcesOf = ({ id }: MemberRecord): ApiSource[] =>
+      this.manifests.get(this.lastKnown.get(id) ?? '') ?? [];
+    for (const { owner } of members.toSorted((a, b) => a.joinedAt - b.joinedAt).flatMap(sourcesOf))
+      if (!arrival.has(owner)) arrival.set(owner, arrival.size);
+    members
+      .sort((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state) || b.joinedAt - a.joinedAt)
+      .forEach((member, position) => {
+        for (const source of sourcesOf(member).filter(({ key }) => !next.has(key))) {
+          const place = source.plugin
+            ? (arrival.get(source.owner) ?? 0)
+            : UPSTREAM_RANK + (source.rank ?? 0);
+          next.set(source.key, { ...source, rank: place + position / members.length });
+        }
+      });
+
+    const before = this.mirrored;
+    this.mirrored = next;
+    for (const key of before.keys()) if (!next.has(key)) this.registry.delete(key);
+    for (const [key, source] of next)
+      if (before.get(key)?.rank !== source.rank) this.registry.set(source);
+    if (this.verbose) this.report(before, next);
+  }
+
+  private report(before: Map<string, ApiSource>, next: Map<string, ApiSource>): void {
+    const labels = (sources: Map<string, ApiSource>): Set<string> =>
+      new Set(
+        [...sources.values()].flatMap(({ plugin }) =>
+          plugin ? [`"${plugin.name}" ${plugin.version}`] : [],
+        ),
+      );
+    const [old, now] = [labels(before), labels(next)];
+    for (const label of now) if (!old.has(label)) this.logger.log(`Plugin ${label} has joined.`);
+    for (const label of old) if (!now.has(label)) this.logger.log(`Plugin ${label} has left.`);
+    if ([...next.keys()].every((key) => before.has(key))) return;
+    for (const clash of this.registry.index.clashes) {
+      const { winner, loser } = clash;
+      if (
+        winner.source.owner !== loser.source.owner &&
+        [winner, loser].some(({ source }) => next.has(source.key) && !before.has(source.key))
+      )
+        this.logger.warn(describeClash(clash));
+    }
+  }
+}

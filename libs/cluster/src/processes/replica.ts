@@ -1,0 +1,101 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { BootError } from '#config';
+import { REPLICA_VARIABLE, type ReplicaAssignment } from '#core';
+import type { Reaper } from './reaper.js';
+import type { IngressMessage, ReplicaMessage } from './replica-link.js';
+
+/** One process of a plugin: this program's own entry file, run again with an assignment. */
+export class Replica {
+  readonly memberId = randomUUID();
+  /** Resolves with how it ended. */
+  readonly exited: Promise<string>;
+  private readonly child: ChildProcess;
+  private readonly inbox: ReplicaMessage[] = [];
+  private ending?: string;
+  private wake?: () => void;
+
+  constructor(
+    private readonly assignment: Omit<ReplicaAssignment, 'memberId'>,
+    reaper: Reaper,
+  ) {
+    const [, entry = '', ...args] = process.argv;
+    // Detached, so that Ctrl+C reaches the ingress alone, which drains before it stops the replicas.
+    this.child = fork(entry, args, {
+      detached: true,
+      execArgv: process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),
+      env: {
+        ...process.env,
+        [REPLICA_VARIABLE]: JSON.stringify({ ...assignment, memberId: this.memberId }),
+      },
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+    });
+    reaper.watch(this.child);
+    this.child.on('message', (message: ReplicaMessage | null) => {
+      // A plugin may send messages of its own, such as PM2's "ready".
+      if (['joined', 'started', 'health', 'failed'].includes(message?.type ?? ''))
+        this.inbox.push(message as ReplicaMessage);
+      this.wake?.();
+    });
+    this.exited = new Promise((resolve) => {
+      const end = (how: string): void => {
+        resolve((this.ending ??= how));
+        this.wake?.();
+      };
+      this.child.once('exit', (code, signal) =>
+        end(signal ? `was ended by ${signal}` : `exited with code ${code}`),
+      );
+      this.child.on(
+        'error',
+        (error) => this.child.pid ?? end(`could not be started (${error.message})`),
+      );
+    });
+  }
+
+  send(message: IngressMessage): void {
+    if (this.child.connected) this.child.send(message);
+  }
+
+  signal(name: NodeJS.Signals): void {
+    this.child.kill(name);
+  }
+
+  /** Waits for the next message of a type. Throws if the replica fails, ends or is late. */
+  async expect<Type extends ReplicaMessage['type']>(
+    type: Type,
+    seconds: number,
+    what: string,
+  ): Promise<ReplicaMessage & { type: Type }> {
+    const deadline = Date.now() + seconds * 1000;
+    for (;;) {
+      const message = this.inbox.shift();
+      if (message?.type === 'failed') throw new BootError(message.message);
+      if (message?.type === type) return message as ReplicaMessage & { type: Type };
+      if (message) continue;
+      const problem =
+        this.ending ?? (Date.now() >= deadline ? `did not ${what} within ${seconds} s` : undefined);
+      if (problem)
+        throw new BootError(`A replica of plugin "${this.assignment.plugin}" ${problem}.`);
+      await this.rest((deadline - Date.now()) / 1000);
+    }
+  }
+
+  /** Waits that long, or until the replica speaks or ends. */
+  rest(seconds: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, this.ending ? 0 : seconds * 1000);
+      this.wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  /** Lets it drain for `seconds`, then kills it. */
+  async stop(seconds: number): Promise<void> {
+    const timer = setTimeout(() => this.signal('SIGKILL'), seconds * 1000);
+    this.signal('SIGTERM');
+    await this.exited;
+    clearTimeout(timer);
+  }
+}
