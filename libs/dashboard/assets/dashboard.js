@@ -1,0 +1,191 @@
+import { drawGraph } from './graph.js';
+
+const POLL_MS = 1000;
+/** Rates and latencies are over this many polls. */
+const WINDOW = 10;
+const MAX_ROWS = 200;
+
+const history = [];
+const trend = [];
+const drawn = new Map();
+const $ = (id) => document.getElementById(id);
+const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
+
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+const cell = (content, className = '') => element('td', className, content);
+const number = (value) =>
+  cell(
+    typeof value === 'number' ? value.toLocaleString('en') : value,
+    value ? 'number' : 'number soft',
+  );
+const badge = (state) => cell(element('span', `badge ${state}`, state));
+
+/** Redraws only on a change, so that a button is not replaced under the pointer. */
+function draw(id, data, render) {
+  const key = JSON.stringify(data);
+  if (drawn.get(id) !== key) render($(id), data);
+  drawn.set(id, key);
+}
+
+function fill(id, items, cellsOf) {
+  draw(id, items, (body) => {
+    const rows = items.length ? items.map(cellsOf) : [[cell('None', 'soft')]];
+    body.replaceChildren(...rows.map((cells) => element('tr', '', ...cells)));
+  });
+}
+
+function button(plugin, action) {
+  const made = element('button', '', action[0].toUpperCase() + action.slice(1));
+  made.addEventListener('click', async () => {
+    made.disabled = true;
+    const problem = await fetch(`api/plugins/${plugin}/${action}`, { method: 'POST' }).then(
+      async (reply) => (reply.ok ? '' : (await reply.json()).message),
+      () => 'The service cannot be reached.',
+    );
+    Object.assign($('problem'), { textContent: problem, hidden: !problem });
+    made.disabled = false;
+  });
+  return made;
+}
+
+function percentile(counts, bounds, share) {
+  let rest = sum(counts) * share;
+  if (!rest) return '–';
+  const index = counts.findIndex((count) => (rest -= count) <= 0 && count > 0);
+  if (index >= bounds.length) return `> ${bounds.at(-1)} s`;
+  const seconds =
+    bounds[index] + ((bounds[index] - (bounds[index - 1] ?? 0)) * rest) / counts[index];
+  return seconds < 1
+    ? `${(seconds * 1000).toFixed(seconds < 0.01 ? 1 : 0)} ms`
+    : `${seconds.toFixed(1)} s`;
+}
+
+/** Each API, with what it did since the oldest poll that is kept. */
+function recentActivity(state) {
+  const [oldest] = history;
+  const before = new Map(oldest.apis.map(({ id, metrics }) => [id, metrics]));
+  const seconds = (state.time - oldest.time) / 1000 || 1;
+  return state.apis.map(
+    ({ id, plugin, metrics = { outcomes: [0, 0, 0, 0], buckets: [], inFlight: 0, queued: 0 } }) => {
+      const since = (key) =>
+        metrics[key].map((count, index) =>
+          Math.max(0, count - (before.get(id)?.[key][index] ?? 0)),
+        );
+      return {
+        id,
+        plugin,
+        ...metrics,
+        rate: sum(since('outcomes')) / seconds,
+        failedLately: since('outcomes')[3],
+        recent: since('buckets'),
+      };
+    },
+  );
+}
+
+function renderFigures(apis, bounds) {
+  const total = (key) => sum(apis.map((api) => api[key]));
+  trend.push(total('rate'));
+  trend.splice(0, trend.length - 31);
+  const top = Math.max(1, ...trend);
+  $('trend').firstElementChild.setAttribute(
+    'points',
+    trend
+      .map((rate, index) => `${120 - (trend.length - 1 - index) * 4},${30 - (rate / top) * 28}`)
+      .join(' '),
+  );
+  $('rate').textContent = total('rate').toFixed(1);
+  $('failed').textContent = total('failedLately');
+  $('latency').textContent = percentile(
+    [...bounds, Infinity].map((_, index) => sum(apis.map(({ recent }) => recent[index] ?? 0))),
+    bounds,
+    0.95,
+  );
+  $('load').textContent = `${total('inFlight')} / ${total('queued')}`;
+}
+
+function renderApis(all, bounds) {
+  const wanted = $('filter').value.toLowerCase();
+  const apis = all
+    .filter(({ id, plugin }) => `${id} ${plugin}`.toLowerCase().includes(wanted))
+    .sort((a, b) => sum(b.outcomes) - sum(a.outcomes) || a.id.localeCompare(b.id));
+  $('shown').textContent =
+    apis.length > MAX_ROWS ? `the busiest ${MAX_ROWS} of ${apis.length}` : '';
+  fill(
+    'apis',
+    apis.slice(0, MAX_ROWS),
+    ({ id, plugin, rate, outcomes, recent, buckets, inFlight, queued }) => [
+      cell(id.replace(/#0$/, ''), 'code'),
+      cell(plugin, 'soft'),
+      number(rate ? rate.toFixed(1) : 0),
+      ...[sum(outcomes), outcomes[1], outcomes[3]].map(number),
+      ...[0.5, 0.95].map((share) =>
+        number(percentile(sum(recent) ? recent : buckets, bounds, share)),
+      ),
+      number(inFlight),
+      number(queued),
+    ],
+  );
+}
+
+function render(state) {
+  const apis = recentActivity(state);
+  $('about').textContent = `${state.mode} mode · version ${state.version}`;
+  renderFigures(apis, state.buckets);
+  renderApis(apis, state.buckets);
+  $('filter').oninput = () => renderApis(apis, state.buckets);
+
+  const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));
+  draw('graph', plugins, drawGraph);
+  fill('plugins', plugins, ({ name, version, state: status, replicas, apis: offered }) => {
+    const actions = status === 'disabled' ? ['enable'] : ['restart', 'disable'];
+    return [
+      cell(element('strong', '', name)),
+      cell(version, 'soft'),
+      badge(status),
+      number(replicas),
+      number(offered.length),
+      element('td', 'number', ...actions.map((action) => button(name, action))),
+    ];
+  });
+  const members = state.members.map((member) => ({
+    ...member,
+    names: Object.keys(member.plugins).join(', '),
+  }));
+  fill(
+    'members',
+    members.sort((a, b) => a.role.localeCompare(b.role) || a.names.localeCompare(b.names)),
+    ({ role, names, host, pid, state: status }) => [
+      cell(role),
+      cell(names),
+      cell(host, 'soft'),
+      number(String(pid)),
+      badge(status),
+    ],
+  );
+  fill('upstreams', state.upstreams, ({ url, healthy, problem, operations }) => [
+    element('td', 'code', url, element('div', 'soft', problem ?? '')),
+    badge(healthy ? 'up' : 'down'),
+    number(operations),
+  ]);
+}
+
+async function poll() {
+  const state = await fetch('api/state')
+    .then((reply) => (reply.ok ? reply.json() : undefined))
+    .catch(() => undefined);
+  const link = state ? 'live' : 'offline';
+  Object.assign($('link'), { className: `badge ${link}`, textContent: link });
+  setTimeout(poll, POLL_MS);
+  if (!state) return;
+  history.push(state);
+  history.splice(0, history.length - WINDOW - 1);
+  render(state);
+}
+
+poll();

@@ -1,0 +1,90 @@
+import { type Api, type Call, faultOf } from '#core';
+
+/** Upper bounds of the latency histogram, in seconds. */
+export const BUCKETS = [
+  0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60,
+];
+export const OUTCOMES = ['ok', 'refused', 'cancelled', 'failed'] as const;
+/** APIs can be registered at run time, and labels must stay bounded all the same. */
+const MAX_APIS = 5000;
+
+export interface ApiMetrics {
+  plugin: string;
+  /** Counts, in the order of {@link OUTCOMES}. */
+  outcomes: number[];
+  /** Counts per bucket, and last those above all. */
+  buckets: number[];
+  seconds: number;
+  inFlight: number;
+  queued: number;
+}
+
+/** By API id. */
+export type Snapshot = Record<string, ApiMetrics>;
+
+function emptyMetrics(plugin: string): ApiMetrics {
+  return {
+    plugin,
+    outcomes: OUTCOMES.map(() => 0),
+    buckets: [0, ...BUCKETS.map(() => 0)],
+    seconds: 0,
+    inFlight: 0,
+    queued: 0,
+  };
+}
+
+export function addSnapshots(snapshots: Iterable<Snapshot>): Snapshot {
+  const sum: Snapshot = {};
+  const add = (a: number[], b: number[]): number[] =>
+    a.map((count, index) => count + (b[index] ?? 0));
+  for (const [id, each] of [...snapshots].flatMap((snapshot) => Object.entries(snapshot))) {
+    const { plugin, outcomes, buckets, seconds, inFlight, queued } =
+      sum[id] ?? emptyMetrics(each.plugin);
+    sum[id] = {
+      plugin,
+      outcomes: add(outcomes, each.outcomes),
+      buckets: add(buckets, each.buckets),
+      seconds: seconds + each.seconds,
+      inFlight: inFlight + each.inFlight,
+      queued: queued + each.queued,
+    };
+  }
+  return sum;
+}
+
+/** Counts the calls that this process runs. */
+export class Metrics {
+  private readonly apis = new Map<string, ApiMetrics>();
+  private readonly active = new Map<Call, ApiMetrics>();
+
+  observe(call: Call, { description, origin }: Api): void {
+    if (description.trigger?.on === 'framework') return;
+    const id =
+      this.apis.has(description.id) || this.apis.size < MAX_APIS ? description.id : 'other';
+    let metrics = this.apis.get(id);
+    if (!metrics)
+      this.apis.set(id, (metrics = emptyMetrics(id === 'other' ? id : description.plugin)));
+    const began = performance.now();
+    if (origin !== 'cluster') this.active.set(call, metrics);
+
+    call.onEnd((error) => {
+      this.active.delete(call);
+      const fault = error === undefined ? undefined : faultOf(error);
+      // A replica counts what it runs. Only what never came back from one is counted here.
+      if (origin === 'cluster' && (fault?.status !== 503 || fault.relayed)) return;
+      const status = fault?.status ?? call.status ?? 200;
+      const seconds = (performance.now() - began) / 1000;
+      const outcome = status === 499 ? 2 : status >= 500 ? 3 : Number(status >= 400);
+      const bucket = BUCKETS.filter((bound) => bound < seconds).length;
+      metrics.outcomes[outcome] = (metrics.outcomes[outcome] ?? 0) + 1;
+      metrics.buckets[bucket] = (metrics.buckets[bucket] ?? 0) + 1;
+      metrics.seconds += seconds;
+    });
+  }
+
+  snapshot(): Snapshot {
+    for (const metrics of this.apis.values()) Object.assign(metrics, { inFlight: 0, queued: 0 });
+    for (const [call, metrics] of this.active) metrics[call.queued ? 'queued' : 'inFlight']++;
+    return structuredClone(Object.fromEntries(this.apis));
+  }
+}

@@ -1,0 +1,110 @@
+import { hostname } from 'node:os';
+import {
+  type ApiRegistry,
+  type Cluster,
+  dependenciesOf,
+  type Dispatcher,
+  FRAMEX_VERSION,
+  type PluginDirectory,
+  UPSTREAM_STATES_API,
+  type UpstreamState,
+} from '#core';
+import { addSnapshots, BUCKETS, type Metrics, type Snapshot } from './metrics.js';
+
+export const METRICS_TOPIC = 'metrics';
+
+export interface ViewParts {
+  readonly registry: ApiRegistry;
+  readonly dispatcher: Dispatcher;
+  readonly directory: PluginDirectory;
+  readonly metrics: Metrics;
+  readonly cluster?: Cluster | null;
+}
+
+/** The whole service as the dashboard and Prometheus see it. */
+export class ServiceView {
+  /** By member. One that is too busy to answer keeps its last. */
+  private readonly latest = new Map<string, Snapshot>();
+  /** What departed members had counted, so that totals never fall. */
+  private retired: Snapshot = {};
+
+  constructor(private readonly parts: ViewParts) {}
+
+  async totals(): Promise<Snapshot> {
+    const { cluster, metrics } = this.parts;
+    if (!cluster) return metrics.snapshot();
+    for (const [id, snapshot] of await cluster.ask(METRICS_TOPIC, null, 0.5))
+      this.latest.set(id, snapshot as Snapshot);
+    for (const [id, snapshot] of this.latest) {
+      if (cluster.members.some((member) => member.id === id && member.state !== 'lost')) continue;
+      for (const each of Object.values(snapshot)) Object.assign(each, { inFlight: 0, queued: 0 });
+      this.retired = addSnapshots([this.retired, snapshot]);
+      this.latest.delete(id);
+    }
+    return addSnapshots([this.retired, ...this.latest.values()]);
+  }
+
+  async upstreams(): Promise<UpstreamState[]> {
+    const { registry, dispatcher } = this.parts;
+    const api = registry.index.byId.get(UPSTREAM_STATES_API);
+    try {
+      return api ? ((await dispatcher.dispatch(api, {}, { timeout: 1 })) as UpstreamState[]) : [];
+    } catch {
+      return []; // The proxy is disabled, or on an ingress that is away.
+    }
+  }
+
+  /** With the number of processes that serve each. */
+  plugins(): (ReturnType<PluginDirectory['list']>[number] & {
+    replicas: number;
+    needs: string[];
+  })[] {
+    const { directory, registry, cluster } = this.parts;
+    const needs = new Map(
+      registry.plugins.map((plugin) => [plugin.name, dependenciesOf(plugin, registry)]),
+    );
+    const replicasOf = (name: string): number =>
+      cluster?.members.filter(
+        ({ state, plugins }) => state === 'serving' && Object.hasOwn(plugins, name),
+      ).length ?? 1;
+    return directory.list().map((plugin) => ({
+      ...plugin,
+      replicas: replicasOf(plugin.name),
+      needs: needs.get(plugin.name) ?? [],
+    }));
+  }
+
+  async state(): Promise<object> {
+    const { registry, cluster } = this.parts;
+    const [totals, upstreams] = await Promise.all([this.totals(), this.upstreams()]);
+    const plugins = this.plugins();
+    const self = {
+      id: 'local',
+      role: 'ingress',
+      host: hostname(),
+      pid: process.pid,
+      state: 'serving',
+      plugins: Object.fromEntries(plugins.map(({ name, version }) => [name, version])),
+    };
+    const apis = registry.index.apis.filter(
+      ({ description: { trigger } }) => trigger?.on !== 'framework',
+    );
+    return {
+      version: FRAMEX_VERSION,
+      mode: cluster ? 'cluster' : 'local',
+      time: Date.now(),
+      buckets: BUCKETS,
+      plugins,
+      upstreams,
+      members: cluster?.members.map(({ id, role, host, pid, state, plugins: hosted }) => ({
+        id,
+        role,
+        host,
+        pid,
+        state,
+        plugins: hosted,
+      })) ?? [self],
+      apis: apis.map(({ description: { id, plugin } }) => ({ id, plugin, metrics: totals[id] })),
+    };
+  }
+}

@@ -1,0 +1,70 @@
+import { Injectable, Logger } from '@nestjs/common';
+import {
+  type Api,
+  ApiRegistry,
+  Call,
+  Dispatcher,
+  faultOf,
+  Lifecycle,
+  matchesPattern,
+  toPlain,
+} from '#core';
+import type { PluginBus } from './plugin-bus.js';
+
+/** An event is a call to each listener's API, so it needs nothing of its own to cross a cluster. */
+@Injectable()
+export class EventBus implements PluginBus {
+  private readonly logger = new Logger('FrameX');
+  private readonly listeners: () => { pattern: string; api: Api }[];
+  /** Events from `onStart` wait here until their listeners have started too. */
+  private readonly early: (() => void)[] = [];
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly dispatcher: Dispatcher,
+    private readonly lifecycle: Lifecycle,
+  ) {
+    this.listeners = registry.view(({ apis }) =>
+      apis.flatMap((api) =>
+        api.description.trigger?.on === 'event'
+          ? [{ pattern: api.description.trigger.topic, api }]
+          : [],
+      ),
+    );
+    lifecycle.attach({ announce: () => this.early.splice(0).forEach((deliver) => deliver()) });
+  }
+
+  async emit(topic: string, payload?: unknown): Promise<void> {
+    if (typeof topic !== 'string' || !topic)
+      throw new TypeError("An event's topic must be text that is not empty.");
+    const plain = toPlain(payload);
+    const { requestId, traceparent } = Call.current()?.context ?? {};
+    const deliver = (): void => {
+      for (const { pattern, api } of this.listeners()) {
+        if (!matchesPattern(pattern, topic) || this.registry.disabledOwner(api) !== undefined)
+          continue;
+        // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
+        void this.call(api, topic, plain, Call.root(this.dispatcher, { requestId, traceparent }));
+      }
+    };
+    await Promise.resolve(); // No listener runs in the middle of the emitter's code.
+    if (this.lifecycle.phase === 'starting') this.early.push(deliver);
+    else deliver();
+  }
+
+  private async call(api: Api, topic: string, payload: unknown, parent: Call): Promise<void> {
+    try {
+      await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
+    } catch (error) {
+      const { message, stack } = faultOf(error);
+      parent.run(() =>
+        this.logger.error(
+          `A listener of plugin "${api.description.plugin}" failed on "${topic}": ${message}`,
+          stack,
+        ),
+      );
+    } finally {
+      parent.end();
+    }
+  }
+}

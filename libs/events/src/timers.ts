@@ -1,0 +1,115 @@
+import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
+import { BootError, messageOf } from '#config';
+import {
+  type Api,
+  ApiRegistry,
+  CLUSTER,
+  type Cluster,
+  Dispatcher,
+  faultOf,
+  type Feature,
+  Lifecycle,
+  ROLE,
+  type Role,
+  type Trigger,
+} from '#core';
+
+/** The first tick after a time, both in milliseconds since the epoch. */
+type Schedule = (after: number) => number | undefined;
+
+const LONGEST_WAIT_MS = 60_000;
+
+/** Calls each `@OnTimer` API. Every replica computes the same ticks, and one wins each. */
+@Injectable()
+export class Timers implements Feature {
+  private readonly logger = new Logger('FrameX');
+  private readonly schedules = new Map<Api, Schedule>();
+  private readonly waits = new Map<Api, NodeJS.Timeout>();
+  private readonly running = new Set<Api>();
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly dispatcher: Dispatcher,
+    lifecycle: Lifecycle,
+    @Inject(ROLE) private readonly role: Role,
+    @Optional() @Inject(CLUSTER) private readonly cluster?: Cluster,
+  ) {
+    lifecycle.attach(this);
+  }
+
+  async prepare(): Promise<void> {
+    for (const api of this.registry.index.apis) {
+      const { trigger, id } = api.description;
+      if (api.origin === 'local' && trigger?.on === 'timer')
+        this.schedules.set(api, await scheduleOf(trigger, id.replace(/^timer:|#\d+$/g, '')));
+    }
+  }
+
+  announce(): void {
+    if (this.role.transient) return;
+    for (const [api, schedule] of this.schedules) this.wait(api, schedule, schedule(Date.now()));
+  }
+
+  quiesce(): void {
+    for (const wait of this.waits.values()) clearTimeout(wait);
+  }
+
+  busy(): boolean {
+    return this.running.size > 0;
+  }
+
+  private wait(api: Api, schedule: Schedule, tick: number | undefined): void {
+    if (tick === undefined) return;
+    const wake = (): void => {
+      const due = Date.now() >= tick;
+      if (due) void this.fire(api, tick);
+      this.wait(api, schedule, due ? schedule(Date.now()) : tick);
+    };
+    this.waits.set(
+      api,
+      setTimeout(wake, Math.max(0, Math.min(tick - Date.now(), LONGEST_WAIT_MS))).unref(),
+    );
+  }
+
+  private async fire(api: Api, tick: number): Promise<void> {
+    if (
+      this.running.has(api) ||
+      api.unit?.refusal ||
+      this.registry.disabledOwner(api) !== undefined
+    )
+      return;
+    const run = async (): Promise<void> => void (await this.dispatcher.dispatch(api, {}));
+    this.running.add(api);
+    try {
+      await (this.cluster ? this.cluster.once(api.description.id, tick, run) : run());
+    } catch (error) {
+      const { message, stack } = faultOf(error);
+      this.logger.error(`A timer of plugin "${api.description.plugin}" failed: ${message}`, stack);
+    } finally {
+      this.running.delete(api);
+    }
+  }
+}
+
+async function scheduleOf(
+  { every, cron }: Trigger & { on: 'timer' },
+  subject: string,
+): Promise<Schedule> {
+  const period = Math.round((every ?? 0) * 1000);
+  if (cron === undefined && period >= 1)
+    return (after) => (Math.floor(after / period) + 1) * period;
+  if (cron === undefined || every !== undefined)
+    throw new BootError(
+      `@OnTimer on ${subject} needs either "every", in seconds above 0, or "cron".`,
+    );
+
+  const { Cron } = await import('croner');
+  try {
+    const pattern = new Cron(cron);
+    return (after) => pattern.nextRun(new Date(after))?.getTime();
+  } catch (error) {
+    throw new BootError(
+      `@OnTimer on ${subject} has a cron pattern that is not valid. ${messageOf(error)}`,
+    );
+  }
+}

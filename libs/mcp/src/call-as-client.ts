@@ -1,0 +1,64 @@
+import type { IncomingMessage } from 'node:http';
+import { PassThrough, Readable } from 'node:stream';
+import {
+  type ApiDescription,
+  type Args,
+  buildRequest,
+  Call,
+  checkRequired,
+  drained,
+  forCaller,
+  type HttpSurface,
+  type IncomingReply,
+  readReply,
+} from '#core';
+
+/** They describe the MCP request itself, and not who sent it. */
+const NOT_PASSED = /^(content-|accept|mcp-|transfer-encoding|connection|expect|last-event-id)/;
+
+/**
+ * Calls a route as the MCP client would have, with its headers and address, through the whole HTTP
+ * pipeline. So keys, middleware and guards apply with no second copy of any of them.
+ */
+export async function callAsClient(
+  surface: HttpSurface,
+  client: IncomingMessage,
+  description: ApiDescription,
+  args: Args,
+  signal: AbortSignal,
+  legalCodes: number[],
+): Promise<unknown> {
+  const {
+    method,
+    path,
+    query,
+    headers: own,
+    body,
+  } = await buildRequest(description, checkRequired(description, args));
+  const passed = Object.entries(client.headers).filter(([name]) => !NOT_PASSED.test(name));
+  const headers = {
+    ...own,
+    ...Object.fromEntries(passed),
+    'x-request-id': Call.current()?.trace.requestId,
+  };
+  const request = {
+    method,
+    url: path + query,
+    headers,
+    remoteAddress: client.socket.remoteAddress,
+    encrypted: 'encrypted' in client.socket,
+  };
+
+  const reply = await new Promise<IncomingReply>((resolve, reject) => {
+    const stream = new PassThrough().on('error', reject);
+    const abort = surface.inject(request, body && Readable.from([body], { objectMode: false }), {
+      head: (status, replyHeaders) => resolve({ status, headers: replyHeaders, body: stream }),
+      write: (chunk) => (stream.write(chunk) ? undefined : drained(stream)),
+      end: () => stream.end(),
+      fail: (error) => stream.destroy(error),
+    });
+    stream.once('close', abort);
+    signal.addEventListener('abort', abort);
+  });
+  return forCaller(await readReply(reply, legalCodes), description.id);
+}

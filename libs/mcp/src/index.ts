@@ -1,0 +1,1 @@
+export { McpService } from './mcp.service.js';

@@ -1,0 +1,101 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Inject, Injectable, Logger } from '@nestjs/common';
+import { type FramexSettings, Settings } from '#config';
+import {
+  ApiRegistry,
+  failure,
+  HTTP_SURFACE,
+  type HttpSurface,
+  Lifecycle,
+  matchesPattern,
+  PluginApiService,
+  ROLE,
+  type Role,
+} from '#core';
+import { callAsClient } from './call-as-client.js';
+import type { createMcpServer, ToolCaller } from './create-mcp-server.js';
+import { toolsOf } from './tools.js';
+
+const MCP_PATH = '/mcp';
+
+/** Offers the exposed APIs as MCP tools. The SDK is loaded when a client first asks. */
+@Injectable()
+export class McpService {
+  private readonly settings: FramexSettings;
+  private readonly tools: () => ReturnType<typeof toolsOf>;
+  private readonly callByName: ToolCaller = (api, args, signal) =>
+    this.api.callPluginApi(this.registry.index.nameOf(api), args, { signal });
+
+  constructor(
+    { values }: Settings,
+    private readonly registry: ApiRegistry,
+    private readonly api: PluginApiService,
+    lifecycle: Lifecycle,
+    @Inject(HTTP_SURFACE) private readonly surface: HttpSurface,
+    @Inject(ROLE) role: Role,
+  ) {
+    this.settings = values;
+    this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
+    if (!values.mcp.enable || !role.ingress) return;
+    surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response));
+    lifecycle.attach({ announce: () => this.warn() });
+  }
+
+  /** Resolves when the client has closed standard input. */
+  async serveStdio(): Promise<void> {
+    const { StdioServerTransport } = await import('@modelcontextprotocol/sdk/server/stdio.js');
+    const server = await this.createServer(this.callByName);
+    this.warn();
+    const ended = new Promise((resolve) => process.stdin.once('end', resolve));
+    await server.connect(new StdioServerTransport());
+    await ended;
+  }
+
+  /** Stateless: each request has a server of its own, so any ingress can take any request. */
+  private async serveHttp(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const { corsOrigins, maxBodySize, legalProxyCode } = this.settings.server;
+    const { origin } = request.headers;
+    if (
+      origin !== undefined &&
+      !corsOrigins.some((allowed) => allowed === '*' || allowed.replace(/\/$/, '') === origin)
+    ) {
+      throw failure(
+        'ORIGIN_REFUSED',
+        'A page may use MCP only from an origin in server.cors_origins',
+      );
+    }
+    if (request.method !== 'POST')
+      throw failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', { headers: { Allow: 'POST' } });
+
+    const { StreamableHTTPServerTransport } =
+      await import('@modelcontextprotocol/sdk/server/streamableHttp.js');
+    const server = await this.createServer((api, args, signal) => {
+      const { route } = api.description;
+      return route && !route.unexposed
+        ? callAsClient(this.surface, request, api.description, args, signal, legalProxyCode)
+        : this.callByName(api, args, signal);
+    });
+    const transport = new StreamableHTTPServerTransport({
+      sessionIdGenerator: undefined,
+      enableJsonResponse: true,
+      maxRequestBodySize: maxBodySize,
+    });
+    response.once('close', () => void server.close());
+    await server.connect(transport);
+    await transport.handleRequest(request, response);
+  }
+
+  private async createServer(callTool: ToolCaller): Promise<ReturnType<typeof createMcpServer>> {
+    return (await import('./create-mcp-server.js')).createMcpServer(this.tools, callTool);
+  }
+
+  private warn(): void {
+    const { expose } = this.settings.mcp;
+    const names = [...this.registry.index.byName.keys()];
+    const idle = expose.filter((pattern) => !names.some((name) => matchesPattern(pattern, name)));
+    const logger = new Logger('MCP');
+    if (!expose.length)
+      logger.warn('mcp.expose is empty, so there are no tools. List API names or patterns there.');
+    for (const pattern of idle) logger.warn(`"${pattern}" in mcp.expose matches no API.`);
+  }
+}

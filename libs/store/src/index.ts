@@ -1,0 +1,4 @@
+export { PluginStore, type StoreScope, type StoreWriteOptions } from './plugin-store.js';
+export { Records } from './records.js';
+export { exportStore, importStore } from './store-archive.js';
+export { pluginStoreProvider, storeProviders } from './store.providers.js';

@@ -1,0 +1,32 @@
+export interface StoreScope {
+  user?: string | number;
+  chat?: string | number;
+}
+
+export interface StoreWriteOptions {
+  /** Seconds until the key expires. Default: never; `update` keeps the expiry that the key has. */
+  ttl?: number;
+}
+
+/**
+ * A plugin's own JSON values, which outlive the process and which its replicas share.
+ *
+ * @example
+ * const visits = await this.store.scope({ user }).update<number>('visits', (count = 0) => count + 1);
+ */
+export abstract class PluginStore {
+  abstract get<Value = unknown>(key: string): Promise<Value | undefined>;
+  abstract set(key: string, value: unknown, options?: StoreWriteOptions): Promise<void>;
+  /** Returns whether the key was there. */
+  abstract delete(key: string): Promise<boolean>;
+  /** In the order of their keys. It reads the whole scope, whatever the prefix. */
+  abstract list<Value = unknown>(prefix?: string): Promise<{ key: string; value: Value }[]>;
+  /** Atomic. `change` runs again if another process wrote meanwhile, so keep it free of effects. */
+  abstract update<Value>(
+    key: string,
+    change: (current: Value | undefined) => Value | Promise<Value>,
+    options?: StoreWriteOptions,
+  ): Promise<Value>;
+  /** A store whose keys no other scope sees. */
+  abstract scope(scope: StoreScope): PluginStore;
+}

@@ -1,0 +1,118 @@
+import type * as SentrySdk from '@sentry/node';
+import { BootError, type FramexSettings } from '#config';
+import {
+  type Api,
+  type Call,
+  type Dispatcher,
+  faultOf,
+  FRAMEX_VERSION,
+  HEALTH_PATHS,
+  type Lifecycle,
+  PluginApiError,
+  type RequestObserver,
+  type Role,
+} from '#core';
+import type { LogEntry } from './framex-logger.js';
+
+export interface SentryHooks {
+  readonly observeRequest: RequestObserver;
+  readonly log?: (entry: LogEntry) => void;
+}
+
+/**
+ * Reports through the SDK, with none of its automatic instrumentation: that records headers, URLs
+ * and local variables, and keys would go with them.
+ */
+export async function startSentry(
+  settings: FramexSettings,
+  role: Role,
+  dispatcher: Dispatcher,
+  lifecycle: Lifecycle,
+): Promise<SentryHooks | undefined> {
+  const { enable, dsn, env, debug, ignoreErrors, lifecycle: style, enableLogs } = settings.sentry;
+  if (!enable || !dsn || !env || role.inspecting) return undefined;
+  const sentry = await import('@sentry/node').catch(() => {
+    throw new BootError(
+      'sentry.enable is set, but the Sentry SDK is not installed. Install it: npm install @sentry/node',
+    );
+  });
+
+  const traces = style === 'trace';
+  sentry.init({
+    dsn,
+    debug,
+    environment: `${env}_${role.mode}`,
+    release: settings.server.version || FRAMEX_VERSION,
+    tracesSampleRate: traces ? 1 : undefined,
+    defaultIntegrations: false,
+    integrations: [sentry.linkedErrorsIntegration(), sentry.onUncaughtExceptionIntegration()],
+  });
+  lifecycle.attach({ stop: () => sentry.flush(2000) });
+
+  const reported = new WeakSet<object>();
+  const report = (error: unknown, call: Call, tags: Record<string, string>): void => {
+    let cause = error;
+    while (cause instanceof PluginApiError && cause.cause !== undefined) cause = cause.cause;
+    if (!(cause instanceof Object) || reported.has(cause) || call.reason) return;
+    reported.add(cause);
+    // Python's setting lists exception classes; Sentry's own lists parts of messages.
+    const { hidden, message, relayed } = faultOf(cause);
+    if (
+      !hidden ||
+      relayed ||
+      ignoreErrors.some(
+        (name) => name.split('.').at(-1) === cause.constructor.name || message.includes(name),
+      )
+    )
+      return;
+    const trace = {
+      trace_id: call.trace.traceId,
+      span_id: call.context.traceparent.split('-')[2] ?? '',
+    };
+    sentry.captureException(cause, {
+      tags: { ...tags, request_id: call.trace.requestId },
+      contexts: { trace },
+    });
+  };
+
+  dispatcher.observers.push((call, api) => {
+    const { id, plugin, trigger } = api.description;
+    if (api.origin === 'cluster' || trigger?.on === 'framework') return; // The replica reports its own.
+    if (traces) trace(sentry, call, api);
+    call.onEnd((error) => report(error, call, { api: id, plugin }));
+  });
+
+  return {
+    observeRequest({ error, call, path }) {
+      if (!(HEALTH_PATHS as readonly string[]).includes(path)) report(error, call, {});
+    },
+    log: enableLogs
+      ? ({ level, message, context, requestId }) => {
+          if (context !== 'HTTP') sentry.logger[level](message, { context, request_id: requestId });
+        }
+      : undefined,
+  };
+}
+
+function trace(sentry: typeof SentrySdk, call: Call, { description }: Api): void {
+  const { traceId, requestId } = call.trace;
+  const parentSpanId = call.nearestSpanId;
+  const span = sentry.withScope((scope) => {
+    scope.setPropagationContext({
+      traceId,
+      parentSpanId,
+      sampled: true,
+      sampleRand: Math.random(),
+    });
+    return sentry.startInactiveSpan({
+      name: description.id,
+      op: 'framex.call',
+      attributes: { plugin: description.plugin, request_id: requestId },
+    });
+  });
+  call.spanId = span.spanContext().spanId;
+  call.onEnd((error) => {
+    sentry.setHttpStatus(span, error ? faultOf(error).status : 200);
+    span.end();
+  });
+}
