@@ -1,0 +1,93 @@
+import { BootError, messageOf, readTextFile } from '#config';
+import { ApiRegistry, UPSTREAM_STATES_API, Call, Dispatcher, type UpstreamState } from '#core';
+import type { FramexApplication } from '#framex';
+import { describeDocument, readLimited } from '#proxy';
+import {
+  callersOf,
+  type Contract,
+  createContract,
+  parseContract,
+} from '../contract/create-contract.js';
+import { findBreaks } from '../contract/find-breaks.js';
+import { writeDeclarations } from '../contract/write-declarations.js';
+import type { Flags } from '../flags.js';
+import { withApp } from '../open-app.js';
+import { print, table, writeOutput } from '../output.js';
+
+type OutputFlags = Flags & { out?: string; from?: string };
+
+function contractOf(app: FramexApplication): Contract {
+  const registry = app.get(ApiRegistry);
+  const { byId, publicApis } = registry.index;
+  // Its APIs would be missing from the contract, and look removed to the check.
+  const upstreams = byId.get(UPSTREAM_STATES_API)?.handle({}, Call.root(app.get(Dispatcher))) as
+    UpstreamState[] | undefined;
+  const down = upstreams?.find(({ healthy }) => !healthy);
+  if (down)
+    throw new BootError(
+      `Upstream ${down.url} cannot be described: ${down.problem}. Start it, or pass --no-enable-proxy.`,
+    );
+
+  const callers = callersOf(registry);
+  return createContract(publicApis.map((api) => ({ ...api, callers: callers.get(api) })));
+}
+
+export function writeContract(flags: OutputFlags): Promise<void> {
+  return withApp(flags, 'inspect', (app) =>
+    writeOutput(flags.out, `${JSON.stringify(contractOf(app), null, 2)}\n`),
+  );
+}
+
+export async function checkContract(file: string, flags: Flags): Promise<void> {
+  const before = parseContract(readTextFile(file, file), file);
+  if (!before)
+    throw new BootError(`${file} is not a contract. Write one with: framex contract --out ${file}`);
+  await withApp(flags, 'inspect', (app) => {
+    const { plugins } = app.get(ApiRegistry);
+    const declaring = (names: string[]): string[] =>
+      plugins
+        .filter(({ requires, optional }) =>
+          [...requires, ...optional].some((name) => names.includes(name)),
+        )
+        .map(({ name }) => name);
+    const breaks = findBreaks(before, contractOf(app), declaring);
+    const rows = breaks.map(({ api, change, callers }) => [api, change, callers]);
+    print(flags, { compatible: !breaks.length, breaks }, () =>
+      breaks.length
+        ? table([['API', 'BREAKING CHANGE', 'DECLARED BY'], ...rows])
+        : `Nothing breaks callers of ${file}.`,
+    );
+    if (breaks.length) process.exitCode = 1;
+  });
+}
+
+export async function writeTypes(flags: OutputFlags): Promise<void> {
+  const { from, out } = flags;
+  if (from === undefined)
+    return withApp(flags, 'inspect', (app) => writeOutput(out, writeDeclarations(contractOf(app))));
+
+  const text = /^https?:\/\//i.test(from) ? await download(from) : readTextFile(from, from);
+  let contract = parseContract(text, from);
+  if (!contract) {
+    const { apis, schemas } = await describeDocument(text).catch(() => {
+      throw new BootError(
+        `${from} is neither a contract nor an OpenAPI document. A FrameX service has its document at /api/v1/openapi.json.`,
+      );
+    });
+    contract = createContract(apis.map((description) => ({ description, schemas })));
+  }
+  writeOutput(out, writeDeclarations(contract));
+}
+
+async function download(url: string): Promise<string> {
+  try {
+    const { ok, status, body } = await fetch(url, { signal: AbortSignal.timeout(30_000) });
+    if (!ok || !body)
+      throw new Error(
+        `it answered ${status}${status === 401 ? '. Download it with its key, and pass the file' : ''}`,
+      );
+    return await readLimited(body as AsyncIterable<Uint8Array>, url);
+  } catch (error) {
+    throw new BootError(`${url} cannot be read: ${messageOf((error as Error).cause ?? error)}.`);
+  }
+}

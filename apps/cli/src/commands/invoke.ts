@@ -1,0 +1,143 @@
+import { text } from 'node:stream/consumers';
+import type { Command } from 'commander';
+import { BootError, isRecord, suggest } from '#config';
+import {
+  type Api,
+  type ApiDescription,
+  ApiRegistry,
+  Dispatcher,
+  drained,
+  faultOf,
+  forCaller,
+  isAsyncIterable,
+  type StreamEvent,
+} from '#core';
+import type { FramexApplication } from '#framex';
+import type { Flags } from '../flags.js';
+import { withApp } from '../open-app.js';
+import { print, table, wantsJson } from '../output.js';
+import { parseArguments, parseInput, typeNameOf } from '../parse-arguments.js';
+
+type InvokeFlags = Flags & { stdin?: boolean; help?: boolean };
+
+export async function call(flags: InvokeFlags, command: Command): Promise<void> {
+  const [name, ...words] = command.args;
+  if (name === undefined) command.help({ error: !flags.help });
+  await withApp(flags, 'call', (app) => {
+    const { byName } = app.get(ApiRegistry).index;
+    const [api, other] = byName.get(name) ?? [];
+    if (!api)
+      throw new BootError(
+        `There is no API named "${name}".${suggest(name, byName.keys()) || ' See: framex apis'}`,
+      );
+    if (other)
+      throw new BootError(
+        `"${name}" has several methods. Name one, as in "${api.description.id}".`,
+      );
+    if (api.description.httpOnly)
+      throw new BootError(`"${name}" works over HTTP only: ${api.description.httpOnly}.`);
+    return invoke(app, api, `call ${name}`, words, flags);
+  });
+}
+
+export async function exec(flags: InvokeFlags, command: Command): Promise<void> {
+  const [plugin, name, ...words] = command.args;
+  if (plugin === undefined) command.help({ error: !flags.help });
+  await withApp(flags, 'call', (app) => {
+    const { index, plugins } = app.get(ApiRegistry);
+    const names = plugins.map((each) => each.name);
+    if (!names.includes(plugin))
+      throw new BootError(
+        `There is no plugin named "${plugin}".${suggest(plugin, names) || ' See: framex plugins list'}`,
+      );
+
+    const own = index.apis.filter(({ description }) => description.plugin === plugin);
+    const commands = new Map(
+      own.flatMap((api) =>
+        api.description.trigger?.on === 'command'
+          ? [[api.description.trigger.command, api] as const]
+          : [],
+      ),
+    );
+    const api = commands.get(name ?? '');
+    if (api) return invoke(app, api, `exec ${plugin} ${name}`, words, flags);
+
+    const rows = [...commands].map(([each, { description }]) => [' ', each, description.summary]);
+    const list = commands.size
+      ? `Commands of "${plugin}":\n${table(rows)}`
+      : `Plugin "${plugin}" has no commands.`;
+    if (name === undefined && flags.help) return void process.stdout.write(`${list}\n`);
+    throw new BootError(
+      `${name === undefined ? 'Name a command.' : `There is no command "${name}".`} ${list}`,
+    );
+  });
+}
+
+function helpOf(usage: string, { summary, args }: ApiDescription): string {
+  const rows = args.map(({ name, required, schema, description }) => {
+    const note = required
+      ? '(required)'
+      : schema.default === undefined
+        ? ''
+        : `(default: ${JSON.stringify(schema.default)})`;
+    return ['', `--${name} <${typeNameOf(schema)}>`, [description, note].filter(Boolean).join(' ')];
+  });
+  const own = [
+    ['', '--stdin', 'read the arguments from standard input, as a JSON object'],
+    ['', '--json', 'print JSON, as when piped'],
+  ];
+  return [`Usage: framex ${usage} [options]`, summary, `Options:\n${table([...rows, ...own])}\n`]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+async function invoke(
+  app: FramexApplication,
+  api: Api,
+  usage: string,
+  words: string[],
+  flags: InvokeFlags,
+): Promise<void> {
+  if (flags.help) return void process.stdout.write(helpOf(usage, api.description));
+  const input = {
+    ...(flags.stdin ? parseInput(await text(process.stdin)) : {}),
+    ...parseArguments(words, api.description.args),
+  };
+  // Before the plugins start, so that a mistyped argument runs no `onStart`.
+  const args = await explained(async () => api.bind(input));
+  await app.listen();
+  await explained(async () =>
+    show(await forCaller(await app.get(Dispatcher).dispatch(api, args), api.description.id), flags),
+  );
+}
+
+async function explained<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const { status, code, message } = faultOf(error);
+    throw new BootError(`${message} (${status} ${code})`);
+  }
+}
+
+async function show(result: unknown, flags: Flags): Promise<void> {
+  const { stdout } = process;
+  if (Buffer.isBuffer(result)) return void stdout.write(result);
+  if (isAsyncIterable(result)) {
+    for await (const event of result as AsyncIterable<StreamEvent>) {
+      const content = !wantsJson(flags) && isRecord(event.data) ? event.data.content : undefined;
+      if (!stdout.write(typeof content === 'string' ? content : `${JSON.stringify(event)}\n`))
+        await drained(stdout);
+    }
+    return void (wantsJson(flags) || stdout.write('\n'));
+  }
+  print(flags, result, () => {
+    if (!Array.isArray(result) || !result.length || !result.every(isRecord))
+      return typeof result === 'string' ? result : JSON.stringify(result, null, 2);
+    const columns = [...new Set(result.flatMap((row) => Object.keys(row)))];
+    return table([
+      columns.map((column) => column.toUpperCase()),
+      ...result.map((row) => columns.map((column) => row[column])),
+    ]);
+  });
+}

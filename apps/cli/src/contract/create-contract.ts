@@ -1,0 +1,109 @@
+import { BootError, isRecord } from '#config';
+import {
+  type Api,
+  type ApiDescription,
+  type ApiRegistry,
+  type ArgumentDescription,
+  type JsonSchema,
+  namesOf,
+  reachableSchemas,
+  type SchemaMap,
+} from '#core';
+
+const FORMAT = 1;
+
+export interface ContractApi {
+  /** Every name that calls it, the shortest first. */
+  readonly names: string[];
+  /** A plugin, or an upstream's URL. */
+  readonly owner: string;
+  readonly args: Pick<ArgumentDescription, 'name' | 'in' | 'required' | 'schema'>[];
+  readonly returns?: JsonSchema;
+  readonly stream: boolean;
+  /** Its HTTP replies have no envelope. */
+  readonly raw?: boolean;
+  readonly httpOnly?: boolean;
+  /** The plugins that declare it. */
+  readonly callers: string[];
+}
+
+export interface Contract {
+  readonly framexContract: typeof FORMAT;
+  readonly apis: ContractApi[];
+  /** By owner: what that owner's references point to. */
+  readonly schemas: Record<string, SchemaMap>;
+}
+
+export interface Entry {
+  readonly description: ApiDescription;
+  readonly schemas: SchemaMap;
+  readonly callers?: string[];
+}
+
+export function callersOf({ plugins, index }: ApiRegistry): Map<Api, string[]> {
+  const callers = new Map<Api, string[]>();
+  for (const { name, requires, optional } of plugins) {
+    for (const api of new Set(
+      [...requires, ...optional].flatMap((each) => index.byName.get(each) ?? []),
+    ))
+      callers.set(api, [...(callers.get(api) ?? []), name].sort());
+  }
+  return callers;
+}
+
+/** Sorted, and with nothing that changes from run to run, so that it can be committed. */
+export function createContract(entries: readonly Entry[]): Contract {
+  const holders = new Map<string, number>();
+  for (const name of entries.flatMap(({ description }) => namesOf(description)))
+    holders.set(name, (holders.get(name) ?? 0) + 1);
+
+  const schemas: Contract['schemas'] = {};
+  const apis = entries
+    .toSorted((a, b) => (a.description.id < b.description.id ? -1 : 1))
+    .map(({ description, schemas: all, callers = [] }): ContractApi => {
+      const { upstream, extension, plugin, returns, stream, route, httpOnly } = description;
+      const owner = upstream ?? extension ?? plugin;
+      const args = description.args.map(({ name, in: place, required, schema }) => ({
+        name,
+        in: place,
+        required,
+        schema,
+      }));
+      Object.assign(
+        (schemas[owner] ??= {}),
+        reachableSchemas([returns, ...args.map(({ schema }) => schema)], all),
+      );
+      const names = namesOf(description).filter((name) => holders.get(name) === 1);
+      return {
+        names,
+        owner,
+        args,
+        returns,
+        stream,
+        raw: route?.raw,
+        httpOnly: httpOnly === undefined ? undefined : true,
+        callers,
+      };
+    });
+  return { framexContract: FORMAT, apis, schemas };
+}
+
+/** Nothing if the text is something else, such as an OpenAPI document. */
+export function parseContract(text: string, name: string): Contract | undefined {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  if (!isRecord(value) || !('framexContract' in value)) return undefined;
+  if (value.framexContract !== FORMAT)
+    throw new BootError(
+      `${name} has format ${JSON.stringify(value.framexContract)}, and this FrameX reads format ${FORMAT}. Upgrade FrameX.`,
+    );
+  const isApi = (api: unknown): boolean =>
+    isRecord(api) && [api.names, api.args, api.callers].every(Array.isArray);
+  if (!Array.isArray(value.apis) || !value.apis.every(isApi) || !isRecord(value.schemas))
+    throw new BootError(`${name} is damaged. Write it again with: framex contract --out ${name}`);
+  return value as unknown as Contract;
+}

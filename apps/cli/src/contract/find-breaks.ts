@@ -1,0 +1,66 @@
+import type { SchemaMap } from '#core';
+import type { Contract, ContractApi } from './create-contract.js';
+import { SchemaComparison } from './schema-comparison.js';
+
+export interface Break {
+  readonly api: string;
+  readonly change: string;
+  /** The plugins that declare the API. */
+  readonly callers: string[];
+}
+
+/** The changes from one contract to the next that break callers. */
+export function findBreaks(
+  before: Contract,
+  after: Contract,
+  declaring: (names: string[]) => string[] = () => [],
+): Break[] {
+  const current = new Map(
+    after.apis.flatMap((api) => api.names.map((name) => [name, api] as const)),
+  );
+  return before.apis.flatMap((old) => {
+    const successors = new Set(old.names.flatMap((name) => current.get(name) ?? []));
+    const lost = old.names.filter((name) => !current.has(name));
+    const changes = [
+      ...(successors.size ? lost.map((name) => `"${name}" no longer calls it`) : ['it is removed']),
+      ...[...successors].flatMap((next) =>
+        changesOf(old, next, before.schemas[old.owner] ?? {}, after.schemas[next.owner] ?? {}),
+      ),
+    ];
+    const callers = [...new Set([...old.callers, ...declaring(old.names)])].sort();
+    return [...new Set(changes)].map((change) => ({ api: old.names[0] ?? '', change, callers }));
+  });
+}
+
+function changesOf(
+  old: ContractApi,
+  next: ContractApi,
+  oldSchemas: SchemaMap,
+  newSchemas: SchemaMap,
+): string[] {
+  const inputs = new SchemaComparison('input', oldSchemas, newSchemas);
+  const ofArguments = next.args.flatMap(({ name, in: place, required, schema }) => {
+    const was = old.args.find((argument) => argument.name === name);
+    if (!was) return required ? [`argument ${name} is new and required`] : [];
+    return [
+      ...(required && !was.required ? [`argument ${name} is now required`] : []),
+      ...(place !== was.in && ![place, was.in].includes('args')
+        ? [`argument ${name} moved from the ${was.in} to the ${place}`]
+        : []),
+      ...inputs.compare(was.schema, schema).map((problem) => `argument ${name}${problem}`),
+    ];
+  });
+  return [
+    ...(old.stream === next.stream
+      ? []
+      : [next.stream ? 'it is now a stream' : 'it is no longer a stream']),
+    ...(old.raw === undefined || next.raw === undefined || old.raw === next.raw
+      ? []
+      : [`its HTTP replies ${next.raw ? 'lost' : 'gained'} the envelope`]),
+    ...(next.httpOnly && !old.httpOnly ? ['it can no longer be called by name'] : []),
+    ...ofArguments,
+    ...new SchemaComparison('result', oldSchemas, newSchemas)
+      .compare(old.returns, next.returns)
+      .map((problem) => `result${problem}`),
+  ];
+}

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+// Each command imports its code when it runs, so that `--help` and `--version` load no Nest.
+import { inspect } from 'node:util';
+import { createProgram } from './program.js';
+
+/** `framex apis | head` is no error. */
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? 0 : 1),
+);
+
+createProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    // Our own errors and Nest's about injection say what to do. Any other needs its stack.
+    const explained = error instanceof Error && (error.name === 'BootError' || 'what' in error);
+    process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
+      process.exit(1),
+    );
+  });

@@ -1,0 +1,89 @@
+import { BootError, foldKey, isRecord, parseBoolean, parseNumber, suggest } from '#config';
+import { type Args, type ArgumentDescription, type JsonSchema, schemaNameOf } from '#core';
+
+export function typeNameOf(schema: JsonSchema): string {
+  if (Array.isArray(schema.enum)) return schema.enum.join('|');
+  if (schema.type === 'array') return `${typeNameOf(schema.items ?? {})}[]`;
+  const choices = Array.isArray(schema.anyOf)
+    ? (schema.anyOf as JsonSchema[]).map(typeNameOf)
+    : [schema.type ?? 'any'].flat();
+  return schemaNameOf(schema.$ref) ?? choices.filter((name) => name !== 'null').join('|');
+}
+
+export function signatureOf({ name, required, schema }: ArgumentDescription): string {
+  return `${name}${required ? '' : '?'}: ${typeNameOf(schema)}`;
+}
+
+/** Reads `--name value`, `--name=value`, `--flag` and `--no-flag`. A repeated flag makes a list. */
+export function parseArguments(
+  words: readonly string[],
+  declared: readonly ArgumentDescription[],
+): Args {
+  const find = (name: string): ArgumentDescription | undefined =>
+    declared.find((each) => each.name === name) ??
+    declared.find((each) => foldKey(each.name) === foldKey(name));
+  const args = new Map<string, unknown>();
+  const rest = [...words];
+  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+    const [, name, inline] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
+    if (name === undefined)
+      throw new BootError(`"${word}" follows no flag. Write each argument as --name value.`);
+    const negated = !find(name) && name.startsWith('no-') ? find(name.slice(3)) : undefined;
+    const argument = negated ?? find(name);
+    if (!argument)
+      throw new BootError(
+        `There is no argument --${name}.${
+          suggest(
+            name,
+            declared.map((each) => each.name),
+          ) || ' See --help.'
+        }`,
+      );
+
+    const type = typeNameOf(argument.schema);
+    const text = negated
+      ? 'false'
+      : (inline ??
+        (rest[0]?.startsWith('--') ? undefined : rest.shift()) ??
+        (type === 'boolean' ? 'true' : undefined));
+    if (text === undefined) throw new BootError(`--${name} needs a value.`);
+    if (type.endsWith('[]'))
+      args.set(
+        argument.name,
+        [
+          args.get(argument.name) ?? [],
+          text.startsWith('[') ? json(name, text) : valueOf(name, text, type.slice(0, -2)),
+        ].flat(),
+      );
+    else
+      args.set(
+        argument.name,
+        argument.in === 'body' ? json(name, text) : valueOf(name, text, type),
+      );
+  }
+  return Object.fromEntries(args);
+}
+
+/** What does not convert stays text, and validation says what is wrong with it. */
+function valueOf(name: string, text: string, type: string): unknown {
+  if (type === 'boolean') return parseBoolean(text) ?? text;
+  if (type === 'number' || type === 'integer')
+    return String(parseNumber(text)) === text ? Number(text) : text;
+  return type !== 'string' && /^\s*[[{]/.test(text) ? json(name, text) : text;
+}
+
+function json(name: string, text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new BootError(
+      `--${name} takes JSON, and what it got is not valid JSON. Put it in single quotes for the shell.`,
+    );
+  }
+}
+
+export function parseInput(text: string): Args {
+  const value = text.trim() ? json('stdin', text.trim()) : undefined;
+  if (isRecord(value)) return value;
+  throw new BootError('--stdin takes a JSON object of arguments by name.');
+}

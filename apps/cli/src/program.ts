@@ -1,0 +1,127 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { type Flags, withPortFlags, withServiceFlags } from './flags.js';
+
+const { version } = createRequire(import.meta.url)('framex/package.json') as { version: string };
+
+const load = {
+  serve: () => import('./commands/serve.js'),
+  watch: () => import('./commands/watch.js'),
+  inspect: () => import('./commands/inspect.js'),
+  invoke: () => import('./commands/invoke.js'),
+  contract: () => import('./commands/contract.js'),
+  store: () => import('./commands/store.js'),
+  create: () => import('./commands/create.js'),
+};
+
+function about(
+  parent: Command,
+  usage: string,
+  description: string,
+  { isDefault = false, prints = true } = {},
+): Command {
+  const command = withServiceFlags(parent.command(usage, { isDefault }).description(description));
+  return prints ? command.option('--json', 'print JSON, as when piped') : command;
+}
+
+/** Its other flags are the arguments of an API, and so is its help. */
+function invoking(command: Command): Command {
+  return command
+    .option('--stdin', 'read the arguments from standard input, as a JSON object')
+    .helpOption(false)
+    .option('-h, --help', 'show the arguments')
+    .allowUnknownOption()
+    .allowExcessArguments();
+}
+
+export function createProgram(): Command {
+  const program = new Command('framex')
+    .description('A plugin-first service framework for NestJS')
+    .version(version)
+    .enablePositionalOptions();
+
+  withPortFlags(about(program, 'run', 'Start the service', { prints: false }))
+    .option('--watch', 'restart when a plugin or the settings change')
+    .action(async (flags: Flags) =>
+      flags.watch ? (await load.watch()).watch(flags) : (await load.serve()).serve(flags, 'serve'),
+    );
+  about(program, 'worker', 'Run plugins in the cluster of cluster.servers', {
+    prints: false,
+  }).action(async (flags: Flags) => (await load.serve()).serve(flags, 'worker'));
+  about(program, 'mcp', 'Offer the APIs of mcp.expose as MCP tools, over stdio', {
+    prints: false,
+  }).action(async (flags: Flags) => (await load.serve()).serveMcp(flags));
+
+  const plugins = program.command('plugins').description('List, show, enable and disable plugins');
+  about(plugins, 'list', 'List the plugins', { isDefault: true }).action(async (flags: Flags) =>
+    (await load.inspect()).listPlugins(flags),
+  );
+  about(plugins, 'info <name>', 'Show one plugin').action(async (name: string, flags: Flags) =>
+    (await load.inspect()).showPlugin(name, flags),
+  );
+  for (const action of ['enable', 'disable'] as const) {
+    about(plugins, `${action} <name>`, `Store the choice to ${action} a plugin`).action(
+      async (name: string, flags: Flags) =>
+        (await load.inspect()).switchPlugin(action, name, flags),
+    );
+  }
+  about(program, 'apis', 'List every API with its owner, arguments and callers').action(
+    async (flags: Flags) => (await load.inspect()).listApis(flags),
+  );
+
+  invoking(about(program, 'call', 'Call an API by name'))
+    .usage('<name> [--argument value]...')
+    .action(async (flags: Flags, command: Command) => (await load.invoke()).call(flags, command));
+  invoking(about(program, 'exec', "Run a plugin's command"))
+    .usage('<plugin> <command> [--argument value]...')
+    .action(async (flags: Flags, command: Command) => (await load.invoke()).exec(flags, command));
+
+  const contract = program
+    .command('contract')
+    .description('Write the contract of every API, or check one');
+  about(contract, 'write', 'Write the contract', { isDefault: true })
+    .option('--out <file>', 'where to write it (default: standard output)')
+    .action(async (flags: Flags) => (await load.contract()).writeContract(flags));
+  about(contract, 'check <file>', 'Exit 1 if the APIs break callers of that contract').action(
+    async (file: string, flags: Flags) => (await load.contract()).checkContract(file, flags),
+  );
+  about(program, 'types', 'Write declarations that type callPluginApi', { prints: false })
+    .option('--from <file-or-url>', 'a contract or an OpenAPI document (default: this service)')
+    .option('--out <file>', 'where to write them (default: standard output)')
+    .action(async (flags: Flags) => (await load.contract()).writeTypes(flags));
+
+  const store = program.command('store').description("Back up and restore the plugins' store");
+  about(store, 'export [file]', 'Write every record (default: to standard output)', {
+    prints: false,
+  })
+    .option('--out <file>', 'the same as [file]')
+    .action(async (file: string | undefined, flags: Flags & { out?: string }) =>
+      (await load.store()).exportRecords(file ?? flags.out, flags),
+    );
+  about(store, 'import [file]', 'Read an export (default: from standard input)').action(
+    async (file: string | undefined, flags: Flags) =>
+      (await load.store()).importRecords(file, flags),
+  );
+
+  const create = program.command('new').description('Write a new app or plugin, with a test');
+  const spec = [
+    '--framex <version-or-url>',
+    'what to install framex from (default: as this copy was)',
+  ] as const;
+  create
+    .command('app <name>')
+    .description('A service in a new folder')
+    .option(...spec)
+    .action(async (name: string, options: object) =>
+      (await load.create()).createApp(name, options),
+    );
+  create
+    .command('plugin <name>')
+    .description('A plugin in src/plugins')
+    .option('--package', 'make it an npm package in a new folder')
+    .option(...spec)
+    .action(async (name: string, options: object) =>
+      (await load.create()).createPlugin(name, options),
+    );
+  return program;
+}

@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HttpCode, NotFoundException } from '@nestjs/common';
+import {
+  Arg,
+  CallSignal,
+  OnCommand,
+  OnRequest,
+  Plugin,
+  PluginApiService,
+  PluginBus,
+  PluginStore,
+} from 'framex';
+import { NewOrder, Order } from './order.js';
+
+const QUOTE = 'pricing.PricingPlugin.quote';
+
+@Plugin({
+  name: 'orders',
+  version: '1.0.0',
+  description: 'Takes and tracks orders',
+  author: 'orders team',
+  requiredRemoteApis: [QUOTE],
+})
+export class OrdersPlugin {
+  constructor(
+    private readonly api: PluginApiService,
+    private readonly store: PluginStore,
+    private readonly bus: PluginBus,
+  ) {}
+
+  @OnRequest('/orders', { methods: ['POST'], summary: 'Places an order', returns: Order })
+  @HttpCode(201)
+  async place(@Arg('model') { email, lines }: NewOrder): Promise<Order> {
+    const prices = await Promise.all(
+      lines.map((line) => this.api.callPluginApi<number>(QUOTE, line)),
+    );
+    const id = await this.store.update<number>('last-id', (last = 0) => last + 1);
+    const order = { id, email, lines, totalCents: prices.reduce((sum, price) => sum + price) };
+    await this.store.set(`order:${id}`, order);
+    await this.bus.emit('order.placed', { id, totalCents: order.totalCents });
+    return order;
+  }
+
+  @OnRequest('/orders/{id}', { summary: 'Gets one order', returns: Order })
+  async get(@Arg('id') id: number): Promise<Order> {
+    const order = await this.store.get<Order>(`order:${id}`);
+    if (!order) throw new NotFoundException(`There is no order ${id}`);
+    return order;
+  }
+
+  @OnRequest('/orders/{id}/packing', { stream: true, summary: 'Follows an order as it is packed' })
+  async *packing(@Arg('id') id: number, @CallSignal() signal: AbortSignal): AsyncGenerator<object> {
+    for (const { sku, quantity } of (await this.get(id)).lines) {
+      await sleep(300, undefined, { signal });
+      yield { packed: sku, quantity };
+    }
+  }
+
+  @OnCommand('list', { summary: 'Lists the orders' })
+  async list(): Promise<Order[]> {
+    return (await this.store.list<Order>('order:')).map(({ value }) => value);
+  }
+}

@@ -1,0 +1,97 @@
+import { Logger } from '@nestjs/common';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import { messageOf, type Settings } from '#config';
+import { DOCS_PATHS, explainListenError, Lifecycle, reportBootFailure, type Role } from '#core';
+import { FramexAdapter } from '#http';
+import type { FramexApplication } from './framex.factory.js';
+
+/** Tells the cluster that this app's entry file can serve as a replica. */
+export class FactoryAdapter extends FramexAdapter {
+  readonly madeByFactory = true;
+}
+
+/** Wraps `listen` and `close`. Nest's own proxy around an app does not let them be replaced. */
+export function manage(
+  app: NestExpressApplication,
+  { values }: Settings,
+  role: Role,
+): FramexApplication {
+  const logger = new Logger('FrameX');
+  const lifecycle = app.get(Lifecycle);
+  let releaseSignals: (() => void) | undefined;
+  let closing: Promise<void> | undefined;
+
+  // Draining comes first, so that no provider of the app is destroyed under a request.
+  const close = (): Promise<void> =>
+    (closing ??= lifecycle
+      .shutdown()
+      .then(() => app.close())
+      .finally(() => releaseSignals?.()));
+
+  const listen = async (...given: unknown[]): Promise<unknown> => {
+    const callback = given.find((argument) => typeof argument === 'function');
+    const [port = values.server.port, host = values.server.host] = given.filter(
+      (argument) => argument !== callback,
+    ) as [(number | string)?, string?];
+    const booted = (async () => {
+      await app.init();
+      if (!role.ingress) return;
+      await app.listen(port, host).catch((error: unknown) => {
+        throw explainListenError(error, { host, port, setting: 'server.port', flag: '--port' });
+      });
+      const url = await app.getUrl();
+      logger.log(`Listening on ${url} (docs: ${url}${DOCS_PATHS.swagger})`);
+      (callback as (() => void) | undefined)?.();
+    })();
+    releaseSignals ??= handleSignals(lifecycle, close, logger);
+    try {
+      await booted;
+    } catch (error) {
+      await reportBootFailure(error);
+      await close().catch(() => undefined);
+      throw error;
+    }
+    return app.getHttpServer();
+  };
+
+  const overrides: Record<string | symbol, unknown> = {
+    listen,
+    close,
+    // Nest's own hooks would destroy providers during the drain, then end the process by the signal.
+    enableShutdownHooks: () => managed,
+    // An entry file that logs its URL runs as a replica too, where there is no port.
+    ...(role.ingress
+      ? {}
+      : { getUrl: () => Promise.resolve(`http://${values.server.host}:${values.server.port}`) }),
+  };
+  const managed = new Proxy(app, {
+    get: (target, key): unknown =>
+      Object.hasOwn(overrides, key) ? overrides[key] : Reflect.get(target, key),
+  }) as FramexApplication;
+  return managed;
+}
+
+/** Returns a function that removes the handlers. */
+function handleSignals(
+  lifecycle: Lifecycle,
+  close: () => Promise<void>,
+  logger: Logger,
+): () => void {
+  let firstAt: number | undefined;
+  const stop = (signal: NodeJS.Signals): void => {
+    // One Ctrl+C can arrive twice: from the terminal, and passed on by npm or the Nest CLI.
+    if (firstAt !== undefined) return Date.now() - firstAt > 50 ? process.exit(1) : undefined;
+    firstAt = Date.now();
+    logger.log(`${signal}: draining. A second signal exits at once.`);
+    close().then(
+      () => process.exit(0),
+      (error: unknown) => {
+        logger.error(`The shutdown failed: ${messageOf(error)}`);
+        process.exit(1);
+      },
+    );
+  };
+  const reload = (): void => void (lifecycle.phase === 'serving' && lifecycle.reload());
+  process.on('SIGTERM', stop).on('SIGINT', stop).on('SIGHUP', reload);
+  return () => void process.off('SIGTERM', stop).off('SIGINT', stop).off('SIGHUP', reload);
+}

@@ -1,0 +1,59 @@
+// What `import … from 'framex'` gives. Each name here is a promise to users: see docs/api-report.md.
+export { BootError, type FramexSettings, type FramexSettingsInput } from '#config';
+export {
+  type ApiArguments,
+  type ApiDefinition,
+  type ApiHandler,
+  type ApiName,
+  type ApiResult,
+  ApiType,
+  Arg,
+  type ArgOptions,
+  type CacheOptions,
+  type CallOptions,
+  type CallOutcome,
+  CallSignal,
+  type CheckHealth,
+  type HookCall,
+  type HookKind,
+  type HookOptions,
+  type HttpMethod,
+  makeStreamEvent,
+  OnCommand,
+  type OnConfigChange,
+  OnHook,
+  OnRegister,
+  OnRequest,
+  type OnStart,
+  type OnStop,
+  Plugin,
+  PluginApiError,
+  type PluginApis,
+  PluginApiService,
+  type PluginClass,
+  PluginContext,
+  PluginDirectory,
+  type PluginInfo,
+  type PluginOptions,
+  type PluginState,
+  type RequestOptions,
+  type StreamEvent,
+  StreamEventType,
+  type UnitOptions,
+  type ValueType,
+} from '#core';
+export { OnBusEvent, OnTimer, PluginBus, type TimerOptions } from '#events';
+export { FramexAdapter, setupFramex } from '#http';
+export { OnProxy, type ProxyFunctionOptions } from '#proxy';
+export {
+  Remote,
+  remote,
+  type RemoteFunction,
+  type RemoteMethods,
+  remoteOf,
+  type RemoteOptions,
+} from '#remote';
+export { PluginStore, type StoreScope, type StoreWriteOptions } from '#store';
+export { type FramexApplication, FramexFactory } from './framex.factory.js';
+export { FramexModule } from './framex.module.js';
+export type { FramexModuleAsyncOptions, FramexModuleOptions } from './root-module.js';

@@ -1,0 +1,93 @@
+import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import { BootError, type FramexSettingsInput, Settings } from '#config';
+import { definePlugin, loadPlugins, type PluginClass } from '#core';
+import { ProxyPlugin } from '#proxy';
+import { kernelModule } from './kernel-module.js';
+import { type Launch, roleOf } from './launch.js';
+import { pluginModule } from './plugin-module.js';
+
+export interface FramexModuleOptions {
+  plugins?: readonly PluginClass[];
+  /** They rank above settings files and below the environment. */
+  settings?: FramexSettingsInput;
+  /** Default: `config.toml`, else `config/config.toml`. With `false`, none. */
+  configFile?: string | false;
+}
+
+export interface FramexModuleAsyncOptions
+  extends Omit<FramexModuleOptions, 'settings'>, Pick<ModuleMetadata, 'imports'> {
+  inject?: FactoryProvider['inject'];
+  /** Gives settings, but no plugin lists: Nest fixes its modules before it runs factories. */
+  useFactory: (...dependencies: never[]) => Promise<FramexSettingsInput> | FramexSettingsInput;
+}
+
+const PLUGIN_LISTS = ['loadPlugins', 'loadBuiltinPlugins', 'discoverPlugins'];
+
+const BUILT_IN = {
+  echo: async () => (await import('#echo')).EchoPlugin,
+  proxy: () => Promise.resolve(ProxyPlugin),
+};
+
+class FramexPluginsModule {}
+
+/** Reads the settings, loads the plugins that they name, and makes a module of each. */
+export async function rootModule(
+  options: FramexModuleOptions | FramexModuleAsyncOptions,
+  launch: Launch,
+): Promise<DynamicModule> {
+  const isAsync = 'useFactory' in options;
+  const sources = {
+    flags: launch.flags,
+    isolated: launch.isolated,
+    configFile: options.configFile,
+    settings: isAsync ? undefined : options.settings,
+  };
+  const settings = new Settings(sources);
+  const {
+    loadPlugins: entries,
+    loadBuiltinPlugins,
+    discoverPlugins = launch.discover ?? false,
+  } = settings.values;
+
+  const builtIn = await Promise.all(loadBuiltinPlugins.map((name) => BUILT_IN[name]()));
+  const types = new Set<PluginClass>([
+    ...builtIn,
+    ...(options.plugins ?? []),
+    ...(await loadPlugins(entries, discoverPlugins)),
+  ]);
+  const definitions = [...types].map(definePlugin);
+
+  // A factory may yet turn the cluster on or off, so under one the ingress constructs every plugin.
+  const role = roleOf(
+    isAsync
+      ? { ...settings.values, server: { ...settings.values.server, useCluster: true } }
+      : settings.values,
+    launch,
+  );
+  const here = new Set(
+    definitions.filter(
+      ({ metadata }) => role.hosts(metadata) || (isAsync && role.replicaOf === undefined),
+    ),
+  );
+
+  const useFactory = async (...dependencies: never[]): Promise<Settings> => {
+    if (!isAsync) return settings;
+    const given = await options.useFactory(...dependencies);
+    const list = PLUGIN_LISTS.find((key) => key in given);
+    if (list)
+      throw new BootError(
+        `The factory of forRootAsync gives ${list}, but modules are fixed before it runs. Use "plugins" or a settings file.`,
+      );
+    return new Settings({ ...sources, settings: given });
+  };
+  const kernel = kernelModule({
+    launch,
+    imports: isAsync ? options.imports : undefined,
+    settings: { provide: Settings, useFactory, inject: isAsync ? options.inject : undefined },
+    elsewhere: definitions.filter((definition) => !here.has(definition)),
+  });
+  return {
+    module: FramexPluginsModule,
+    imports: [kernel, ...[...here].map((definition) => pluginModule(definition))],
+  };
+}

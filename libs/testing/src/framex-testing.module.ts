@@ -1,0 +1,50 @@
+import type { DynamicModule } from '@nestjs/common';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import { Test } from '@nestjs/testing';
+import type { FramexSettingsInput } from '#config';
+import type { ApiMock, PluginClass } from '#core';
+import { launchModule } from '#framex';
+import { FramexAdapter, setupFramex } from '#http';
+
+export interface TestingOptions {
+  /** The only settings: none are read from files or the environment. */
+  settings?: FramexSettingsInput;
+  /** By API name. Each satisfies the declaration, and beats a real API of that name. */
+  mocks?: Record<string, ApiMock>;
+}
+
+/**
+ * FrameX for Nest's testing module.
+ *
+ * @example
+ * const module = await Test.createTestingModule({
+ *   imports: [FramexTestingModule.forPlugins([FooPlugin], { mocks: { '/api/v1/echo': () => 'hi' } })],
+ * }).compile();
+ */
+export const FramexTestingModule = {
+  forPlugins(
+    plugins: readonly PluginClass[],
+    { settings, mocks }: TestingOptions = {},
+  ): DynamicModule {
+    return launchModule({ plugins, settings }, { isolated: true, mocks });
+  },
+};
+
+/**
+ * An initialised app for supertest. Close it when the test ends.
+ *
+ * @example
+ * const app = await createTestApp({ plugins: [FooPlugin] });
+ * await request(app.getHttpServer()).get('/api/v1/foo?message=hi').expect(200);
+ */
+export async function createTestApp({
+  plugins = [],
+  ...options
+}: TestingOptions & { plugins?: readonly PluginClass[] }): Promise<NestExpressApplication> {
+  const module = await Test.createTestingModule({
+    imports: [FramexTestingModule.forPlugins(plugins, options)],
+  }).compile();
+  const app = module.createNestApplication<NestExpressApplication>(new FramexAdapter());
+  setupFramex(app);
+  return app.init();
+}

@@ -1,0 +1,9 @@
+// What `import … from 'framex/testing'` gives.
+export type { ApiMock } from '#core';
+export { type Cassette, useCassette } from './cassette/use-cassette.js';
+export {
+  createTestApp,
+  FramexTestingModule,
+  type TestingOptions,
+} from './framex-testing.module.js';
+export { readEvents } from './read-events.js';
