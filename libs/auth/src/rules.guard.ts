@@ -12,7 +12,7 @@ export class RulesGuard implements CanActivate {
     if (this.gate.hasChecked(request)) return true;
     return new Promise((resolve, reject) => {
       this.gate.check(request, context.getArgByIndex<Response>(1), (error) =>
-        error ? reject(error) : resolve(true),
+        error instanceof Error ? reject(error) : resolve(error === undefined),
       );
     });
   }

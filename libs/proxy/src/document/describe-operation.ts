@@ -1,11 +1,5 @@
 import { isRecord } from '#config';
-import type {
-  ApiDescription,
-  ArgumentDescription,
-  ArgumentPlace,
-  JsonSchema,
-  RouteDescription,
-} from '#core';
+import type { ApiDescription, ArgumentDescription, ArgumentPlace, RouteDescription } from '#core';
 import type { UpstreamDocument } from './read-document.js';
 import { dereference, type Node } from './references.js';
 

@@ -1,0 +1,114 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+import { clientOf } from './client.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const CLI = `${ROOT}dist/apps/cli/src/main.js`;
+export const fixture = (name: string) => `${ROOT}test/fixtures/${name}`;
+
+export interface RunOptions {
+  cwd?: string;
+  env?: Record<string, string | undefined>;
+  input?: string;
+}
+
+export type Running = ReturnType<typeof launch>;
+
+export function launch(command: string, args: string[], { cwd, env, input }: RunOptions = {}) {
+  // In a group of its own, so that what `npm` or `npx` starts can be stopped with it.
+  const child = spawn(command, args, {
+    cwd,
+    env: { ...process.env, NO_COLOR: '1', ...env },
+    detached: true,
+  });
+  const seen = { stdout: '', stderr: '', output: '' };
+  for (const name of ['stdout', 'stderr'] as const) {
+    child[name]
+      .setEncoding('utf8')
+      .on('data', (text) =>
+        Object.assign(seen, { [name]: seen[name] + text, output: seen.output + text }),
+      );
+  }
+  child.stdin.on('error', () => undefined).end(input);
+  const exited = once(child, 'exit').then(([code]) => code as number | null);
+  const closed = once(child, 'close');
+  const isRunning = () => child.exitCode === null && child.signalCode === null;
+
+  return {
+    child,
+    seen,
+    exited,
+    closed,
+    async waitFor(pattern: RegExp) {
+      for (const deadline = Date.now() + 90_000; ; await sleep(20)) {
+        const match = pattern.exec(seen.output);
+        if (match) return match;
+        if (!isRunning() || Date.now() > deadline)
+          throw new Error(`No ${pattern} in:\n${seen.output}`);
+      }
+    },
+    stop(signal: NodeJS.Signals = 'SIGKILL') {
+      if (isRunning()) process.kill(-child.pid!, signal);
+      return exited;
+    },
+  };
+}
+
+export async function run(command: string, args: string[], options?: RunOptions) {
+  const running = launch(command, args, options);
+  await running.closed;
+  return { code: await running.exited, ...running.seen };
+}
+
+/** Runs a `framex` command to its end. */
+export async function framex(args: string[], options?: RunOptions) {
+  const result = await run(process.execPath, [CLI, ...args], options);
+  return { ...result, json: () => JSON.parse(result.stdout) };
+}
+
+export async function serving(running: Running) {
+  const [, url] = await running.waitFor(/Listening on (http:\/\/[\d.]+:\d+)/);
+  return {
+    ...running,
+    ...clientOf(url),
+    dashboardUrl: /Dashboard on (http:\/\/[\d.]+:\d+)/.exec(running.seen.output)?.[1],
+  };
+}
+
+export type Service = Awaited<ReturnType<typeof serving>>;
+
+export function launchService(args: string[], options?: RunOptions) {
+  return launch(
+    process.execPath,
+    [CLI, 'run', '--port', '0', '--dashboard-port', '0', ...args],
+    options,
+  );
+}
+
+export function forThisTest(running: Running) {
+  onTestFinished(async () => void (await running.stop()));
+  return running;
+}
+
+/** `framex run` for this test alone. */
+export function startService(args: string[], options?: RunOptions) {
+  return serving(forThisTest(launchService(args, options)));
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** A process that has ended but is not yet reaped counts as gone. */
+export async function isAlive(pid: number) {
+  const { stdout } = await run('ps', ['-o', 'stat=', '-p', String(pid)]);
+  return /^\s*[^Z\s]/.test(stdout);
+}
