@@ -26,7 +26,7 @@ export function captureLogs() {
 
 async function listen(app: any) {
   await app.listen(0, '127.0.0.1');
-  return { ...clientOf(await app.getUrl()), app, api: app.get(PluginApiService) as any };
+  return { ...clientOf(await app.getUrl()), app };
 }
 
 /** An app on a real port, which the caller closes. */
@@ -34,7 +34,8 @@ export async function openApp(options: Parameters<typeof createTestApp>[0]) {
   const muted = Logger.overrideLogger;
   Logger.overrideLogger = () => undefined;
   try {
-    return await listen(await createTestApp(options));
+    const app = await createTestApp(options);
+    return { ...(await listen(app)), api: app.get(PluginApiService) as any };
   } finally {
     Logger.overrideLogger = muted;
   }

@@ -1,4 +1,4 @@
-import { DOCS_PATHS, HEALTH_PATHS, type PathRule, PathRules } from '#core';
+import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathRule, PathRules } from '#core';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
 const DOCUMENT_URLS = [
@@ -53,6 +53,10 @@ export class AccessRules {
   /** Whether any reading of the path is a URL of the docs. */
   mayBeDocs(path: string): boolean {
     return this.docs.findAll(path).length > 0;
+  }
+
+  isDocsAsset(path: string): boolean {
+    return path.startsWith(DOCS_ASSETS) && /^(\/\w[\w.-]*)+$/.test(path.slice(DOCS_ASSETS.length));
   }
 
   isDocs(path: string): boolean {

@@ -60,10 +60,9 @@ export class Gate implements AccessGate {
           ),
         );
       const isDocs = needsLogin && this.rules.isDocs(path);
-      const loginOpens =
-        isDocs ||
-        (login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.length));
-      if (!loginOpens) return refuse();
+      const granted =
+        login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.length);
+      if (!login || !(isDocs || granted || this.rules.isDocsAsset(path))) return refuse();
 
       this.authenticate('session', request, response, next, (user) => {
         if (user) pass();

@@ -44,6 +44,8 @@ export const DOCS_PATHS = {
   redoc: '/redoc',
   document: '/api/v1/openapi.json',
 } as const;
+/** The scripts and styles of those pages. */
+export const DOCS_ASSETS = '/docs-assets';
 export const HEALTH_PATHS = ['/health', '/ping', '/ready'] as const;
 
 export interface InjectedRequest {

@@ -73,7 +73,8 @@ export const storeProviders: Provider[] = [
 
 export const pluginStoreProvider: Provider = {
   provide: PluginStore,
-  inject: [Records, PluginRuntime],
+  // Optional only so that, with no `forRoot`, the runtime's error is the one that is shown.
+  inject: [{ token: Records, optional: true }, PluginRuntime],
   useFactory: (records: Records, { name }: PluginRuntime) =>
     new ScopedStore(records, { plugin: name }),
 };

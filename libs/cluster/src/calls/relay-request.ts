@@ -31,6 +31,7 @@ export async function relayRequest(
   };
   const channel = board.open(destination, head);
   const stopListening = call.onAbort((reason) => channel.abort(reason));
+  let last: Buffer | undefined;
   sendBody(request, channel);
 
   try {
@@ -44,11 +45,16 @@ export async function relayRequest(
     response.writeHead(reply.status);
     if (reply.headers['content-length'] === undefined && !channel.isDrained)
       response.flushHeaders();
-    for (let bytes = await channel.read(); bytes; bytes = await channel.read()) {
+    for (let bytes = await channel.read(); bytes && !call.reason; bytes = await channel.read()) {
       if (channel.isDrained) return void response.end(bytes);
+      last = bytes;
       if (!response.write(bytes)) await drained(response);
     }
-    response.end();
+    if (!call.reason) response.end();
+  } catch (error) {
+    // An `error` event can follow whole events only.
+    if (last && last.toString('latin1', last.length - 2) !== '\n\n') response.destroy();
+    throw error;
   } finally {
     stopListening();
     channel.abort(failure('CALL_CANCELLED', 'The client left'));

@@ -46,37 +46,24 @@ export function createPluginModule(
           value: await readPluginConfig(definition, settings, parts.config),
           given: parts.config,
         };
-        return lifecycle.add(
-          new PluginRuntime(definition, config, role.hosts(metadata), {
-            settings,
-            registry,
-            dispatcher,
-          }),
-        );
+        const host = { settings, registry, dispatcher, role, shutdown: () => lifecycle.shutdown() };
+        return lifecycle.add(new PluginRuntime(definition, config, host));
       },
     },
     {
       provide: PluginApiService,
-      inject: [ApiRegistry, Dispatcher, PluginRuntime],
-      useFactory: (registry: ApiRegistry, dispatcher: Dispatcher, runtime: PluginRuntime) =>
-        new ApiCaller(registry, dispatcher, runtime),
+      inject: [PluginRuntime],
+      useFactory: (runtime: PluginRuntime) =>
+        new ApiCaller(runtime.host.registry, runtime.host.dispatcher, runtime),
     },
-    {
-      provide: PluginContext,
-      inject: [PluginRuntime, Settings, ROLE],
-      useFactory: createPluginContext,
-    },
+    { provide: PluginContext, inject: [PluginRuntime], useFactory: createPluginContext },
     {
       provide: 'FRAMEX_UNITS',
-      inject: [PluginRuntime, Lifecycle, ...units.map(({ token }) => token)],
-      useFactory(
-        runtime: PluginRuntime,
-        lifecycle: Lifecycle,
-        ...instances: Parameters<PluginRuntime['attach']>[0]
-      ) {
+      inject: [PluginRuntime, ...units.map(({ token }) => token)],
+      useFactory(runtime: PluginRuntime, ...instances: Parameters<PluginRuntime['attach']>[0]) {
         runtime.attach(instances);
         // Nest destroys modules one by one, so calls drain before what this module imports closes.
-        return { onModuleDestroy: () => lifecycle.shutdown() };
+        return { onModuleDestroy: runtime.host.shutdown };
       },
     },
   ];

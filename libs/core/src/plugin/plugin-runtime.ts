@@ -8,6 +8,7 @@ import type { Method } from '../decorators/handler-declaration.js';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 import { readmeOf, staticDirOf } from '../definition/plugin-files.js';
 import { failure } from '../errors/failure.js';
+import type { Role } from '../ports.js';
 import type { Api, PluginDescription } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import { createLocalApi, type LocalApi } from './create-local-api.js';
@@ -17,6 +18,9 @@ export interface RuntimeHost {
   readonly settings: Settings;
   readonly registry: ApiRegistry;
   readonly dispatcher: Dispatcher;
+  readonly role: Role;
+  /** Drains and stops the whole app. */
+  readonly shutdown: () => Promise<void>;
 }
 
 type Instance = Record<string, Method | undefined>;
@@ -27,6 +31,8 @@ export const HEALTH_CHECK_TIMEOUT = 60;
 export class PluginRuntime {
   status: 'created' | 'running' | 'stopped' | 'failed' = 'created';
   readonly description: PluginDescription;
+  /** In a cluster, a plugin may be constructed in a process that does not run it. */
+  readonly hosted: boolean;
   readonly runTimeApis: RunTimeApis;
   readonly units: [Unit, ...Unit[]];
   readonly staticDir?: string;
@@ -39,10 +45,9 @@ export class PluginRuntime {
   constructor(
     readonly definition: PluginDefinition,
     readonly config: { readonly value?: object; readonly given?: object },
-    /** In a cluster, a plugin may be constructed in a process that does not run it. */
-    readonly hosted: boolean,
-    private readonly host: RuntimeHost,
+    readonly host: RuntimeHost,
   ) {
+    this.hosted = host.role.hosts(definition.metadata);
     const { metadata, describer, units } = definition;
     const {
       name,

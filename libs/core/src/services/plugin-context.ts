@@ -1,9 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Logger } from '@nestjs/common';
-import type { Settings } from '#config';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
-import type { Role } from '../ports.js';
 
 /**
  * Who a plugin is and where it runs.
@@ -20,11 +18,8 @@ export abstract class PluginContext {
   abstract readonly dataDir: string;
 }
 
-export function createPluginContext(
-  { description, logger }: PluginRuntime,
-  settings: Settings,
-  role: Role,
-): PluginContext {
+export function createPluginContext({ description, logger, host }: PluginRuntime): PluginContext {
+  const { settings, role } = host;
   const folder = resolve(settings.values.dataDir, 'plugins', description.name);
   const context = { name: description.name, version: description.version, mode: role.mode, logger };
   // Not enumerable: logging the context must not make the folder.

@@ -29,8 +29,11 @@ export class ApiInvoker {
         for (const { name, shape } of parameter.dto.fields)
           input[name] = pick(given[name], shape.kind);
       } else if (parameter.in === 'body') {
-        form = checkBodyKind(request);
-        input[parameter.name] = values ? values[index] : request.body;
+        const kind = checkBodyKind(request);
+        const given: unknown = values ? values[index] : request.body;
+        form = kind === 'multipart';
+        // Nest's own parser makes `{}` of an empty body.
+        if (kind !== 'none' || Object.keys(given ?? {}).length) input[parameter.name] = given;
       } else {
         const given = values
           ? values[index]
@@ -56,11 +59,11 @@ function pick(value: unknown, kind: string): unknown {
   return Array.isArray(value) && kind !== 'array' && kind !== 'any' ? value.at(-1) : value;
 }
 
-/** A DTO takes JSON, or the fields of an upload that an interceptor has read. True for the latter. */
-function checkBodyKind(request: Request): boolean {
+/** A DTO takes JSON, or the fields of an upload that an interceptor has read. */
+function checkBodyKind(request: Request): ReturnType<typeof bodyKindOf> {
   const kind = bodyKindOf(request);
-  if (kind === 'none' || kind === 'json') return false;
-  if (kind === 'multipart' && request.body !== undefined) return true;
+  if (kind === 'none' || kind === 'json') return kind;
+  if (kind === 'multipart' && request.body !== undefined) return kind;
   const type = request.headers['content-type']?.split(';')[0];
   const msg = `The body must be sent as application/json, but ${type ? `its content type is ${type}` : 'it has no content type'}`;
   throw invalidInput([{ type: 'content_type', loc: ['body'], msg }]);

@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { DOCS_PATHS } from '#core';
+import { DOCS_ASSETS, DOCS_PATHS } from '#core';
 import type { Pages } from '../pipeline/pages.js';
 import { JSON_TYPE, sendBody } from '../reply/envelope.js';
 import type { OpenApiDocument } from './openapi-document.js';
@@ -34,7 +34,9 @@ export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
     );
     pages.add(`${path}/`, (_, response) => response.redirect(`..${path}`));
     for (const file of files)
-      pages.add(`/docs-assets/${file}`, (_, response) => response.sendFile(file, { root: ASSETS }));
+      pages.add(`${DOCS_ASSETS}/${file}`, (_, response) =>
+        response.sendFile(file, { root: ASSETS }),
+      );
   }
 }
 
@@ -42,8 +44,8 @@ export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
 function html(files: string[]): string {
   const tags = files.map((file) =>
     file.endsWith('.css')
-      ? `<link rel="stylesheet" href="docs-assets/${file}">`
-      : `<script src="docs-assets/${file}" data-url=".${DOCS_PATHS.document}"></script>`,
+      ? `<link rel="stylesheet" href=".${DOCS_ASSETS}/${file}">`
+      : `<script src=".${DOCS_ASSETS}/${file}" data-url=".${DOCS_PATHS.document}"></script>`,
   );
   return `<!doctype html>
 <html lang="en">

@@ -28,8 +28,7 @@ export class FailureReplier {
   send(response: ServerResponse, error: unknown): void {
     const fault = this.record(response, error);
     if (response.writableEnded || response.destroyed) return;
-    // A clean end would pass half a reply off as the whole.
-    if (response.headersSent) return void response.destroy();
+    if (response.headersSent) return this.breakOff(response, fault);
 
     const request = response.req as ServerResponse['req'] & { path: string };
     for (const header of ['Content-Disposition', 'Content-Encoding', 'Cache-Control'])
@@ -61,8 +60,15 @@ export class FailureReplier {
     sendBody(response, status, JSON_TYPE, JSON.stringify(toPlain(envelope)));
   }
 
+  /** One of our event streams can say why it ends. For any other reply, a clean end would be a lie. */
+  private breakOff(response: ServerResponse, fault: Fault): void {
+    const { stream, route, upstream } = exchangeOf(response.req)?.match?.api.description ?? {};
+    if (!stream || route?.raw || upstream) return void response.destroy();
+    response.end(formatEvent(StreamEventType.ERROR, errorEventData(fault)));
+  }
+
   /** Notes what the request failed with, and logs what its client will not be told. */
-  record({ req: request }: ServerResponse, error: unknown): Fault {
+  private record({ req: request }: ServerResponse, error: unknown): Fault {
     const fault = faultOf(error);
     const exchange = exchangeOf(request);
     if (exchange) exchange.error ??= error;

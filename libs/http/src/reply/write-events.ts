@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import {
   drained,
-  errorEventData,
   formatEvent,
   iterateEvents,
   type StreamEvent,
@@ -45,11 +44,7 @@ export async function writeEvents(
   } catch (error) {
     await events.return?.();
     if (!response.headersSent) throw error;
-    if (raw) replier.send(response, error);
-    else
-      response.end(
-        formatEvent(StreamEventType.ERROR, errorEventData(replier.record(response, error))),
-      );
+    replier.send(response, error);
   }
 }
 

@@ -1,0 +1,117 @@
+import { Type } from 'class-transformer';
+import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { PluginApiError } from '../errors/plugin-api-error.js';
+import { createBinder } from './create-binder.js';
+import { ShapeReader } from './shape-reader.js';
+import { toPlain } from './to-plain.js';
+
+class Node {
+  @IsInt() id!: number;
+  @IsOptional() @IsString({ each: true }) tags?: string[];
+  @IsBoolean() open: boolean = false;
+  @Type(() => Node) children: Node[] = [];
+}
+
+const binderOf = (type: any, place: 'query' | 'body') =>
+  createBinder([{ name: 'x', in: place, required: true, shape: new ShapeReader().ofType(type) }]);
+
+async function attempt(bind: ReturnType<typeof createBinder>, x: unknown) {
+  try {
+    return (await bind({ x })).x as any;
+  } catch (error) {
+    expect([error instanceof PluginApiError, error.status, error.data.detail.length > 0]).toEqual([
+      true,
+      422,
+      true,
+    ]);
+    return undefined;
+  }
+}
+
+test('a number, a boolean and a date survive being written as text', async () => {
+  const numbers = fc.double({ noNaN: true, min: -9e15, max: 9e15 }).map((value) => value + 0);
+  const dates = fc.date({
+    noInvalidDate: true,
+    min: new Date('0001-01-01'),
+    max: new Date('9999-01-01'),
+  });
+  await fc.assert(
+    fc.asyncProperty(numbers, fc.boolean(), dates, async (number, flag, date) => {
+      const bound = [
+        await attempt(binderOf(Number, 'query'), String(number)),
+        await attempt(binderOf(Boolean, 'query'), String(flag)),
+        await attempt(binderOf(Date, 'query'), date.toISOString()),
+      ];
+      expect(bound).toEqual([number, flag, date]);
+    }),
+  );
+});
+
+test('any text is a finite number or a 422', async () => {
+  const bind = binderOf(Number, 'query');
+  await fc.assert(
+    fc.asyncProperty(fc.string({ unit: fc.constantFrom(...'019e.+- x') }), async (text) => {
+      const value = await attempt(bind, text);
+      if (value !== undefined)
+        expect([Number.isFinite(value), value, /\d/.test(text)]).toEqual([
+          true,
+          Number(text),
+          true,
+        ]);
+    }),
+  );
+});
+
+test('any JSON is a whole DTO or a 422', async () => {
+  const bind = binderOf(Node, 'body');
+  const junk = fc.oneof(
+    { weight: 9, arbitrary: fc.constant({}) },
+    fc.dictionary(
+      fc.constantFrom('id', 'tags', 'open', 'children', '__proto__', 'constructor'),
+      fc.jsonValue({ maxDepth: 2 }),
+    ),
+  );
+  const { node } = fc.letrec((tie) => ({
+    node: fc
+      .tuple(
+        fc.integer(),
+        fc.oneof({ maxDepth: 2 }, fc.constant([]), fc.array(tie('node'), { maxLength: 2 })),
+        junk,
+      )
+      .map(([id, children, rest]) => ({ id, children, ...rest })),
+  }));
+  const isWhole = (value: any) =>
+    value instanceof Node &&
+    Object.keys(value).join() === 'id,tags,open,children' &&
+    Number.isInteger(value.id) &&
+    typeof value.open === 'boolean' &&
+    (value.tags ?? []).every((tag) => typeof tag === 'string') &&
+    value.children.every(isWhole);
+  const outcomes = new Set();
+  await fc.assert(
+    fc.asyncProperty(
+      node,
+      async (input) =>
+        void outcomes.add(await attempt(bind, input).then((value) => value && isWhole(value))),
+    ),
+  );
+  expect(outcomes).toEqual(new Set([true, undefined]));
+});
+
+test('a plain copy is what JSON would carry', () => {
+  const anything = fc.anything({
+    withDate: true,
+    withMap: true,
+    withSet: true,
+    withNullPrototype: true,
+    withSparseArray: true,
+  });
+  fc.assert(
+    fc.property(
+      anything,
+      (value) => void expect(JSON.stringify(toPlain(value))).toBe(JSON.stringify(value) ?? 'null'),
+    ),
+  );
+});

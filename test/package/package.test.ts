@@ -1,0 +1,210 @@
+// The package as users get it: packed, or from git, and installed into folders of their own.
+import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { clientOf } from '../support/client.js';
+import { folderWith, makeFolder, removeFolder, writeFiles } from '../support/folder.js';
+import { forThisTest, freePort, launch, ROOT, run, serving } from '../support/process.js';
+
+const MINUTES = 10 * 60_000;
+// Else npm would take this project, whose script runs the tests, for the one to install into.
+const env = {
+  ...Object.fromEntries(
+    Object.keys(process.env)
+      .filter((name) =>
+        /^npm_(config_local_prefix|package_|lifecycle_)|^INIT_CWD|^VITEST/.test(name),
+      )
+      .map((name) => [name, undefined]),
+  ),
+  npm_config_prefer_offline: 'true',
+};
+
+async function sh(cwd: string, line: string, more = {}) {
+  const { code, output, stdout } = await run('sh', ['-c', line], { cwd, env: { ...env, ...more } });
+  if (code !== 0) throw new Error(`${line} exited with ${code}:\n${output}`);
+  return stdout;
+}
+
+const start = (cwd: string, line: string) =>
+  serving(forThisTest(launch('sh', ['-c', line], { cwd, env: { ...env, SERVER__PORT: '0' } })));
+
+const WORK =
+  "import { remote } from 'framex';\nexport const shout = remote((text: string) => text.toUpperCase());";
+const FOO = `import { IsString } from 'class-validator';
+import { Arg, OnRequest, Plugin, PluginApiService } from 'framex';
+import { shout } from './work.js';
+
+export class Note { @IsString() text!: string; }
+
+@Plugin({ name: 'foo', version: '1.0.0', requiredRemoteApis: ['/api/v1/echo'] })
+export class FooPlugin {
+  constructor(private readonly api: PluginApiService) {}
+  @OnRequest('/foo') greet(@Arg('message') message: string) { return this.api.callPluginApi('/api/v1/echo', { message }); }
+  @OnRequest('/shout', { methods: ['POST'] }) shout(@Arg('model') note: Note) { return shout.remote(note.text); }
+  @OnRequest('/count', { stream: true }) async *count() { yield 1; }
+}`;
+
+const HOST = `import { Controller, Get, Module, ValidationPipe } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FramexModule, setupFramex } from 'framex';
+import { FooPlugin } from './foo.js';
+
+@Controller('cats')
+class CatsController { @Get() all() { return ['tom']; } }
+
+const settings = { loadBuiltinPlugins: ['echo' as const], auth: { rules: { '/api/v1/count': ['key'] } } };
+@Module({ imports: process.env.BARE ? [] : [FramexModule.forRoot({ plugins: [FooPlugin], settings })], controllers: [CatsController] })
+class AppModule {}
+
+void NestFactory.create(AppModule).then((app) => {
+  app.setGlobalPrefix('shop').useGlobalPipes(new ValidationPipe());
+  if (!process.env.BARE) setupFramex(app);
+  return app.listen(Number(process.env.PORT), '127.0.0.1');
+});`;
+
+let shelf: string;
+let tarball: string;
+
+beforeAll(async () => {
+  // A copy, since packing builds again, and other tests are running the files in `dist`.
+  shelf = makeFolder();
+  const files = (await sh(ROOT, 'git ls-files --cached --others --exclude-standard'))
+    .trim()
+    .split('\n');
+  for (const file of files.filter((name) => existsSync(join(ROOT, name))))
+    cpSync(join(ROOT, file), join(shelf, 'repository', file));
+  await sh(
+    join(shelf, 'repository'),
+    `git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm copy && ln -s "${ROOT}node_modules" . && npm pack --pack-destination ..`,
+  );
+  tarball = join(shelf, 'framex-0.1.0.tgz');
+}, MINUTES);
+afterAll(() => removeFolder(shelf));
+
+describe('in an empty folder', () => {
+  test.each(['the tarball', 'a git URL'])(
+    'after installing %s, one uncompiled plugin is served',
+    async (source) => {
+      const cwd = folderWith({ 'foo.ts': FOO, 'work.ts': WORK });
+      await sh(
+        cwd,
+        `npm install ${source === 'a git URL' ? `git+file://${shelf}/repository` : tarball}`,
+      );
+      const { data, status } = await start(
+        cwd,
+        'npx framex run --load-plugins foo --load-builtin-plugins echo',
+      );
+      expect([
+        await data('/api/v1/foo?message=hello'),
+        await data('/api/v1/shout', { json: { text: 'hi' } }),
+      ]).toEqual(['hello', 'HI']);
+      expect([
+        await status('/api/v1/shout', { json: {} }),
+        await status('/docs-assets/redoc/redoc.standalone.js'),
+      ]).toEqual([422, 200]);
+
+      const sentry = { SENTRY: '{"enable":true,"dsn":"http://a@127.0.0.1:1/1","env":"test"}' };
+      await expect(sh(cwd, 'npx framex run', sentry)).rejects.toThrow('npm install @sentry/node');
+    },
+    MINUTES,
+  );
+
+  test(
+    'what framex new writes installs, starts and passes its tests, and a plugin package loads by itself',
+    async () => {
+      const cwd = folderWith();
+      const [app, plugin] = [join(cwd, 'shop'), join(cwd, 'gift-cards')];
+      await sh(
+        cwd,
+        `npm install ${tarball} && npx framex new app shop && npx framex new plugin gift-cards --package && rm -r node_modules package*.json`,
+      );
+      expect(await sh(plugin, 'npm install && npm test && npm pack')).toMatch(/1 passed/);
+
+      const spec =
+        "import { expect, test } from 'vitest';\nimport { shout } from './work.js';\ntest('runs on a thread', async () => expect(await shout.remote('a')).toBe('A'), 60_000);";
+      writeFiles(app, { 'src/work.ts': WORK, 'src/work.spec.ts': spec });
+      expect(
+        await sh(
+          app,
+          'npm install && npx framex new plugin orders && npm run typecheck && npm test',
+        ),
+      ).toMatch(/3 passed/);
+      await sh(app, 'npm install ../gift-cards/*.tgz');
+
+      const { data, send } = await start(app, 'npm start');
+      expect(
+        await Promise.all(
+          ['hello', 'orders', 'gift-cards'].map((name) => data(`/api/v1/${name}?name=Ada`)),
+        ),
+      ).toEqual(Array(3).fill('Hello, Ada!'));
+      expect((await send('/api/v1/openapi.json')).text).toContain('framex-plugin-gift-cards');
+      await expect(sh(app, 'npx framex new plugin orders')).rejects.toThrow('exists already');
+      expect(readFileSync(join(app, '.gitignore'), 'utf8')).toContain('.framex/');
+    },
+    MINUTES,
+  );
+});
+
+describe('in an existing app', () => {
+  test.each([
+    ['CommonJS', 11, 'commonjs', '5'],
+    ['ESM', 12, 'module', '6.0'],
+  ])(
+    'of %s and Nest %i, a plugin is served and the routes of the app are as before',
+    async (_, major, type, typescript) => {
+      const compilerOptions = {
+        module: 'nodenext',
+        target: 'ES2023',
+        rootDir: 'src',
+        outDir: 'dist',
+        strict: true,
+        skipLibCheck: true,
+        types: ['node'],
+        experimentalDecorators: true,
+        emitDecoratorMetadata: true,
+      };
+      const cwd = folderWith({
+        'package.json': JSON.stringify({ type }),
+        'tsconfig.json': JSON.stringify({ compilerOptions }),
+        'src/main.ts': HOST,
+        'src/foo.ts': FOO,
+        'src/work.ts': WORK,
+      });
+      await sh(
+        cwd,
+        `npm install ${['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${major}`).join(' ')} reflect-metadata rxjs typescript@${typescript} @types/node@20`,
+      );
+      await sh(cwd, `npm install ${tarball} && npx tsc`);
+
+      const serve = async (more = {}) => {
+        const port = await freePort();
+        forThisTest(
+          launch(process.execPath, ['dist/main.js'], { cwd, env: { PORT: String(port), ...more } }),
+        );
+        const client = clientOf(`http://127.0.0.1:${port}`);
+        await expect.poll(() => client.status('/shop/cats').catch(() => 0)).toBe(200);
+        return client;
+      };
+      const [before, after] = [await serve({ BARE: '1' }), await serve()];
+      for (const path of ['/shop/cats', '/shop/dogs', '/api/v1/nope']) {
+        const [was, is] = [await before.send(path), await after.send(path)];
+        expect([is.status, is.text]).toEqual([was.status, was.text]);
+      }
+      expect([
+        await after.data('/api/v1/foo?message=hello'),
+        await after.data('/api/v1/shout', { json: { text: 'hi' } }),
+      ]).toEqual(['hello', 'HI']);
+      expect([
+        await after.status('/api/v1/shout', { json: {} }),
+        await after.status('/api/v1/count'),
+      ]).toEqual([422, 401]);
+      expect(
+        (await after.send('/api/v1/count', { headers: { authorization: 'key' } })).text,
+      ).toContain('event: finish');
+      expect(Object.keys((await after.send('/api/v1/openapi.json')).body.paths)).toEqual(
+        expect.arrayContaining(['/shop/cats', '/api/v1/foo']),
+      );
+    },
+    MINUTES,
+  );
+});

@@ -1,0 +1,58 @@
+import { CLI, fixture, forThisTest, launch, run, type Service, startService } from './process.js';
+import { folderWith } from './folder.js';
+
+export const REPLICATED = ['--load-plugins', fixture('replicated')];
+
+export function startCluster(env = {}, args = REPLICATED) {
+  return startService(['--use-cluster', ...args], { cwd: folderWith(), env });
+}
+
+export function startWorker(files: Record<string, string>, env: object) {
+  return forThisTest(
+    launch(process.execPath, [CLI, 'worker', '--load-plugins', '.'], {
+      cwd: folderWith(files),
+      env: { ...env },
+    }),
+  );
+}
+
+export async function stateOf({ dashboardUrl }: Service) {
+  return (await fetch(`${dashboardUrl}/api/state`)).json();
+}
+
+export async function pidsOf(service: Service, plugin: string): Promise<number[]> {
+  return (await stateOf(service)).members
+    .filter(({ state, plugins }) => state === 'serving' && plugin in plugins)
+    .map(({ pid }) => pid);
+}
+
+export async function childrenOf({ child }: Service) {
+  const { stdout } = await run('ps', ['-A', '-o', 'ppid=,pid=,comm=']);
+  return stdout
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([parent]) => Number(parent) === child.pid)
+    .map(([, pid, name]) => ({ pid: Number(pid), name }));
+}
+
+/** Calls from several clients until it is stopped, or has made 20,000 calls. */
+export function steadyLoad(service: Service, pathOf: (id: number) => string, clients = 8) {
+  const outcomes: { id: number; status: number; data: any }[] = [];
+  let [next, running] = [0, true];
+  const done = Array.from({ length: clients }, async () => {
+    while (running && next < 20_000) {
+      const id = next++;
+      const { status, data } = await service.send(pathOf(id));
+      outcomes.push({ id, status, data });
+    }
+  });
+  return {
+    outcomes,
+    async stop() {
+      running = false;
+      await Promise.all(done);
+      return outcomes;
+    },
+  };
+}
