@@ -26,13 +26,11 @@ const tree = (value: object) => ({
 function changes(before: any, after: any) {
   const contractOf = (apis: any) =>
     createContract(
-      [apis]
-        .flat()
-        .map(({ schemas = {}, ...rest }) => ({
-          schemas,
-          callers: ['orders'],
-          description: { id: 'GET /a', plugin: 'p', args: [], stream: false, ...route(), ...rest },
-        })),
+      [apis].flat().map(({ schemas = {}, ...rest }) => ({
+        schemas,
+        callers: ['orders'],
+        description: { id: 'GET /a', plugin: 'p', args: [], stream: false, ...route(), ...rest },
+      })),
     );
   return findBreaks(contractOf(before), contractOf(after));
 }

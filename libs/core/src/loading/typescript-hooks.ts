@@ -11,7 +11,7 @@ const TYPESCRIPT = /\.m?ts$/;
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
   const { parentURL } = context;
-  if (SHARED.test(specifier) && !parentURL?.includes('/node_modules/')) {
+  if (SHARED.test(specifier)) {
     try {
       return await next(specifier, { ...context, parentURL: import.meta.url });
     } catch {

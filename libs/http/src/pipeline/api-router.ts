@@ -14,7 +14,7 @@ import { serveStaticFile } from './serve-static-file.js';
 @Injectable()
 export class ApiRouter {
   /** Nest's pipeline for each plugin route. Express would try them one by one. */
-  readonly handlers = new Map<string, RequestHandler>();
+  readonly handlers: Map<string, RequestHandler> = new Map();
 
   constructor(
     private readonly routes: ApiRoutes,

@@ -83,9 +83,9 @@ test('whatever is damaged in one operation or its components, the other operatio
 
 test('what is no document is refused in words', async () => {
   await fc.assert(
-    fc.asyncProperty(fc.oneof(fc.string(), fc.json()), (text) =>
-      expect(readDocument(text)).rejects.toThrow(/^its document is/),
-    ),
+    fc.asyncProperty(fc.oneof(fc.string(), fc.json()), async (text) => {
+      await expect(readDocument(text)).rejects.toThrow(/^its document is/);
+    }),
   );
   await expect(readDocument('openapi: 3.0.0\npaths: &a { /x: *a }')).rejects.toThrow(
     'neither JSON nor YAML',

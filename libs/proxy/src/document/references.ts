@@ -53,7 +53,8 @@ export function confineReferences(document: Node, roots: unknown[]): void {
     const reference = node.$ref;
     if (typeof reference !== 'string') return;
     const target = pointTo(document, reference);
-    if (!dereference(document, node) && typeof target !== 'boolean') {
+    const isContainer = target === components || Object.values(components).includes(target as Node);
+    if (isContainer || (!dereference(document, node) && typeof target !== 'boolean')) {
       delete node.$ref;
       node.description ??= UNRESOLVED;
     } else if (!/^#\/components\/[^/]+\/[^/]+/.test(reference)) {

@@ -19,8 +19,8 @@ test('any JSON value survives, and numeric text stays text', async () => {
 
 test('anything else is refused with one message', async () => {
   await fc.assert(
-    fc.asyncProperty(fc.oneof(fc.base64String(), fc.anything()), (text) =>
-      expect(decode(text, 1e6)).rejects.toThrow('is not in the encoding'),
-    ),
+    fc.asyncProperty(fc.oneof(fc.base64String(), fc.anything()), async (text) => {
+      await expect(decode(text, 1e6)).rejects.toThrow('is not in the encoding');
+    }),
   );
 });
