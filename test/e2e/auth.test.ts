@@ -264,3 +264,44 @@ describe('CORS', () => {
     ]).toEqual(['*', null]);
   });
 });
+
+describe('paths that stand for others', () => {
+  test("a plugin's static file is not served by way of its folder, or of '..'", async () => {
+    const folder = folderWith({ 'ui/index.html': 'secret', 'ui/admin/a.txt': 'secret' });
+    @Plugin({ name: 'site', version: '1', staticDir: `${folder}/ui` })
+    class Site {}
+    const { raw } = await startApp({
+      plugins: [Site],
+      settings: {
+        auth: {
+          rules: { '/plugins/site/ui/admin/*': ['k'], '/plugins/site/ui/index.html': ['k'] },
+        },
+      },
+    });
+    for (const path of ['', '../ui/admin/a.txt', '..%2fui/admin/a.txt', '../ui/', './'])
+      expect((await raw(`/plugins/site/ui/${path}`)).text).not.toBe('secret');
+    expect((await raw('/plugins/site/ui/', key('k'))).text).toBe('secret');
+  });
+
+  test('/health is exempt only as the health route', async () => {
+    @Plugin({ name: 'keys', version: '1' })
+    class Keys {
+      @OnRequest('/{key}', { apiPrefix: false, methods: ['DELETE'] }) remove() {}
+    }
+    const { status } = await startApp({
+      plugins: [Keys],
+      settings: { auth: { rules: { '/*': ['k'] } } },
+    });
+    expect([await status('/health'), await status('/health', { method: 'DELETE' })]).toEqual([
+      200, 401,
+    ]);
+  });
+
+  test('the key of /docs loads the document, though a wildcard covers that', async () => {
+    expect(
+      await (
+        await start({ '/docs': ['docs-key'], '/api/v1/*': ['k'] })
+      ).status('/api/v1/openapi.json', key('docs-key')),
+    ).toBe(200);
+  });
+});

@@ -1,8 +1,20 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Headers, Injectable, Scope } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { IsString, IsUrl, Min } from 'class-validator';
 import { Type } from 'class-transformer';
-import { Arg, OnHook, OnRegister, OnRequest, OnTimer, Plugin, PluginApiService } from 'framex';
+import {
+  Arg,
+  CallSignal,
+  OnHook,
+  OnRegister,
+  OnRequest,
+  OnTimer,
+  Plugin,
+  PluginApiService,
+  PluginDirectory,
+  PluginStore,
+} from 'framex';
 import { FramexTestingModule } from 'framex/testing';
 import { describe, expect, test, vi } from 'vitest';
 import { captureLogs, openApp, startApp } from '../support/app.js';
@@ -334,5 +346,82 @@ describe("in Nest's testing module", () => {
     ]);
     await module.init();
     await module.close();
+  });
+});
+
+describe('work that outlasts what started it', () => {
+  @Plugin({ name: 'busy', version: '1', requiredRemoteApis: ['/api/v1/wait'] })
+  class BusyPlugin {
+    reasons: string[] = [];
+    inside = 0;
+    constructor(
+      private readonly api: PluginApiService,
+      readonly store: PluginStore,
+    ) {}
+    @OnRequest('/wait') async wait(@CallSignal() signal: AbortSignal) {
+      this.inside++;
+      await sleep(60_000, 0, { signal }).catch(() => this.reasons.push(signal.reason.code));
+    }
+    @OnRequest('/detach', { timeout: 0.1 }) detach() {
+      void this.api.tryPluginApi('/api/v1/wait', {}, { timeout: 0.2 });
+    }
+    @OnRequest('/stuck', { timeout: 0.2 }) stuck() {
+      return this.store.update('k', () => new Promise(() => {}));
+    }
+  }
+
+  test('a background call keeps its own timeout', async () => {
+    const { app, status } = await startApp({ plugins: [BusyPlugin] });
+    await status('/api/v1/detach');
+    await expect.poll(() => app.get(BusyPlugin).reasons).toEqual(['DEADLINE_EXCEEDED']);
+  });
+
+  test('disabling aborts a call that outlasts the drain', async () => {
+    const { app, status } = await startApp({
+      plugins: [BusyPlugin],
+      settings: { server: { shutdownTimeout: 0.1 } },
+    });
+    const reply = status('/api/v1/wait');
+    await expect.poll(() => app.get(BusyPlugin).inside).toBe(1);
+    await app.get(PluginDirectory).disable('busy');
+    expect([await reply, app.get(BusyPlugin).reasons]).toEqual([503, ['PLUGIN_DISABLED']]);
+  });
+
+  test('an update that hangs frees its key with its call, and another test app sees none of this one', async () => {
+    const { app, status } = await startApp({ plugins: [BusyPlugin] });
+    expect(await status('/api/v1/stuck')).toBe(504);
+    await app.get(BusyPlugin).store.set('k', 1);
+    expect(
+      await (await startApp({ plugins: [BusyPlugin] })).app.get(BusyPlugin).store.get('k'),
+    ).toBeUndefined();
+  });
+
+  test('a timer that passes its deadline still does not overlap', async () => {
+    const state = { inside: 0, most: 0, runs: 0 };
+    @Plugin({ name: 'late', version: '1' })
+    class Late {
+      @OnTimer({ every: 0.02, timeout: 0.01 }) async tick() {
+        state.most = Math.max(state.most, ++state.inside);
+        await sleep(80);
+        state.inside--;
+        state.runs++;
+      }
+    }
+    await startApp({ plugins: [Late] });
+    await expect.poll(() => state.runs).toBeGreaterThan(2);
+    expect(state.most).toBe(1);
+  });
+
+  test('a plugin that another disables during the boot is stopped', async () => {
+    const onStop = vi.fn();
+    @Plugin({ name: 'boss', version: '1', requiredRemoteApis: ['/api/v1/early'] })
+    class Boss {
+      constructor(private readonly directory: PluginDirectory) {}
+      onStart() {
+        return this.directory.disable('early');
+      }
+    }
+    await startApp({ plugins: [Boss, plugin('early', {}, { onStop })] });
+    expect(onStop).toHaveBeenCalledOnce();
   });
 });

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BadGatewayException, UseGuards } from '@nestjs/common';
+import { BadGatewayException, Res, UseGuards } from '@nestjs/common';
 import { Arg, CallSignal, OnRequest, Plugin } from 'framex';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
@@ -97,4 +97,27 @@ test('a caller that leaves does not fail those who wait for its result', async (
 test('with the cache off, a route that asks for it says so', async () => {
   const { get } = await start({ enabled: false });
   expect([await get('get?a=1'), await get('get?a=1')]).toEqual(['DISABLED 1', 'DISABLED 2']);
+});
+
+test('a handler that hangs frees its key at the deadline, and one that writes its own reply is not cached', async () => {
+  @Plugin({ name: 'odd', version: '1' })
+  class OddPlugin {
+    runs = 0;
+    @OnRequest('/hangs', { cache: true, timeout: 0.3 }) hangs() {
+      return this.runs++ || new Promise(() => {});
+    }
+    @OnRequest('/own', { cache: true }) own(@Res() response: any) {
+      response.json({ data: 'own' });
+    }
+  }
+  const { status, data } = await startApp({
+    plugins: [OddPlugin],
+    settings: { cache: { enabled: true } },
+  });
+  expect([
+    await status('/api/v1/hangs'),
+    await data('/api/v1/hangs'),
+    await data('/api/v1/own'),
+    await data('/api/v1/own'),
+  ]).toEqual([504, 1, 'own', 'own']);
 });

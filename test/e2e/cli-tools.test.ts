@@ -258,3 +258,26 @@ describe('contracts', () => {
     expect((await framex(['types', '--from', 'contract.json'], { cwd })).stdout).toBe(declarations);
   }, 120_000);
 });
+
+test("what a thread prints stays off standard output, and after -- every flag is the API's", async () => {
+  const cwd = folderWith({
+    'work.ts':
+      "import { remote } from 'framex'; export const noisy = remote((text: string) => (console.log('noise'), text));",
+    'foo.ts': `import { noisy } from './work.js';\n${pluginSource('foo', { members: "@framex.OnCommand('go') go(@framex.Arg('config') config: string) { return noisy.remote(config); }" })}`,
+  });
+  expect(
+    (
+      await framex(['exec', 'foo', 'go', '--load-plugins', 'foo', '--', '--config', 'prod'], {
+        cwd,
+      })
+    ).stdout,
+  ).toBe('"prod"\n');
+});
+
+test('a store command does not guess between the cluster and this machine', async () => {
+  const { code, stderr } = await framex(['store', 'export'], {
+    cwd: folderWith(),
+    env: { CLUSTER__SERVERS: '["127.0.0.1:1"]' },
+  });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('Pass --use-cluster')]);
+});

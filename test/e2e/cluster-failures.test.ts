@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { collect } from '../support/client.js';
 import { childrenOf, pidsOf, REPLICATED, startCluster, steadyLoad } from '../support/cluster.js';
 import { folderWith, pluginSource } from '../support/folder.js';
-import { framex, isAlive } from '../support/process.js';
+import { framex, isAlive, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 const THREE = { UNITS__COUNTER__NUM_REPLICAS: '3' };
@@ -189,3 +189,77 @@ describe.skipIf(!NATS)('a cluster on its private broker', () => {
     ]);
   });
 });
+
+for (const mode of ['--no-use-cluster', '--use-cluster']) {
+  describe.skipIf(mode === '--use-cluster' && !NATS)(
+    `starting and stopping are the same with ${mode}`,
+    () => {
+      const start = (files: Record<string, string>, env = {}) =>
+        startService([mode, '--load-plugins', '.'], { cwd: folderWith(files), env });
+
+      test('a plugin that failed to start runs no handler, and /ready follows checkHealth', async () => {
+        const { status, send } = await start(
+          {
+            'bad.ts': pluginSource('bad', { members: 'onStart() { throw new Error(); }' }),
+            'ill.ts': pluginSource('ill', { members: 'checkHealth() { return false; }' }),
+          },
+          { SERVER__ON_PLUGIN_FAILURE: 'continue' },
+        );
+        expect([
+          await status('/api/v1/bad'),
+          await status('/api/v1/ill'),
+          (await send('/ready')).body.message,
+        ]).toEqual([503, 200, 'Not ready: plugin "ill" failed its health check']);
+      });
+
+      test("a hook's plugin starts before one whose onStart makes it run, and look-alike tasks stay apart", async () => {
+        const tasks = (rate: number) =>
+          `import { remote } from 'framex'; const RATE = ${rate}; export const scale = remote((x: number) => x * RATE);`;
+        const scaling = (name: string, more = {}) =>
+          `import { scale } from './tasks.js';\n${pluginSource(name, { result: 'scale.remote(1)', ...more })}`;
+        const service = await start({
+          'a/tasks.ts': tasks(2),
+          'a/a.ts': scaling('a'),
+          'b/tasks.ts': tasks(100),
+          'b/b.ts': scaling('b', {
+            options: "requiredRemoteApis: ['/api/v1/a']",
+            members:
+              "constructor(private api: framex.PluginApiService) {} onStart() { return this.api.callPluginApi('/api/v1/a'); }",
+          }),
+          'c.ts': pluginSource('c', {
+            members:
+              "started = false; onStart() { this.started = true; } @framex.OnHook('before', '/api/v1/*') check() { if (!this.started) throw new Error('too early'); }",
+          }),
+        });
+        expect([await service.data('/api/v1/a'), await service.data('/api/v1/b')]).toEqual([
+          2, 100,
+        ]);
+      });
+
+      test('at shutdown emitted events are handled, and onStop runs though a stream is connected', async () => {
+        const pause = 'await new Promise((done) => setTimeout(done, 50));';
+        const service = await start(
+          {
+            'a.ts': pluginSource('a', {
+              members: `@framex.OnBusEvent('x') async hear() { ${pause} console.log('heard'); }`,
+            }),
+            'b.ts': pluginSource('b', {
+              result: "Promise.all(Array.from({ length: 10 }, () => this.bus.emit('x')))",
+              members: `constructor(private bus: framex.PluginBus) {} onStop() { console.log('b stopped'); } @framex.OnRequest('/forever', { stream: true }) async *forever() { for (;;) { yield 1; ${pause} } }`,
+            }),
+          },
+          { SERVER__SHUTDOWN_TIMEOUT: '3', UNITS__A__MAX_ONGOING_REQUESTS: '1' },
+        );
+        const events = collect(await service.stream('/api/v1/forever'));
+        await service.data('/api/v1/b');
+        expect(await service.stop('SIGTERM')).toBe(0);
+        await service.closed;
+        expect([
+          service.seen.output.match(/heard/g)?.length,
+          service.seen.output.includes('b stopped'),
+          (await events).at(-1)!.event,
+        ]).toEqual([10, true, 'error']);
+      });
+    },
+  );
+}

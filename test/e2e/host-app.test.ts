@@ -16,12 +16,23 @@ import {
   VersioningType,
 } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
-import { APP_GUARD, APP_INTERCEPTOR, Reflector } from '@nestjs/core';
+import { APP_GUARD, APP_INTERCEPTOR, NestFactory, Reflector } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
 import { IsString } from 'class-validator';
-import { Arg, FramexModule, OnRequest, Plugin, PluginApiService, setupFramex } from 'framex';
+import {
+  Arg,
+  FramexFactory,
+  FramexModule,
+  OnRequest,
+  Plugin,
+  PluginApiService,
+  setupFramex,
+} from 'framex';
 import { map } from 'rxjs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startHost } from '../support/app.js';
+import { clientOf } from '../support/client.js';
+import { folderWith } from '../support/folder.js';
 import { documentOf, proxySettings, startUpstream } from '../support/upstream.js';
 
 class Note {
@@ -296,5 +307,107 @@ describe('in an app made with NestFactory', () => {
     ];
     for (const [metadata, message] of cases)
       await expect(startHost(metadata)).rejects.toThrow(message);
+  });
+});
+
+describe("beside a host's own set-up", () => {
+  const rules = { auth: { rules: { '/api/v1/foo': ['k'], '/legacy/*': ['k'] } } };
+
+  test.each(['shop', 'api', ''])(
+    'wildcard middleware runs once on declared and run-time routes (prefix "%s")',
+    async (prefix) => {
+      const seen: string[] = [];
+      @Module({})
+      class SpyModule {
+        configure(consumer: MiddlewareConsumer) {
+          consumer
+            .apply((request, _, next) => next(void seen.push(request.originalUrl)))
+            .forRoutes('{*all}');
+        }
+      }
+      const { app, status } = await startHost({ imports: [root(), SpyModule] }, (host) =>
+        host.setGlobalPrefix(prefix),
+      );
+      app.get(PluginApiService).register({ path: '/later' }, () => 1);
+      expect([await status('/api/v1/foo?n=1'), await status('/api/v1/later'), seen]).toEqual([
+        200,
+        200,
+        ['/api/v1/foo?n=1', '/api/v1/later'],
+      ]);
+    },
+  );
+
+  test('enableCors answers the preflight of a protected route', async () => {
+    const { send, status } = await startHost({ imports: [root(rules)] }, (app) => app.enableCors());
+    const preflight = await send('/api/v1/foo', {
+      method: 'OPTIONS',
+      headers: { origin: 'https://example.com', 'access-control-request-method': 'GET' },
+    });
+    expect([
+      preflight.status,
+      preflight.headers.get('access-control-allow-origin'),
+      await status('/api/v1/foo'),
+    ]).toEqual([204, '*', 401]);
+  });
+
+  test('rules cover the routes that an Express instance came with', async () => {
+    const adapter = new ExpressAdapter();
+    adapter.getInstance().get('/legacy/secret', (_, response) => response.end());
+    const app = await NestFactory.create(root(rules), adapter, { logger: false });
+    onTestFinished(() => app.close());
+    await app.listen(0, '127.0.0.1');
+    const { status } = clientOf(await app.getUrl());
+    expect([
+      await status('/legacy/secret'),
+      await status('/legacy/secret', { headers: { authorization: 'k' } }),
+    ]).toEqual([401, 200]);
+  });
+
+  test('a ConfigModule that copies .env into the environment does not change what wins', async () => {
+    const cwd = vi
+      .spyOn(process, 'cwd')
+      .mockReturnValue(folderWith({ '.env': 'SERVER__VERSION=from-file' }));
+    onTestFinished(() => {
+      cwd.mockRestore();
+      delete process.env.SERVER__VERSION;
+    });
+    const { send } = await startHost({
+      imports: [ConfigModule.forRoot(), root({ server: { version: 'from-code' } })],
+    });
+    expect([process.env.SERVER__VERSION, (await send('/version')).body]).toEqual([
+      'from-file',
+      'from-code',
+    ]);
+  });
+
+  test('the factory of forRootAsync may complete a table that a file began', async () => {
+    const folder = folderWith({
+      'config.toml':
+        '[auth.oauth]\nbase_url = "https://example.com"\nclient_id = "a"\napp_url = "https://example.com"',
+    });
+    const { status } = await startHost(
+      {
+        imports: [
+          FramexModule.forRootAsync({
+            configFile: `${folder}/config.toml`,
+            useFactory: () => ({ auth: { oauth: { clientSecret: 's' } } }),
+          }),
+        ],
+      },
+      setupFramex,
+    );
+    expect(await status('/docs')).toBe(302);
+  });
+
+  test('a chained listen on FramexFactory takes its address from the settings, and close removes its signal handlers', async () => {
+    const before = process.listenerCount('SIGTERM');
+    const app = await FramexFactory.create(root({ server: { port: 0 } }), { logger: false });
+    const server = await (await app.setGlobalPrefix('shop').init()).listen();
+    expect([(server.address() as any).address, process.listenerCount('SIGTERM')]).toEqual([
+      '127.0.0.1',
+      before + 1,
+    ]);
+    await app.close();
+    expect(process.listenerCount('SIGTERM')).toBe(before);
   });
 });

@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import {
   Body,
+  ClassSerializerInterceptor,
   Header,
   Headers,
   Param,
@@ -13,7 +14,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { FileInterceptor } from '@nestjs/platform-express';
-import { Expose, Transform, Type } from 'class-transformer';
+import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import {
   IsBoolean,
   IsInt,
@@ -23,9 +24,17 @@ import {
   registerDecorator,
   ValidateNested,
 } from 'class-validator';
-import { Arg, makeStreamEvent, OnRequest, Plugin, StreamEventType } from 'framex';
+import {
+  Arg,
+  type HookCall,
+  makeStreamEvent,
+  OnHook,
+  OnRequest,
+  Plugin,
+  StreamEventType,
+} from 'framex';
 import { readEvents } from 'framex/testing';
-import { concat, of, throwError } from 'rxjs';
+import { concat, map, of, throwError } from 'rxjs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openApp, startApp } from '../support/app.js';
 import { collect, formOf } from '../support/client.js';
@@ -490,5 +499,71 @@ test("echo answers as Python FrameX's does", async () => {
   ).toBe('This message is being echoed., hi');
   expect(await service.api.callPluginApi('echo.EchoPlugin.confess', { message: 'hi' })).toContain(
     'hi',
+  );
+});
+
+describe('decorators that shape data', () => {
+  class Signup {
+    @IsString() name!: string;
+    @Transform(({ value }) => value * 100, { toClassOnly: true }) @IsInt() cents!: number;
+    @Exclude({ toPlainOnly: true }) @IsString() password!: string;
+  }
+  class Profile {
+    link = new URL('https://example.com/');
+    @Exclude() secret = 's';
+    @Expose({ groups: ['admin'] }) note = 'n';
+    @Expose({ name: 'full_name' }) get name() {
+      return 'Ada';
+    }
+    @Transform(({ value }) => value.length) tags = ['a'];
+  }
+  @Plugin({ name: 'shaped', version: '1' })
+  class ShapedPlugin {
+    @OnHook('before', '/api/v1/signup') trim({ args }: HookCall) {
+      (args.model as any).name = (args.model as any).name.trim();
+    }
+    @OnRequest('/signup', { methods: ['POST'] }) signup(
+      @Arg('model') { name, cents, password }: Signup,
+    ) {
+      return [name, cents, password];
+    }
+    @OnRequest('/profile') async profile() {
+      return of([new Profile()]);
+    }
+    @OnRequest('/copied', { stream: true })
+    @UseInterceptors(ClassSerializerInterceptor)
+    async *copied() {
+      yield 'a';
+    }
+    @OnRequest('/wrapped', { stream: true })
+    @UseInterceptors({ intercept: (_, next) => next.handle().pipe(map((data) => ({ data }))) })
+    async *wrapped() {
+      yield 'a';
+    }
+  }
+
+  test('a hook that changes one field leaves the others as they were bound', async () => {
+    const { data } = await startApp({ plugins: [ShapedPlugin] });
+    expect(
+      await data('/api/v1/signup', { json: { name: ' ada ', cents: 5, password: 'p' } }),
+    ).toEqual(['ada', 500, 'p']);
+  });
+
+  test('a result follows them and toJSON, over HTTP and by name', async () => {
+    const { data, api } = await startApp({ plugins: [ShapedPlugin] });
+    expect([await data('/api/v1/profile'), await api.callPluginApi('/api/v1/profile')]).toEqual(
+      Array(2).fill([{ link: 'https://example.com/', full_name: 'Ada', tags: 1 }]),
+    );
+  });
+
+  test.each(['copied', 'wrapped'])(
+    'a stream that an interceptor has %s is still its events',
+    async (path) => {
+      const { send } = await startApp({ plugins: [ShapedPlugin] });
+      expect((await readEvents(await send(`/api/v1/${path}`))).map(({ data }) => data)).toEqual([
+        { content: 'a' },
+        {},
+      ]);
+    },
   );
 });

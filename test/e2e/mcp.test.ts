@@ -1,12 +1,13 @@
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { Arg, OnRequest, Plugin } from 'framex';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 import { CLI, fixture, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
-import { documentOf, startUpstream } from '../support/upstream.js';
+import { documentOf, startProxy, startUpstream } from '../support/upstream.js';
 
 async function project() {
   const upstream = await startUpstream(documentOf(['GET /pets/{id}']));
@@ -116,4 +117,34 @@ test('there is no /mcp unless it is enabled', async () => {
   expect(
     await (await startApp({ settings: { mcp: { expose: ['*'] } } })).status('/mcp', { json: {} }),
   ).toBe(404);
+});
+
+test('a tool reaches no other route through its arguments, and an unexposed one still needs its key', async () => {
+  @Plugin({ name: 'users', version: '1' })
+  class Users {
+    @OnRequest('/users/{id}') get(@Arg('id') id: string) {
+      return id;
+    }
+    @OnRequest('/users/export') export() {
+      return 'everything';
+    }
+  }
+  const upstream = await startUpstream(documentOf(['GET /payroll']));
+  const settings = {
+    mcp: { enable: true, expose: ['/api/v1/users/{id}', '/payroll'] },
+    auth: { rules: { '/payroll': ['k'] } },
+  };
+  const { url } = await startProxy({ proxyUrls: { [upstream.url]: { expose: false } } }, settings, [
+    Users,
+  ]);
+  const [stranger, member] = [await overHttp(url), await overHttp(url, { authorization: 'k' })];
+  expect([
+    await stranger.call('get_users_id', { id: 'export' }),
+    await stranger.call('get_payroll'),
+    await member.call('get_payroll'),
+  ]).toMatchObject([
+    { error: { status: 404 } },
+    { error: { status: 401 } },
+    expect.stringContaining('/payroll'),
+  ]);
 });

@@ -1,6 +1,7 @@
 import { OnHook, OnRequest, Plugin, PluginApiService } from 'framex';
 import { describe, expect, test } from 'vitest';
 import { captureLogs, startApp } from '../support/app.js';
+import { collect } from '../support/client.js';
 import { expectValidDocument } from '../support/openapi.js';
 import { freePort } from '../support/process.js';
 import {
@@ -291,5 +292,60 @@ definitions:
         `Upstream ${url}: the document at /openapi.json is refused: it is larger than 20 MB`,
       );
     expect(await status('/a')).toBe(404);
+  });
+});
+
+describe('awkward upstreams', () => {
+  test('odd component names neither pollute prototypes nor break our document', async () => {
+    const components = JSON.parse(
+      '{"__proto__":{"polluted":{"type":"string"}},"schemas":{"Top10%":{"type":"string"}}}',
+    );
+    const { url } = await startUpstream(
+      documentOf(
+        {
+          'GET /a': giving({ $ref: '#/components/__proto__/polluted' }),
+          'GET /b': giving(ref('Top10%')),
+        },
+        { components },
+      ),
+    );
+    await expectValidDocument(
+      (await (await startProxy({ proxyUrls: [url] })).send('/api/v1/openapi.json')).body,
+    );
+    expect('polluted' in {}).toBe(false);
+  });
+
+  test('a catch-all at the first place does not hide the document, and calls by name reach odd operations', async () => {
+    const document = documentOf({
+      'POST /my%20doc': {
+        parameters: [{ name: 'model', in: 'query' }],
+        requestBody: { content: { 'application/json': {} } },
+      },
+    });
+    const { url } = await startServer((request, response) =>
+      response
+        .setHeader('content-type', 'Application/JSON')
+        .end(JSON.stringify(request.url === '/openapi.json' ? document : { url: request.url })),
+    );
+    expect(
+      await (
+        await startProxy({ proxyUrls: [url] })
+      ).api.callPluginApi('/my%20doc', { model: {}, 'query.model': 'x' }),
+    ).toEqual({ url: '/my%20doc?model=x' });
+  });
+
+  test('a raw stream of a FrameX upstream gives its text', async () => {
+    @Plugin({ name: 'raw', version: '1' })
+    class Raw {
+      @OnRequest('/raw', { stream: true, rawResponse: true }) *raw() {
+        yield 'hello';
+      }
+    }
+    const second = await startApp({ plugins: [Raw] });
+    for (const { api } of [second, await startProxy({ proxyUrls: [second.url] })]) {
+      expect(await collect(await api.callPluginApi('/api/v1/raw'))).toEqual([
+        { event: 'message_chunk', data: { content: 'hello' } },
+      ]);
+    }
   });
 });

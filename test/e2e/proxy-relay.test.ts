@@ -354,3 +354,37 @@ test('a cassette replays with the upstream off, and holds no key', async () => {
     'is not on the cassette',
   );
 });
+
+test('a cassette keeps parameters that only resemble secrets', async () => {
+  const file = join(folderWith(), 'cassette.json');
+  const upstream = await startUpstream(documentOf(['GET /x']));
+  const cassette = await useCassette(file);
+  onTestFinished(() => cassette.eject());
+  await (
+    await startProxy({ proxyUrls: [upstream.url] })
+  ).send('/x?keyword=apple&max_tokens=100&api_key=hidden');
+  expect(readFileSync(file, 'utf8').match(/\?[\w=&]+/g)).toEqual(
+    Array(2).fill('?keyword=apple&max_tokens=100&api_key=REMOVED'),
+  );
+});
+
+test("behind a TLS terminator a redirect still maps, and the host's request keeps its own headers", async () => {
+  const { send, app } = await inFrontOf(
+    ({ headers }, response) =>
+      response
+        .writeHead(307, { location: `${headers['x-forwarded-proto']}://${headers.host}/y` })
+        .end(),
+    { proxy: { auth: { rules: { '/x': ['their-key'] } } } },
+  );
+  const logged = new Promise((resolve) =>
+    app
+      .getHttpServer()
+      .once('request', (incoming, response) =>
+        response.on('finish', () => resolve(incoming.headers.authorization)),
+      ),
+  );
+  const { headers } = await send('/x', {
+    headers: { 'x-forwarded-proto': 'https', authorization: 'mine' },
+  });
+  expect([headers.get('location'), await logged]).toEqual(['/y', 'mine']);
+});

@@ -174,7 +174,7 @@ describe('in an existing app', () => {
         cwd,
         `npm install ${['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${major}`).join(' ')} reflect-metadata rxjs typescript@${typescript} @types/node@20`,
       );
-      await sh(cwd, `npm install ${tarball} && npx tsc`);
+      await sh(cwd, `npm install ${tarball} @nestjs/swagger@${major} && npx tsc`);
 
       const serve = async (more = {}) => {
         const port = await freePort();

@@ -1,8 +1,19 @@
-import { Console } from 'node:console';
+import { BootError, Settings } from '#config';
 import { Lifecycle } from '#core';
 import { createApp, type FramexApplication, type Launch, launchModule } from '#framex';
 import { FramexLogger } from '#telemetry';
 import { type Flags, settingsOf } from './flags.js';
+import { reserveStdout, stdout } from './stdout.js';
+
+/** A service may be in a cluster by a flag alone, and then this command would use the wrong store. */
+export function checkWhichStore(app: FramexApplication, { useCluster, useRay }: Flags): void {
+  const { server, cluster } = app.get(Settings).values;
+  if (cluster.servers.length && !server.useCluster && (useCluster ?? useRay) === undefined) {
+    throw new BootError(
+      "cluster.servers is set, and server.use_cluster is not. Pass --use-cluster for the cluster's store, or --no-use-cluster for this machine's.",
+    );
+  }
+}
 
 export function openApp(
   flags: Flags,
@@ -29,7 +40,7 @@ export async function withApp(
   purpose: 'inspect' | 'call',
   work: (app: FramexApplication) => unknown,
 ): Promise<never> {
-  globalThis.console = new Console(process.stderr);
+  reserveStdout();
   const app = await openApp(flags, purpose, process.stderr);
   const lifecycle = app.get(Lifecycle);
   try {
@@ -40,9 +51,7 @@ export async function withApp(
   }
   // A plugin may hold a timer or a socket that would keep the process alive.
   await Promise.all(
-    [process.stdout, process.stderr].map(
-      (stream) => new Promise((resolve) => stream.write('', resolve)),
-    ),
+    [stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write('', resolve))),
   );
   return process.exit();
 }

@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { BootError, messageOf } from '#config';
 import type { Flags } from './flags.js';
+import { stdout } from './stdout.js';
 
 export function wantsJson({ json }: Flags): boolean {
   return json === true || !process.stdout.isTTY;
@@ -33,11 +34,11 @@ export function table(rows: unknown[][]): string {
 
 /** JSON for programs, and what `forPeople` gives in a terminal. */
 export function print(flags: Flags, value: unknown, forPeople: () => string): void {
-  process.stdout.write(`${wantsJson(flags) ? JSON.stringify(value, null, 2) : forPeople()}\n`);
+  stdout.write(`${wantsJson(flags) ? JSON.stringify(value, null, 2) : forPeople()}\n`);
 }
 
 export function writeOutput(file: string | undefined, text: string): void {
-  if (file === undefined) return void process.stdout.write(text);
+  if (file === undefined) return void stdout.write(text);
   try {
     mkdirSync(dirname(file), { recursive: true });
     writeFileSync(file, text);

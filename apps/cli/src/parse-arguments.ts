@@ -23,7 +23,7 @@ export function parseArguments(
     declared.find((each) => each.name === name) ??
     declared.find((each) => foldKey(each.name) === foldKey(name));
   const args = new Map<string, unknown>();
-  const rest = [...words];
+  const rest = words.filter((word) => word !== '--');
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
     const [, name, inline] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
     if (name === undefined)

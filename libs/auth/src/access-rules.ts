@@ -22,32 +22,49 @@ export class AccessRules {
     const entries = Object.entries(given).map(
       ([pattern, keys]) => [pattern.replace(/(?<=.)\/$/, ''), keys] as const,
     );
+    const exactly = (path: string): KeyRule[] =>
+      entries
+        .filter(([pattern]) => pattern.toLowerCase() === path.toLowerCase())
+        .map(([pattern, value]) => ({ pattern, value }));
     this.configured = new PathRules(entries);
-
-    // A rule on any URL of the docs covers the others too, or it would protect nothing.
-    const onDocs = Object.values(DOCS_PATHS).flatMap((path) => this.configured.findAll(path));
-    const open = onDocs.length
-      ? DOCUMENT_URLS.filter((path) => !this.configured.findAll(path).length)
-      : [];
-    this.rules = new PathRules([
-      ...entries,
-      ...open.map((path) => [path, onDocs.flatMap(({ value }) => value)] as const),
-    ]);
-
-    const exempt = [...HEALTH_PATHS, ...(callbackPath ? [callbackPath] : [])];
     this.exactOnly = new Map(
-      exempt.map((path) => [
+      [...HEALTH_PATHS, ...(callbackPath ? [callbackPath] : [])].map((path) => [
         path,
-        entries
-          .filter(([pattern]) => pattern.toLowerCase() === path.toLowerCase())
-          .map(([pattern, value]) => ({ pattern, value })),
+        exactly(path),
       ]),
     );
+
+    // A rule on any URL of the docs covers the others too, or it would protect nothing. And a key
+    // that is given for one of them opens the others, or a page could not load its document.
+    const named = Object.values(DOCS_PATHS).flatMap(exactly);
+    const shared = named.length
+      ? named
+      : Object.values(DOCS_PATHS).flatMap((path) => this.configured.findAll(path));
+    const derived = DOCUMENT_URLS.filter((path) => shared.length && !exactly(path).length).map(
+      (path) =>
+        [
+          path,
+          [...shared, ...this.configured.findAll(path)].flatMap(({ value }) => value),
+        ] as const,
+    );
+    this.rules = new PathRules([...entries, ...derived]);
   }
 
   /** A key must be in every one of these. With none, the path is public. */
-  for(path: string): KeyRule[] {
-    return this.exactOnly.get(path) ?? this.rules.findAll(path);
+  for(path: string, method = 'GET'): KeyRule[] {
+    // With another method, `/health` may be a value in some route's template.
+    const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
+    if (exempt) return exempt;
+    const rules = this.rules.findAll(path);
+    // Static files: a folder serves its index.
+    return /(\/|%2f)\.?$/i.test(path)
+      ? [
+          ...rules,
+          ...this.rules
+            .findAll(`${path}/index.html`)
+            .filter(({ pattern }) => pattern.endsWith('/index.html')),
+        ]
+      : rules;
   }
 
   /** Whether any reading of the path is a URL of the docs. */

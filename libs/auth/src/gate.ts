@@ -41,7 +41,7 @@ export class Gate implements AccessGate {
     ];
     const { login } = this;
     const { path } = request;
-    const rules = this.rules.for(path);
+    const rules = this.rules.for(path, request.method);
     const needsLogin = login !== undefined && this.rules.mayBeDocs(path);
     request[CHECKED] = request.url;
     const pass =

@@ -26,6 +26,7 @@ import { LocalProcesses } from './processes/local-processes.js';
 import { ReplicaLink } from './processes/replica-link.js';
 
 const UPKEEP_MS = 1000;
+const HEALTH_TOPIC = 'health';
 
 export interface MemberParts {
   readonly settings: FramexSettings;
@@ -78,6 +79,7 @@ export class ClusterMember implements Cluster, Feature {
     if (shared || isReplica)
       registry.suppliers.push({ name: 'cluster worker', couldSupply: () => true });
     this.answer(MANIFEST_TOPIC, () => this.presence.manifest);
+    this.answer(HEALTH_TOPIC, () => lifecycle.health());
     lifecycle.attach(this);
   }
 
@@ -161,11 +163,22 @@ export class ClusterMember implements Cluster, Feature {
     }, UPKEEP_MS).unref();
   }
 
-  problems(): string[] {
-    const unserved = this.processes?.supervisor?.unserved ?? [];
+  async problems(): Promise<string[]> {
+    if (!this.connection?.board.connected) return ['the broker cannot be reached'];
+    const checks = [...(await this.ask(HEALTH_TOPIC, null, 1)).values()].flatMap((each) =>
+      Object.entries(each as Record<string, boolean>),
+    );
+    // One healthy replica is enough, and one that is too busy to answer is not counted.
+    const ill = new Set(
+      checks
+        .map(([name]) => name)
+        .filter((name) => !checks.some(([other, healthy]) => other === name && healthy)),
+    );
     return [
-      ...(this.connection?.board.connected ? [] : ['the broker cannot be reached']),
-      ...unserved.map((name) => `plugin "${name}" has no replica`),
+      ...[...ill].map((name) => `plugin "${name}" failed its health check`),
+      ...(this.processes?.supervisor?.unserved ?? []).map(
+        (name) => `plugin "${name}" has no replica`,
+      ),
     ];
   }
 
@@ -179,6 +192,7 @@ export class ClusterMember implements Cluster, Feature {
     clearInterval(this.upkeep);
     this.upkeep = undefined;
     presence.state = 'draining';
+    if (connection) connection.apis.draining = true;
     if (connection?.board.connected && presence.manifest) await presence.publish(connection);
   }
 
@@ -186,8 +200,7 @@ export class ClusterMember implements Cluster, Feature {
     return !this.parts.role.supervises && (this.connection?.board.serving ?? 0) > 0;
   }
 
-  /** Replicas stop before this process's own plugins, since they may need the proxy. */
-  async cut(): Promise<void> {
+  async dismiss(): Promise<void> {
     await this.processes?.supervisor?.stop((this.stopBy - Date.now()) / 1000);
   }
 

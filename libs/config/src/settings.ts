@@ -24,7 +24,16 @@ export class Settings {
     const fromFlags = (value: unknown): Layer => ({ origin: 'Command line', value });
     this.layers = collectLayers(sources);
 
-    const { value, findings } = read(settingsSchema, [...this.layers, fromFlags(flags)], '');
+    const lenient: typeof settingsSchema = {
+      ...settingsSchema,
+      complete: (given, place) =>
+        settingsSchema.complete({ ...(given as object), auth: undefined }, place),
+    };
+    const { value, findings } = read(
+      sources.incomplete ? lenient : settingsSchema,
+      [...this.layers, fromFlags(flags)],
+      '',
+    );
     const added = read(settingsSchema, [fromFlags({ loadPlugins, loadBuiltinPlugins })], '').value;
     this.values = {
       ...value,

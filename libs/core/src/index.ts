@@ -54,7 +54,8 @@ export {
 } from './errors/fault.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export { Directory } from './lifecycle/directory.js';
-export { type Feature, Lifecycle } from './lifecycle/lifecycle.js';
+export type { Feature } from './lifecycle/feature.js';
+export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
 export { callerFile } from './loading/caller-file.js';
 export { importFile } from './loading/import-file.js';
@@ -119,3 +120,4 @@ export { type Detour, detourFor, UPSTREAM_CHANNEL } from './wire/detour.js';
 export { drained } from './stream/drained.js';
 export { describeClash } from './registry/api-index.js';
 export { reachableSchemas, schemaNameOf } from './openapi/reachable-schemas.js';
+export { API_PREFIX } from './definition/describe-api.js';

@@ -54,6 +54,8 @@ export interface InjectedRequest {
   readonly headers: IncomingHttpHeaders;
   readonly remoteAddress?: string;
   readonly encrypted?: boolean;
+  /** The id of the only API that it may reach, whatever its path has been filled with. */
+  readonly api?: string;
   /** Set if an ingress has let it in, counted it and logged it already. */
   readonly relayed?: { readonly context: CallContext; readonly user?: unknown };
 }

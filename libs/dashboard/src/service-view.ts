@@ -60,9 +60,7 @@ export class ServiceView {
     needs: string[];
   })[] {
     const { directory, registry, cluster } = this.parts;
-    const needs = new Map(
-      registry.plugins.map((plugin) => [plugin.name, dependenciesOf(plugin, registry)]),
-    );
+    const needs = dependenciesOf(registry);
     const replicasOf = (name: string): number =>
       cluster?.members.filter(
         ({ state, plugins }) => state === 'serving' && Object.hasOwn(plugins, name),

@@ -16,6 +16,8 @@ import type { PluginBus } from './plugin-bus.js';
 export class EventBus implements PluginBus {
   private readonly logger = new Logger('FrameX');
   private readonly listeners: () => { pattern: string; api: Api }[];
+  /** A listener in another process is cancelled if this one exits first. */
+  private delivering = 0;
   /** Events from `onStart` wait here until their listeners have started too. */
   private readonly early: (() => void)[] = [];
 
@@ -31,7 +33,10 @@ export class EventBus implements PluginBus {
           : [],
       ),
     );
-    lifecycle.attach({ announce: () => this.early.splice(0).forEach((deliver) => deliver()) });
+    lifecycle.attach({
+      announce: () => this.early.splice(0).forEach((deliver) => deliver()),
+      busy: () => this.delivering > 0,
+    });
   }
 
   async emit(topic: string, payload?: unknown): Promise<void> {
@@ -53,6 +58,7 @@ export class EventBus implements PluginBus {
   }
 
   private async call(api: Api, topic: string, payload: unknown, parent: Call): Promise<void> {
+    this.delivering++;
     try {
       await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
     } catch (error) {
@@ -64,6 +70,7 @@ export class EventBus implements PluginBus {
         ),
       );
     } finally {
+      this.delivering--;
       parent.end();
     }
   }

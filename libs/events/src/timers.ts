@@ -78,7 +78,15 @@ export class Timers implements Feature {
       this.registry.disabledOwner(api) !== undefined
     )
       return;
-    const run = async (): Promise<void> => void (await this.dispatcher.dispatch(api, {}));
+    const run = async (): Promise<void> => {
+      // A deadline fails the call at once, but the next tick must wait for the handler itself.
+      let handler: unknown;
+      try {
+        await this.dispatcher.dispatch(api, {}, { intercept: (_, handle) => (handler = handle()) });
+      } finally {
+        await Promise.allSettled([handler]);
+      }
+    };
     this.running.add(api);
     try {
       await (this.cluster ? this.cluster.once(api.description.id, tick, run) : run());

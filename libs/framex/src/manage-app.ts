@@ -1,4 +1,5 @@
 import { Logger } from '@nestjs/common';
+import { NestApplication } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { messageOf, type Settings } from '#config';
 import { DOCS_PATHS, explainListenError, Lifecycle, reportBootFailure, type Role } from '#core';
@@ -64,9 +65,21 @@ export function manage(
       ? {}
       : { getUrl: () => Promise.resolve(`http://${values.server.host}:${values.server.port}`) }),
   };
+  // Methods return the bare app for chaining, as in `app.use(…).listen(…)`.
+  const rewrap = (result: unknown): unknown =>
+    result instanceof NestApplication
+      ? managed
+      : result instanceof Promise
+        ? result.then(rewrap)
+        : result;
   const managed = new Proxy(app, {
-    get: (target, key): unknown =>
-      Object.hasOwn(overrides, key) ? overrides[key] : Reflect.get(target, key),
+    get(target, key): unknown {
+      if (Object.hasOwn(overrides, key)) return overrides[key];
+      const value: unknown = Reflect.get(target, key);
+      return typeof value === 'function' && key !== 'constructor'
+        ? (...args: unknown[]) => rewrap(value.apply(target, args))
+        : value;
+    },
   }) as FramexApplication;
   return managed;
 }
@@ -82,7 +95,8 @@ function handleSignals(
     // One Ctrl+C can arrive twice: from the terminal, and passed on by npm or the Nest CLI.
     if (firstAt !== undefined) return Date.now() - firstAt > 50 ? process.exit(1) : undefined;
     firstAt = Date.now();
-    logger.log(`${signal}: draining. A second signal exits at once.`);
+    if (lifecycle.phase !== 'stopped')
+      logger.log(`${signal}: draining. A second signal exits at once.`);
     close().then(
       () => process.exit(0),
       (error: unknown) => {

@@ -42,7 +42,7 @@ export async function rootModule(
     configFile: options.configFile,
     settings: isAsync ? undefined : options.settings,
   };
-  const settings = new Settings(sources);
+  const settings = new Settings({ ...sources, incomplete: isAsync });
   const {
     loadPlugins: entries,
     loadBuiltinPlugins,

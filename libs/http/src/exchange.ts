@@ -16,14 +16,16 @@ export interface Exchange {
   routed?: boolean;
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */
   repliesItself?: boolean;
+  /** What the call gave, before any interceptor. */
+  result?: unknown;
   /** What the request failed with. */
   error?: unknown;
 }
 
 const EXCHANGE = Symbol('framex.exchange');
-const RELAYED = Symbol('framex.relayed');
+const INJECTED = Symbol('framex.injected');
 
-type Marked = IncomingMessage & { [EXCHANGE]?: Exchange; [RELAYED]?: InjectedRequest['relayed'] };
+type Marked = IncomingMessage & { [EXCHANGE]?: Exchange; [INJECTED]?: InjectedRequest };
 
 export function exchangeOf(request: Marked): Exchange | undefined {
   return request[EXCHANGE];
@@ -33,10 +35,10 @@ export function setExchange(request: Marked, exchange: Exchange): void {
   request[EXCHANGE] = exchange;
 }
 
-export function relayOf(request: Marked): InjectedRequest['relayed'] {
-  return request[RELAYED];
+export function injectionOf(request: Marked): InjectedRequest | undefined {
+  return request[INJECTED];
 }
 
-export function setRelay(request: Marked, relayed: InjectedRequest['relayed']): void {
-  request[RELAYED] = relayed;
+export function setInjection(request: Marked, injected: InjectedRequest): void {
+  request[INJECTED] = injected;
 }

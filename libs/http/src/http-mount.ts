@@ -60,11 +60,20 @@ export class HttpMount {
     front.ownsPort = adapter instanceof FramexAdapter;
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
+    // First, also in an Express instance that came with routes of its own: rules cover those too.
     adapter.use(front.handle);
+    const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
+    stack.unshift(stack.pop());
+
+    let afterMiddleware: (() => void) | undefined;
     watchAdapter(adapter, {
-      init: () => excludeFromPrefix(this.config, this.lifecycle.all),
+      init: () => (afterMiddleware = excludeFromPrefix(this.config, this.lifecycle.all)),
+      cors: (middleware) => (front.hostCors = middleware),
       beforeBodyParsers: () => void adapter.use(router.relay),
-      beforeControllers: () => void adapter.use(router.route),
+      beforeControllers() {
+        afterMiddleware?.();
+        adapter.use(router.route);
+      },
       beforeNotFound: () => void adapter.use(router.fallback(front.ownsPort)),
       route: (method, path, handler) => {
         const key = Reflect.getMetadata(ROUTE_KEY, handler) as string | undefined;

@@ -42,6 +42,7 @@ export async function callAsClient(
     'x-request-id': Call.current()?.trace.requestId,
   };
   const request = {
+    api: description.id,
     method,
     url: path + query,
     headers,
@@ -60,5 +61,8 @@ export async function callAsClient(
     stream.once('close', abort);
     signal.addEventListener('abort', abort);
   });
-  return forCaller(await readReply(reply, legalCodes), description.id);
+  return forCaller(
+    await readReply(reply, { legalCodes, stream: description.stream }),
+    description.id,
+  );
 }

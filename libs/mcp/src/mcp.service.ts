@@ -1,9 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Inject, Injectable, Logger } from '@nestjs/common';
+import type { Readable, Writable } from 'node:stream';
+import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import { type FramexSettings, Settings } from '#config';
 import {
+  ACCESS_GATE,
+  type AccessGate,
   ApiRegistry,
+  buildRequest,
+  checkRequired,
   failure,
+  type OutgoingRequest,
   HTTP_SURFACE,
   type HttpSurface,
   Lifecycle,
@@ -33,21 +39,40 @@ export class McpService {
     lifecycle: Lifecycle,
     @Inject(HTTP_SURFACE) private readonly surface: HttpSurface,
     @Inject(ROLE) role: Role,
+    @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
   ) {
     this.settings = values;
     this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
     if (!values.mcp.enable || !role.ingress) return;
     surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response));
-    lifecycle.attach({ announce: () => this.warn() });
+    lifecycle.attach({
+      announce: () => {
+        this.warn();
+        const routeless = [...this.tools()].filter(
+          ([
+            ,
+            {
+              api: {
+                description: { route },
+              },
+            },
+          ]) => !route || (route.unexposed && !gate?.protects(route.path)),
+        );
+        if (!routeless.length || gate?.protects(MCP_PATH)) return;
+        new Logger('MCP').warn(
+          `Anyone can call ${routeless.length} tool(s) that have no route, such as ${routeless[0]?.[0]}. Add a rule for ${MCP_PATH} to auth.rules.`,
+        );
+      },
+    });
   }
 
   /** Resolves when the client has closed standard input. */
-  async serveStdio(): Promise<void> {
+  async serveStdio(input: Readable, output: Writable): Promise<void> {
     const { StdioServerTransport } = await import('@modelcontextprotocol/sdk/server/stdio.js');
     const server = await this.createServer(this.callByName);
     this.warn();
-    const ended = new Promise((resolve) => process.stdin.once('end', resolve));
-    await server.connect(new StdioServerTransport());
+    const ended = new Promise((resolve) => input.once('end', resolve));
+    await server.connect(new StdioServerTransport(input, output));
     await ended;
   }
 
@@ -69,11 +94,18 @@ export class McpService {
 
     const { StreamableHTTPServerTransport } =
       await import('@modelcontextprotocol/sdk/server/streamableHttp.js');
-    const server = await this.createServer((api, args, signal) => {
+    const server = await this.createServer(async (api, args, signal) => {
       const { route } = api.description;
-      return route && !route.unexposed
-        ? callAsClient(this.surface, request, api.description, args, signal, legalProxyCode)
-        : this.callByName(api, args, signal);
+      if (route && !route.unexposed)
+        return callAsClient(this.surface, request, api.description, args, signal, legalProxyCode);
+      // Nothing is mounted at an unexposed path, but a rule may name it.
+      if (route)
+        await this.checkKey(
+          request,
+          response,
+          await buildRequest(api.description, checkRequired(api.description, args)),
+        );
+      return this.callByName(api, args, signal);
     });
     const transport = new StreamableHTTPServerTransport({
       sessionIdGenerator: undefined,
@@ -83,6 +115,25 @@ export class McpService {
     response.once('close', () => void server.close());
     await server.connect(transport);
     await transport.handleRequest(request, response);
+  }
+
+  private checkKey(
+    client: IncomingMessage,
+    response: ServerResponse,
+    { method, path }: OutgoingRequest,
+  ): Promise<void> {
+    const request = Object.create(client, {
+      method: { value: method },
+      url: { value: path },
+      path: { value: path },
+    }) as IncomingMessage;
+    return new Promise((resolve, reject) => {
+      if (this.gate)
+        this.gate.check(request, response, (error) =>
+          error instanceof Error ? reject(error) : resolve(),
+        );
+      else resolve();
+    });
   }
 
   private async createServer(callTool: ToolCaller): Promise<ReturnType<typeof createMcpServer>> {

@@ -31,6 +31,8 @@ interface Passage {
   outgoing?: ClientRequest;
   answered?: boolean;
   send(): void;
+  /** http-proxy reads what to send off the request itself, which the host's loggers read later. */
+  restore(): void;
   settle(error?: Error): void;
 }
 
@@ -53,9 +55,9 @@ export class Relay {
     path: string,
     call: Call,
   ): Promise<void> {
-    const { url = '' } = request;
+    const { url = '', headers: own } = request;
     const query = /\?[^#]*/.exec(url)?.[0] ?? '';
-    const headers = this.headersFor(request.headers, path, call);
+    const headers = this.headersFor(request, path, call);
 
     return new Promise((resolve, reject) => {
       const passage: Passage = {
@@ -67,14 +69,16 @@ export class Relay {
           const { origin, base } = this.target.address;
           const passing = Object.assign(request, {
             url: base + path + query,
-            headers: { ...headers },
+            headers,
             [PASSAGE]: passage,
           });
           void this.proxyTo(origin)(passing, response, (error: unknown = {}) =>
             passage.settle(this.target.explain(error)),
           );
         },
+        restore: () => void Object.assign(request, { url, headers: own }),
         settle(error) {
+          passage.restore();
           stopListening();
           if (!error) return resolve();
           passage.outgoing?.destroy();
@@ -107,7 +111,6 @@ export class Relay {
       target: origin,
       agent,
       changeOrigin: true,
-      xfwd: true,
       selfHandleResponse: true,
       // The default plugins answer errors in plain text and add a listener to every socket.
       ejectPlugins: true,
@@ -125,7 +128,11 @@ export class Relay {
     return middleware;
   }
 
-  private headersFor(given: IncomingHttpHeaders, path: string, call: Call): IncomingHttpHeaders {
+  private headersFor(
+    { headers: given, socket }: IncomingMessage,
+    path: string,
+    call: Call,
+  ): IncomingHttpHeaders {
     const headers: IncomingHttpHeaders = {};
     for (const name in given) if (!HOP_BY_HOP.has(name)) headers[name] = given[name];
     if (headers.authorization !== undefined && this.target.isOurKey(headers.authorization))
@@ -138,11 +145,18 @@ export class Relay {
         .trim();
       if (!headers.cookie) delete headers.cookie;
     }
+    // One scheme only: servers take a list, as `xfwd` would make it, for the scheme itself.
+    headers['x-forwarded-proto'] ??= 'encrypted' in socket ? 'https' : 'http';
+    headers['x-forwarded-host'] ??= given.host ?? '';
+    headers['x-forwarded-for'] = [given['x-forwarded-for'], socket.remoteAddress]
+      .filter(Boolean)
+      .join(', ');
     return Object.assign(headers, this.target.headersFor(path, call));
   }
 
   private onRequest(outgoing: ClientRequest, passage: Passage): void {
     passage.outgoing = outgoing;
+    passage.restore();
     if (passage.call.reason) return void outgoing.destroy(passage.call.reason);
     // http-proxy declares a chunked DELETE empty, and its body would be read as the next request.
     if (passage.chunked && outgoing.hasHeader('content-length')) {

@@ -61,12 +61,13 @@ export class UpstreamClient {
     const { location } = reply.headers;
     if (typeof location === 'string')
       reply.headers.location = this.target.mapLocation(location, request.path);
-    return description.stream ? this.readStream(reply, call) : this.read(reply, call);
+    const result = await this.read(reply, call, description.stream);
+    return description.stream && !isAsyncIterable(result) ? [result] : result;
   }
 
-  async read(reply: IncomingReply, call: Call): Promise<unknown> {
+  async read(reply: IncomingReply, call: Call, stream?: boolean): Promise<unknown> {
     try {
-      return await readReply(reply, this.legalCodes);
+      return await readReply(reply, { legalCodes: this.legalCodes, stream });
     } catch (error) {
       throw error instanceof PluginApiError ? error : (call.reason ?? this.target.explain(error));
     }
@@ -122,25 +123,5 @@ export class UpstreamClient {
       ([name]) => !name.startsWith('content-'),
     );
     return { method: 'GET', path, query, headers: Object.fromEntries(headers) };
-  }
-
-  /** A stream that is not server-sent events gives its text as it comes. */
-  private async readStream(reply: IncomingReply, call: Call): Promise<unknown> {
-    if (
-      reply.status < 300 &&
-      !/^(text\/event-stream|application\/json)/.test(String(reply.headers['content-type']))
-    )
-      return this.textOf(reply, call);
-    const result = await this.read(reply, call);
-    return isAsyncIterable(result) ? result : [result];
-  }
-
-  private async *textOf({ body }: IncomingReply, call: Call): AsyncGenerator<string> {
-    const decoder = new TextDecoder();
-    try {
-      for await (const chunk of body) yield decoder.decode(chunk as Buffer, { stream: true });
-    } catch (error) {
-      throw call.reason ?? this.target.explain(error);
-    }
   }
 }

@@ -67,7 +67,8 @@ export class UpstreamTarget {
     const url = URL.canParse(location, this.url + from)
       ? new URL(location, this.url + from)
       : undefined;
-    if (url?.origin !== this.origin || !`${url.pathname}/`.startsWith(`${this.base}/`))
+    // By host, since an upstream writes its own address with the scheme that we forwarded.
+    if (url?.host !== new URL(this.origin).host || !`${url.pathname}/`.startsWith(`${this.base}/`))
       return undefined;
     // Two leading slashes would make the rest a host name.
     return `/${url.pathname.slice(this.base.length).replace(/^\/+/, '')}${url.search}${url.hash}`;

@@ -14,7 +14,7 @@ import {
 } from '#core';
 import { describeOperation } from './document/describe-operation.js';
 import { fetchDocument } from './document/fetch-document.js';
-import { readDocument, type UpstreamDocument } from './document/read-document.js';
+import type { UpstreamDocument } from './document/read-document.js';
 import { Exposure } from './exposure.js';
 import type { ProxySettings, UpstreamSettings } from './proxy-config.js';
 import { Relay } from './relay.js';
@@ -75,11 +75,7 @@ export class Upstream {
     const { url } = this.settings;
     let wait = this.shared.config.refreshInterval * 1000;
     try {
-      this.mount(
-        await readDocument(
-          await fetchDocument(this.client, this.settings.docsPath, this.stopping.signal),
-        ),
-      );
+      this.mount(await fetchDocument(this.client, this.settings.docsPath, this.stopping.signal));
       if (this.failures) this.logger.log(`Upstream ${url} is up.`);
       this.failures = 0;
       this.problem = undefined;

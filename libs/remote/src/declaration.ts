@@ -31,7 +31,8 @@ export const DECLARATIONS = Symbol.for('framex.remote');
 
 // Facts about the code that is loaded, like decorator metadata, and not about any app.
 const counts = new Map<string | undefined, number>();
-const declared = new Map<string, Declaration>();
+/** `null` where two files gave one key: their text is the same, but what it refers to may not be. */
+const declared = new Map<string, Declaration | null>();
 
 export function declare(
   file: string | undefined,
@@ -54,7 +55,7 @@ export function declare(
     owner,
     onThread: thread === true || body.constructor.name !== 'AsyncFunction',
   };
-  declared.set(key, declaration);
+  declared.set(key, declared.has(key) ? null : declaration);
   return declaration;
 }
 
@@ -65,5 +66,7 @@ export function declarationsOf(value: unknown): Declaration[] {
 }
 
 export function declarationsSoFar(): ReadonlyMap<string, Declaration> {
-  return new Map(declared);
+  return new Map(
+    [...declared].flatMap(([key, declaration]) => (declaration ? [[key, declaration]] : [])),
+  );
 }

@@ -1,4 +1,4 @@
-import { failure, toPlain } from '#core';
+import { Call, failure, toPlain } from '#core';
 import type { PluginStore, StoreScope, StoreWriteOptions } from './plugin-store.js';
 import type { Owner, Records } from './records.js';
 
@@ -39,7 +39,7 @@ export class ScopedStore implements PluginStore {
     { ttl }: StoreWriteOptions = {},
   ): Promise<Value> {
     const written = await this.records.change(this.owner, key, async (current) => ({
-      value: plainValue(key, await change(current?.value as Value | undefined)),
+      value: plainValue(key, await withinCall(change(current?.value as Value | undefined))),
       expires: expiryOf(ttl) ?? current?.expires,
     }));
     return written?.value as Value;
@@ -65,6 +65,12 @@ export class ScopedStore implements PluginStore {
       ...Object.fromEntries(parts.map(([name, id]) => [name, String(id)])),
     });
   }
+}
+
+/** Other writers of the key wait for a change, so one that hangs must end with its call. */
+function withinCall<T>(work: T | Promise<T>): T | Promise<T> {
+  const call = Call.current();
+  return work instanceof Promise && call?.ended === false ? call.race(work) : work;
 }
 
 function plainValue(key: string, value: unknown): unknown {

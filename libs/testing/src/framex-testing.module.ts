@@ -1,3 +1,7 @@
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { DynamicModule } from '@nestjs/common';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { Test } from '@nestjs/testing';
@@ -26,7 +30,14 @@ export const FramexTestingModule = {
     plugins: readonly PluginClass[],
     { settings, mocks }: TestingOptions = {},
   ): DynamicModule {
-    return launchModule({ plugins, settings }, { isolated: true, mocks });
+    // Each app stores in a folder of its own, so that no test sees another's data, or the developer's.
+    const dataDir = join(tmpdir(), `framex-test-data-${randomUUID()}`);
+    const cleanUp = { onApplicationShutdown: () => rm(dataDir, { recursive: true, force: true }) };
+    const module = launchModule(
+      { plugins, settings: { dataDir, ...settings } },
+      { isolated: true, mocks },
+    );
+    return { ...module, providers: [{ provide: 'FRAMEX_TEST_DATA', useValue: cleanUp }] };
   },
 };
 

@@ -10,7 +10,7 @@ import {
 import type { FramexApplication } from '#framex';
 import { callersOf } from '../contract/create-contract.js';
 import type { Flags } from '../flags.js';
-import { withApp } from '../open-app.js';
+import { checkWhichStore, withApp } from '../open-app.js';
 import { print, table } from '../output.js';
 import { signatureOf } from '../parse-arguments.js';
 
@@ -80,6 +80,7 @@ export function switchPlugin(
   flags: Flags,
 ): Promise<void> {
   return withApp(flags, 'call', async (app) => {
+    checkWhichStore(app, flags);
     pluginNamed(app, name);
     const directory = app.get(PluginDirectory);
     await directory[action](name).catch((error: unknown) => {

@@ -17,6 +17,7 @@ import type { Flags } from '../flags.js';
 import { withApp } from '../open-app.js';
 import { print, table, wantsJson } from '../output.js';
 import { parseArguments, parseInput, typeNameOf } from '../parse-arguments.js';
+import { stdout } from '../stdout.js';
 
 type InvokeFlags = Flags & { stdin?: boolean; help?: boolean };
 
@@ -66,7 +67,7 @@ export async function exec(flags: InvokeFlags, command: Command): Promise<void> 
     const list = commands.size
       ? `Commands of "${plugin}":\n${table(rows)}`
       : `Plugin "${plugin}" has no commands.`;
-    if (name === undefined && flags.help) return void process.stdout.write(`${list}\n`);
+    if (name === undefined && flags.help) return void stdout.write(`${list}\n`);
     throw new BootError(
       `${name === undefined ? 'Name a command.' : `There is no command "${name}".`} ${list}`,
     );
@@ -85,6 +86,7 @@ function helpOf(usage: string, { summary, args }: ApiDescription): string {
   const own = [
     ['', '--stdin', 'read the arguments from standard input, as a JSON object'],
     ['', '--json', 'print JSON, as when piped'],
+    ['', '--', "what follows is the API's, even --json or --config"],
   ];
   return [`Usage: framex ${usage} [options]`, summary, `Options:\n${table([...rows, ...own])}\n`]
     .filter(Boolean)
@@ -98,7 +100,7 @@ async function invoke(
   words: string[],
   flags: InvokeFlags,
 ): Promise<void> {
-  if (flags.help) return void process.stdout.write(helpOf(usage, api.description));
+  if (flags.help) return void stdout.write(helpOf(usage, api.description));
   const input = {
     ...(flags.stdin ? parseInput(await text(process.stdin)) : {}),
     ...parseArguments(words, api.description.args),
@@ -121,7 +123,6 @@ async function explained<T>(work: () => Promise<T>): Promise<T> {
 }
 
 async function show(result: unknown, flags: Flags): Promise<void> {
-  const { stdout } = process;
   if (Buffer.isBuffer(result)) return void stdout.write(result);
   if (isAsyncIterable(result)) {
     for await (const event of result as AsyncIterable<StreamEvent>) {

@@ -5,13 +5,15 @@ import { pipeline } from 'node:stream/promises';
 import { BootError, messageOf, readTextFile } from '#config';
 import { exportStore, importStore, Records } from '#store';
 import type { Flags } from '../flags.js';
-import { withApp } from '../open-app.js';
+import { checkWhichStore, withApp } from '../open-app.js';
 import { print } from '../output.js';
+import { stdout } from '../stdout.js';
 
 export function exportRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
+    checkWhichStore(app, flags);
     const lines = exportStore(app.get(Records));
-    if (file === undefined) return pipeline(lines, process.stdout, { end: false });
+    if (file === undefined) return pipeline(lines, stdout, { end: false });
     // An export that fails must not replace the last good one.
     const draft = `${file}.${process.pid}.tmp`;
     try {
@@ -27,6 +29,7 @@ export function exportRecords(file: string | undefined, flags: Flags): Promise<v
 
 export function importRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
+    checkWhichStore(app, flags);
     const archive = file === undefined ? await text(process.stdin) : readTextFile(file, file);
     const imported = await importStore(app.get(Records), archive, file ?? 'Standard input').catch(
       (error: unknown) => {

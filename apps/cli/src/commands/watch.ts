@@ -96,5 +96,9 @@ export function watch(flags: Flags): void {
 
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.on(signal, () => void (turn = turn.then(stop).then(() => process.exit(0))));
+  // When a terminal closes, the service has had the signal too, and this must not stay behind.
+  process.on('SIGHUP', () =>
+    process.stdin.isTTY ? process.emit('SIGTERM') : child?.kill('SIGHUP'),
+  );
   start();
 }

@@ -20,6 +20,8 @@ const EVENT_PATIENCE_MS = 30_000;
 
 /** Makes the registry's entries for APIs that run on other members. */
 export class ClusterApis {
+  /** This member is stopping, and waits for no listener to start. */
+  draining = false;
   /** The `next` of each hook that is running elsewhere. */
   readonly continuations = new Map<string, (args: Args) => Promise<unknown>>();
 
@@ -88,7 +90,7 @@ export class ClusterApis {
       try {
         return await send();
       } catch (error) {
-        if (!UNDELIVERED.has(error as Error) || Date.now() > deadline) throw error;
+        if (!UNDELIVERED.has(error as Error) || Date.now() > deadline || this.draining) throw error;
       }
     }
   }

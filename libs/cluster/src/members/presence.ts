@@ -69,7 +69,13 @@ export class Presence {
     // An ingress serves its replicas, whose `onStart` may call an upstream, until they have stopped.
     const takesCalls = state === 'serving' || role.supervises;
     const queues = takesCalls
-      ? [...sources.flatMap(sharedApis).map(({ id }) => id), ...this.queues()]
+      ? [
+          ...sources
+            .filter(({ plugin }) => !record.failed.includes(plugin?.name ?? ''))
+            .flatMap(sharedApis)
+            .map(({ id }) => id),
+          ...this.queues(),
+        ]
       : [];
     await board.serve(new Set(queues.map((name) => subjects.queue(name))));
     await membership.announce(record);

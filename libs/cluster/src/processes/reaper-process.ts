@@ -5,25 +5,27 @@ import { createInterface } from 'node:readline';
 const children = new Set<number>();
 const folders: string[] = [];
 
+/** Each child leads a process group, which takes what a plugin has started along. */
+function kill(pid: number): void {
+  try {
+    process.kill(process.platform === 'win32' ? pid : -pid, 'SIGKILL');
+  } catch {
+    // It has gone by itself.
+  }
+}
+
 createInterface({ input: process.stdin })
   .on('line', (line) => {
-    const { watch, forget, remove } = JSON.parse(line) as {
+    const { watch, ended, remove } = JSON.parse(line) as {
       watch?: number;
-      forget?: number;
+      ended?: number;
       remove?: string;
     };
     if (watch) children.add(watch);
-    if (forget) children.delete(forget);
+    if (ended && children.delete(ended)) kill(ended);
     if (remove) folders.push(remove);
   })
   .on('close', () => {
-    for (const pid of children) {
-      try {
-        // Each leads a process group, which takes what a plugin has started along.
-        process.kill(process.platform === 'win32' ? pid : -pid, 'SIGKILL');
-      } catch {
-        // It has gone by itself.
-      }
-    }
+    children.forEach(kill);
     for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
   });

@@ -24,7 +24,7 @@ export class Reaper {
 
   watch(child: ChildProcess): void {
     this.tell({ watch: child.pid });
-    child.once('exit', () => this.tell({ forget: child.pid }));
+    child.once('exit', () => this.tell({ ended: child.pid }));
   }
 
   removeLater(folder: string): void {

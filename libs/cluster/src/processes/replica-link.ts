@@ -7,7 +7,8 @@ export type ReplicaMessage =
   | { type: 'health'; healthy: boolean }
   | { type: 'failed'; message: string };
 
-export type IngressMessage = { type: 'start' } | { type: 'health' };
+export type IngressMessage =
+  { type: 'start' } | { type: 'health' } | { type: 'stop'; seconds: number };
 
 /** A replica's end of the channel to the ingress that started it. */
 export class ReplicaLink {
@@ -16,12 +17,17 @@ export class ReplicaLink {
   constructor(lifecycle: Lifecycle) {
     process.once('disconnect', () => process.exit(1));
     this.mayStart = new Promise((resolve) => {
-      process.on('message', ({ type }: IngressMessage) => {
-        if (type === 'start') return resolve();
-        const checks = lifecycle.hosted.map((runtime) => runtime.isHealthy());
-        void Promise.all(checks).then((results) =>
-          this.send({ type: 'health', healthy: !results.includes(false) }),
-        );
+      process.on('message', (message: IngressMessage) => {
+        if (message.type === 'start') resolve();
+        if (message.type === 'health')
+          void lifecycle
+            .health()
+            .then((checks) =>
+              this.send({ type: 'health', healthy: !Object.values(checks).includes(false) }),
+            );
+        // It drains within what is left of the ingress's time. The signal then closes the app.
+        if (message.type === 'stop')
+          void lifecycle.shutdown(message.seconds).then(() => process.kill(process.pid, 'SIGTERM'));
       });
     });
   }

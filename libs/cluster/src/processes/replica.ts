@@ -5,6 +5,8 @@ import { REPLICA_VARIABLE, type ReplicaAssignment } from '#core';
 import type { Reaper } from './reaper.js';
 import type { IngressMessage, ReplicaMessage } from './replica-link.js';
 
+const EXIT_GRACE_MS = 2000;
+
 /** One process of a plugin: this program's own entry file, run again with an assignment. */
 export class Replica {
   readonly memberId = randomUUID();
@@ -12,6 +14,7 @@ export class Replica {
   readonly exited: Promise<string>;
   private readonly child: ChildProcess;
   private readonly inbox: ReplicaMessage[] = [];
+  private hasJoined = false;
   private ending?: string;
   private wake?: () => void;
 
@@ -32,6 +35,7 @@ export class Replica {
     });
     reaper.watch(this.child);
     this.child.on('message', (message: ReplicaMessage | null) => {
+      this.hasJoined ||= message?.type === 'joined';
       // A plugin may send messages of its own, such as PM2's "ready".
       if (['joined', 'started', 'health', 'failed'].includes(message?.type ?? ''))
         this.inbox.push(message as ReplicaMessage);
@@ -91,10 +95,11 @@ export class Replica {
     });
   }
 
-  /** Lets it drain for `seconds`, then kills it. */
+  /** Lets it drain for `seconds` and run `onStop`, then kills it. */
   async stop(seconds: number): Promise<void> {
-    const timer = setTimeout(() => this.signal('SIGKILL'), seconds * 1000);
-    this.signal('SIGTERM');
+    const timer = setTimeout(() => this.signal('SIGKILL'), seconds * 1000 + EXIT_GRACE_MS);
+    if (this.hasJoined) this.send({ type: 'stop', seconds });
+    else this.signal('SIGKILL');
     await this.exited;
     clearTimeout(timer);
   }

@@ -96,7 +96,7 @@ export class Supervisor {
     const deadline = Date.now() + seconds * 1000;
     const stop = (slots: Slot[]): Promise<unknown> =>
       Promise.all(
-        slots.map(({ replica }) => replica.stop(Math.max(1, (deadline - Date.now()) / 1000))),
+        slots.map(({ replica }) => replica.stop(Math.max(0, (deadline - Date.now()) / 1000))),
       );
     for (const name of this.order.toReversed())
       await stop(this.slots.filter(({ plugin }) => plugin === name));

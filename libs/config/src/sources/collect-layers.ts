@@ -5,6 +5,7 @@ import { BootError } from '../boot-error.js';
 import { isRecord } from '../records.js';
 import type { Layer } from '../schema/place.js';
 import type { FramexSettingsInput } from '../settings-schema.js';
+import { parseEnvFile } from './parse-env-file.js';
 import { readTextFile } from './read-text-file.js';
 import { envFileLayers, environmentLayers } from './variable-layers.js';
 
@@ -14,9 +15,14 @@ export interface SettingsSources {
   configFile?: string | false;
   /** Reads nothing from the disk or the environment. */
   isolated?: boolean;
+  /** Code has yet to give its part, so a table may lack keys that it requires. */
+  incomplete?: boolean;
   cwd?: string;
   environment?: NodeJS.ProcessEnv;
 }
+
+/** The variables that were there when FrameX was imported. */
+const INHERITED = new Set(Object.keys(process.env));
 
 export const CODE_ORIGIN = 'Settings in code';
 
@@ -43,14 +49,22 @@ export function collectLayers(sources: SettingsSources): Layer[] {
     );
   }
 
+  const envFiles = ['.env', '.env.prod'].filter(exists).map((file) => ({ file, text: read(file) }));
+  // A host's `ConfigModule` copies `.env` into the environment, which must not raise its rank.
+  const inFiles = envFiles.flatMap(({ text }) => parseEnvFile(text, environment));
+  const isCopied = ([name, value]: [string, unknown]): boolean =>
+    environment === process.env &&
+    !INHERITED.has(name) &&
+    inFiles.some((entry) => entry.name === name && entry.value === value);
+
   return [
     ...(exists('package.json') ? packageLayers(read('package.json')) : []),
     ...(toml ? [{ origin: toml, value: parseToml(toml, read(toml)) }] : []),
-    ...['.env', '.env.prod']
-      .filter(exists)
-      .flatMap((file) => envFileLayers(file, read(file), environment)),
+    ...envFiles.flatMap(({ file, text }) => envFileLayers(file, text, environment)),
     code,
-    ...environmentLayers(environment),
+    ...environmentLayers(
+      Object.fromEntries(Object.entries(environment).filter((entry) => !isCopied(entry))),
+    ),
   ];
 }
 

@@ -1,6 +1,6 @@
 import { invalidInput } from '../errors/failure.js';
 import type { ApiDescription, Args } from '../registry/api.js';
-import { toPlain } from './to-plain.js';
+import { toPlainInput } from './to-plain.js';
 
 /** Binding for an API that runs elsewhere: what is missing is known here, and the rest is checked there. */
 export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): Args {
@@ -9,7 +9,7 @@ export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): 
     name,
     typeof value === 'number' && !Number.isFinite(value) ? String(value) : value,
   ]);
-  const plain = toPlain(Object.fromEntries(given)) as Args;
+  const plain = toPlainInput(Object.fromEntries(given)) as Args;
   const missing = args.filter(({ name, required }) => required && !Object.hasOwn(plain, name));
   if (!missing.length) return plain;
   throw invalidInput(

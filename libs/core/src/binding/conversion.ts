@@ -1,9 +1,9 @@
-import { TransformationType } from 'class-transformer';
 import type { ValidationError } from 'class-validator';
 import { snakeCase } from '#config';
 import type { Issue } from '../errors/failure.js';
 import { SCALAR_CONVERTERS } from './scalar-converters.js';
 import type { DtoShape, Field, Shape } from './shape.js';
+import { PLAIN_TO_CLASS } from './transformer-metadata.js';
 import { validate } from './validator.js';
 
 export const MAX_NESTING = 64;
@@ -22,6 +22,9 @@ interface Built {
 export class Conversion {
   readonly issues: Issue[] = [];
   private readonly built: Built[] = [];
+
+  /** `again` is for values that were converted once: they go by property, and `@Transform` is done. */
+  constructor(private readonly again = false) {}
 
   /** Whether {@link validate} has work to do. */
   get needsValidation(): boolean {
@@ -112,7 +115,9 @@ export class Conversion {
     const instance = new dto.type() as Record<string, unknown>;
     const faulty = new Set<string>();
     for (const field of dto.fields) {
-      const key = input instanceof dto.type ? field.property : field.name;
+      const byProperty =
+        input instanceof dto.type || (this.again && Object.hasOwn(input, field.property));
+      const key = byProperty ? field.property : field.name;
       const given = Object.hasOwn(input, key) ? input[key] : undefined;
       const before = this.issues.length;
       if (given !== undefined)
@@ -137,6 +142,7 @@ export class Conversion {
     loc: Location,
     textual: boolean,
   ): unknown {
+    if (this.again && field.transforms.length) return given;
     const before = this.issues.length;
     const converts =
       (field.typed || !field.transforms.length) && (given !== null || !field.nullable);
@@ -147,7 +153,7 @@ export class Conversion {
           value,
           key: field.property,
           obj: input,
-          type: TransformationType.PLAIN_TO_CLASS,
+          type: PLAIN_TO_CLASS,
           options: {},
         });
       } catch (error) {

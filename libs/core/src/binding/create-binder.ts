@@ -1,5 +1,5 @@
 import { invalidInput } from '../errors/failure.js';
-import type { ArgumentPlace, Args } from '../registry/api.js';
+import type { Api, ArgumentPlace, Args } from '../registry/api.js';
 import { Conversion } from './conversion.js';
 import type { DtoShape, Shape } from './shape.js';
 
@@ -19,8 +19,7 @@ export interface ArgumentGroup {
   readonly dto: DtoShape;
 }
 
-/** Checks an input and converts it. `form` says that the body came as form fields, which are text. */
-export type Binder = (input: Readonly<Args>, form?: boolean) => Args | Promise<Args>;
+export type Binder = Api['bind'];
 
 type Step = (input: Readonly<Args>, args: Args, conversion: Conversion, form: boolean) => void;
 
@@ -33,10 +32,10 @@ export function createBinder(parameters: readonly (SingleArgument | ArgumentGrou
     return args;
   };
 
-  return (input, form = false) => {
+  return (input, source) => {
     const args: Args = {};
-    const conversion = new Conversion();
-    for (const step of steps) step(input, args, conversion, form);
+    const conversion = new Conversion(source === 'hooks');
+    for (const step of steps) step(input, args, conversion, source === 'form');
     return conversion.needsValidation
       ? conversion.validate().then(() => finish(args, conversion))
       : finish(args, conversion);

@@ -1,4 +1,3 @@
-import { TransformationType } from 'class-transformer';
 import { BootError, isRecord } from '#config';
 import {
   ANY,
@@ -11,10 +10,9 @@ import {
   type Shape,
   type ValueType,
 } from './shape.js';
-import { transformerMetadata } from './transformer-metadata.js';
+import { PLAIN_TO_CLASS, transformerMetadata } from './transformer-metadata.js';
 import { type Rule, rulesOf } from './validator.js';
 
-const { PLAIN_TO_CLASS } = TransformationType;
 const KIND_BY_RULE: Record<string, ScalarKind> = {
   isString: 'string',
   isInt: 'integer',

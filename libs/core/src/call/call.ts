@@ -72,7 +72,7 @@ export class Call {
   }
 
   get signal(): AbortSignal {
-    return (this.cancellation ?? this.limit({}).cancellation)?.signal as AbortSignal;
+    return this.ownCancellation().signal;
   }
 
   /** Why it was aborted, if it was. */
@@ -129,9 +129,13 @@ export class Call {
       this.end(error);
       throw error;
     }
-    if (isThenable(result)) return this.race(result, true);
-    this.end();
-    return result;
+    if (!isThenable(result)) {
+      this.end();
+      return result;
+    }
+    // From here on its plugin may be stopped under it.
+    this.ownCancellation();
+    return this.race(result, true);
   }
 
   race<T>(work: PromiseLike<T>, ends = false): Promise<T> {
@@ -152,9 +156,9 @@ export class Call {
     });
   }
 
-  /** Does nothing to a cancellation that belongs to a call above. */
+  /** Aborts this call and those below it, and none above. */
   abort(reason: Error): void {
-    if (this.ownsCancellation) this.cancellation?.abort(reason);
+    this.ownCancellation().abort(reason);
   }
 
   onAbort(listener: (reason: Error) => void): () => void {
@@ -174,9 +178,14 @@ export class Call {
     if (this.finalizers) for (const finalizer of this.finalizers) finalizer(this.reason ?? error);
   }
 
+  private ownCancellation(): Cancellation {
+    return (this.ownsCancellation ? this : this.limit({})).cancellation as Cancellation;
+  }
+
   private allHeld(): string[] {
     if (this.ended) return [];
-    const description = this.api?.description;
+    // A call on its way to a replica is not inside the plugin yet.
+    const description = this.api?.origin === 'cluster' ? undefined : this.api?.description;
     return [
       ...(this.parent?.allHeld() ?? this.held ?? []),
       ...(this.holding ? [this.holding] : []),

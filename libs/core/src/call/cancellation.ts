@@ -24,12 +24,9 @@ export class Cancellation {
     this.deadline = parent?.deadline ?? Infinity;
     if (parent) this.onClose(parent.onAbort((reason) => this.abort(reason)));
 
-    if (
-      timeout !== undefined &&
-      timeout <= MAX_SECONDS &&
-      Date.now() + timeout * 1000 < this.deadline
-    ) {
-      this.deadline = Date.now() + timeout * 1000;
+    // Also under an earlier deadline, whose timer stops if the parent ends first.
+    if (timeout !== undefined && timeout <= MAX_SECONDS) {
+      this.deadline = Math.min(this.deadline, Date.now() + timeout * 1000);
       const expire = (): void =>
         this.abort(
           failure(

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { toPlain } from '../binding/to-plain.js';
+import { isRecord } from '#config';
+import { toPlainInput } from '../binding/to-plain.js';
 import {
   type Api,
   type ApiDescription,
@@ -34,6 +35,25 @@ interface Hook {
 
 export function hookMatches(target: string, description: ApiDescription): boolean {
   return namesOf(description).some((name) => matchesPattern(target, name));
+}
+
+/** What hooks made of a plain copy, with the bound value itself wherever they left it alone. */
+function patch(bound: unknown, copy: unknown, changed: unknown): unknown {
+  if (isDeepStrictEqual(copy, changed)) return bound;
+  const at = (value: unknown, key: string | number): unknown =>
+    typeof value === 'object' && value && Object.hasOwn(value, key)
+      ? Reflect.get(value, key)
+      : undefined;
+  if (Array.isArray(changed))
+    return changed.map((item, index) => patch(at(bound, index), at(copy, index), item));
+  return isRecord(changed)
+    ? Object.fromEntries(
+        Object.entries(changed).map(([key, item]) => [
+          key,
+          patch(at(bound, key), at(copy, key), item),
+        ]),
+      )
+    : changed;
 }
 
 /** Runs the hooks that match an API. A hook is an API too, so it may live in another process. */
@@ -83,11 +103,15 @@ export class HookChain {
     const wrappers = hooks.filter(({ kind }) => kind === 'before' || kind === 'around');
     const replacement = hooks.find(({ kind }) => kind === 'replace');
     // Hooks get plain copies, in this process as in another.
-    const original = toPlain(bound) as Args;
+    const original = toPlainInput(bound) as Args;
     let latest = original;
 
     const invoke = (hook: Hook, args: Args, next?: HookInput['next']): unknown =>
-      this.dispatch(hook.api, { call: { api: name, args: toPlain(args) as Args }, next }, call);
+      this.dispatch(
+        hook.api,
+        { call: { api: name, args: toPlainInput(args) as Args }, next },
+        call,
+      );
 
     const proceed = async (position: number, args: Args): Promise<unknown> => {
       latest = args;
@@ -96,7 +120,8 @@ export class HookChain {
       if (hook?.kind === 'before') return proceed(position + 1, (await invoke(hook, args)) as Args);
       if (hook) return invoke(hook, args, (given) => call.run(() => proceed(position + 1, given)));
       if (replacement) return invoke(replacement, args);
-      return handle(isDeepStrictEqual(args, original) ? bound : await api.bind(args));
+      const patched = patch(bound, original, args) as Args;
+      return handle(patched === bound ? bound : await api.bind(patched, 'hooks'));
     };
 
     let result = await proceed(0, original);

@@ -33,6 +33,7 @@ export class Directory implements PluginDirectory {
       prepare: async () => {
         for (const name of await this.disabledNames()) registry.disabled.add(name);
       },
+      announce: () => this.followEarlyChanges(),
       reload: () => this.followChoices(),
     });
   }
@@ -121,6 +122,16 @@ export class Directory implements PluginDirectory {
     return [...this.settings.values.disabledPlugins, ...(await this.choices.load())];
   }
 
+  /** A change during the boot is only noted, and may have come too late for the plugin's turn. */
+  private async followEarlyChanges(): Promise<void> {
+    for (const { name, status, description } of this.lifecycle.hosted) {
+      const disabled = this.lifecycle.isDisabled(description);
+      if (status === 'created' && !disabled) await this.apply({ action: 'enable', name });
+      if (status === 'running' && this.registry.disabled.has(name))
+        await this.apply({ action: 'disable', name });
+    }
+  }
+
   /** `framex plugins disable` changes the stored choices behind a running service's back. */
   private async followChoices(): Promise<void> {
     const wanted = await this.disabledNames();
@@ -175,13 +186,14 @@ export class Directory implements PluginDirectory {
       ({ description }) => description.name === name || description.extends === name,
     );
     if (action !== 'enable') {
+      const { shutdownTimeout } = this.settings.values.server;
       const refusal = (): Error =>
         failure(
           'PLUGIN_DISABLED',
           `Plugin "${name}" is ${action === 'disable' ? 'disabled' : 'restarting'}`,
         );
       for (const runtime of family.toReversed())
-        await runtime.stop(this.settings.values.server.shutdownTimeout, refusal);
+        await runtime.stop({ drain: shutdownTimeout, onStop: shutdownTimeout }, refusal);
     }
     for (const runtime of family) {
       if (runtime.status !== 'running' && !lifecycle.isDisabled(runtime.description))

@@ -13,30 +13,9 @@ import { ROLE, type Role } from '../ports.js';
 import type { PluginDescription } from '../registry/api.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
+import type { Feature } from './feature.js';
 import { reloadSettings } from './reload-settings.js';
 import { startOrder } from './start-order.js';
-
-/** A part of the framework with work to do as the app starts and stops. Steps run in this order. */
-export interface Feature {
-  /** Fills the registry. */
-  prepare?(): unknown;
-  /** Runs once the plugins of this process have started. */
-  start?(): unknown;
-  /** Runs when all is started. */
-  announce?(): unknown;
-  /** What keeps the service from being ready, if anything. */
-  problems?(): string[];
-  /** On SIGHUP. */
-  reload?(): unknown;
-  /** Stops taking work. */
-  quiesce?(): unknown;
-  /** Whether it still has work in flight. */
-  busy?(): boolean;
-  /** Ends what is still in flight, before the plugins stop. */
-  cut?(): unknown;
-  /** Runs after the plugins have stopped, in reverse order. */
-  stop?(): unknown;
-}
 
 /** Starts and stops the plugins of one app. */
 @Injectable()
@@ -48,8 +27,9 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly runtimes = new Map<string, PluginRuntime>();
   private readonly features: Feature[] = [];
   private order: PluginRuntime[] = [];
+  private inOnStart = false;
   private preparing?: Promise<void>;
-  private checking?: Promise<string[]>;
+  private checking?: Promise<Record<string, boolean>>;
   private stopping?: Promise<void>;
 
   constructor(
@@ -97,7 +77,9 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       await this.prepare();
       this.check();
       await this.startPlugins();
+      this.checkNotStopping();
       await this.each('start');
+      this.checkNotStopping();
       this.phase = 'serving';
       await this.each('announce');
     } catch (error) {
@@ -139,17 +121,30 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       for (const warning of warnings) this.logger.warn(warning);
   }
 
-  /** Why the service is not ready. Probes that overlap share one round of health checks. */
-  problems(): Promise<string[]> {
-    if (this.phase !== 'serving') return Promise.resolve([`the service is ${this.phase}`]);
-    const check = async (runtime: PluginRuntime): Promise<string[]> =>
-      (await runtime.isHealthy()) ? [] : [`plugin "${runtime.name}" failed its health check`];
+  /** By plugin of this process. Probes that overlap share one round of checks. */
+  health(): Promise<Record<string, boolean>> {
+    const check = async (runtime: PluginRuntime): Promise<[string, boolean]> => [
+      runtime.name,
+      await runtime.isHealthy(),
+    ];
     return (this.checking ??= Promise.all(this.hosted.map(check))
-      .then((found) => [
-        ...found.flat(),
-        ...this.features.flatMap((feature) => feature.problems?.() ?? []),
-      ])
+      .then((checks) => Object.fromEntries(checks))
       .finally(() => (this.checking = undefined)));
+  }
+
+  /** Why the service is not ready. */
+  async problems(): Promise<string[]> {
+    if (this.phase !== 'serving') return [`the service is ${this.phase}`];
+    const ill = Object.entries(await this.health()).filter(([, healthy]) => !healthy);
+    const others = await Promise.all(
+      this.features.map(async (feature) => (await feature.problems?.()) ?? []),
+    );
+    return [
+      ...new Set([
+        ...ill.map(([name]) => `plugin "${name}" failed its health check`),
+        ...others.flat(),
+      ]),
+    ];
   }
 
   async reload(): Promise<void> {
@@ -157,8 +152,12 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     await this.attempt('reload', this.features);
   }
 
-  shutdown(): Promise<void> {
-    return (this.stopping ??= this.drainAndStop());
+  shutdown(seconds = this.settings.values.server.shutdownTimeout): Promise<void> {
+    return (this.stopping ??= this.drainAndStop(seconds));
+  }
+
+  private checkNotStopping(): void {
+    if (this.stopping) throw new BootError('The service was stopped while it was starting.');
   }
 
   private async startPlugins(): Promise<void> {
@@ -166,8 +165,10 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       .flatMap((name) => this.runtime(name) ?? [])
       .filter((runtime) => runtime.hosted);
     for (const runtime of this.order.filter(({ description }) => !this.isDisabled(description))) {
+      this.checkNotStopping();
       try {
-        await runtime.start();
+        this.inOnStart = true;
+        await runtime.start().finally(() => (this.inOnStart = false));
       } catch (error) {
         const problem = `Plugin "${runtime.name}" failed to start: ${messageOf(error)}`;
         if (this.settings.values.server.onPluginFailure === 'fail') {
@@ -180,11 +181,12 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     }
   }
 
-  private async drainAndStop(): Promise<void> {
-    const { shutdownTimeout } = this.settings.values.server;
+  private async drainAndStop(shutdownTimeout: number): Promise<void> {
     // The last tenth, at most a second, is left for `onStop`, so that all fits in the timeout.
-    const deadline = Date.now() + (shutdownTimeout - Math.min(1, shutdownTimeout / 10)) * 1000;
+    const began = Date.now();
+    const deadline = began + (shutdownTimeout - Math.min(1, shutdownTimeout / 10)) * 1000;
     const busy = (): boolean =>
+      this.inOnStart ||
       this.features.some((feature) => feature.busy?.()) ||
       this.hosted.some((runtime) => runtime.activeCalls.length);
 
@@ -192,8 +194,15 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     await this.attempt('quiesce', this.features);
     while (busy() && Date.now() < deadline) await sleep(10);
     await this.attempt('cut', this.features);
-    for (const runtime of this.order.toReversed())
-      await runtime.stop(0, () => failure('SHUTTING_DOWN', 'The service is shutting down'));
+    await this.attempt('dismiss', this.features);
+    // The hooks share what is left, and always get a second among them.
+    const stopBy = Math.max(began + shutdownTimeout * 1000, Date.now() + 1000);
+    for (const runtime of this.order.toReversed()) {
+      const onStop = Math.max(stopBy - Date.now(), 10) / 1000;
+      await runtime.stop({ drain: 0, onStop }, () =>
+        failure('SHUTTING_DOWN', 'The service is shutting down'),
+      );
+    }
     await this.attempt('stop', this.features.toReversed());
     this.phase = 'stopped';
   }
@@ -204,7 +213,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
   /** One feature's failure must not keep the others from their turn. */
   private async attempt(
-    step: 'reload' | 'quiesce' | 'cut' | 'stop',
+    step: 'reload' | 'quiesce' | 'cut' | 'dismiss' | 'stop',
     features: Feature[],
   ): Promise<void> {
     for (const feature of features) {

@@ -1,26 +1,55 @@
-import type { PluginDescription } from '../registry/api.js';
+import { hookMatches } from '../call/hook-chain.js';
+import type { Api, PluginDescription } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 
-/** The other plugins whose APIs a plugin declared, and the one that it extends. */
-export function dependenciesOf(plugin: PluginDescription, { index }: ApiRegistry): string[] {
-  const apis = [...plugin.requires, ...plugin.optional].flatMap(
-    (name) => index.byName.get(name) ?? [],
+function ownerOf({ description }: Api): string {
+  return description.extension ?? description.plugin;
+}
+
+/**
+ * By plugin, the others that it needs: the one that it extends, and the owners of the APIs that it
+ * declared or hooks by name. `withHooks` adds the plugins whose hooks run when it calls those APIs.
+ */
+export function dependenciesOf(
+  { index, plugins }: ApiRegistry,
+  withHooks = false,
+): Map<string, string[]> {
+  const hooks = index.apis.flatMap((api) =>
+    api.description.trigger?.on === 'hook'
+      ? [{ owner: ownerOf(api), target: api.description.trigger.target }]
+      : [],
   );
-  const owners = apis.map(({ description }) => description.extension ?? description.plugin);
-  return [...new Set([...(plugin.extends ? [plugin.extends] : []), ...owners])].filter(
-    (name) => name !== plugin.name,
-  );
+  const named = (names: readonly string[]): Api[] =>
+    names.flatMap((name) => index.byName.get(name) ?? []);
+
+  const needsOf = ({ name, requires, optional, extends: base }: PluginDescription): string[] => {
+    const called = named([...requires, ...optional]);
+    const hooked = named(hooks.filter(({ owner }) => owner === name).map(({ target }) => target));
+    const watchers = withHooks
+      ? hooks.filter(({ target }) =>
+          called.some(({ description }) => hookMatches(target, description)),
+        )
+      : [];
+    return [
+      ...new Set([
+        base ?? name,
+        ...[...called, ...hooked].map(ownerOf),
+        ...watchers.map(({ owner }) => owner),
+      ]),
+    ].filter((other) => other !== name);
+  };
+  return new Map(plugins.map((plugin) => [plugin.name, needsOf(plugin)]));
 }
 
 /** Each plugin after those that it needs. A cycle is cut where it closes. */
 export function startOrder(registry: ApiRegistry): string[] {
-  const waiting = new Map(registry.plugins.map((plugin) => [plugin.name, plugin]));
+  const waiting = dependenciesOf(registry, true);
   const order: string[] = [];
   const visit = (name: string): void => {
-    const plugin = waiting.get(name);
-    if (!plugin) return;
+    const needs = waiting.get(name);
+    if (!needs) return;
     waiting.delete(name);
-    dependenciesOf(plugin, registry).forEach(visit);
+    needs.forEach(visit);
     order.push(name);
   };
   [...waiting.keys()].forEach(visit);

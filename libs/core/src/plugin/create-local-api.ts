@@ -44,16 +44,16 @@ export function createLocalApi(
         )
     : (args, call) => method(...getters.map((get) => get(args, call)));
 
-  const raw = options?.rawResponse === true;
+  const yields = options?.rawResponse ? 'raw' : 'chunks';
   const stream: Getter = (args, call) => {
     const source = run(args, call);
     return isThenable(source)
-      ? source.then((ready) => iterateEvents(ready, raw))
-      : iterateEvents(source, raw);
+      ? source.then((ready) => iterateEvents(ready, yields))
+      : iterateEvents(source, yields);
   };
   const single: Getter = (args, call) => {
     const result = run(args, call);
-    return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
+    return isThenable(result) ? result.then(lastValueOf) : lastValueOf(result);
   };
 
   // A hook's time is that of the call that it wraps.
@@ -69,6 +69,10 @@ export function createLocalApi(
     bind,
     handle: description.stream ? stream : single,
   };
+}
+
+function lastValueOf(result: unknown): unknown {
+  return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
 }
 
 function getterOf(parameter: Parameter | undefined, index: number): Getter {

@@ -137,21 +137,17 @@ export class PluginRuntime {
     this.refuse('running', undefined);
   }
 
-  /** Refuses new calls, gives those in flight `seconds` to end, and runs `onStop`. */
-  async stop(seconds: number, refusal: () => Error): Promise<void> {
+  /** Refuses new calls, lets those in flight drain, and runs `onStop`. Both times are in seconds. */
+  async stop(seconds: { drain: number; onStop: number }, refusal: () => Error): Promise<void> {
     if (this.status === 'created') this.refuse('stopped', refusal);
     if (this.status !== 'running') return;
     this.refuse('stopped', refusal);
 
-    const deadline = Date.now() + seconds * 1000;
+    const deadline = Date.now() + seconds.drain * 1000;
     while (this.activeCalls.length && Date.now() < deadline) await sleep(10);
     for (const call of this.activeCalls) call.abort(refusal());
     try {
-      await this.callUnits(
-        'onStop',
-        this.host.settings.values.server.shutdownTimeout,
-        'server.shutdown_timeout',
-      );
+      await this.callUnits('onStop', seconds.onStop, 'server.shutdown_timeout');
     } catch (error) {
       this.logger.error(`onStop failed: ${messageOf(error)}`);
     }

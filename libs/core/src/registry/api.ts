@@ -22,6 +22,8 @@ export type ArgumentPlace =
 
 export interface ArgumentDescription {
   readonly name: string;
+  /** Its name in the request, where two arguments share one and `name` had to differ. */
+  readonly key?: string;
   readonly in: ArgumentPlace;
   readonly required: boolean;
   readonly schema: JsonSchema;
@@ -112,7 +114,8 @@ export interface Api {
   readonly unit?: Unit;
   /** Seconds. */
   readonly timeout?: number;
-  bind(input: Readonly<Args>, form?: boolean): Args | Promise<Args>;
+  /** Checks and converts input. A `form`'s fields are text; what `hooks` changed was bound before. */
+  readonly bind: (input: Readonly<Args>, source?: 'form' | 'hooks') => Args | Promise<Args>;
   handle(args: Args, call: Call): unknown;
   /** Passes an HTTP request on as bytes to where the API runs. */
   relay?(request: IncomingMessage, response: ServerResponse, call: Call): Promise<void>;

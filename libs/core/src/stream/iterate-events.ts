@@ -33,10 +33,23 @@ function toRawEvent(chunk: unknown): StreamEvent {
   });
 }
 
+/** An interceptor that copies events, as Nest's serializer does, leaves only their shape. */
+function toCopiedEvent(chunk: unknown): StreamEvent {
+  const { event, data } = Object(chunk) as Partial<StreamEvent>;
+  return toEvent(
+    typeof event === 'string' && data !== undefined ? makeStreamEvent(event, data) : chunk,
+  );
+}
+
+const CONVERTERS = { chunks: toEvent, raw: toRawEvent, events: toCopiedEvent };
+
 /** The events of whatever a stream's handler gave: a generator, an array, a Readable, an Observable. */
-export function iterateEvents(source: unknown, raw = false): AsyncIterableIterator<StreamEvent> {
-  const chunks = iterate(source, raw);
-  const convert = raw ? toRawEvent : toEvent;
+export function iterateEvents(
+  source: unknown,
+  yields: keyof typeof CONVERTERS = 'chunks',
+): AsyncIterableIterator<StreamEvent> {
+  const chunks = iterate(source, yields === 'raw');
+  const convert = CONVERTERS[yields];
   return {
     [Symbol.asyncIterator]() {
       return this;

@@ -23,7 +23,7 @@ function textOf(value: unknown): string {
 }
 
 function pairsOf(argument: ArgumentDescription, value: unknown): [string, string][] {
-  const { name, separator, deepObject, schema } = argument;
+  const { key: name = argument.name, separator, deepObject, schema } = argument;
   const isScalar = ['string', 'number', 'integer', 'boolean'].includes(String(schema.type));
   if (isScalar && typeof value === 'object' && !Buffer.isBuffer(value))
     refuse(argument, 'type', `Input should be a valid ${String(schema.type)}`);
@@ -51,9 +51,8 @@ export async function buildRequest(
   const encode = (text: string): string => encodeURIComponent(Buffer.from(text).toString());
 
   const path = fillTemplate(
-    encodeURI(route?.path ?? '').replace(
-      /%7B(.*?)%7D/g,
-      (_, name: string) => `{${decodeURI(name)}}`,
+    (route?.path ?? '').replace(/\{[^}]*\}|[^!-~]+/gu, (part) =>
+      part.startsWith('{') ? part : encode(part),
     ),
     (name) => {
       const text = pairs('path')
@@ -78,7 +77,7 @@ export async function buildRequest(
     const text = pairsOf(argument, args[argument.name])
       .map(([, value]) => value)
       .join(',');
-    headers[argument.name.toLowerCase()] = /^[\t -~]*$/.test(text)
+    headers[(argument.key ?? argument.name).toLowerCase()] = /^[\t -~]*$/.test(text)
       ? text
       : refuse(argument, 'header_value', 'Input should be one line of ASCII text');
   }

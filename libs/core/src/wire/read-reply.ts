@@ -30,11 +30,18 @@ interface Envelope {
  */
 export async function readReply(
   reply: IncomingReply,
-  legalCodes: readonly number[] = [],
+  expects: { legalCodes: readonly number[]; stream?: boolean },
 ): Promise<unknown> {
   const { status, headers, body } = reply;
-  const type = headerOf(reply, 'content-type');
-  if (type.startsWith('text/event-stream')) {
+  const type = headerOf(reply, 'content-type').toLowerCase();
+  const isRaw = headerOf(reply, 'x-raw-output') === 'True';
+  const isEvents = type.startsWith('text/event-stream');
+  // A stream that is not server-sent events gives its text as it comes.
+  const isText = isRaw
+    ? headers['content-length'] === undefined && !type.includes('json')
+    : expects.stream && !isEvents && !type.includes('json');
+  if (isText && status < 300) return textOf(body);
+  if (isEvents) {
     const events = eventsOf(reply);
     if (status < 300) return events;
     await events.next(); // Throws the `error` event, if it starts with one.
@@ -47,11 +54,11 @@ export async function readReply(
     headers[FILE_HEADER] !== undefined ||
     /^attachment/i.test(headerOf(reply, 'content-disposition'));
   const value = isFile && status < 300 ? bytes : decode(bytes, type, status);
-  if (isEnvelope(value) && headerOf(reply, 'x-raw-output') !== 'True') {
+  if (isEnvelope(value) && !isRaw) {
     const succeeded = status < 300 && value.status >= 200 && value.status < 300;
     if (
       succeeded ||
-      (legalCodes.includes(value.status) && (status < 300 || status === value.status))
+      (expects.legalCodes.includes(value.status) && (status < 300 || status === value.status))
     )
       return value.data ?? null;
     throw errorOf(
@@ -140,6 +147,19 @@ function errorOf(
   });
 }
 
+function brokeOff(): Error {
+  return failure('UPSTREAM_FAILED', 'The upstream broke off in the middle of a stream');
+}
+
+async function* textOf(body: Readable): AsyncGenerator<string> {
+  const decoder = new TextDecoder();
+  try {
+    for await (const chunk of body) yield decoder.decode(chunk as Buffer, { stream: true });
+  } catch (error) {
+    throw error instanceof PluginApiError ? error : brokeOff();
+  }
+}
+
 function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
   const events = parseEvents(body);
   return {
@@ -148,9 +168,7 @@ function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
     },
     async next() {
       const step = await events.next().catch((error: unknown) => {
-        throw error instanceof PluginApiError
-          ? error
-          : failure('UPSTREAM_FAILED', 'The upstream broke off in the middle of a stream');
+        throw error instanceof PluginApiError ? error : brokeOff();
       });
       if (step.done || step.value.event !== StreamEventType.ERROR) return step;
       body.destroy();

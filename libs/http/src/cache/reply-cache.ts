@@ -87,7 +87,9 @@ export class ReplyCache {
   ): Promise<unknown> {
     const call = Call.current();
     const status = response.statusCode;
-    const result = (async () => await handle())();
+    const running = (async () => await handle())();
+    // A handler that never ends must not keep the key past its caller's deadline.
+    const result = call?.race(running) ?? running;
     const shared = result
       .then(
         (value) =>

@@ -45,12 +45,12 @@ export class ApiInvoker {
     const options = {
       parent: exchange.call,
       nestParameters: values,
-      intercept: this.cache.interceptorFor(api, response, values),
+      intercept: repliesItself ? undefined : this.cache.interceptorFor(api, response, values),
     };
-    const args = api.bind(input, form);
-    return isThenable(args)
-      ? args.then((bound) => this.dispatcher.dispatch(api, bound, options))
-      : this.dispatcher.dispatch(api, args, options);
+    const args = api.bind(input, form ? 'form' : undefined);
+    const dispatch = (bound: Args): unknown =>
+      (exchange.result = this.dispatcher.dispatch(api, bound, options));
+    return isThenable(args) ? args.then(dispatch) : dispatch(args);
   }
 }
 

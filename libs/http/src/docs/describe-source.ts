@@ -100,7 +100,7 @@ function overlay(
 function tagText({ description, author, version, url, readme }: PluginDescription): string {
   const link =
     url && /^https?:\/\//.test(url)
-      ? `[Source](${encodeURI(decodeURI(url)).replaceAll(')', '%29')})`
+      ? `[Source](${url.replace(/[ ()<>]/g, (character) => `%${character.charCodeAt(0).toString(16)}`)})`
       : undefined;
   const byline = [author && `By ${author}`, `v${version.replace(/^v/, '')}`, link]
     .filter(Boolean)

@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { isRecord } from '#config';
 import { type DocumentFragment, SCHEMA_PREFIX, walkDocument } from '#core';
 import { ERROR_SCHEMA, operationIdOf } from './describe-operation.js';
@@ -27,7 +28,11 @@ export class DocumentMerger {
     const links: Node[] = [];
 
     const adopt = (kind: string, name: string): string | undefined => {
-      const value = fragment.components[kind]?.[name];
+      const group =
+        Object.hasOwn(fragment.components, kind) && !(kind in Object.prototype)
+          ? fragment.components[kind]
+          : undefined;
+      const value = group && Object.hasOwn(group, name) ? group[name] : undefined;
       const known = components.get(`${kind}/${name}`);
       if (known !== undefined || value === undefined) return known;
       const target = (this.components[kind] ??= {});
@@ -44,10 +49,7 @@ export class DocumentMerger {
     };
     const follow = (reference: string): string => {
       const [, kind = '', name = '', rest = ''] = COMPONENT.exec(reference) ?? [];
-      const chosen = adopt(
-        kind,
-        decodeURIComponent(name).replaceAll('~1', '/').replaceAll('~0', '~'),
-      );
+      const chosen = adopt(kind, unescape(name).replaceAll('~1', '/').replaceAll('~0', '~'));
       return chosen ? `#/components/${kind}/${chosen}${rest}` : reference;
     };
     const visit = (node: Node): void => {

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import type Cors from 'cors';
-import type { NextFunction, Request, Response } from 'express';
+import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { Settings } from '#config';
 import {
   ACCESS_GATE,
@@ -15,7 +15,7 @@ import {
   REQUEST_OBSERVERS,
   type RequestObserver,
 } from '#core';
-import { type Exchange, relayOf, setExchange } from '../exchange.js';
+import { type Exchange, injectionOf, setExchange } from '../exchange.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { createIngressLimiter } from './ingress-limit.js';
@@ -26,6 +26,8 @@ import { Traffic } from './traffic.js';
 export class Front {
   /** False in a host's app, whose own requests pass untouched unless a rule covers them. */
   ownsPort = false;
+  /** What `app.enableCors()` has mounted. */
+  hostCors?: RequestHandler;
   private readonly cors?: ReturnType<typeof Cors<Request>>;
   private readonly timeout?: number;
   private limiter?: Limiter;
@@ -73,7 +75,14 @@ export class Front {
 
   readonly handle = (request: Request, response: Response, next: NextFunction): void => {
     const match = this.routes.match(request.method, request.path);
-    const relayed = relayOf(request);
+    const injected = injectionOf(request);
+    const relayed = injected?.relayed;
+    if (injected?.api !== undefined && injected.api !== match?.api.description.id) {
+      return this.replier.send(
+        response,
+        failure('NOT_FOUND', `With these arguments, the path is not that of ${injected.api}`),
+      );
+    }
     if (!match && !this.ownsPort && !relayed) return this.guard(request, response, next);
 
     const { headers } = request;
@@ -138,13 +147,20 @@ export class Front {
     const check = gate
       ? () =>
           gate.check(request, response, (error) =>
-            error ? this.replier.send(response, error) : next(),
+            error ? this.refuse(request, response, error) : next(),
           )
       : next;
     // An OPTIONS request that is no preflight is an ordinary call.
     if (cors && (request.method !== 'OPTIONS' || request.headers['access-control-request-method']))
       cors(request, response, () => check());
     else check();
+  }
+
+  /** The host's CORS comes after the gate, so it gets its turn here: a preflight has no key. */
+  private refuse(request: Request, response: Response, error: unknown): void {
+    const send = (): void => this.replier.send(response, error);
+    if (this.hostCors) void this.hostCors(request, response, send);
+    else send();
   }
 
   private admit(call: Call, response: Response, next: NextFunction): void {

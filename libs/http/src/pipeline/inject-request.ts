@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
 import type { InjectedRequest, ReplySink } from '#core';
-import { setRelay } from '../exchange.js';
+import { setInjection } from '../exchange.js';
 import { FramexAdapter } from '../framex-adapter.js';
 
 /** As much of a socket as Node's messages, Express and common middleware touch. */
@@ -55,7 +55,7 @@ export function injectRequest(
     httpVersionMinor: 1,
   });
   if (given.relayed?.user) Object.assign(request, { user: given.relayed.user });
-  setRelay(request, given.relayed);
+  setInjection(request, given);
   feed(request, body);
 
   const response = Object.assign(new classes.ServerResponse(request), { socket });

@@ -33,10 +33,11 @@ export function serveStaticFile(
 
 /** Follows links first, since one inside the folder may point outside it. */
 async function locate(folder: string, path: string): Promise<{ root: string; file: string }> {
+  const decoded = decodeURIComponent(path);
+  // Even `..` that ends inside the folder: it would reach a file by a path that has no rule.
+  if (/(^|[/\\])\.\.([/\\]|$)/.test(decoded)) throw new Error('outside the folder');
   const root = await realpath(folder);
-  const file = await realpath(
-    join(root, decodeURIComponent(path), path.endsWith('/') ? 'index.html' : ''),
-  );
+  const file = await realpath(join(root, decoded, path.endsWith('/') ? 'index.html' : ''));
   if (!file.startsWith(root + sep)) throw new Error('outside the folder');
   return { root, file: file.slice(root.length + 1) };
 }

@@ -7,13 +7,18 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
-import { type ApiDescription, asFile, FILE_HEADER, toPlain } from '#core';
+import { type ApiDescription, asFile, FILE_HEADER, isAsyncIterable, toPlain } from '#core';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
 import { writeEvents } from './write-events.js';
 
 const BODILESS = new Set([204, 205, 304]);
+
+/** An interceptor that is written for values may have wrapped or copied a stream, which then goes as it was. */
+function streamOf(intercepted: unknown, original: unknown): unknown {
+  return original === undefined || isAsyncIterable(intercepted) ? intercepted : original;
+}
 
 /** Writes the reply of a plugin's route. It is the outermost, so other interceptors see the bare result. */
 @Injectable()
@@ -37,7 +42,11 @@ export class EnvelopeInterceptor implements NestInterceptor {
           subscriber.next(
             exchange.repliesItself
               ? result
-              : this.reply(context.getArgByIndex<Response>(1), api.description, result),
+              : this.reply(
+                  context.getArgByIndex<Response>(1),
+                  api.description,
+                  api.description.stream ? streamOf(result, exchange.result) : result,
+                ),
           );
           subscriber.complete();
         } catch (error) {

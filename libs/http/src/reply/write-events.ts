@@ -16,13 +16,14 @@ export async function writeEvents(
   raw: boolean,
   replier: FailureReplier,
 ): Promise<void> {
-  const events = iterateEvents(source);
+  const events = iterateEvents(source, 'events');
   const format = raw
     ? rawChunk
     : ({ event, data }: StreamEvent) => formatEvent(event, toPlain(data));
   const start = (): void => {
     if (response.headersSent) return;
     if (!response.hasHeader('Content-Type')) response.setHeader('Content-Type', EVENT_STREAM_TYPE);
+    if (raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to look for events.
     // These keep compression middleware and nginx from holding events back.
     if (!response.hasHeader('Cache-Control'))
       response.setHeader('Cache-Control', 'no-cache, no-transform');

@@ -1,27 +1,47 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
-import { fillTemplate, type PluginRuntime } from '#core';
+import { API_PREFIX, fillTemplate, type PluginRuntime } from '#core';
+
+const NOWHERE = '/framex-no-path';
 
 /** An OpenAPI template in Express's syntax. */
 export function expressPath(template: string): string {
   return fillTemplate(template.replace(/[()[\]?+!:*]/g, '\\$&'), (name) => `:${name}`);
 }
 
-/** Keeps plugin routes where they are under a global prefix, and under the host's middleware. */
-export function excludeFromPrefix(config: ApplicationConfig, runtimes: PluginRuntime[]): void {
-  if (!config.getGlobalPrefix()) return;
-  const paths = runtimes.flatMap(({ name, definition }) => [
+/**
+ * Keeps plugin routes where they are under a global prefix, and under the host's middleware. Of an
+ * exclusion, Nest tests routes against `pathRegex`, and mounts wildcard middleware at `path`.
+ *
+ * Call the result once middleware is mounted, or Nest would mount its 404 at those paths too.
+ */
+export function excludeFromPrefix(
+  config: ApplicationConfig,
+  runtimes: PluginRuntime[],
+): () => void {
+  const prefix = `/${config.getGlobalPrefix().replace(/^\/|\/$/g, '')}/`;
+  if (prefix === '//') return () => undefined;
+  const routes = runtimes.flatMap(({ name, definition }) => [
     ...definition.units.flatMap(({ handlers }) =>
       handlers.flatMap(({ description: { route } }) => (route ? [expressPath(route.path)] : [])),
     ),
     ...(definition.metadata.controllers?.length ? [`/plugins/${name}{/*rest}`] : []),
   ]);
+
+  // One mount for all of `/api/v1`, which covers APIs that are registered later. A second mount
+  // over the same path would run the middleware twice.
+  const mountOf = (path: string): string => (path.startsWith(prefix) ? NOWHERE : path);
+  const requestMethod = RequestMethod.ALL;
+  const excluded = [
+    { requestMethod, path: mountOf(`${API_PREFIX}/{*rest}`), pathRegex: /$^/ },
+    ...[...new Set(routes)].map((path) => ({
+      requestMethod,
+      path: path.startsWith(`${API_PREFIX}/`) ? NOWHERE : mountOf(path),
+      pathRegex: pathToRegexp(path).regexp,
+    })),
+  ];
   const options = config.getGlobalPrefixOptions();
-  const excluded = [...new Set(paths)].map((path) => ({
-    path,
-    requestMethod: RequestMethod.ALL,
-    pathRegex: pathToRegexp(path).regexp,
-  }));
   config.setGlobalPrefixOptions({ ...options, exclude: [...(options.exclude ?? []), ...excluded] });
+  return () => excluded.forEach((entry) => (entry.path = NOWHERE));
 }

@@ -14,6 +14,7 @@ export interface AdapterWatcher {
   /** Returns true to keep a route out of Express. */
   route(method: string, path: string, handler: RequestHandler): boolean;
   beforeNotFound(): void;
+  cors(middleware: RequestHandler): void;
 }
 
 /**
@@ -39,6 +40,9 @@ export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): 
     once(() => watcher.init()),
   );
   before('use', (...args) => {
+    const [first] = args;
+    if (typeof first === 'function' && first.name === 'corsMiddleware')
+      watcher.cors(first as RequestHandler);
     if (
       args.some(
         (arg) => typeof arg === 'function' && /^(json|urlencoded|raw|text)Parser$/.test(arg.name),

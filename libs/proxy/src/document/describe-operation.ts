@@ -48,12 +48,27 @@ export function describeOperation(
     id: `${method} ${path}`,
     plugin: 'proxy',
     route: { methods: [method], path, raw: !enveloped, consumes: body.consumes },
-    args: [...parameters.map((parameter) => describeParameter(parameter, resolve)), ...body.args],
+    args: distinguish([
+      ...parameters.map((parameter) => describeParameter(parameter, resolve)),
+      ...body.args,
+    ]),
     returns: isRecord(returns) ? returns : undefined,
     stream,
     summary: [operation.summary, operation.description].find((text) => typeof text === 'string'),
     tags: Array.isArray(operation.tags) ? operation.tags.map(String) : undefined,
   };
+}
+
+/** Of parameters that share a name with the body or an earlier one, each is called as `query.model`. */
+function distinguish(args: ArgumentDescription[]): ArgumentDescription[] {
+  return args.map((argument) => {
+    const namesakes = args.filter(({ name }) => name === argument.name);
+    const keeper =
+      namesakes.find(({ in: place }) => ['body', 'form', 'file'].includes(place)) ?? namesakes[0];
+    return keeper === argument
+      ? argument
+      : { ...argument, key: argument.name, name: `${argument.in}.${argument.name}` };
+  });
 }
 
 function describeParameter(

@@ -1,15 +1,17 @@
+import { messageOf } from '#config';
 import { DOCS_PATHS, failure } from '#core';
 import type { UpstreamClient } from '../upstream-client.js';
+import { readDocument, type UpstreamDocument } from './read-document.js';
 
 export const MAX_DOCUMENT_BYTES = 20 * 1024 * 1024;
 const FETCH_TIMEOUT_MS = 15_000;
 
-/** The text of an upstream's document. With no `docsPath`: FrameX's place, then FastAPI's. */
+/** An upstream's document. With no `docsPath`: FrameX's place, then FastAPI's. */
 export async function fetchDocument(
   client: UpstreamClient,
   docsPath: string | undefined,
   stopping: AbortSignal,
-): Promise<string> {
+): Promise<UpstreamDocument> {
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const timer = setTimeout(abort, FETCH_TIMEOUT_MS);
@@ -29,10 +31,15 @@ export async function fetchDocument(
       const text = await readLimited(body, path);
       // Python FrameX answers a wrong key with HTTP 200 and the real status in an envelope.
       const real = Number(/^\{"status":\s*(\d{3}),/.exec(text)?.[1] ?? status);
-      if (real === 200 && !/^\s*</.test(text)) return text;
-      refusals.push(
-        `${path} answered ${real === 200 ? 'with a web page' : real}${real === 401 || real === 403 ? ' (give its key in plugins.proxy.auth.rules)' : ''}`,
-      );
+      const hint =
+        real === 401 || real === 403 ? ' (give its key in plugins.proxy.auth.rules)' : '';
+      try {
+        if (real === 200) return await readDocument(text);
+        refusals.push(`${path} answered ${real}${hint}`);
+      } catch (error) {
+        // A catch-all route may have answered, and the document be at the next place.
+        refusals.push(`at ${path}, ${messageOf(error)}`);
+      }
     }
   } catch (error) {
     throw controller.signal.aborted
@@ -45,7 +52,7 @@ export async function fetchDocument(
     clearTimeout(timer);
     stopping.removeEventListener('abort', abort);
   }
-  throw new Error(`it has no OpenAPI document: ${refusals.join(', ')}`);
+  throw new Error(`it has no OpenAPI document: ${refusals.join('; ')}`);
 }
 
 export async function readLimited(body: AsyncIterable<Uint8Array>, name: string): Promise<string> {

@@ -2,6 +2,19 @@ import { isRecord, messageOf } from '#config';
 import { type DocumentFragment, HTTP_METHODS, parametersOf, upgradeSchemas } from '#core';
 import { confineReferences, dereference, type Node } from './references.js';
 
+const COMPONENT_KINDS = [
+  'schemas',
+  'responses',
+  'parameters',
+  'examples',
+  'requestBodies',
+  'headers',
+  'securitySchemes',
+  'links',
+  'callbacks',
+  'pathItems',
+];
+
 export interface Operation {
   readonly method: string;
   readonly path: string;
@@ -25,7 +38,7 @@ export interface UpstreamDocument {
 export async function readDocument(text: string): Promise<UpstreamDocument> {
   const document = await upgrade(await parse(text));
   const kinds = Object.entries(isRecord(document.components) ? document.components : {}).filter(
-    ([kind, value]) => isRecord(value) && !kind.startsWith('x-'),
+    ([kind, value]) => isRecord(value) && COMPONENT_KINDS.includes(kind),
   );
   const components = Object.fromEntries(kinds) as DocumentFragment['components'];
   document.components = components;

@@ -6,7 +6,9 @@ import { dirname } from 'node:path';
 import { isRecord, readTextFile } from '#config';
 
 const FORMAT = 1;
-const SECRET_NAME = /auth|cookie|key|token|secret|passw|signature|credential/i;
+/** `api_key` and `X-Auth-Token`, but not `keyword` or `max_tokens`. */
+const SECRET_NAME =
+  /(^|[_-])(auth|authorization|cookie|key|signature|credentials?)$|(api_?key|token|secret|password)$/i;
 const REMOVED = 'REMOVED';
 const NOT_KEPT =
   /^(set-cookie|date|connection|keep-alive|transfer-encoding|content-length|x-request-id)$/;
@@ -87,7 +89,7 @@ export class Tape {
           .map((part) => part.replace(/^\S+?[ =]/, ''))
           .filter((part) => part.length >= 8),
       ])
-        if (secret) this.secrets.add(secret);
+        if (!/^\d{0,7}$/.test(secret)) this.secrets.add(secret);
     }
     const kept = Object.fromEntries(
       Object.entries(headers).filter(([name]) => !NOT_KEPT.test(name) && !SECRET_NAME.test(name)),
@@ -111,7 +113,8 @@ export class Tape {
         JSON.stringify(secret).slice(1, -1),
       ])
       .sort((a, b) => b.length - a.length);
-    // A short secret is removed only as a whole word, or a key "k" would maul every reply.
+    // A short secret is removed only as a whole word, or a key "k" would maul every reply. A short
+    // number stays: taking it out would break the JSON around it.
     const pattern = new RegExp(
       forms
         .map((form) =>

@@ -1,0 +1,23 @@
+/** A part of the framework with work to do as the app starts and stops. Steps run in this order. */
+export interface Feature {
+  /** Fills the registry. */
+  prepare?(): unknown;
+  /** Runs once the plugins of this process have started. */
+  start?(): unknown;
+  /** Runs when all is started. */
+  announce?(): unknown;
+  /** What keeps the service from being ready, if anything. */
+  problems?(): Promise<string[]>;
+  /** On SIGHUP. */
+  reload?(): unknown;
+  /** Stops taking work. */
+  quiesce?(): unknown;
+  /** Whether it still has work in flight. */
+  busy?(): boolean;
+  /** Ends what is still in flight, before the plugins stop. */
+  cut?(): unknown;
+  /** Stops the processes that this one started, which may need its plugins until then. */
+  dismiss?(): unknown;
+  /** Runs after the plugins have stopped, in reverse order. */
+  stop?(): unknown;
+}
