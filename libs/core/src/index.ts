@@ -121,3 +121,4 @@ export { drained } from './stream/drained.js';
 export { describeClash } from './registry/api-index.js';
 export { reachableSchemas, schemaNameOf } from './openapi/reachable-schemas.js';
 export { API_PREFIX } from './definition/describe-api.js';
+export { isSameSecret } from './is-same-secret.js';

@@ -1,8 +1,8 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import type { FramexSettings } from '#config';
+import { isSameSecret } from '#core';
 
 /** Why a request may not reach the dashboard, if it may not. */
 export function refusalOf(
@@ -36,7 +36,7 @@ export function refusalOf(
   if (
     dashboardKey === undefined ||
     offeredKeys(headers.authorization ?? '').some((key) =>
-      timingSafeEqual(digest(key), digest(dashboardKey)),
+      isSameSecret(Buffer.from(key), Buffer.from(dashboardKey)),
     )
   )
     return undefined;
@@ -55,8 +55,4 @@ function offeredKeys(authorization: string): string[] {
     authorization.replace(/^Bearer /i, ''),
     basic.slice(basic.indexOf(':') + 1),
   ];
-}
-
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
 }

@@ -28,7 +28,9 @@ export class FramexAdapter extends ExpressAdapter {
     app.response = Object.setPrototypeOf(Response.prototype, app.response) as Express['response'];
     app.disable('x-powered-by');
     // Express's default parser drops, in silence, all keys past the thousandth.
-    app.set('query parser', (query: string | null) => parse(query ?? '', '&', '=', { maxKeys: 0 }));
+    app.set('query parser', (query: string | null) =>
+      parse(query ?? '', undefined, undefined, { maxKeys: 0 }),
+    );
     this.classes = { IncomingMessage: Request, ServerResponse: Response };
   }
 

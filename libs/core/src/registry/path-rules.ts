@@ -1,6 +1,8 @@
 import { literalSegments, readingsOf } from './path-readings.js';
 import { matchSegment, outlineOf } from './path-template.js';
 
+const HAS_ONE_READING = /^(\/[a-z\d_-][a-z\d_.-]*)+$/;
+
 export interface Rule<T> {
   /** An exact path, a route template or a `/prefix/*`. */
   readonly pattern: string;
@@ -65,16 +67,17 @@ export class PathRules<T> {
 
   /** Every rule that some reading of the path falls under. A request must satisfy them all. */
   findAll(path: string): Rule<T>[] {
+    if (!this.hasCapitals && HAS_ONE_READING.test(path)) {
+      const rule = this.find(path);
+      return rule ? [rule] : [];
+    }
     const found = new Set<Rule<T> | undefined>();
-    const folds = this.hasCapitals || /[A-Z%]|[^ -~]/.test(path);
     for (const segments of readingsOf(path)) {
       const literal = this.lookUp(segments, false);
-      const folded = folds
-        ? this.lookUp(
-            segments.map((segment) => segment.toLowerCase()),
-            true,
-          )
-        : undefined;
+      const folded = this.lookUp(
+        segments.map((segment) => segment.toLowerCase()),
+        true,
+      );
       found.add(literal);
       // Two rules that differ only in letter case each keep their own path.
       if (folded?.pattern.toLowerCase() !== literal?.pattern.toLowerCase()) found.add(folded);

@@ -1,0 +1,208 @@
+// Runs FrameX beside its peers, alternating, and prints medians and ratios.
+// `npm run bench -- get proxy` runs only those parts.
+import { execSync } from 'node:child_process';
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { cpus, tmpdir } from 'node:os';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
+import {
+  compile,
+  freePort,
+  HERE,
+  median,
+  megabytesOf,
+  output,
+  script,
+  serve,
+  start,
+  stopAll,
+} from './harness.js';
+
+const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const SECONDS = 3;
+const SAY = '/api/v1/say?message=hello';
+
+/** A ratio is the median of the rounds' own ratios, which cancels a machine's slow spells. */
+function report(title, unit, samples, pairs) {
+  const show = (value) => value.toFixed(value < 20 ? 2 : 0);
+  const range = (values) => `(${show(Math.min(...values))} to ${show(Math.max(...values))})`;
+  const [first, ...others] = Object.keys(samples);
+  console.log(`\n${title}`);
+  for (const [name, values] of Object.entries(samples))
+    console.log(`  ${name.padEnd(34)}${show(median(values)).padStart(8)} ${unit} ${range(values)}`);
+  for (const [a, b] of pairs ?? others.map((other) => [first, other])) {
+    const ratios = samples[a].map((value, round) => value / samples[b][round]);
+    console.log(`  ${a} / ${b} = ${show(median(ratios))} ${range(ratios)}`);
+  }
+}
+
+/** Round -1 warms up. A wrong or missing reply ends the benchmark. */
+async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}) {
+  const rates = {};
+  for (let round = -1; round < ROUNDS; round++) {
+    for (const [name, { url }] of Object.entries(servers)) {
+      const words = [
+        'wrk',
+        '-t1',
+        '-c32',
+        `-d${round < 0 ? 2 * SECONDS : SECONDS}s`,
+        '--timeout=10s',
+        '-s',
+        join(HERE, 'check-replies.lua'),
+        url + path,
+      ];
+      const { rate, failed } = await output(words, {
+        core: pin ? 1 : undefined,
+        env: body && { BODY: body },
+      });
+      if (failed) throw new Error(`${name} gave ${failed} wrong replies`);
+      if (round >= 0) (rates[name] ??= []).push(rate);
+    }
+  }
+  report(title, 'requests/s', rates, pairs);
+}
+
+async function serveAll(lines, options = { core: 0 }) {
+  const servers = {};
+  for (const [name, line] of Object.entries(lines))
+    servers[name] = await serve(script(line), options);
+  return servers;
+}
+
+async function boot(title, lines, rounds, pairs) {
+  const [times, memory] = [{}, {}];
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, [line, env]] of Object.entries(lines)) {
+      const { child, bootMs } = await serve(script(line), { env });
+      await sleep(1000);
+      (times[name] ??= []).push(bootMs);
+      (memory[name] ??= []).push(megabytesOf(child));
+      child.kill('SIGKILL');
+      await once(child, 'exit');
+    }
+  }
+  report(`${title}: time to the first reply`, 'ms', times, pairs);
+  report(`${title}: resident memory a second later`, 'MB', memory, pairs);
+}
+
+const LOCAL = {
+  FramexFactory: 'ours/server factory',
+  'Nest controller': 'peers/nest local',
+  Moleculer: 'peers/moleculer',
+};
+
+const PARTS = {
+  async get() {
+    const servers = await serveAll({
+      'among 1,000 APIs': 'ours/server factory 1000',
+      ...LOCAL,
+      'under NestFactory': 'ours/server plain',
+    });
+    const pairs = [
+      ['FramexFactory', 'Nest controller'],
+      ['FramexFactory', 'Moleculer'],
+      ['under NestFactory', 'Nest controller'],
+      ['among 1,000 APIs', 'FramexFactory'],
+    ];
+    await race('Validated GET with a key', servers, { pairs });
+  },
+  async post() {
+    await race('POST with a DTO and a key', await serveAll(LOCAL), {
+      path: '/api/v1/items',
+      body: '{"id":1,"name":"hello"}',
+    });
+  },
+  async call() {
+    report('A local call by name', 'µs', await output(script('ours/in-process calls')));
+  },
+  async proxy() {
+    const upstream = await serve(script('ours/upstream'), { core: 1 });
+    const lines = {
+      FrameX: 'ours/server proxy',
+      'http-proxy-middleware': 'peers/proxies express',
+      '@fastify/http-proxy': 'peers/proxies fastify',
+    };
+    await race('Proxied GET', await serveAll(lines, { core: 0, env: { UPSTREAM: upstream.url } }));
+  },
+  async cluster() {
+    const [port, folder] = [await freePort(), mkdtempSync(join(tmpdir(), 'framex-bench-'))];
+    const options = { env: { NATS_URL: `nats://127.0.0.1:${port}` } };
+    start([findProgram('nats'), '-a', '127.0.0.1', '-p', String(port), '-js', '-sd', folder], {
+      stdio: 'ignore',
+    });
+    await sleep(500);
+    start(script('peers/nest worker'), options);
+    await race(
+      'GET served by a replica',
+      await serveAll(
+        { FrameX: 'ours/server cluster', '@nestjs/microservices': 'peers/nest gateway' },
+        options,
+      ),
+      { pin: false },
+    );
+    rmSync(folder, { recursive: true });
+  },
+  async threads() {
+    const { 'on threads': threads, 'in place': inPlace } = await output(
+      script('ours/in-process threads'),
+    );
+    report('Two CPU-bound tasks', 'ms', { 'in place': inPlace, 'with remote()': threads });
+  },
+  async boot() {
+    await boot(
+      'Boot',
+      { 'FrameX with echo': ['ours/server echo'], 'bare Nest with Swagger': ['peers/nest-bare'] },
+      2 * ROUNDS - 1,
+    );
+  },
+  async scale() {
+    const lines = Object.fromEntries(
+      [10, 100, 1000].map((count) => [`${count} plugins`, [`ours/server factory ${count}`]]),
+    );
+    for (const count of [30, 300, 3000])
+      lines[`an upstream of ${count} operations`] = [
+        'ours/server proxy',
+        { UPSTREAM: (await serve(script(`ours/upstream ${count}`))).url },
+      ];
+    await boot('Scale', lines, 3, []);
+  },
+  async transfer() {
+    const { url, child } = await serve(script('ours/server proxy'), {
+      env: { UPSTREAM: (await serve(script('ours/upstream'))).url },
+    });
+    const extra = {};
+    const before = megabytesOf(child);
+    for (const method of ['POST', 'GET']) {
+      let [peak, size, text] = [0, 0, ''];
+      const sampler = setInterval(() => (peak = Math.max(peak, megabytesOf(child))), 20);
+      const outgoing = request(`${url}/transfer`, { method });
+      Readable.from(method === 'POST' ? Array(1024).fill(Buffer.alloc(1024 * 1024)) : [], {
+        objectMode: false,
+      }).pipe(outgoing);
+      for await (const chunk of (await once(outgoing, 'response'))[0])
+        [size, text] = [size + chunk.length, method === 'POST' ? text + chunk : ''];
+      clearInterval(sampler);
+      if ((Number(text) || size) !== 1024 ** 3) throw new Error('The transfer lost bytes');
+      extra[method === 'POST' ? 'upload' : 'download'] = [peak - before];
+    }
+    report('1 GB through the proxy: peak memory above idle', 'MB', extra, []);
+  },
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (chosen.some((name) => !PARTS[name]))
+  throw new Error(`The parts are: ${Object.keys(PARTS).join(', ')}`);
+if (!ensurePrograms(['wrk', 'nats'])) process.exit(1);
+execSync('npm install --prefix . --silent', { cwd: join(HERE, 'peers'), stdio: 'inherit' });
+compile('peers');
+compile('ours');
+
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+for (const name of chosen) {
+  await PARTS[name]();
+  await stopAll();
+}

@@ -1,0 +1,3 @@
+import { remote } from 'framex';
+
+export const task = remote((id: string, fatal: boolean) => (fatal ? process.exit(1) : id));
