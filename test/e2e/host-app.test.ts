@@ -234,6 +234,7 @@ describe('in an app made with NestFactory', () => {
       app.get(ConfigService).get('server.port'),
       app.get(ConfigService).get('framex.server.port'),
     ]).toEqual([1, 2]);
+    expect(app.get(ConfigService).get('framex.plugins.foo.greeting')).toBe('hello');
     expect(process.env).toEqual(before);
   });
 

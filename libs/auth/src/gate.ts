@@ -48,7 +48,8 @@ export class Gate implements AccessGate {
       path === login?.callbackPath ? () => this.finishLogin(login, request, response, next) : next;
     if (!rules.length && !needsLogin) return pass();
 
-    this.authenticate('key', request, response, next, (caller) => {
+    // The headers alone: passport adds seven properties to what it gets, which is slow on a request.
+    this.authenticate('key', { headers: request.headers } as Request, response, next, (caller) => {
       if (caller?.key !== undefined && admits(rules, caller.key)) return pass();
       const refuse = (): void =>
         next(

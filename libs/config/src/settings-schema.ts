@@ -161,14 +161,14 @@ export const settingsSchema = table(
       maxSize: withDefault(integer(1), 1000),
       fileDir: word,
     }),
-    // Each plugin's table is read once its class is known, so here it is only kept aside.
+    // Each plugin's table is read once its class is known, and the result is put here then.
     plugins: { ...dictionary(anything), read: () => undefined },
   },
   { ignored: ['test', 'repository', 'docs'] },
 );
 
 /** Every setting, with its default filled in. */
-export type FramexSettings = Omit<SettingValue<typeof settingsSchema>, 'plugins'>;
+export type FramexSettings = SettingValue<typeof settingsSchema>;
 
 export type UnitLimits = Partial<SettingValue<typeof unitLimits>>;
 export type OAuthSettings = SettingValue<typeof oauth>;
@@ -180,7 +180,7 @@ type Given<T> = T extends readonly unknown[]
     : T;
 
 /** Settings as code gives them: the keys of `config.toml` in camelCase, all optional. */
-export type FramexSettingsInput = Given<Omit<FramexSettings, 'server'>> & {
+export type FramexSettingsInput = Given<Omit<FramexSettings, 'server' | 'plugins'>> & {
   server?: Given<Omit<FramexSettings['server'], 'maxBodySize' | 'maxUploadSize'>> & {
     maxBodySize?: number | string;
     maxUploadSize?: number | string;

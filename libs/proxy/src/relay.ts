@@ -3,6 +3,7 @@ import {
   type ClientRequest,
   type IncomingHttpHeaders,
   type IncomingMessage,
+  type Server,
   type ServerResponse,
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
@@ -72,7 +73,7 @@ export class Relay {
             headers,
             [PASSAGE]: passage,
           });
-          void this.proxyTo(origin)(passing, response, (error: unknown = {}) =>
+          void this.proxyTo(origin, request)(passing, response, (error: unknown = {}) =>
             passage.settle(this.target.explain(error)),
           );
         },
@@ -99,9 +100,12 @@ export class Relay {
     for (const { agent } of this.proxies.values()) agent.destroy();
   }
 
-  private proxyTo(origin: string): RequestHandler<Passing> {
+  private proxyTo(origin: string, { socket }: IncomingMessage): RequestHandler<Passing> {
     const known = this.proxies.get(origin);
     if (known) return known.middleware;
+    // Each middleware listens for the server's close, and Node warns of the eleventh.
+    const { server } = socket as { server?: Server };
+    if (server?.getMaxListeners()) server.setMaxListeners(server.getMaxListeners() + 1);
     const agent = new (origin.startsWith('https:') ? SecureAgent : Agent)({
       keepAlive: true,
       timeout: IDLE_MS,

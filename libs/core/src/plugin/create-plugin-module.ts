@@ -46,6 +46,7 @@ export function createPluginModule(
           value: await readPluginConfig(definition, settings, parts.config),
           given: parts.config,
         };
+        if (config.value) settings.values.plugins[metadata.name] = config.value;
         const host = { settings, registry, dispatcher, role, shutdown: () => lifecycle.shutdown() };
         return lifecycle.add(new PluginRuntime(definition, config, host));
       },
