@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BadGatewayException, Res, UseGuards } from '@nestjs/common';
+import { BadGatewayException, Query, Res, UseGuards } from '@nestjs/common';
+import { Transform } from 'class-transformer';
 import { Arg, CallSignal, OnRequest, Plugin } from 'framex';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
@@ -120,4 +121,24 @@ test('a handler that hangs frees its key at the deadline, and one that writes it
     await data('/api/v1/own'),
     await data('/api/v1/own'),
   ]).toEqual([504, 1, 'own', 'own']);
+});
+
+test('arguments that are transformed into a Set still tell requests apart', async () => {
+  class Ids {
+    @Transform(({ value }) => new Set(value.split(','))) ids!: any;
+  }
+  @Plugin({ name: 'sets', version: '1' })
+  class SetsPlugin {
+    @OnRequest('/set', { cache: true }) get(@Query() { ids }: Ids) {
+      return [...ids];
+    }
+  }
+  const { data } = await startApp({
+    plugins: [SetsPlugin],
+    settings: { cache: { enabled: true } },
+  });
+  expect([await data('/api/v1/set?ids=1,2'), await data('/api/v1/set?ids=3')]).toEqual([
+    ['1', '2'],
+    ['3'],
+  ]);
 });

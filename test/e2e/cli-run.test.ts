@@ -250,3 +250,24 @@ describe('the example', () => {
     expect([code, JSON.parse(stdout).length > 0]).toEqual([0, true]);
   });
 });
+
+test('an uncompiled plugin may import JSON, a numeric enum, and DTOs that refer to each other', async () => {
+  const dto = (own: string, other: string) =>
+    `import { Type } from 'class-transformer'; import { ${other} } from './${other}'; export class ${own} { @Type(() => ${other}) other?: Readonly<${other}>; }`;
+  const members =
+    "@framex.OnRequest('/level', { methods: ['POST'] }) level(@Query() { level }: Filter, @framex.Arg('model') a: A) { return [level, data.n, a.other.constructor.name]; }";
+  const head =
+    "import { Query } from '@nestjs/common'; import { IsEnum } from 'class-validator'; import data from './data.json'; import { Level } from './level'; import { A } from './A';\nclass Filter { @IsEnum(Level) level!: Level; }";
+  const cwd = folderWith({
+    'A.ts': dto('A', 'B'),
+    'B.ts': dto('B', 'A'),
+    'data.json': '{"n":7}',
+    'level.ts': 'export enum Level { Low, High }',
+    'foo.ts': `${head}\n${pluginSource('foo', { members })}`,
+  });
+  expect(
+    await (
+      await startService(['--load-plugins', 'foo'], { cwd })
+    ).data('/api/v1/level?level=1', { json: { other: {} } }),
+  ).toEqual([1, 7, 'B']);
+});

@@ -2,7 +2,15 @@ import { describe, expect, test } from 'vitest';
 import { collect } from '../support/client.js';
 import { childrenOf, pidsOf, REPLICATED, startCluster, steadyLoad } from '../support/cluster.js';
 import { folderWith, pluginSource } from '../support/folder.js';
-import { framex, isAlive, startService } from '../support/process.js';
+import {
+  forThisTest,
+  framex,
+  isAlive,
+  launch,
+  ROOT,
+  serving,
+  startService,
+} from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 const THREE = { UNITS__COUNTER__NUM_REPLICAS: '3' };
@@ -263,3 +271,28 @@ for (const mode of ['--no-use-cluster', '--use-cluster']) {
     },
   );
 }
+
+test.skipIf(!NATS)(
+  "in a FramexFactory app's cluster, middleware runs once, and settings rank as they do locally",
+  async () => {
+    const main = `import { ConfigModule } from '${ROOT}node_modules/@nestjs/config/dist/index.js';
+    import { FramexFactory, FramexModule, OnRequest, Plugin } from '${ROOT}dist/libs/framex/src/public-api.js';
+    class Config { word = ''; }
+    class Foo { constructor(config) { this.config = config; } get() { return this.config.word; } }
+    Reflect.defineMetadata('design:paramtypes', [Config], Foo);
+    OnRequest('/foo')(Foo.prototype, 'get');
+    Plugin({ name: 'foo', version: '1', configClass: Config })(Foo);
+    const settings = { server: { port: 0, useCluster: true, enableDashboard: false }, plugins: { foo: { word: 'from code' } } };
+    const app = await FramexFactory.create({ module: class App {}, imports: [ConfigModule.forRoot(), FramexModule.forRoot({ settings }), FramexModule.forPlugin(Foo)] });
+    await app.use((request, response, next) => next(void response.appendHeader('set-cookie', 'pid=' + process.pid))).listen();`;
+    const { send } = await serving(
+      forThisTest(
+        launch(process.execPath, ['main.mjs'], {
+          cwd: folderWith({ 'main.mjs': main, '.env': 'PLUGINS__FOO__WORD=from the file' }),
+        }),
+      ),
+    );
+    const { data, headers } = await send('/api/v1/foo');
+    expect([data, headers.getSetCookie().length]).toEqual(['from code', 1]);
+  },
+);

@@ -30,7 +30,7 @@ import {
 } from 'framex';
 import { map } from 'rxjs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { startHost } from '../support/app.js';
+import { captureLogs, startHost } from '../support/app.js';
 import { clientOf } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
 import { documentOf, proxySettings, startUpstream } from '../support/upstream.js';
@@ -411,4 +411,29 @@ describe("beside a host's own set-up", () => {
     await app.close();
     expect(process.listenerCount('SIGTERM')).toBe(before);
   });
+});
+
+test('a body that middleware has read fails at once, and the log says why', async () => {
+  const [logs, upstream] = [captureLogs(), await startUpstream(documentOf(['POST /echo']))];
+  const { status } = await startHost(
+    { imports: [root(proxySettings({ proxyUrls: [upstream.url] }))] },
+    (app) =>
+      setupFramex(
+        app.use((request, _, next) => request.on('data', () => undefined).on('end', next)),
+      ),
+  );
+  expect([await status('/echo', { json: {} }), logs.text()]).toEqual([
+    500,
+    expect.stringContaining('has read the body'),
+  ]);
+});
+
+test("a controller in a plugin's imports is a warning", async () => {
+  @Module({ controllers: [HostController] })
+  class Inner {}
+  @Plugin({ name: 'outer', version: '1', imports: [Inner] })
+  class Outer {}
+  const logs = captureLogs();
+  await startHost({ imports: [root(), FramexModule.forPlugin(Outer)] });
+  expect(logs.text()).toContain('Plugin "outer" imports a module with HostController');
 });

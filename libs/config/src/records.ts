@@ -12,3 +12,13 @@ export function mergeRecords(lower: unknown, upper: unknown): unknown {
     merged.set(key, mergeRecords(merged.get(key), value));
   return Object.fromEntries(merged);
 }
+
+/** Nothing unless the text is a JSON object. */
+export function parseRecord(text: string): Record<string, unknown> | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isRecord(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

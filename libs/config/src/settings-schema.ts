@@ -41,6 +41,19 @@ const key = refine(
 
 export const keyRules = dictionary(list(key), pathRule);
 
+/** Python passes its limits on to Ray Serve, which takes these too. */
+const RAY_OPTIONS = [
+  'rayActorOptions',
+  'autoscalingConfig',
+  'gracefulShutdownTimeoutS',
+  'gracefulShutdownWaitLoopS',
+  'maxReplicasPerNode',
+  'placementGroupBundles',
+  'placementGroupStrategy',
+  'loggingConfig',
+  'userConfig',
+];
+
 export const unitLimits = table(
   {
     maxOngoingRequests: integer(1),
@@ -50,7 +63,7 @@ export const unitLimits = table(
     healthCheckPeriodS: seconds,
     healthCheckTimeoutS: seconds,
   },
-  { ignored: ['rayActorOptions', 'autoscalingConfig'] },
+  { ignored: RAY_OPTIONS },
 );
 
 const origin = refine(
@@ -88,22 +101,25 @@ const server = table(
   { aliases: { useRay: 'useCluster', reversion: 'version' } },
 );
 
-const oauth = table({
-  provider: withDefault(word, 'gitlab'),
-  baseUrl: httpUrl,
-  authorizationUrl: httpUrl,
-  tokenUrl: httpUrl,
-  userInfoUrl: httpUrl,
-  clientId: required(word),
-  clientSecret: required(word),
-  appUrl: required(httpUrl),
-  redirectUri: withDefault(word, '/oauth/callback'),
-  scope: text,
-  jwtSecret: text,
-  jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
-  allowedUsernames: list(word),
-  grantsApiAccess: off,
-});
+const oauth = table(
+  {
+    provider: withDefault(word, 'gitlab'),
+    baseUrl: httpUrl,
+    authorizationUrl: httpUrl,
+    tokenUrl: httpUrl,
+    userInfoUrl: httpUrl,
+    clientId: required(word),
+    clientSecret: required(word),
+    appUrl: required(httpUrl),
+    redirectUri: withDefault(word, '/oauth/callback'),
+    scope: text,
+    jwtSecret: text,
+    jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
+    allowedUsernames: list(word),
+    grantsApiAccess: off,
+  },
+  { emptyIsUnset: true },
+);
 
 export const settingsSchema = table(
   {

@@ -274,3 +274,15 @@ describe('any input', () => {
     );
   });
 });
+
+test("Python's empty defaults and Ray's options load", () => {
+  const oauth =
+    'provider = ""\nauthorization_url = ""\nclient_id = "a"\nclient_secret = "b"\napp_url = "https://example.com"';
+  const { values, warnings } = load({
+    'config.toml': `[base_ingress_config]\ngraceful_shutdown_timeout_s = 5\n[auth.oauth]\n${oauth}`,
+  });
+  expect([values.auth.oauth?.provider, warnings]).toEqual([
+    'gitlab',
+    [expect.stringContaining('graceful_shutdown_timeout_s')],
+  ]);
+});

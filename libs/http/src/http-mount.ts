@@ -32,7 +32,7 @@ export class HttpMount {
     adapterHost: HttpAdapterHost<ExpressAdapter>,
     interceptor: EnvelopeInterceptor,
     filter: EnvelopeFilter,
-    @Inject(ROLE) role: Role,
+    @Inject(ROLE) private readonly role: Role,
   ) {
     // Added before the app's own, which makes them its outermost interceptor and its last filter.
     config.addGlobalInterceptor(interceptor);
@@ -61,9 +61,10 @@ export class HttpMount {
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
     // First, also in an Express instance that came with routes of its own: rules cover those too.
-    adapter.use(front.handle);
+    const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
+    adapter.use(...first);
     const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
-    stack.unshift(stack.pop());
+    stack.unshift(...stack.splice(-first.length));
 
     let afterMiddleware: (() => void) | undefined;
     watchAdapter(adapter, {

@@ -3,9 +3,9 @@ import { Logger } from '@nestjs/common';
 import type { FramexSettings } from '#config';
 import {
   type AccessGate,
-  type Api,
   type ApiRegistry,
   type HttpSurface,
+  internalApi,
   PathRules,
   type PluginRuntime,
   resolveLimits,
@@ -61,19 +61,10 @@ export class Upstreams {
   async start(): Promise<void> {
     const { registry, role } = this.host;
     const { upstreams } = this;
-    const states: Api = {
-      description: {
-        id: UPSTREAM_STATES_API,
-        plugin: 'proxy',
-        trigger: { on: 'framework' },
-        args: [],
-        stream: false,
-      },
-      origin: 'upstream',
-      schemas: {},
-      bind: (input) => input,
-      handle: () => upstreams.map((upstream) => upstream.state),
-    };
+    const states = internalApi(
+      { id: UPSTREAM_STATES_API, plugin: 'proxy' },
+      { origin: 'upstream', handle: () => upstreams.map((upstream) => upstream.state) },
+    );
     const functions = upstreams.flatMap((upstream) =>
       upstream.settings.functions.map((name) => proxiedFunction(name, upstream)),
     );

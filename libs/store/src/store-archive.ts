@@ -1,4 +1,4 @@
-import { BootError, isRecord, messageOf } from '#config';
+import { BootError, messageOf, parseRecord } from '#config';
 import {
   checkFormat,
   checkLimits,
@@ -22,7 +22,9 @@ export async function* exportStore(records: Records): AsyncGenerator<string> {
 export async function importStore(records: Records, text: string, name: string): Promise<number> {
   const lines = text
     .split('\n')
-    .flatMap((line, index) => (line.trim() ? [{ number: index + 1, value: parseLine(line) }] : []));
+    .flatMap((line, index) =>
+      line.trim() ? [{ number: index + 1, value: parseRecord(line) }] : [],
+    );
   const [header, ...body] = lines;
   if (header?.value?.framexStore === undefined)
     throw new BootError(`${name} is not an archive from "framex store export".`);
@@ -49,15 +51,6 @@ export async function importStore(records: Records, text: string, name: string):
     );
   }
   return archive.length;
-}
-
-function parseLine(line: string): Record<string, unknown> | undefined {
-  try {
-    const value: unknown = JSON.parse(line);
-    return isRecord(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 function isStoreRecord(value: object | undefined): value is StoreRecord {

@@ -1,4 +1,4 @@
-import { BootError, isRecord } from '#config';
+import { BootError, isRecord, parseRecord } from '#config';
 import {
   type Api,
   type ApiDescription,
@@ -90,13 +90,8 @@ export function createContract(entries: readonly Entry[]): Contract {
 
 /** Nothing if the text is something else, such as an OpenAPI document. */
 export function parseContract(text: string, name: string): Contract | undefined {
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-  if (!isRecord(value) || !('framexContract' in value)) return undefined;
+  const value = parseRecord(text);
+  if (value?.framexContract === undefined) return undefined;
   if (value.framexContract !== FORMAT)
     throw new BootError(
       `${name} has format ${JSON.stringify(value.framexContract)}, and this FrameX reads format ${FORMAT}. Upgrade FrameX.`,

@@ -1,4 +1,12 @@
-import { type Call, createEvent, failure, PluginApiError, type StreamEvent } from '#core';
+import {
+  type Call,
+  createEvent,
+  DONE,
+  eventIterator,
+  failure,
+  PluginApiError,
+  type StreamEvent,
+} from '#core';
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
 import type { Destination, Switchboard } from '../wire/switchboard.js';
@@ -52,21 +60,15 @@ function eventsOf(
   const stop = (): IteratorResult<StreamEvent> => {
     channel.abort(failure('CALL_CANCELLED', 'The caller left the stream'));
     finish();
-    return { done: true, value: undefined };
+    return DONE;
   };
-  return {
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-    async next() {
-      try {
-        const line = await nextLine(lines);
-        return line && 'event' in line ? { value: createEvent(line.event, line.data) } : stop();
-      } catch (error) {
-        stop();
-        throw error;
-      }
-    },
-    return: () => Promise.resolve(stop()),
-  };
+  return eventIterator(async () => {
+    try {
+      const line = await nextLine(lines);
+      return line && 'event' in line ? { value: createEvent(line.event, line.data) } : stop();
+    } catch (error) {
+      stop();
+      throw error;
+    }
+  }, stop);
 }

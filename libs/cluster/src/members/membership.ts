@@ -1,5 +1,5 @@
 import type { KV, KvEntry } from '@nats-io/kv';
-import { isRecord } from '#config';
+import { isRecord, parseRecord } from '#config';
 import type { MemberInfo } from '#core';
 import { PROTOCOL_VERSION } from '../wire/frame.js';
 import type { Switchboard } from '../wire/switchboard.js';
@@ -134,12 +134,8 @@ export class Membership {
 }
 
 function parse(entry: KvEntry): MemberRecord | undefined {
-  try {
-    const record = entry.json<unknown>();
-    return isRecord(record) && isRecord(record.plugins) && Array.isArray(record.failed)
-      ? (record as unknown as MemberRecord)
-      : undefined;
-  } catch {
-    return undefined;
-  }
+  const record = parseRecord(entry.string());
+  return isRecord(record?.plugins) && Array.isArray(record.failed)
+    ? (record as unknown as MemberRecord)
+    : undefined;
 }

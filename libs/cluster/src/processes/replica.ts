@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { BootError } from '#config';
+import { BootError, realEnvironment } from '#config';
 import { REPLICA_VARIABLE, type ReplicaAssignment } from '#core';
 import type { Reaper } from './reaper.js';
 import type { IngressMessage, ReplicaMessage } from './replica-link.js';
@@ -28,7 +28,7 @@ export class Replica {
       detached: true,
       execArgv: process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),
       env: {
-        ...process.env,
+        ...realEnvironment(),
         [REPLICA_VARIABLE]: JSON.stringify({ ...assignment, memberId: this.memberId }),
       },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],

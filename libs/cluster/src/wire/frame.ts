@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord, parseRecord } from '#config';
 
 export const PROTOCOL_VERSION = 1;
 
@@ -37,12 +37,7 @@ export function decodeFrame(
 ): { header: FrameHeader; bytes: Buffer } | undefined {
   const whole = Buffer.from(message.buffer, message.byteOffset, message.length);
   const split = whole.indexOf(10);
-  let header: unknown;
-  try {
-    header = split < 0 ? undefined : JSON.parse(whole.toString('utf8', 0, split));
-  } catch {
-    return undefined;
-  }
+  const header = split < 0 ? undefined : parseRecord(whole.toString('utf8', 0, split));
   return isHeader(header) ? { header, bytes: whole.subarray(split + 1) } : undefined;
 }
 

@@ -24,7 +24,7 @@ export function encodeLine(value: unknown): Buffer {
   return Buffer.from(`${JSON.stringify(pack(value) ?? null)}\n`);
 }
 
-export function decodeLine(bytes: Buffer): unknown {
+function decodeLine(bytes: Buffer): unknown {
   const text = bytes.toString();
   return text.includes(`"${BYTES}"`) || text.includes(`"${ESCAPED}"`)
     ? JSON.parse(text, unpack)

@@ -9,6 +9,8 @@ export interface TableOptions {
   aliases?: Record<string, string>;
   /** Keys that mean something to Python FrameX alone. */
   ignored?: string[];
+  /** Python FrameX writes `""` for a key that has no value. */
+  emptyIsUnset?: boolean;
 }
 
 /** A variable holds a list or a table as JSON. */
@@ -61,7 +63,7 @@ export function dictionary<T>(
 
 export function table<Fields extends Record<string, Setting<unknown>>>(
   fields: Fields,
-  { aliases = {}, ignored = [] }: TableOptions = {},
+  { aliases = {}, ignored = [], emptyIsUnset }: TableOptions = {},
 ): Setting<{ [Key in keyof Fields]: SettingValue<Fields[Key]> }> {
   const names = Object.keys(fields);
   const spellings = new Map(
@@ -88,6 +90,7 @@ export function table<Fields extends Record<string, Setting<unknown>>>(
           continue;
         }
         const name = spellings.get(foldKey(key)) ?? refuse(key, place);
+        if (emptyIsUnset && (entry instanceof VariableText ? entry.text : entry) === '') continue;
         const child = place.child(snakeCase(name));
         if (Object.hasOwn(read, name)) child.fail(`is given twice, once as "${key}". Keep one.`);
         read[name] = fields[name]?.read(entry, child);

@@ -1,3 +1,3 @@
-export { anything, dictionary, entriesOf, list, parseVariable, table } from './collections.js';
+export { anything, dictionary, list, parseVariable, table } from './collections.js';
 export { byteSize, flag, httpUrl, integer, number, oneOf, seconds, text } from './scalars.js';
 export { leaf, optional, refine, required, withDefault } from './setting.js';

@@ -1,11 +1,11 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { BootError } from '../boot-error.js';
-import { isRecord } from '../records.js';
+import { parseRecord } from '../records.js';
 import type { Layer } from '../schema/place.js';
 import type { FramexSettingsInput } from '../settings-schema.js';
-import { parseEnvFile } from './parse-env-file.js';
+import { isFile, readEnvFiles, realEnvironment } from './environment.js';
 import { readTextFile } from './read-text-file.js';
 import { envFileLayers, environmentLayers } from './variable-layers.js';
 
@@ -21,9 +21,6 @@ export interface SettingsSources {
   environment?: NodeJS.ProcessEnv;
 }
 
-/** The variables that were there when FrameX was imported. */
-const INHERITED = new Set(Object.keys(process.env));
-
 export const CODE_ORIGIN = 'Settings in code';
 
 /** Every source but the flags, lowest first. */
@@ -38,9 +35,7 @@ export function collectLayers(sources: SettingsSources): Layer[] {
   const code = { origin: CODE_ORIGIN, value: settings };
   if (isolated) return [code];
 
-  // `.env` is often a Python virtual environment, which is a folder.
-  const exists = (file: string): boolean =>
-    statSync(resolve(cwd, file), { throwIfNoEntry: false })?.isFile() ?? false;
+  const exists = (file: string): boolean => isFile(resolve(cwd, file));
   const read = (file: string): string => readTextFile(resolve(cwd, file), file);
   const toml = configFile ?? ['config.toml', 'config/config.toml'].find(exists);
   if (toml && !existsSync(resolve(cwd, toml))) {
@@ -49,33 +44,19 @@ export function collectLayers(sources: SettingsSources): Layer[] {
     );
   }
 
-  const envFiles = ['.env', '.env.prod'].filter(exists).map((file) => ({ file, text: read(file) }));
-  // A host's `ConfigModule` copies `.env` into the environment, which must not raise its rank.
-  const inFiles = envFiles.flatMap(({ text }) => parseEnvFile(text, environment));
-  const isCopied = ([name, value]: [string, unknown]): boolean =>
-    environment === process.env &&
-    !INHERITED.has(name) &&
-    inFiles.some((entry) => entry.name === name && entry.value === value);
-
   return [
     ...(exists('package.json') ? packageLayers(read('package.json')) : []),
     ...(toml ? [{ origin: toml, value: parseToml(toml, read(toml)) }] : []),
-    ...envFiles.flatMap(({ file, text }) => envFileLayers(file, text, environment)),
+    ...readEnvFiles(cwd).flatMap(({ file, text }) => envFileLayers(file, text, environment)),
     code,
-    ...environmentLayers(
-      Object.fromEntries(Object.entries(environment).filter((entry) => !isCopied(entry))),
-    ),
+    ...environmentLayers(sources.environment ?? realEnvironment(cwd)),
   ];
 }
 
 function packageLayers(text: string): Layer[] {
-  let manifest: unknown;
-  try {
-    manifest = JSON.parse(text);
-  } catch {
-    throw new BootError('package.json is not valid JSON. Correct it.');
-  }
-  return isRecord(manifest) && 'framex' in manifest
+  const manifest = parseRecord(text);
+  if (!manifest) throw new BootError('package.json is not valid JSON. Correct it.');
+  return 'framex' in manifest
     ? [{ origin: 'package.json ("framex")', value: manifest.framex }]
     : [];
 }

@@ -9,7 +9,7 @@ export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): 
     name,
     typeof value === 'number' && !Number.isFinite(value) ? String(value) : value,
   ]);
-  const plain = toPlainInput(Object.fromEntries(given)) as Args;
+  const plain = toPlainInput(Object.fromEntries(given), 'request') as Args;
   const missing = args.filter(({ name, required }) => required && !Object.hasOwn(plain, name));
   if (!missing.length) return plain;
   throw invalidInput(

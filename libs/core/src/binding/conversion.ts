@@ -1,5 +1,5 @@
 import type { ValidationError } from 'class-validator';
-import { snakeCase } from '#config';
+import { isRecord, snakeCase } from '#config';
 import type { Issue } from '../errors/failure.js';
 import { SCALAR_CONVERTERS } from './scalar-converters.js';
 import type { DtoShape, Field, Shape } from './shape.js';
@@ -7,6 +7,9 @@ import { PLAIN_TO_CLASS } from './transformer-metadata.js';
 import { validate } from './validator.js';
 
 export const MAX_NESTING = 64;
+
+/** On an object that hooks have changed: the bound value that it is a patched copy of. */
+export const PATCHES = Symbol('framex.patches');
 
 type Location = Issue['loc'];
 
@@ -142,7 +145,13 @@ export class Conversion {
     loc: Location,
     textual: boolean,
   ): unknown {
-    if (this.again && field.transforms.length) return given;
+    if (this.again && field.transforms.length) {
+      // What `@Transform` made need not fit the shape, so only what a hook has set is converted.
+      const original = (PATCHES in input ? input[PATCHES] : isRecord(input) ? undefined : input) as
+        Record<string, unknown> | undefined;
+      const isUntouched = [field.property, field.name].some((key) => original?.[key] === given);
+      return field.typed && !isUntouched ? this.convert(field.shape, given, loc, textual) : given;
+    }
     const before = this.issues.length;
     const converts =
       (field.typed || !field.transforms.length) && (given !== null || !field.nullable);

@@ -1,11 +1,12 @@
-import { Type } from 'class-transformer';
+import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { PluginApiError } from '../errors/plugin-api-error.js';
+import { PATCHES } from './conversion.js';
 import { createBinder } from './create-binder.js';
 import { ShapeReader } from './shape-reader.js';
-import { toPlain } from './to-plain.js';
+import { toPlain, toPlainInput } from './to-plain.js';
 
 class Node {
   @IsInt() id!: number;
@@ -114,4 +115,45 @@ test('a plain copy is what JSON would carry', () => {
       (value) => void expect(JSON.stringify(toPlain(value))).toBe(JSON.stringify(value) ?? 'null'),
     ),
   );
+});
+
+test('@Exclude holds on a plain row under @Type, and past toJSON', () => {
+  class User {
+    @Exclude() password = 'p';
+    id = 1;
+  }
+  class Entity extends User {
+    toJSON() {
+      return { ...this };
+    }
+  }
+  class Page {
+    @Type(() => User) users = [{ id: 2, password: 'p' }];
+    entity = new Entity();
+  }
+  expect(toPlain(new Page())).toEqual({ users: [{ id: 2 }], entity: { id: 1 } });
+});
+
+test('an instance that is sent on has its exposed names, and all its fields', () => {
+  class Login {
+    @Expose({ name: 'user_name' }) name = 'ada';
+    @Exclude({ toPlainOnly: true }) pin = 1n;
+  }
+  expect([toPlainInput(new Login(), 'request'), toPlainInput(new Login(), 'hooks')]).toEqual([
+    { user_name: 'ada', pin: '1' },
+    { name: 'ada', pin: '1' },
+  ]);
+});
+
+test('of a transformed field, what a hook has set is converted, and what it left is kept', async () => {
+  class Event {
+    @Type(() => Date) @Transform(({ value }) => value.getUTCFullYear()) when!: Date;
+  }
+  const patched = (when: unknown) =>
+    binderOf(Event, 'body')({ x: { when, [PATCHES]: { when: 2020 } } }, 'hooks');
+  expect([await patched(2020), await patched('2024-01-01')]).toEqual([
+    { x: { when: 2020 } },
+    { x: { when: new Date('2024-01-01') } },
+  ]);
+  expect(() => patched('banana')).toThrow('ISO 8601');
 });

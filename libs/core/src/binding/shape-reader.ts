@@ -4,6 +4,7 @@ import {
   builtInShape,
   type DtoClass,
   type DtoShape,
+  enumValues,
   type Field,
   isOpaque,
   type ScalarKind,
@@ -132,6 +133,11 @@ export class ShapeReader {
       );
     }
     if (ruled) return listed({ kind: ruled });
+    // swc reflects an imported enum as the enum itself, and an array's items not at all.
+    const choices = rules.find((rule) => rule.name === 'isEnum')?.constraints[0] as
+      object | undefined;
+    if (choices && isOpaque(reflected))
+      return listed({ kind: 'enum', values: enumValues(choices) });
     if (!isOpaque(reflected)) return listed(this.ofType(reflected as ValueType));
     // A default says nothing certain about a union, whose validators decide.
     return initial === undefined || (reflected === Object && rules.length)

@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import { toPlain } from '../binding/to-plain.js';
 import { asPluginApiError } from '../errors/plugin-api-error.js';
+import { DONE, eventIterator } from '../stream/event-iterator.js';
 import { isAsyncIterable, iterateEvents } from '../stream/iterate-events.js';
 import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
 
@@ -27,26 +28,18 @@ function callerEvents(
   events: AsyncIterator<StreamEvent>,
   api: string,
 ): AsyncIterableIterator<StreamEvent> {
-  return {
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-    async next() {
-      try {
-        const step = await events.next();
-        if (step.done) return step;
-        if (step.value.event !== StreamEventType.FINISH)
-          return { value: createEvent(step.value.event, toPlain(step.value.data)) };
-        await events.return?.();
-        return { done: true, value: undefined };
-      } catch (error) {
-        await events.return?.();
-        throw asPluginApiError(error, api);
-      }
-    },
-    async return() {
-      await events.return?.();
-      return { done: true, value: undefined };
-    },
-  };
+  const stop = (): unknown => events.return?.();
+  return eventIterator(async () => {
+    try {
+      const step = await events.next();
+      if (step.done) return step;
+      if (step.value.event !== StreamEventType.FINISH)
+        return { value: createEvent(step.value.event, toPlain(step.value.data)) };
+      await stop();
+      return DONE;
+    } catch (error) {
+      await stop();
+      throw asPluginApiError(error, api);
+    }
+  }, stop);
 }

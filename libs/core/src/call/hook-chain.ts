@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#config';
+import { PATCHES } from '../binding/conversion.js';
 import { toPlainInput } from '../binding/to-plain.js';
 import {
   type Api,
@@ -46,14 +47,12 @@ function patch(bound: unknown, copy: unknown, changed: unknown): unknown {
       : undefined;
   if (Array.isArray(changed))
     return changed.map((item, index) => patch(at(bound, index), at(copy, index), item));
-  return isRecord(changed)
-    ? Object.fromEntries(
-        Object.entries(changed).map(([key, item]) => [
-          key,
-          patch(at(bound, key), at(copy, key), item),
-        ]),
-      )
-    : changed;
+  if (!isRecord(changed)) return changed;
+  const entries = Object.entries(changed).map(([key, item]) => [
+    key,
+    patch(at(bound, key), at(copy, key), item),
+  ]);
+  return Object.defineProperty(Object.fromEntries(entries), PATCHES, { value: bound });
 }
 
 /** Runs the hooks that match an API. A hook is an API too, so it may live in another process. */
@@ -103,13 +102,13 @@ export class HookChain {
     const wrappers = hooks.filter(({ kind }) => kind === 'before' || kind === 'around');
     const replacement = hooks.find(({ kind }) => kind === 'replace');
     // Hooks get plain copies, in this process as in another.
-    const original = toPlainInput(bound) as Args;
+    const original = toPlainInput(bound, 'hooks') as Args;
     let latest = original;
 
     const invoke = (hook: Hook, args: Args, next?: HookInput['next']): unknown =>
       this.dispatch(
         hook.api,
-        { call: { api: name, args: toPlainInput(args) as Args }, next },
+        { call: { api: name, args: toPlainInput(args, 'hooks') as Args }, next },
         call,
       );
 

@@ -141,7 +141,7 @@ function argumentShape(
 }
 
 /** Each argument on its own, with the fields of a `@Query() dto` spread out. */
-export function flattenArguments(parameters: readonly Parameter[]): SingleArgument[] {
+function flattenArguments(parameters: readonly Parameter[]): SingleArgument[] {
   return parameters
     .filter(isArgument)
     .flatMap((parameter) =>

@@ -12,6 +12,7 @@ import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { ROLE, type Role } from '../ports.js';
 import type { PluginDescription } from '../registry/api.js';
 import { ApiRegistry } from '../registry/api-registry.js';
+import { checkImports } from './check-imports.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
 import type { Feature } from './feature.js';
 import { reloadSettings } from './reload-settings.js';
@@ -111,6 +112,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       ...this.registry.index.apis.flatMap(({ description }) => description.unit ?? []),
     ];
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
+    warnings.push(...this.all.flatMap(({ definition }) => checkImports(definition.metadata)));
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,

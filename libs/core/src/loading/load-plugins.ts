@@ -50,7 +50,11 @@ function explain(error: unknown, cwd: string): string {
     const name = missing[1] ?? missing[2];
     return `${message.split('\n', 1).join('')}\nIf ${name} is an interface or a type, write: import type { ${name} } from …`;
   }
-  const absent = /Cannot find package '([^']+)'/.exec(message);
+  const cyclic = /Cannot access '(\w+)' before initialization/.exec(message);
+  if (cyclic) {
+    return `${message}. If two files import each other, a decorated member cannot name ${cyclic[1]} as its type: write Readonly<${cyclic[1]}> and keep @Type.`;
+  }
+  const absent = /Cannot find (?:package|module) '([\w@][^':]*)'/.exec(message);
   if (absent) return `it needs the package "${absent[1]}". Install it: npm install ${absent[1]}`;
   const stack = error instanceof Error ? (error.stack ?? '') : '';
   const frame = stack

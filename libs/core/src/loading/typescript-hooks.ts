@@ -26,7 +26,11 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
     ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => specifier + ending),
   ];
   const found = spellings.find((spelling) => isFile(new URL(spelling, parentURL)));
-  return next(found ?? specifier, context);
+  const resolved = await next(found ?? specifier, context);
+  // TypeScript projects import JSON with no attribute.
+  return specifier.endsWith('.json')
+    ? { ...resolved, importAttributes: { type: 'json' } }
+    : resolved;
 };
 
 export const load: LoadHook = async (url, context, next) => {

@@ -11,6 +11,7 @@ import { failure } from '../errors/failure.js';
 import type { Role } from '../ports.js';
 import type { Api, PluginDescription } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
+import { internalApi } from '../registry/internal-api.js';
 import { createLocalApi, type LocalApi } from './create-local-api.js';
 import { RunTimeApis } from './run-time-apis.js';
 
@@ -206,21 +207,17 @@ export class PluginRuntime {
   /** Stands for all that is under `/plugins/<name>/`, so that an ingress knows where to send it. */
   private mount(): Api {
     const { plugin, extension } = this.definition.describer;
-    return {
-      description: {
-        id: `mount:${this.name}`,
-        plugin,
-        extension,
-        trigger: { on: 'mount' },
-        args: [],
-        stream: false,
-      },
-      origin: 'local',
-      schemas: {},
-      unit: this.units[0],
-      bind: (input) => input,
-      handle: () => undefined,
+    const description = {
+      id: `mount:${this.name}`,
+      plugin,
+      extension,
+      trigger: { on: 'mount' } as const,
     };
+    return internalApi(description, {
+      origin: 'local',
+      unit: this.units[0],
+      handle: () => undefined,
+    });
   }
 
   private publish(): void {

@@ -1,9 +1,8 @@
 import type { Call } from '../call/call.js';
 import { failure } from '../errors/failure.js';
+import { DONE } from './event-iterator.js';
 import { iterateEvents } from './iterate-events.js';
 import { type StreamEvent, StreamEventType } from './stream-event.js';
-
-const DONE = { done: true, value: undefined } as const;
 
 /** A streamed call. It starts at the first `next()`, so one that is never read holds nothing. */
 export class CallStream implements AsyncIterableIterator<StreamEvent> {

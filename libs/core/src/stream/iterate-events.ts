@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { isObservable, type Observable } from 'rxjs';
 import { toPlain } from '../binding/to-plain.js';
 import { PluginApiError } from '../errors/plugin-api-error.js';
+import { DONE, eventIterator } from './event-iterator.js';
 import {
   createEvent,
   faultOfErrorEvent,
@@ -50,19 +51,11 @@ export function iterateEvents(
 ): AsyncIterableIterator<StreamEvent> {
   const chunks = iterate(source, yields === 'raw');
   const convert = CONVERTERS[yields];
-  return {
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-    async next() {
-      const step = await chunks.next();
-      return step.done ? { done: true, value: undefined } : { value: convert(step.value) };
-    },
-    async return() {
-      await chunks.return?.();
-      return { done: true, value: undefined };
-    },
+  const next = async (): Promise<IteratorResult<StreamEvent>> => {
+    const step = await chunks.next();
+    return step.done ? DONE : { value: convert(step.value) };
   };
+  return eventIterator(next, () => chunks.return?.());
 }
 
 function iterate(source: unknown, raw: boolean): AsyncIterator<unknown> | Iterator<unknown> {
@@ -103,7 +96,7 @@ function iterateReadable(
     },
     return() {
       readable.destroy();
-      return Promise.resolve({ done: true, value: undefined });
+      return Promise.resolve(DONE);
     },
   };
 }

@@ -5,6 +5,7 @@ import { isRecord } from '#config';
 import { failure } from '../errors/failure.js';
 import { codeForStatus, isErrorStatus } from '../errors/fault.js';
 import { PluginApiError } from '../errors/plugin-api-error.js';
+import { eventIterator } from '../stream/event-iterator.js';
 import { parseEvents } from '../stream/parse-events.js';
 import { faultOfErrorEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
 
@@ -162,23 +163,14 @@ async function* textOf(body: Readable): AsyncGenerator<string> {
 
 function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
   const events = parseEvents(body);
-  return {
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-    async next() {
-      const step = await events.next().catch((error: unknown) => {
-        throw error instanceof PluginApiError ? error : brokeOff();
-      });
-      if (step.done || step.value.event !== StreamEventType.ERROR) return step;
-      body.destroy();
-      const fault = faultOfErrorEvent(step.value.data);
-      throw new PluginApiError({ ...fault, hidden: fault.status === 500, relayed: true });
-    },
-    // Not the generator's own `return`, which would wait for the next chunk.
-    return() {
-      body.destroy();
-      return Promise.resolve({ done: true, value: undefined });
-    },
+  const next = async (): Promise<IteratorResult<StreamEvent>> => {
+    const step = await events.next().catch((error: unknown) => {
+      throw error instanceof PluginApiError ? error : brokeOff();
+    });
+    if (step.done || step.value.event !== StreamEventType.ERROR) return step;
+    body.destroy();
+    const fault = faultOfErrorEvent(step.value.data);
+    throw new PluginApiError({ ...fault, hidden: fault.status === 500, relayed: true });
   };
+  return eventIterator(next, () => body.destroy());
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
+import { inspect } from 'node:util';
 import { Injectable, Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { type FramexSettings, isRecord, messageOf, Settings } from '#config';
@@ -20,6 +21,14 @@ import { type CacheStore, FileCacheStore, MemoryCacheStore } from './cache-store
 const STATUS = 'X-FrameX-Cache-Status';
 /** Headers that may say who is calling. Guessing too many only costs hits. */
 const CREDENTIAL = /auth|cookie|key|token|secret|session|user|tenant/;
+
+/** `@Transform` may make a Set, a Map or a BigInt, which JSON would leave empty or refuse. */
+function spellOut(_: string, value: unknown): unknown {
+  if (value instanceof Set || value instanceof Map) return [...value];
+  const isOpaque =
+    typeof value === 'object' && value !== null && !isRecord(value) && !Object.keys(value).length;
+  return isOpaque || typeof value === 'bigint' ? inspect(value) : value;
+}
 
 /** Keeps the results of routes that ask for it. It runs below guards and hooks, which see every call. */
 @Injectable()
@@ -145,6 +154,6 @@ export class ReplyCache {
       (request as { user?: unknown }).user,
       input,
     ];
-    return createHash('sha256').update(JSON.stringify(parts)).digest('hex');
+    return createHash('sha256').update(JSON.stringify(parts, spellOut)).digest('hex');
   }
 }

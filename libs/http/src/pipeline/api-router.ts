@@ -10,7 +10,7 @@ import { ApiRoutes } from '../routing/api-routes.js';
 import { Pages } from './pages.js';
 import { serveStaticFile } from './serve-static-file.js';
 
-/** Takes a request that the front has let in to its API, at three places in the Express stack. */
+/** Takes a request that the front has let in to its API, at the right place in the Express stack. */
 @Injectable()
 export class ApiRouter {
   /** Nest's pipeline for each plugin route. Express would try them one by one. */
@@ -25,6 +25,14 @@ export class ApiRouter {
     private readonly replier: FailureReplier,
   ) {}
 
+  /** Before the host's middleware, which a replica of this same program runs itself. */
+  readonly relayToReplica = (request: Request, response: Response, next: NextFunction): void => {
+    const api = exchangeOf(request)?.match?.api;
+    if (api?.origin === 'cluster' && this.lifecycle.supervised.has(api.description.plugin))
+      this.relay(request, response, next);
+    else next();
+  };
+
   /** Before the body parsers: what is relayed must still be bytes. */
   readonly relay = (request: Request, response: Response, next: NextFunction): void => {
     const exchange = exchangeOf(request);
@@ -32,6 +40,13 @@ export class ApiRouter {
     if (api?.origin === 'local') return this.bodies.read(request, response, next);
     if (this.pages.serve(request, response)) return;
     if (!exchange || !api) return next();
+    if (request.readableDidRead) {
+      const advice = 'Mount parsers directly, as app.use(json()), or have it pass over this path.';
+      return this.replier.send(
+        response,
+        new Error(`The app's middleware has read the body, so it cannot be relayed. ${advice}`),
+      );
+    }
     this.run(api, exchange.call, response, async (call) => api.relay?.(request, response, call));
   };
 

@@ -3,7 +3,7 @@ import { DOCS_PATHS, failure } from '#core';
 import type { UpstreamClient } from '../upstream-client.js';
 import { readDocument, type UpstreamDocument } from './read-document.js';
 
-export const MAX_DOCUMENT_BYTES = 20 * 1024 * 1024;
+const MAX_DOCUMENT_BYTES = 20 * 1024 * 1024;
 const FETCH_TIMEOUT_MS = 15_000;
 
 /** An upstream's document. With no `docsPath`: FrameX's place, then FastAPI's. */

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { dirname } from 'node:path';
-import { isRecord, readTextFile } from '#config';
+import { parseRecord, readTextFile } from '#config';
 
 const FORMAT = 1;
 /** `api_key` and `X-Auth-Token`, but not `keyword` or `max_tokens`. */
@@ -44,7 +44,7 @@ export class Tape {
   constructor(private readonly file: string) {
     this.replaying = existsSync(file);
     if (!this.replaying) return;
-    const content = parse(readTextFile(file, file));
+    const content = parseRecord(readTextFile(file, file));
     if (content?.framexCassette !== FORMAT || !Array.isArray(content.exchanges)) {
       throw new Error(`${file} is not a cassette of format ${FORMAT}. Delete it to record anew.`);
     }
@@ -140,15 +140,6 @@ export class Tape {
     }));
     mkdirSync(dirname(this.file), { recursive: true });
     writeFileSync(this.file, `${JSON.stringify({ framexCassette: FORMAT, exchanges }, null, 2)}\n`);
-  }
-}
-
-function parse(text: string): Record<string, unknown> | undefined {
-  try {
-    const value: unknown = JSON.parse(text);
-    return isRecord(value) ? value : undefined;
-  } catch {
-    return undefined;
   }
 }
 

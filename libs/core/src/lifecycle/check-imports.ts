@@ -1,0 +1,19 @@
+import type { DynamicModule, Type } from '@nestjs/common';
+import type { PluginMetadata } from '../decorators/plugin.decorator.js';
+
+/** Controllers of the modules that a plugin imports are mounted by Nest, outside the plugin. */
+export function checkImports({ name, imports = [] }: PluginMetadata): string[] {
+  const modules = new Set<unknown>(imports);
+  const controllers: Type[] = [];
+  for (const module of modules) {
+    const dynamic = Object(module) as Partial<DynamicModule>;
+    const declared = (key: string): Type[] =>
+      (Reflect.getMetadata(key, dynamic.module ?? dynamic) ?? []) as Type[];
+    controllers.push(...declared('controllers'), ...(dynamic.controllers ?? []));
+    for (const inner of [...declared('imports'), ...(dynamic.imports ?? [])]) modules.add(inner);
+  }
+  return controllers.map(
+    (controller) =>
+      `Plugin "${name}" imports a module with ${controller.name}, which is neither disabled with the plugin nor served in a cluster. List it in the plugin's "controllers".`,
+  );
+}

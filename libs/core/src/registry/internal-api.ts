@@ -1,0 +1,14 @@
+import type { Api, ApiDescription } from './api.js';
+
+/** An entry that only the framework calls, and so has no arguments to describe or bind. */
+export function internalApi(
+  description: Pick<ApiDescription, 'id' | 'plugin' | 'extension' | 'trigger'>,
+  rest: Pick<Api, 'origin' | 'unit' | 'handle'>,
+): Api {
+  return {
+    description: { trigger: { on: 'framework' }, ...description, args: [], stream: false },
+    schemas: {},
+    bind: (input) => input,
+    ...rest,
+  };
+}
