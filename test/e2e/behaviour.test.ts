@@ -200,6 +200,9 @@ for (const mode of ['local', 'cluster', 'proxy']) {
           expect(Object.keys(body.paths)).toEqual(
             expect.arrayContaining(['/api/v1/notes/{id}', '/api/v1/caller/call']),
           );
+          const { $ref } =
+            body.paths['/api/v1/upload'].post.requestBody.content['multipart/form-data'].schema;
+          expect(body.components.schemas[$ref.split('/').at(-1)].required).toEqual(['id', 'file']);
           await expectValidDocument(body);
         });
       });

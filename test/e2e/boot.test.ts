@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Headers, Injectable, Scope } from '@nestjs/common';
+import { Get, Headers, Injectable, Scope } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { IsString, IsUrl, Min } from 'class-validator';
 import { Type } from 'class-transformer';
@@ -107,7 +107,13 @@ describe('a mistake in a plugin fails the boot and says what to change', () => {
     constructor(readonly each: PerRequest) {}
   }
 
+  @Plugin(meta)
+  class Habit {
+    @Get('/a') a() {}
+  }
+
   test.each([
+    [Habit, /p.Habit.a has a decorator such as @Get.*Use @OnRequest/],
     [TwoBodies, /p.TwoBodies.a has two body arguments, "model" and "other".*merge them/],
     [Misnamed, /"note" of p.Misnamed.a must be named "model"/],
     [Union, /"x" of p.Union.a has no type.*type: String/],

@@ -106,6 +106,14 @@ describe('framex run', () => {
       { 'config.toml': '[server]\nprot = 1' },
       /config.toml: server.prot is not a setting. Did you mean "port"/,
     ],
+    [[], { 'config.toml': '[server]\nload_plugins = []' }, /It belongs at the top/],
+    [
+      ['--load-plugins', 'foo'],
+      {
+        'foo.ts': `class Config {}\n${pluginSource('foo', { members: 'constructor(config: Config) {}' })}`,
+      },
+      /argument Config[^]*"providers", as "configClass"/,
+    ],
     [['--load-builtin-plugins', 'ecko'], {}, /must be one of "echo", "proxy"/],
     [['--port', 'x'], {}, /--port.*whole number/],
     [['--dashboard', '--dashboard-host', '0.0.0.0'], {}, /Set server.dashboard_key/],
@@ -253,7 +261,7 @@ describe('the example', () => {
 
 test('an uncompiled plugin may import JSON, a numeric enum, and DTOs that refer to each other', async () => {
   const dto = (own: string, other: string) =>
-    `import { Type } from 'class-transformer'; import { ${other} } from './${other}'; export class ${own} { @Type(() => ${other}) other?: Readonly<${other}>; }`;
+    `import { Type } from 'class-transformer'; import { IsOptional } from 'class-validator'; import { ${other} } from './${other}'; export class ${own} { @IsOptional() @Type(() => ${other}) other?: Readonly<${other}>; }`;
   const members =
     "@framex.OnRequest('/level', { methods: ['POST'] }) level(@Query() { level }: Filter, @framex.Arg('model') a: A) { return [level, data.n, a.other.constructor.name]; }";
   const head =

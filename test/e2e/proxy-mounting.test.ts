@@ -349,3 +349,16 @@ describe('awkward upstreams', () => {
     }
   });
 });
+
+test('a proxy that is not enabled, and a key rule for no path, are warnings', async () => {
+  const [logs, { url }] = [captureLogs(), await startUpstream(documentOf(['GET /a']))];
+  await startProxy({ proxyUrls: [url] }, { server: { enableProxy: false } });
+  await startProxy({
+    proxyUrls: { [url]: { prefix: 'p' } },
+    auth: { rules: { '/p/a': ['k'], '/openapi.json': ['k'] } },
+  });
+  expect(logs.lines.filter((line) => line.startsWith('warn'))).toEqual([
+    expect.stringContaining('Set server.enable_proxy'),
+    expect.stringContaining('"/p/a" in plugins.proxy.auth.rules matches no path'),
+  ]);
+});

@@ -32,7 +32,7 @@ async function listen(app: any) {
 /** An app on a real port, which the caller closes. */
 export async function openApp(options: Parameters<typeof createTestApp>[0]) {
   const muted = Logger.overrideLogger;
-  Logger.overrideLogger = () => undefined;
+  Logger.overrideLogger = () => undefined; // Nest's testing module would print errors that tests cause on purpose.
   try {
     const app = await createTestApp(options);
     return { ...(await listen(app)), api: app.get(PluginApiService) as any };

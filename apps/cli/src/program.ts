@@ -41,6 +41,7 @@ export function createProgram(): Command {
     .enablePositionalOptions();
 
   withPortFlags(about(program, 'run', 'Start the service', { prints: false }))
+    .showHelpAfterError('(Name plugins with --load-plugins. See --help.)')
     .option('--watch', 'restart when a plugin or the settings change')
     .action(async (flags: Flags) =>
       flags.watch ? (await load.watch()).watch(flags) : (await load.serve()).serve(flags, 'serve'),

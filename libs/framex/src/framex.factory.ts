@@ -46,6 +46,13 @@ export async function createApp(
     if (sink) logger.sinks.push(sink);
     return manage(app, settings, role);
   } catch (error) {
+    // Nest's advice is about a module that the plugin's author never wrote.
+    if (
+      error instanceof Error &&
+      /^Nest can't resolve .* in the \w*PluginModule\b/.test(error.message)
+    ) {
+      error.message = `${error.message.split('\n', 1).join('')}\nName it in that plugin's @Plugin({ … }): in "providers", as "configClass", or through "imports".`;
+    }
     await reportBootFailure(error);
     throw error;
   }

@@ -37,7 +37,13 @@ export class ProxyPlugin {
     @Inject(HTTP_SURFACE) surface: HttpSurface,
     @Optional() @Inject(ACCESS_GATE) gate?: AccessGate,
   ) {
-    if (!settings.values.server.enableProxy || !runtime.hosted) return;
+    const { enableProxy } = settings.values.server;
+    if (!enableProxy && !role.transient && Object.keys(config.proxyUrls).length) {
+      runtime.logger.warn(
+        'proxy_urls is set, but nothing is mounted. Set server.enable_proxy = true, or pass --enable-proxy.',
+      );
+    }
+    if (!enableProxy || !runtime.hosted) return;
     // Before any `onStart`: other plugins' declarations are checked against the upstreams' documents.
     lifecycle.attach({
       prepare: async () => {

@@ -36,6 +36,8 @@ export interface Shared {
 /** One upstream service: keeps its document current, and its operations in the registry. */
 export class Upstream {
   readonly client: UpstreamClient;
+  /** Those of its document, once that has been read. */
+  paths?: string[];
   private readonly logger = new Logger('proxy');
   private readonly target: UpstreamTarget;
   private readonly relay: Relay;
@@ -169,6 +171,7 @@ export class Upstream {
     if (this.mounted)
       this.logger.log(`Upstream ${url} has changed: ${apis.length} operations are mounted.`);
     this.mounted = { digest, operations: apis.length };
+    this.paths = document.paths;
     this.onMount();
   }
 }

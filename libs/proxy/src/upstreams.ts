@@ -4,6 +4,7 @@ import type { FramexSettings } from '#config';
 import {
   type AccessGate,
   type ApiRegistry,
+  DOCS_PATHS,
   type HttpSurface,
   internalApi,
   PathRules,
@@ -13,6 +14,7 @@ import {
   Unit,
   UPSTREAM_STATES_API,
 } from '#core';
+import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import { proxiedFunction } from './functions/proxied-function.js';
 import { type ProxySettings, upstreamsOf } from './proxy-config.js';
 import { Upstream } from './upstream.js';
@@ -33,6 +35,7 @@ interface Host {
 export class Upstreams {
   private readonly logger = new Logger('proxy');
   private readonly upstreams: Upstream[];
+  private readonly keys: PathRules<string[]>;
   private readonly said = new Set<string>();
 
   constructor(
@@ -45,12 +48,13 @@ export class Upstreams {
       resolveLimits(settings, 'proxy', 'proxy.ProxyPlugin', config.ingressConfig),
     );
     runtime.units.push(unit);
+    this.keys = new PathRules(Object.entries(config.auth.rules));
     const shared = {
       config,
       settings,
       registry,
       unit,
-      keys: new PathRules(Object.entries(config.auth.rules)),
+      keys: this.keys,
       warn: (text: string) => this.warnOnce(text),
     };
     this.upstreams = upstreamsOf(config).map(
@@ -103,6 +107,17 @@ export class Upstreams {
     }
     if (!role.ingress) return;
 
+    if (this.upstreams.every(({ paths }) => paths)) {
+      const paths = this.upstreams.flatMap((upstream) => [
+        ...(upstream.paths ?? []),
+        upstream.settings.docsPath ?? '/openapi.json',
+      ]);
+      for (const pattern of this.keys.unused([...paths, DOCS_PATHS.document, FUNCTIONS_PATH])) {
+        this.warnOnce(
+          `"${pattern}" in plugins.proxy.auth.rules matches no path of an upstream. Write the upstream's own path, with no prefix.`,
+        );
+      }
+    }
     for (const upstream of this.upstreams) {
       const own = routes.filter(({ api }) => api.description.upstream === upstream.settings.url);
       for (const { method, path } of own.filter((route) =>

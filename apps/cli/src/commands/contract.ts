@@ -41,7 +41,9 @@ export function writeContract(flags: OutputFlags): Promise<void> {
 export async function checkContract(file: string, flags: Flags): Promise<void> {
   const before = parseContract(readTextFile(file, file), file);
   if (!before)
-    throw new BootError(`${file} is not a contract. Write one with: framex contract --out ${file}`);
+    throw new BootError(
+      `${file} is not a contract. Name a file that "framex contract --out" wrote.`,
+    );
   await withApp(flags, 'inspect', (app) => {
     const { plugins } = app.get(ApiRegistry);
     const declaring = (names: string[]): string[] =>

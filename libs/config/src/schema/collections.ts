@@ -74,7 +74,13 @@ export function table<Fields extends Record<string, Setting<unknown>>>(
 
   function refuse(key: string, place: Place): never {
     const known = names.map(snakeCase);
+    // In TOML a key belongs to the table above it, which is easy to miss.
+    const misplaced =
+      place.key && /^(load_(builtin_)?plugins|disabled_plugins|data_dir)$/.test(key)
+        ? ' It belongs at the top, above every [table].'
+        : '';
     const hint =
+      misplaced ||
       suggest(key, known) ||
       (known.length ? ` The keys here are: ${known.join(', ')}.` : ' No keys belong here.');
     return place.child(key).fail(`is not a setting.${hint}`);

@@ -157,3 +157,11 @@ test('of a transformed field, what a hook has set is converted, and what it left
   ]);
   expect(() => patched('banana')).toThrow('ISO 8601');
 });
+
+test('a nested DTO is required, though it has only @Type', async () => {
+  class Post {
+    @Type(() => Node) root!: Node;
+  }
+  for (const x of [{}, { root: null }])
+    expect(await attempt(binderOf(Post, 'body'), x)).toBeUndefined();
+});

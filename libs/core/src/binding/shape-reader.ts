@@ -7,6 +7,7 @@ import {
   enumValues,
   type Field,
   isOpaque,
+  itemOf,
   type ScalarKind,
   type Shape,
   type ValueType,
@@ -81,11 +82,13 @@ export class ShapeReader {
     rules: Rule[],
   ): Field {
     const initial = blank[property];
-    const checked = rules.some((rule) => rule.type !== 'whitelistValidation');
+    const shape = this.fieldShape(type, blank, property, rules);
+    const typed = Boolean(transformerMetadata.findTypeMetadata(type, property));
+    const isNested = typed && ['dto', 'union'].includes(itemOf(shape).kind);
+    const checked = isNested || rules.some((rule) => rule.type !== 'whitelistValidation');
     const conditional = rules.some((rule) => rule.type === 'conditionalValidation');
     const exposed = transformerMetadata.findExposeMetadata(type, property) as
       { options: { name?: string } } | undefined;
-    const shape = this.fieldShape(type, blank, property, rules);
     return {
       property,
       name: exposed?.options.name ?? property,
@@ -97,7 +100,7 @@ export class ShapeReader {
       transforms: transformerMetadata
         .findTransformMetadatas(type, property, PLAIN_TO_CLASS)
         .map(({ transformFn }) => transformFn),
-      typed: Boolean(transformerMetadata.findTypeMetadata(type, property)),
+      typed,
       documentation: Reflect.getMetadata(
         'swagger/apiModelProperties',
         blank,

@@ -1,5 +1,5 @@
 import type { Provider, Type } from '@nestjs/common';
-import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
+import { HTTP_CODE_METADATA, METHOD_METADATA } from '@nestjs/common/constants.js';
 import { BootError, checkSetting, unitLimits, type UnitLimits } from '#config';
 import { type Binder, createBinder } from '../binding/create-binder.js';
 import { SchemaCatalog } from '../binding/schema-catalog.js';
@@ -14,7 +14,13 @@ import {
 } from '../decorators/plugin.decorator.js';
 import type { ApiDescription } from '../registry/api.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
-import { checkArguments, isArgument, type Parameter, readParameters } from './read-parameters.js';
+import {
+  checkArguments,
+  isArgument,
+  type Parameter,
+  readParameters,
+  uploadOf,
+} from './read-parameters.js';
 
 export interface HandlerDefinition {
   readonly method: string;
@@ -91,6 +97,14 @@ function defineUnit(
   describer: Describer,
 ): UnitDefinition {
   const name = `${describer.plugin}.${type.name}`;
+  const stray = Object.entries(Object.getOwnPropertyDescriptors(type.prototype)).find(
+    ([, { value }]) =>
+      typeof value === 'function' && Reflect.hasMetadata(METHOD_METADATA, value as object),
+  );
+  if (stray)
+    throw new BootError(
+      `${name}.${stray[0]} has a decorator such as @Get, which works only in a controller. Use @OnRequest, or move it to one of the plugin's "controllers".`,
+    );
   return {
     type,
     token,
@@ -120,7 +134,9 @@ function defineHandler(
 
   const status = Reflect.getMetadata(HTTP_CODE_METADATA, prototype[method] as object) as
     number | undefined;
-  const route = trigger ? undefined : describeRoute(subject, declaration.path, options, status);
+  const route = trigger
+    ? undefined
+    : describeRoute(subject, declaration.path, options, { status, upload: uploadOf(type, method) });
   const context = { subject, path: route?.path, shapes: describer.shapes };
   const parameters = declaration.invoke ? [] : readParameters(type, method, context);
   checkArguments(parameters, context);

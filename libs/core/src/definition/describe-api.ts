@@ -22,7 +22,7 @@ export function describeRoute(
   subject: string,
   path: string | undefined,
   options: RequestOptions,
-  status?: number,
+  ofNest: Pick<RouteDescription, 'status' | 'upload'> = {},
 ): RouteDescription | undefined {
   const { callType = path === undefined ? ApiType.FUNC : ApiType.HTTP, apiPrefix = true } = options;
   if (callType === ApiType.FUNC) return undefined;
@@ -65,7 +65,7 @@ export function describeRoute(
   return {
     methods,
     path: prefixed,
-    status,
+    ...ofNest,
     raw: options.rawResponse === true || (!apiPrefix && !options.stream),
   };
 }

@@ -36,6 +36,12 @@ export function nestParametersOf(type: object, method: string): NestParameters {
   return (Reflect.getMetadata(ROUTE_ARGS_METADATA, type, method) ?? {}) as NestParameters;
 }
 
+export function uploadOf(type: object, method: string): 'file' | 'files' | undefined {
+  const kinds = Object.keys(nestParametersOf(type, method)).map((key) => key.split(':')[0]);
+  if (kinds.includes(String(RouteParamtypes.FILES))) return 'files';
+  return kinds.includes(String(RouteParamtypes.FILE)) ? 'file' : undefined;
+}
+
 export function readParameters(
   type: { prototype: object },
   method: string,

@@ -60,7 +60,10 @@ function checkDeclarations(
     const suppliers = registry.suppliers
       .filter((supplier) => supplier.couldSupply(name))
       .map((supplier) => supplier.name);
-    const hint = suggest(name, index.byName.keys());
+    const isEcho = /^(\w+ )?\/api\/v1\/echo(_model|_stream)?$|^echo\./.test(name);
+    const hint = isEcho
+      ? ' The built-in echo plugin has it: --load-builtin-plugins echo.'
+      : suggest(name, index.byName.keys());
     if (suppliers.length)
       warnings.push(
         `${subject} needs "${name}", which no ${suppliers.join(' or ')} offers yet. Calls to it give 503 until one does.${hint}`,

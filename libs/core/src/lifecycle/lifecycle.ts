@@ -58,7 +58,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
         ({ definition }) => `${definition.type.name} (${definition.metadata.file})`,
       );
       throw new BootError(
-        `Two plugins are named "${runtime.name}": ${first} and ${second}. Rename one, or add it only once.`,
+        `Two plugins are named "${runtime.name}": ${first} and ${second}. Rename one, or add it only once: in code, or in load_plugins.`,
       );
     }
     this.runtimes.set(foldKey(runtime.name), runtime);

@@ -44,6 +44,8 @@ export interface RouteDescription {
   readonly raw: boolean;
   /** The content type of the request's body, where it is not JSON. */
   readonly consumes?: string;
+  /** It takes one upload or several, by Nest's `@UploadedFile` or `@UploadedFiles`. */
+  readonly upload?: 'file' | 'files';
   /** For calls by name alone. */
   readonly unexposed?: boolean;
 }

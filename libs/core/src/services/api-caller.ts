@@ -80,9 +80,12 @@ export class ApiCaller {
     const { registry, plugin } = this;
     const api = registry.find(name);
     if (plugin && !this.isDeclared(plugin, name, api)) {
+      const hint = api
+        ? ''
+        : suggest(name, [...plugin.description.requires, ...plugin.description.optional]);
       throw failure(
         'API_NOT_DECLARED',
-        `Plugin "${plugin.name}" called "${name}" without declaring it. Add it to requiredRemoteApis.`,
+        `Plugin "${plugin.name}" called "${name}" without declaring it.${hint || ' Add it to requiredRemoteApis.'}`,
       );
     }
     if (!api) {

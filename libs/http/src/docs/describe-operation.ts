@@ -1,4 +1,11 @@
-import { type ApiDescription, type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#core';
+import {
+  type Api,
+  type ApiDescription,
+  type JsonSchema,
+  SCHEMA_PREFIX,
+  type SchemaMap,
+  schemaNameOf,
+} from '#core';
 
 export type Operation = Record<string, unknown> & {
   parameters?: { name: string; in: string }[];
@@ -56,6 +63,20 @@ export function operationIdOf(method: string, path: string): string {
     .toLowerCase()
     .replace(/[^a-z\d]+/g, '_')
     .replace(/_$/, '');
+}
+
+/** The `model`'s fields and the file. Its interceptor does not tell the field's name, so the usual one is assumed. */
+export function describeUpload({ description, schemas }: Api, field: 'file' | 'files'): JsonSchema {
+  const model =
+    schemas[
+      schemaNameOf(description.args.find((argument) => argument.in === 'body')?.schema.$ref) ?? ''
+    ];
+  const file = { type: 'string', format: 'binary' };
+  const properties = {
+    ...model?.properties,
+    [field]: field === 'file' ? file : { type: 'array', items: file },
+  };
+  return { type: 'object', properties, required: [...(model?.required ?? []), field] };
 }
 
 /** An operation from the registry's description alone. */

@@ -5,9 +5,12 @@ import {
   type DocumentFragment,
   isLocalApi,
   type PluginDescription,
+  SCHEMA_PREFIX,
+  type SchemaMap,
 } from '#core';
 import {
   describeOperation,
+  describeUpload,
   enveloped,
   type Operation,
   operationIdOf,
@@ -20,6 +23,7 @@ export function describeSource(
   scanned: DocumentFragment | undefined,
 ): DocumentFragment {
   const paths: DocumentFragment['paths'] = {};
+  const forms: SchemaMap = {};
   const put = (path: string, method: string, operation: Operation): void =>
     void ((paths[path] ??= {})[method.toLowerCase()] = operation);
 
@@ -40,6 +44,14 @@ export function describeSource(
     if (!route) continue;
     for (const method of route.methods) {
       const own = describeOperation(api.description, method);
+      if (route.upload) {
+        const name = `${String(own.operationId)}_form`;
+        forms[name] = describeUpload(api, route.upload);
+        own.requestBody = {
+          required: true,
+          content: { 'multipart/form-data': { schema: { $ref: SCHEMA_PREFIX + name } } },
+        };
+      }
       const decorated = scanned?.paths[route.path]?.[method.toLowerCase()];
       // A controller's route that the scan lacks has `@ApiExcludeEndpoint`.
       if (decorated) put(route.path, method, overlay(own, decorated, api.description));
@@ -50,6 +62,7 @@ export function describeSource(
   const own = apis.find(isLocalApi)?.schemas ?? {};
   const schemas = {
     ...(mergeRecords(scanned?.components.schemas ?? {}, own) as object),
+    ...forms,
     ...SHARED_SCHEMAS,
   };
   return {
