@@ -403,6 +403,7 @@ describe('work that outlasts what started it', () => {
   });
 
   test('a timer that passes its deadline still does not overlap', async () => {
+    captureLogs();
     const state = { inside: 0, most: 0, runs: 0 };
     @Plugin({ name: 'late', version: '1' })
     class Late {
