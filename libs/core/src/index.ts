@@ -64,6 +64,7 @@ export { callerFile } from './loading/caller-file.js';
 export { importFile } from './loading/import-file.js';
 export { loadPlugins } from './loading/load-plugins.js';
 export { type ApiMock, mockSource } from './mocks.js';
+export { decodePointerToken } from './openapi/decode-pointer-token.js';
 export { reachableSchemas, schemaNameOf } from './openapi/reachable-schemas.js';
 export { upgradeSchemas, walkDocument } from './openapi/walk-document.js';
 export { isLocalApi, type LocalApi } from './plugin/create-local-api.js';
@@ -112,4 +113,5 @@ export {
 export { FRAMEX_VERSION } from './version.js';
 export { buildRequest, type OutgoingRequest } from './wire/build-request.js';
 export { type Detour, detourFor, UPSTREAM_CHANNEL } from './wire/detour.js';
+export { hasBody } from './wire/has-body.js';
 export { FILE_HEADER, type IncomingReply, readReply } from './wire/read-reply.js';

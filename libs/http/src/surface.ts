@@ -8,6 +8,7 @@ import {
   type DocumentFragment,
   type HttpSurface,
   type InjectedRequest,
+  ownerOf,
   type PageHandler,
   type ReplySink,
 } from '#core';
@@ -55,7 +56,7 @@ export class Surface implements HttpSurface {
     const { routes, apis } = this.registry.index;
     const mounts = apis
       .filter(({ description }) => description.trigger?.on === 'mount')
-      .map(({ description }) => `/plugins/${description.extension ?? description.plugin}/*`);
+      .map(({ description }) => `/plugins/${ownerOf(description)}/*`);
     return [
       ...routes.map(({ path }) => path),
       ...mounts,

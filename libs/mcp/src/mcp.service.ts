@@ -48,16 +48,10 @@ export class McpService {
     lifecycle.attach({
       announce: () => {
         this.warn();
-        const routeless = [...this.tools()].filter(
-          ([
-            ,
-            {
-              api: {
-                description: { route },
-              },
-            },
-          ]) => !route || (route.unexposed && !gate?.protects(route.path)),
-        );
+        const routeless = [...this.tools()].filter(([, { api }]) => {
+          const { route } = api.description;
+          return !route || (route.unexposed && !gate?.protects(route.path));
+        });
         if (!routeless.length || gate?.protects(MCP_PATH)) return;
         new Logger('MCP').warn(
           `Anyone can call ${routeless.length} tool(s) that have no route, such as ${routeless[0]?.[0]}. Add a rule for ${MCP_PATH} to auth.rules.`,

@@ -3,8 +3,7 @@ import type { Tool } from '@modelcontextprotocol/sdk/types.js';
 import {
   type Api,
   type ApiIndex,
-  matchesPattern,
-  namesOf,
+  matchesApi,
   reachableSchemas,
   SCHEMA_PREFIX,
   walkDocument,
@@ -19,10 +18,7 @@ export function toolsOf(
 ): Map<string, { tool: Tool; api: Api }> {
   const exposed = publicApis.filter(
     ({ description }) =>
-      !description.httpOnly &&
-      namesOf(description).some((name) =>
-        patterns.some((pattern) => matchesPattern(pattern, name)),
-      ),
+      !description.httpOnly && patterns.some((pattern) => matchesApi(pattern, description)),
   );
   const wanted = exposed.map(({ description: { id, route } }) =>
     (route ? id.toLowerCase().replace(' /api/v1/', ' ') : id)

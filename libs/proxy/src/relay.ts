@@ -8,7 +8,7 @@ import {
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import type { Call } from '#core';
+import { type Call, hasBody } from '#core';
 import { isRepeatable, OUR_COOKIE, type UpstreamTarget } from './upstream-target.js';
 
 /** They describe one connection, and so stop at us. */
@@ -205,7 +205,6 @@ export class Relay {
 
   private onError(error: Error, request: Passing): void {
     const passage = request[PASSAGE];
-    const hasBody = passage.chunked || Number(request.headers['content-length']) > 0;
     const stale =
       passage.outgoing?.reusedSocket &&
       ['ECONNRESET', 'EPIPE'].includes((error as NodeJS.ErrnoException).code ?? '');
@@ -215,7 +214,7 @@ export class Relay {
       !passage.call.ended &&
       !passage.call.reason &&
       isRepeatable(request.method) &&
-      !hasBody
+      !hasBody(request)
     )
       passage.send();
     // An upstream may answer, and close, before it has read the whole upload.

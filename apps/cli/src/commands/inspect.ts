@@ -29,7 +29,10 @@ function pluginsOf(
     }));
 }
 
-function pluginNamed(app: FramexApplication, name: string): ReturnType<typeof pluginsOf>[number] {
+export function pluginNamed(
+  app: FramexApplication,
+  name: string,
+): ReturnType<typeof pluginsOf>[number] {
   const plugins = pluginsOf(app);
   const plugin = plugins.find((each) => each.name === name);
   if (plugin) return plugin;

@@ -18,6 +18,7 @@ import { withApp } from '../open-app.js';
 import { print, table, wantsJson } from '../output.js';
 import { parseArguments, parseInput, typeNameOf } from '../parse-arguments.js';
 import { stdout } from '../stdout.js';
+import { pluginNamed } from './inspect.js';
 
 type InvokeFlags = Flags & { stdin?: boolean; help?: boolean };
 
@@ -45,13 +46,8 @@ export async function exec(flags: InvokeFlags, command: Command): Promise<void> 
   const [plugin, name, ...words] = command.args;
   if (plugin === undefined) command.help({ error: !flags.help });
   await withApp(flags, 'call', (app) => {
-    const { index, plugins } = app.get(ApiRegistry);
-    const names = plugins.map((each) => each.name);
-    if (!names.includes(plugin))
-      throw new BootError(
-        `There is no plugin named "${plugin}".${suggest(plugin, names) || ' See: framex plugins list'}`,
-      );
-
+    pluginNamed(app, plugin);
+    const { index } = app.get(ApiRegistry);
     const own = index.apis.filter(({ description }) => description.plugin === plugin);
     const commands = new Map(
       own.flatMap((api) =>

@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type Call, drained, failure, toPlain } from '#core';
+import { type Call, drained, failure, hasBody, toPlain } from '#core';
 import type { Channel } from '../wire/channel.js';
 import type { Destination, Switchboard } from '../wire/switchboard.js';
 import type { RequestHead } from './requests.js';
@@ -62,11 +62,7 @@ export async function relayRequest(
 }
 
 function sendBody(request: IncomingMessage, channel: Channel): void {
-  if (
-    request.headers['transfer-encoding'] === undefined &&
-    !Number(request.headers['content-length'])
-  )
-    return channel.end();
+  if (!hasBody(request)) return channel.end();
   // Once the reply is complete, the channel takes the rest and drops it.
   request.on('data', (chunk: Buffer) => {
     const waiting = channel.write(chunk);

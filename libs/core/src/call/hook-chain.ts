@@ -2,15 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#config';
 import { PATCHES } from '../binding/conversion.js';
 import { toPlainInput } from '../binding/to-plain.js';
-import {
-  type Api,
-  type ApiDescription,
-  type Args,
-  type HookKind,
-  namesOf,
-} from '../registry/api.js';
+import { type Api, type Args, type HookKind, matchesApi, namesOf } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
-import { matchesPattern } from '../registry/path-template.js';
 import type { Call } from './call.js';
 
 /** What a hook is told of the call that it sees. */
@@ -32,10 +25,6 @@ interface Hook {
   readonly kind: HookKind;
   readonly target: string;
   readonly priority: number;
-}
-
-export function hookMatches(target: string, description: ApiDescription): boolean {
-  return namesOf(description).some((name) => matchesPattern(target, name));
 }
 
 /** What hooks made of a plain copy, with the bound value itself wherever they left it alone. */
@@ -81,7 +70,7 @@ export class HookChain {
     const { all, byApi } = this.view();
     if (!all.length || api.origin === 'cluster') return undefined;
     if (!byApi.has(api)) {
-      const matching = all.filter(({ target }) => hookMatches(target, api.description));
+      const matching = all.filter(({ target }) => matchesApi(target, api.description));
       byApi.set(api, matching.length ? matching : undefined);
     }
     return byApi.get(api);

@@ -1,6 +1,5 @@
 import { BootError, foldKey, type Settings, suggest } from '#config';
-import { hookMatches } from '../call/hook-chain.js';
-import type { ApiSource, PluginDescription } from '../registry/api.js';
+import { type ApiSource, matchesApi, type PluginDescription } from '../registry/api.js';
 import { describeClash } from '../registry/api-index.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 
@@ -57,9 +56,7 @@ function checkDeclarations(
   ];
 
   for (const name of required.filter((each) => !index.byName.has(each))) {
-    const suppliers = registry.suppliers
-      .filter((supplier) => supplier.couldSupply(name))
-      .map((supplier) => supplier.name);
+    const suppliers = registry.suppliersOf(name);
     const isEcho = /^(\w+ )?\/api\/v1\/echo(_model|_stream)?$|^echo\./.test(name);
     const hint = isEcho
       ? ' The built-in echo plugin has it: --load-builtin-plugins echo.'
@@ -88,7 +85,7 @@ function checkDeclarations(
   }
 
   for (const target of targets) {
-    const matches = index.publicApis.filter(({ description }) => hookMatches(target, description));
+    const matches = index.publicApis.filter(({ description }) => matchesApi(target, description));
     const relayed = matches.find(
       ({ description }) =>
         description.route && !description.route.unexposed && description.upstream,

@@ -1,10 +1,5 @@
-import { hookMatches } from '../call/hook-chain.js';
-import type { Api, PluginDescription } from '../registry/api.js';
+import { type Api, matchesApi, ownerOf, type PluginDescription } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
-
-function ownerOf({ description }: Api): string {
-  return description.extension ?? description.plugin;
-}
 
 /**
  * By plugin, the others that it needs: the one that it extends, and the owners of the APIs that it
@@ -16,7 +11,7 @@ export function dependenciesOf(
 ): Map<string, string[]> {
   const hooks = index.apis.flatMap((api) =>
     api.description.trigger?.on === 'hook'
-      ? [{ owner: ownerOf(api), target: api.description.trigger.target }]
+      ? [{ owner: ownerOf(api.description), target: api.description.trigger.target }]
       : [],
   );
   const named = (names: readonly string[]): Api[] =>
@@ -27,13 +22,13 @@ export function dependenciesOf(
     const hooked = named(hooks.filter(({ owner }) => owner === name).map(({ target }) => target));
     const watchers = withHooks
       ? hooks.filter(({ target }) =>
-          called.some(({ description }) => hookMatches(target, description)),
+          called.some(({ description }) => matchesApi(target, description)),
         )
       : [];
     return [
       ...new Set([
         base ?? name,
-        ...[...called, ...hooked].map(ownerOf),
+        ...[...called, ...hooked].map(({ description }) => ownerOf(description)),
         ...watchers.map(({ owner }) => owner),
       ]),
     ].filter((other) => other !== name);

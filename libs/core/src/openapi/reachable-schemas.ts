@@ -1,13 +1,13 @@
-import { unescape } from 'node:querystring';
 import { SCHEMA_PREFIX } from '../binding/schema-catalog.js';
 import type { SchemaMap } from '../registry/api.js';
+import { decodePointerToken } from './decode-pointer-token.js';
 import { walkDocument } from './walk-document.js';
 
 /** The name of the component that a reference points at, or into. */
 export function schemaNameOf(reference: unknown): string | undefined {
   if (typeof reference !== 'string' || !reference.startsWith(SCHEMA_PREFIX)) return undefined;
   const [name = ''] = reference.slice(SCHEMA_PREFIX.length).split('/');
-  return unescape(name).replaceAll('~1', '/').replaceAll('~0', '~');
+  return decodePointerToken(name);
 }
 
 /** The named schemas that some schemas refer to, directly or not. */

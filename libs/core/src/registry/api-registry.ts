@@ -65,6 +65,11 @@ export class ApiRegistry {
     return apis?.[0];
   }
 
+  /** The names of what may yet offer an API. */
+  suppliersOf(api: string): string[] {
+    return this.suppliers.filter((supplier) => supplier.couldSupply(api)).map(({ name }) => name);
+  }
+
   /** The disabled plugin that keeps an API from running, if any. */
   disabledOwner({ description: { plugin, extension } }: Api): string | undefined {
     if (this.disabled.size === 0) return undefined;

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
+import { matchesPattern } from './path-template.js';
 
 export type Args = Record<string, unknown>;
 
@@ -151,4 +152,14 @@ export function namesOf({ name, route, trigger }: ApiDescription): string[] {
     ...(route ? [route.path, ...route.methods.map((method) => `${method} ${route.path}`)] : []),
     ...(name ? [name] : []),
   ];
+}
+
+/** Whether any name of an API fits a pattern, such as a hook's target. */
+export function matchesApi(pattern: string, description: ApiDescription): boolean {
+  return namesOf(description).some((name) => matchesPattern(pattern, name));
+}
+
+/** The plugin whose code an API is: for one that an extension added, the extension. */
+export function ownerOf({ extension, plugin }: ApiDescription): string {
+  return extension ?? plugin;
 }

@@ -2,14 +2,13 @@ import { suggest } from '#config';
 import { SchemaCatalog } from '../binding/schema-catalog.js';
 import { ShapeReader } from '../binding/shape-reader.js';
 import { isThenable } from '../call/call.js';
-import { hookMatches } from '../call/hook-chain.js';
 import type { Dispatcher } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
 import { failure, invalidInput } from '../errors/failure.js';
 import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { type ApiDefinition, type ApiHandler, RunTimeApis } from '../plugin/run-time-apis.js';
-import { type Api, type Args, namesOf } from '../registry/api.js';
+import { type Api, type Args, matchesApi, namesOf } from '../registry/api.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { CallOptions, CallOutcome } from './plugin-api.service.js';
 
@@ -89,9 +88,7 @@ export class ApiCaller {
       );
     }
     if (!api) {
-      const suppliers = registry.suppliers
-        .filter((supplier) => supplier.couldSupply(name))
-        .map((supplier) => supplier.name);
+      const suppliers = registry.suppliersOf(name);
       if (plugin ?? suppliers.length)
         throw failure(
           'API_UNAVAILABLE',
@@ -129,7 +126,7 @@ export class ApiCaller {
     return triggers.some(
       (trigger) =>
         trigger?.on === 'hook' &&
-        (api ? hookMatches(trigger.target, api.description) : trigger.target === name),
+        (api ? matchesApi(trigger.target, api.description) : trigger.target === name),
     );
   }
 }

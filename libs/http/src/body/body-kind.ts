@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
+import { hasBody } from '#core';
 
-export function bodyKindOf({
-  headers,
-}: IncomingMessage): 'none' | 'json' | 'form' | 'multipart' | 'other' {
-  if (headers['transfer-encoding'] === undefined && !Number(headers['content-length']))
-    return 'none';
-  const type = headers['content-type'] ?? '';
+export function bodyKindOf(
+  request: IncomingMessage,
+): 'none' | 'json' | 'form' | 'multipart' | 'other' {
+  if (!hasBody(request)) return 'none';
+  const type = request.headers['content-type'] ?? '';
   if (/^application\/([\w.-]+\+)?json\s*(;|$)/i.test(type)) return 'json';
   if (/^application\/x-www-form-urlencoded/i.test(type)) return 'form';
   return /^multipart\//i.test(type) ? 'multipart' : 'other';

@@ -14,6 +14,7 @@ import {
   isFile,
   Lifecycle,
   type LocalApi,
+  ownerOf,
   toPlain,
 } from '#core';
 import { type CacheStore, FileCacheStore, MemoryCacheStore } from './cache-stores.js';
@@ -132,8 +133,7 @@ export class ReplyCache {
     request: Request,
     values: unknown[],
   ): string {
-    const version = this.lifecycle.runtime(description.extension ?? description.plugin)?.description
-      .version;
+    const version = this.lifecycle.runtime(ownerOf(description))?.description.version;
     const credentials = Object.entries(request.headers)
       .filter(([name]) => CREDENTIAL.test(name))
       .sort();

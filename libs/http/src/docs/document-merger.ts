@@ -1,6 +1,5 @@
-import { unescape } from 'node:querystring';
 import { isRecord } from '#config';
-import { type DocumentFragment, SCHEMA_PREFIX, walkDocument } from '#core';
+import { decodePointerToken, type DocumentFragment, SCHEMA_PREFIX, walkDocument } from '#core';
 import { ERROR_SCHEMA, operationIdOf } from './describe-operation.js';
 
 type Node = Record<string, unknown>;
@@ -49,7 +48,7 @@ export class DocumentMerger {
     };
     const follow = (reference: string): string => {
       const [, kind = '', name = '', rest = ''] = COMPONENT.exec(reference) ?? [];
-      const chosen = adopt(kind, unescape(name).replaceAll('~1', '/').replaceAll('~0', '~'));
+      const chosen = adopt(kind, decodePointerToken(name));
       return chosen ? `#/components/${kind}/${chosen}${rest}` : reference;
     };
     const visit = (node: Node): void => {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { type Api, type Call, Dispatcher, failure, invalidInput, Lifecycle } from '#core';
+import { type Api, type Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
 import { exchangeOf } from '../exchange.js';
@@ -103,9 +103,7 @@ export class ApiRouter {
     response: Response,
     next: NextFunction,
   ): void {
-    const folder = this.lifecycle.runtime(
-      api.description.extension ?? api.description.plugin,
-    )?.staticDir;
+    const folder = this.lifecycle.runtime(ownerOf(api.description))?.staticDir;
     this.run(api, parent, response, async () => {
       const closed = once(response, 'close');
       if (

@@ -1,6 +1,5 @@
-import { unescape } from 'node:querystring';
 import { isRecord } from '#config';
-import { walkDocument } from '#core';
+import { decodePointerToken, walkDocument } from '#core';
 
 export type Node = Record<string, unknown>;
 
@@ -11,7 +10,7 @@ function pointTo(document: Node, reference: string): unknown {
   return reference
     .slice(2)
     .split('/')
-    .map((token) => unescape(token).replaceAll('~1', '/').replaceAll('~0', '~'))
+    .map(decodePointerToken)
     .reduce<unknown>(
       (node, token) =>
         typeof node === 'object' && node && Object.hasOwn(node, token)
