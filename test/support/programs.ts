@@ -37,6 +37,7 @@ export async function natsServer(...args: string[]) {
   const folder = makeFolder();
   let running;
   return {
+    folder,
     url: `nats://127.0.0.1:${port}`,
     env: { CLUSTER__SERVERS: `["nats://127.0.0.1:${port}"]` },
     async start() {

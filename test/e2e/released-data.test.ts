@@ -1,0 +1,85 @@
+// What users stored with a release must open whole in every later one.
+import { cpSync } from 'node:fs';
+import { useCassette } from 'framex/testing';
+import { expect, onTestFinished, test } from 'vitest';
+import { folderWith } from '../support/folder.js';
+import { fixture, framex, type Service, startService } from '../support/process.js';
+import { NATS, natsServer } from '../support/programs.js';
+import { startProxy } from '../support/upstream.js';
+
+const released = (name: string) => fixture(`released/${name}`);
+const PLUGINS = ['--load-plugins', released('keeper.ts')];
+
+function folderWithData() {
+  const cwd = folderWith();
+  cpSync(released('data'), `${cwd}/.framex`, { recursive: true });
+  return cwd;
+}
+
+async function expectWholeStore({ data, status }: Service) {
+  expect(await data('/api/v1/kept')).toEqual([
+    [
+      { key: 'lasting', value: 7 },
+      { key: 'plain', value: { text: 'résumé 报告', list: [1, null, true] } },
+    ],
+    [{ key: 'a key/with *', value: 'scoped' }],
+  ]);
+  expect([await data('/api/v1/bump'), await status('/api/v1/retired')]).toEqual([8, 503]);
+}
+
+test('a store in LMDB opens, with the plugins that were disabled', async () => {
+  await expectWholeStore(await startService(PLUGINS, { cwd: folderWithData() }));
+});
+
+test.skipIf(!NATS)('a store in JetStream opens, with the plugins that were disabled', async () => {
+  const nats = await natsServer();
+  onTestFinished(() => nats.remove());
+  cpSync(released('broker'), nats.folder, { recursive: true });
+  await nats.start();
+  await expectWholeStore(
+    await startService(['--use-cluster', ...PLUGINS], { cwd: folderWith(), env: nats.env }),
+  );
+});
+
+test('an archive imports', async () => {
+  const cwd = folderWith();
+  const { json } = await framex(['store', 'import', released('archive.jsonl')], { cwd });
+  expect(json()).toEqual({ imported: 4 });
+  await expectWholeStore(await startService(PLUGINS, { cwd }));
+});
+
+test('a cache file is a hit', async () => {
+  const { send } = await startService(PLUGINS, {
+    cwd: folderWithData(),
+    env: { CACHE: '{"enabled":true,"mode":"file"}' },
+  });
+  const { data, headers } = await send('/api/v1/quote', {
+    json: { sku: 'tea' },
+    headers: { authorization: 'k' },
+  });
+  expect([headers.get('x-framex-cache-status'), data]).toEqual([
+    'HIT',
+    'tea in EUR, from the release',
+  ]);
+});
+
+test('a contract passes for the code that it was written from, and fails without it', async () => {
+  const check = ['contract', 'check', released('contract.json')];
+  const cwd = folderWith();
+  const [same, empty] = [
+    await framex([...check, ...PLUGINS], { cwd }),
+    await framex(check, { cwd }),
+  ];
+  expect([same.code, same.json()]).toEqual([0, { compatible: true, breaks: [] }]);
+  expect([empty.code, empty.stdout]).toEqual([1, expect.stringContaining('/api/v1/quote')]);
+});
+
+test('a cassette replays', async () => {
+  const cassette = await useCassette(released('cassette.json'));
+  onTestFinished(() => cassette.eject());
+  const { api } = await startProxy({ proxyUrls: ['http://127.0.0.1:18113'] });
+  expect([
+    await api.callPluginApi('/bills', { year: 2026, model: { sum: 5 } }),
+    await api.callPluginApi('/logo'),
+  ]).toEqual([{ billed: '/bills?year=2026' }, Buffer.from([137, 80, 255, 0])]);
+});
