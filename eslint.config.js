@@ -4,7 +4,7 @@ import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const MIDDLE = [
+const FEATURES = [
   'http',
   'auth',
   'proxy',
@@ -12,21 +12,28 @@ const MIDDLE = [
   'cluster',
   'store',
   'events',
+  'cache',
   'mcp',
   'telemetry',
   'dashboard',
   'echo',
 ];
+/** Lowest first. Each may import those before it. */
+const GROUND = ['config', 'schema', 'loader', 'core', 'openapi'];
 
-/** What each project may import. Imports run downward, and never across a floor. */
+/** What each project may import. Imports run downward, and no feature imports another. */
 const BELOW = {
-  'libs/config': [],
-  'libs/core': ['config'],
-  ...Object.fromEntries(MIDDLE.map((lib) => [`libs/${lib}`, ['config', 'core']])),
-  'libs/framex': ['config', 'core', ...MIDDLE],
-  'libs/testing': ['config', 'core', ...MIDDLE, 'framex'],
-  'apps/cli': ['config', 'core', ...MIDDLE, 'framex'],
+  ...Object.fromEntries(GROUND.map((lib, floor) => [`libs/${lib}`, GROUND.slice(0, floor)])),
+  ...Object.fromEntries(FEATURES.map((lib) => [`libs/${lib}`, GROUND])),
+  'libs/framex': [...GROUND, ...FEATURES],
+  'libs/testing': [...GROUND, ...FEATURES, 'framex'],
+  'apps/cli': [...GROUND, ...FEATURES, 'framex'],
   'apps/example': [],
+};
+
+const PRIVATE_PARTS = {
+  regex: '^(@nestjs/[\\w-]+|class-validator|class-transformer|express)/',
+  message: "A library's own files are private. Reach them from the lib's `internals` folder.",
 };
 
 function importRules([project, below]) {
@@ -39,17 +46,18 @@ function importRules([project, below]) {
   ];
   if (project !== 'apps/example')
     patterns.push({ regex: '^framex($|/)', message: 'The package does not import itself.' });
-  if (['libs/core', 'libs/config'].includes(project)) {
+  if (GROUND.includes(project.replace('libs/', ''))) {
     patterns.push({
       regex: '^(express|@nestjs/platform-|@nats-io/)',
       message: 'The ground floor knows no transport.',
     });
   }
-  return {
-    files: [`${project}/src/**/*.ts`],
+  const restrict = (files, patterns) => ({
+    files: [`${project}/src/${files}`],
     ignores: ['**/*.spec.ts'],
     rules: { 'no-restricted-imports': ['error', { patterns }] },
-  };
+  });
+  return [restrict('**/*.ts', [...patterns, PRIVATE_PARTS]), restrict('internals/*.ts', patterns)];
 }
 
 export default defineConfig(
@@ -70,11 +78,11 @@ export default defineConfig(
       'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
     },
     rules: {
-      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true, includeTypes: true }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  ...Object.entries(BELOW).map(importRules),
+  ...Object.entries(BELOW).flatMap(importRules),
   // Tests need no types, and a handler under test may ignore what it is given.
   {
     files: ['test/**', '**/*.spec.ts'],

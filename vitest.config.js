@@ -1,10 +1,19 @@
 import { defineConfig } from 'vitest/config';
 
+/** Those that need no broker, browser or install, and start few processes. */
+const QUICK = [
+  '{apps,libs}/**/*.spec.ts',
+  'test/e2e/{auth,boot,cache,host-app,input,proxy-mounting,proxy-relay}.test.ts',
+];
+
 export default defineConfig({
   // `tsconfig.json` leaves the tests out, so their decorators are configured here.
   oxc: { target: 'es2022', decorator: { legacy: true, emitDecoratorMetadata: true } },
   test: {
-    include: ['{apps,libs}/**/*.spec.ts', 'test/**/*.test.ts'],
+    projects: [
+      { extends: true, test: { name: 'quick', include: QUICK } },
+      { extends: true, test: { name: 'slow', include: ['test/**/*.test.ts'], exclude: QUICK } },
+    ],
     // `framex` and `#core` are the built package, run by Node as a user's would be.
     server: { deps: { external: [/\/dist\//] } },
     setupFiles: ['test/support/setup.ts'],

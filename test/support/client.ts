@@ -1,6 +1,6 @@
 import { request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { parseEvents } from '#core';
+import { parseEvents } from '#openapi';
 
 export interface Options {
   method?: string;

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // Each command imports its code when it runs, so that `--help` and `--version` load no Nest.
 import { inspect } from 'node:util';
+import { isNestError } from './internals/is-nest-error.js';
 import { createProgram } from './program.js';
 
 /** `framex apis | head` is no error. */
@@ -12,7 +13,7 @@ createProgram()
   .parseAsync()
   .catch((error: unknown) => {
     // Our own errors and Nest's about injection say what to do. Any other needs its stack.
-    const explained = error instanceof Error && (error.name === 'BootError' || 'what' in error);
+    const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
     process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
       process.exit(1),
     );

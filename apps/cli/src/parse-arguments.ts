@@ -1,5 +1,7 @@
 import { BootError, foldKey, isRecord, parseBoolean, parseNumber, suggest } from '#config';
-import { type Args, type ArgumentDescription, type JsonSchema, schemaNameOf } from '#core';
+import type { Args, ArgumentDescription } from '#core';
+import { schemaNameOf } from '#openapi';
+import type { JsonSchema } from '#schema';
 
 export function typeNameOf(schema: JsonSchema): string {
   if (Array.isArray(schema.enum)) return schema.enum.join('|');

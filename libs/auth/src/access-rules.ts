@@ -1,4 +1,5 @@
-import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathRule, PathRules } from '#core';
+import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from '#core';
+import { type PathRule, PathRules } from '#openapi';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
 const DOCUMENT_URLS = [

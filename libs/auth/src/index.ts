@@ -1,1 +1,1 @@
-export { authProvider } from './auth.provider.js';
+export { FramexAuthModule } from './auth.module.js';

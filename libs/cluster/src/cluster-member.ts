@@ -10,12 +10,11 @@ import {
   type Lifecycle,
   type MemberInfo,
   type PluginDefinition,
-  replicaAssignment,
   type Role,
   startOrder,
   type StoreBackend,
-  toPlain,
 } from '#core';
+import { toPlain } from '#schema';
 import { connectBroker } from './broker/connect-broker.js';
 import { KvBackend } from './broker/kv-backend.js';
 import { runOnce } from './broker/run-once.js';
@@ -23,6 +22,7 @@ import { requestValue } from './calls/request-value.js';
 import { Connection, MANIFEST_TOPIC } from './connection.js';
 import { Presence } from './members/presence.js';
 import { LocalProcesses } from './processes/local-processes.js';
+import { replicaAssignment } from './processes/replica-assignment.js';
 import { ReplicaLink } from './processes/replica-link.js';
 
 const UPKEEP_MS = 1000;
@@ -80,7 +80,7 @@ export class ClusterMember implements Cluster, Feature {
       registry.suppliers.push({ name: 'cluster worker', couldSupply: () => true });
     this.answer(MANIFEST_TOPIC, () => this.presence.manifest);
     this.answer(HEALTH_TOPIC, () => lifecycle.health());
-    lifecycle.attach(this);
+    lifecycle.attach('cluster', this);
   }
 
   get members(): MemberInfo[] {

@@ -1,4 +1,4 @@
-export { BootError, messageOf } from './boot-error.js';
+export { assume, BootError, messageOf } from './boot-error.js';
 export { foldKey, snakeCase } from './keys.js';
 export { isRecord, mergeRecords, parseRecord } from './records.js';
 export * as schema from './schema/index.js';

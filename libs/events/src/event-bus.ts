@@ -1,14 +1,6 @@
 import { Injectable, Logger } from '@nestjs/common';
-import {
-  type Api,
-  ApiRegistry,
-  Call,
-  Dispatcher,
-  faultOf,
-  Lifecycle,
-  matchesPattern,
-  toPlain,
-} from '#core';
+import { type Api, ApiRegistry, Call, Dispatcher, faultOf, Lifecycle, matchesPattern } from '#core';
+import { toPlain } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
 
 /** An event is a call to each listener's API, so it needs nothing of its own to cross a cluster. */
@@ -33,7 +25,7 @@ export class EventBus implements PluginBus {
           : [],
       ),
     );
-    lifecycle.attach({
+    lifecycle.attach('events', {
       announce: () => this.early.splice(0).forEach((deliver) => deliver()),
       busy: () => this.delivering > 0,
     });

@@ -34,7 +34,7 @@ export class Timers implements Feature {
     @Inject(ROLE) private readonly role: Role,
     @Optional() @Inject(CLUSTER) private readonly cluster?: Cluster,
   ) {
-    lifecycle.attach(this);
+    lifecycle.attach('events', this);
   }
 
   async prepare(): Promise<void> {

@@ -1,16 +1,14 @@
 import type { DynamicModule, NestApplicationOptions, Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
+import { reportBootFailure } from '#cluster';
 import { Settings } from '#config';
-import { reportBootFailure, ROLE, type Role } from '#core';
+import { type Role, ROLE } from '#core';
 import { setupFramex } from '#http';
 import { FramexLogger, SENTRY, type SentryHooks } from '#telemetry';
+import type { FramexApplication } from './framex-application.js';
+import { explainInjectionError } from './internals/injection-error.js';
 import { FactoryAdapter, manage } from './manage-app.js';
-
-/** A normal Nest app, whose `listen` may take its port and host from the settings. */
-export type FramexApplication = NestExpressApplication & {
-  listen(): ReturnType<NestExpressApplication['listen']>;
-};
 
 /**
  * Makes a Nest app on the tuned adapter, with docs, FrameX's logger and graceful shutdown.
@@ -46,13 +44,7 @@ export async function createApp(
     if (sink) logger.sinks.push(sink);
     return manage(app, settings, role);
   } catch (error) {
-    // Nest's advice is about a module that the plugin's author never wrote.
-    if (
-      error instanceof Error &&
-      /^Nest can't resolve .* in the \w*PluginModule\b/.test(error.message)
-    ) {
-      error.message = `${error.message.split('\n', 1).join('')}\nName it in that plugin's @Plugin({ … }): in "providers", as "configClass", or through "imports".`;
-    }
+    explainInjectionError(error);
     await reportBootFailure(error);
     throw error;
   }

@@ -1,5 +1,6 @@
 import type { DynamicModule } from '@nestjs/common';
-import { definePlugin, type PluginClass, replicaAssignment } from '#core';
+import { replicaAssignment } from '#cluster';
+import { definePlugin, type PluginClass } from '#core';
 import type { Launch } from './launch.js';
 import { pluginModule } from './plugin-module.js';
 import {

@@ -1,3 +1,5 @@
-export { createApp, type FramexApplication } from './framex.factory.js';
+export type { FramexApplication } from './framex-application.js';
+export { createApp } from './framex.factory.js';
 export { launchModule } from './framex.module.js';
 export type { Launch } from './launch.js';
+export type { ApiMock } from './mocks.js';

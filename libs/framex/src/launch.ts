@@ -1,5 +1,7 @@
+import { replicaAssignment } from '#cluster';
 import type { FramexSettings, FramexSettingsInput } from '#config';
-import { type ApiMock, replicaAssignment, type Role } from '#core';
+import type { Role } from '#core';
+import type { ApiMock } from './mocks.js';
 
 /** What the command line and the testing module may say about an app, and users' code may not. */
 export interface Launch {

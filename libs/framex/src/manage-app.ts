@@ -1,10 +1,11 @@
 import { Logger } from '@nestjs/common';
 import { NestApplication } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
+import { reportBootFailure } from '#cluster';
 import { messageOf, type Settings } from '#config';
-import { DOCS_PATHS, explainListenError, Lifecycle, reportBootFailure, type Role } from '#core';
+import { DOCS_PATHS, explainListenError, Lifecycle, type Role } from '#core';
 import { FramexAdapter } from '#http';
-import type { FramexApplication } from './framex.factory.js';
+import type { FramexApplication } from './framex-application.js';
 
 /** Tells the cluster that this app's entry file can serve as a replica. */
 export class FactoryAdapter extends FramexAdapter {

@@ -40,7 +40,6 @@ export {
   type StreamEvent,
   StreamEventType,
   type UnitOptions,
-  type ValueType,
 } from '#core';
 export { OnBusEvent, OnTimer, PluginBus, type TimerOptions } from '#events';
 export { FramexAdapter, setupFramex } from '#http';
@@ -53,7 +52,9 @@ export {
   remoteOf,
   type RemoteOptions,
 } from '#remote';
+export type { ValueType } from '#schema';
 export { PluginStore, type StoreScope, type StoreWriteOptions } from '#store';
-export { type FramexApplication, FramexFactory } from './framex.factory.js';
+export type { FramexApplication } from './framex-application.js';
+export { FramexFactory } from './framex.factory.js';
 export { FramexModule } from './framex.module.js';
 export type { FramexModuleAsyncOptions, FramexModuleOptions } from './root-module.js';

@@ -1,8 +1,9 @@
 import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import { BootError, type FramexSettingsInput, Settings } from '#config';
-import { definePlugin, loadPlugins, type PluginClass } from '#core';
+import { definePlugin, isPluginClass, type PluginClass } from '#core';
+import { loadPlugins } from '#loader';
 import { ProxyPlugin } from '#proxy';
-import { kernelModule } from './kernel-module.js';
+import { FramexCoreModule } from './framex-core.module.js';
 import { type Launch, roleOf } from './launch.js';
 import { pluginModule } from './plugin-module.js';
 
@@ -53,7 +54,7 @@ export async function rootModule(
   const types = new Set<PluginClass>([
     ...builtIn,
     ...(options.plugins ?? []),
-    ...(await loadPlugins(entries, discoverPlugins)),
+    ...(await loadPlugins(entries, discoverPlugins, isPluginClass)),
   ]);
   const definitions = [...types].map(definePlugin);
 
@@ -80,7 +81,7 @@ export async function rootModule(
       );
     return new Settings({ ...sources, settings: given });
   };
-  const kernel = kernelModule({
+  const core = FramexCoreModule.forRoot({
     launch,
     imports: isAsync ? options.imports : undefined,
     settings: { provide: Settings, useFactory, inject: isAsync ? options.inject : undefined },
@@ -88,6 +89,6 @@ export async function rootModule(
   });
   return {
     module: FramexPluginsModule,
-    imports: [kernel, ...[...here].map((definition) => pluginModule(definition))],
+    imports: [core, ...[...here].map((definition) => pluginModule(definition))],
   };
 }

@@ -4,6 +4,7 @@ import { parse } from 'node:querystring';
 import type { NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
+import { addedConnectionListeners } from './internals/node-http.js';
 
 /**
  * An `ExpressAdapter` whose server makes requests and responses that have Express's prototypes
@@ -43,9 +44,7 @@ export class FramexAdapter extends ExpressAdapter {
     const server = options.httpsOptions
       ? createSecureServer({ ...options.httpsOptions, ...tuned }, app)
       : createServer(tuned, app);
-    // `forceCloseConnections` tracks sockets through a listener of its own.
-    for (const listener of stock.listeners('connection').slice(1))
-      server.on('connection', listener as () => void);
+    for (const listener of addedConnectionListeners(stock)) server.on('connection', listener);
     this.httpServer = server;
   }
 }

@@ -2,18 +2,19 @@ import { Inject, Injectable, Logger } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError } from '#config';
-import { ApiRegistry, Lifecycle, outlineOf, ROLE, type Role } from '#core';
-import { ROUTE_KEY } from './controllers/create-api-controller.js';
+import { ApiRegistry, Lifecycle, outlineOf, type Role, ROLE } from '#core';
+import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
+import { excludeFromPrefix } from './internals/exclude-from-prefix.js';
+import { useFirst } from './internals/use-first.js';
+import { watchAdapter } from './internals/watch-adapter.js';
 import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
 import { Traffic } from './pipeline/traffic.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
-import { excludeFromPrefix } from './routing/exclude-from-prefix.js';
 import { HostRoutes } from './routing/host-routes.js';
-import { watchAdapter } from './routing/watch-adapter.js';
 
 /** Puts FrameX into a Nest app's HTTP stack, whichever way the app was made. */
 @Injectable()
@@ -37,7 +38,7 @@ export class HttpMount {
     // Added before the app's own, which makes them its outermost interceptor and its last filter.
     config.addGlobalInterceptor(interceptor);
     config.addGlobalFilter(filter);
-    lifecycle.attach({
+    lifecycle.attach('http', {
       prepare: () => this.checkClashes(),
       announce: () => role.ingress && this.logApis(),
     });
@@ -62,12 +63,10 @@ export class HttpMount {
 
     // First, also in an Express instance that came with routes of its own: rules cover those too.
     const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
-    adapter.use(...first);
-    const { stack } = adapter.getInstance<{ router: { stack: unknown[] } }>().router;
-    stack.unshift(...stack.splice(-first.length));
+    useFirst(adapter, first);
 
     let afterMiddleware: (() => void) | undefined;
-    watchAdapter(adapter, {
+    const start = watchAdapter(adapter, {
       init: () => (afterMiddleware = excludeFromPrefix(this.config, this.lifecycle.all)),
       cors: (middleware) => (front.hostCors = middleware),
       beforeBodyParsers: () => void adapter.use(router.relay),
@@ -83,6 +82,7 @@ export class HttpMount {
         return key !== undefined;
       },
     });
+    this.lifecycle.attach('http', { start });
   }
 
   private checkClashes(): void {

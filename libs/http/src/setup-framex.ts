@@ -1,7 +1,9 @@
 import type { INestApplication } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { BootError } from '#config';
 import { addDocsPages } from './docs/add-docs-pages.js';
 import { OpenApiDocument } from './docs/openapi-document.js';
+import { FramexHttpModule } from './http.module.js';
 import { Pages } from './pipeline/pages.js';
 import { Surface } from './surface.js';
 
@@ -14,11 +16,10 @@ import { Surface } from './surface.js';
  * setupFramex(app);
  */
 export function setupFramex(app: INestApplication): void {
-  const { container } = app as unknown as {
-    container: { getModules(): Map<string, { hasProvider(token: unknown): boolean }> };
-  };
   // `app.get` of an absent provider would end the process, under Nest's default `abortOnError`.
-  if (![...container.getModules().values()].some((module) => module.hasProvider(Surface))) {
+  if (
+    ![...app.get(ModulesContainer).values()].some(({ metatype }) => metatype === FramexHttpModule)
+  ) {
     throw new BootError('The app has no FrameX. Import FramexModule.forRoot() in its root module.');
   }
   app.get(Surface).setUp(app);

@@ -14,7 +14,7 @@ import {
 } from '#core';
 import { describeSource } from './docs/describe-source.js';
 import { SwaggerScan } from './docs/swagger-scan.js';
-import { injectRequest } from './pipeline/inject-request.js';
+import { injectRequest } from './internals/inject-request.js';
 import { Pages } from './pipeline/pages.js';
 import { HostRoutes } from './routing/host-routes.js';
 

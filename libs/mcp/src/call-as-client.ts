@@ -1,17 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
-import {
-  type ApiDescription,
-  type Args,
-  buildRequest,
-  Call,
-  checkRequired,
-  drained,
-  forCaller,
-  type HttpSurface,
-  type IncomingReply,
-  readReply,
-} from '#core';
+import { type ApiDescription, type Args, Call, drained, forCaller, type HttpSurface } from '#core';
+import { buildRequest, checkRequired, type IncomingReply, readReply } from '#openapi';
 
 /** They describe the MCP request itself, and not who sent it. */
 const NOT_PASSED = /^(content-|accept|mcp-|transfer-encoding|connection|expect|last-event-id)/;

@@ -1,1 +1,2 @@
+export { FramexMcpModule } from './mcp.module.js';
 export { McpService } from './mcp.service.js';

@@ -6,18 +6,16 @@ import {
   ACCESS_GATE,
   type AccessGate,
   ApiRegistry,
-  buildRequest,
-  checkRequired,
   failure,
-  type OutgoingRequest,
   HTTP_SURFACE,
   type HttpSurface,
   Lifecycle,
   matchesPattern,
   PluginApiService,
-  ROLE,
   type Role,
+  ROLE,
 } from '#core';
+import { buildRequest, checkRequired, type OutgoingRequest } from '#openapi';
 import { callAsClient } from './call-as-client.js';
 import type { createMcpServer, ToolCaller } from './create-mcp-server.js';
 import { toolsOf } from './tools.js';
@@ -45,7 +43,7 @@ export class McpService {
     this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
     if (!values.mcp.enable || !role.ingress) return;
     surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response));
-    lifecycle.attach({
+    lifecycle.attach('mcp', {
       announce: () => {
         this.warn();
         const routeless = [...this.tools()].filter(([, { api }]) => {

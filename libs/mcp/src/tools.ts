@@ -1,13 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Tool } from '@modelcontextprotocol/sdk/types.js';
-import {
-  type Api,
-  type ApiIndex,
-  matchesApi,
-  reachableSchemas,
-  SCHEMA_PREFIX,
-  walkDocument,
-} from '#core';
+import { type Api, type ApiIndex, matchesApi } from '#core';
+import { reachableSchemas, walkDocument } from '#openapi';
+import { SCHEMA_PREFIX } from '#schema';
 
 const MAX_NAME_LENGTH = 64;
 

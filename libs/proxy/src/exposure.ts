@@ -1,4 +1,5 @@
-import { decodeFully, outlineOf, PathRules } from '#core';
+import { outlineOf } from '#core';
+import { decodeFully, PathRules } from '#openapi';
 import type { UpstreamDocument } from './document/read-document.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import type { ProxySettings, UpstreamSettings } from './proxy-config.js';

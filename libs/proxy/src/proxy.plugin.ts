@@ -45,7 +45,7 @@ export class ProxyPlugin {
     }
     if (!enableProxy || !runtime.hosted) return;
     // Before any `onStart`: other plugins' declarations are checked against the upstreams' documents.
-    lifecycle.attach({
+    lifecycle.attach('proxy', {
       prepare: async () => {
         if (surface.needsSetup)
           throw new BootError(

@@ -8,7 +8,8 @@ import {
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { type Call, hasBody } from '#core';
+import type { Call } from '#core';
+import { hasBody } from '#openapi';
 import { isRepeatable, OUR_COOKIE, type UpstreamTarget } from './upstream-target.js';
 
 /** They describe one connection, and so stop at us. */

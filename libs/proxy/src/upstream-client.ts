@@ -2,15 +2,12 @@ import { Agent } from 'undici';
 import {
   type ApiDescription,
   type Args,
-  buildRequest,
   type Call,
-  type IncomingReply,
   invalidInput,
   isAsyncIterable,
-  type OutgoingRequest,
   PluginApiError,
-  readReply,
 } from '#core';
+import { buildRequest, type IncomingReply, type OutgoingRequest, readReply } from '#openapi';
 import type { Exposure } from './exposure.js';
 import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 

@@ -1,5 +1,6 @@
 import type { FramexSettings } from '#config';
-import { type Call, detourFor, failure, type PathRules } from '#core';
+import { type Call, failure } from '#core';
+import { detourFor, type PathRules } from '#openapi';
 import type { UpstreamSettings } from './proxy-config.js';
 
 export const OUR_COOKIE = /^\s*framex_(token|login_\w+)=/;

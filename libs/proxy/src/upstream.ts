@@ -4,14 +4,13 @@ import { type FramexSettings, messageOf } from '#config';
 import {
   type Api,
   type ApiRegistry,
-  checkRequired,
   type DocumentFragment,
   failure,
-  type PathRules,
-  type SchemaMap,
   type Unit,
   type UpstreamState,
 } from '#core';
+import { checkRequired, type PathRules } from '#openapi';
+import type { SchemaMap } from '#schema';
 import { describeOperation } from './document/describe-operation.js';
 import { fetchDocument } from './document/fetch-document.js';
 import type { UpstreamDocument } from './document/read-document.js';

@@ -7,13 +7,13 @@ import {
   DOCS_PATHS,
   type HttpSurface,
   internalApi,
-  PathRules,
   type PluginRuntime,
   resolveLimits,
   type Role,
   Unit,
   UPSTREAM_STATES_API,
 } from '#core';
+import { PathRules } from '#openapi';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import { proxiedFunction } from './functions/proxied-function.js';
 import { type ProxySettings, upstreamsOf } from './proxy-config.js';

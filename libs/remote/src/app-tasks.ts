@@ -1,10 +1,10 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { Settings } from '#config';
-import { type Call, CLUSTER, type Cluster, Dispatcher, Lifecycle, type TaskRunner } from '#core';
+import { type Call, type Cluster, CLUSTER, Dispatcher, Lifecycle, type TaskRunner } from '#core';
 import { type Declaration, declarationsSoFar } from './declaration.js';
-import { packJob, runJob, travelsWhole } from './job.js';
+import { packJob, runJob, type Task, travelsWhole } from './job.js';
 import { packOutcome, unpackOutcome } from './outcome.js';
-import { runHere, type Task } from './run-here.js';
+import { runHere } from './run-here.js';
 import { ThreadPool } from './thread-pool.js';
 
 /** One app's way to run `remote()` functions: its threads and, in a cluster, a plugin's replicas. */
@@ -22,7 +22,7 @@ export class AppTasks implements TaskRunner {
   ) {
     this.pool = new ThreadPool(values.server.numCpus);
     dispatcher.tasks = this;
-    lifecycle.attach({ prepare: () => this.share(), stop: () => this.pool.close() });
+    lifecycle.attach('remote', { prepare: () => this.share(), stop: () => this.pool.close() });
   }
 
   async run(task: Task, call: Call | undefined): Promise<unknown> {

@@ -1,3 +1,3 @@
-export { AppTasks } from './app-tasks.js';
 export type { RemoteOptions } from './declaration.js';
-export { Remote, remote, type RemoteFunction, type RemoteMethods, remoteOf } from './remote.js';
+export { FramexRemoteModule } from './remote.module.js';
+export { remote, Remote, type RemoteFunction, type RemoteMethods, remoteOf } from './remote.js';

@@ -2,7 +2,13 @@ import { deserialize, serialize } from 'node:v8';
 import { isRecord, messageOf } from '#config';
 import { failure } from '#core';
 import type { Declaration } from './declaration.js';
-import type { Task } from './run-here.js';
+
+export interface Task {
+  readonly declaration: Declaration;
+  readonly args: unknown[];
+  /** The instance or class of a method. */
+  readonly target?: object;
+}
 
 interface Job {
   readonly args: unknown[];

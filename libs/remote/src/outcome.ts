@@ -1,7 +1,8 @@
 import { deserialize, serialize } from 'node:v8';
 import { HttpException } from '@nestjs/common';
 import { messageOf } from '#config';
-import { failure, type Fault, faultOf, PluginApiError, toPlain } from '#core';
+import { failure, type Fault, faultOf, PluginApiError } from '#core';
+import { toPlain } from '#schema';
 
 // Cloning an error drops its class and its fields, so they travel as data.
 type Outcome =

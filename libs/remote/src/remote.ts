@@ -1,4 +1,5 @@
-import { Call, callerFile } from '#core';
+import { Call } from '#core';
+import { callerFile } from '#loader';
 import {
   type AnyFunction,
   type Declaration,
@@ -7,7 +8,8 @@ import {
   declare,
   type RemoteOptions,
 } from './declaration.js';
-import { runHere, type Task } from './run-here.js';
+import type { Task } from './job.js';
+import { runHere } from './run-here.js';
 import { ThreadPool } from './thread-pool.js';
 
 type Remotely<F> = F extends (...args: infer Args) => infer Result

@@ -1,15 +1,7 @@
 import type { Call } from '#core';
-import type { Declaration } from './declaration.js';
-import { packJob } from './job.js';
+import { packJob, type Task } from './job.js';
 import { unpackOutcome } from './outcome.js';
 import type { ThreadPool } from './thread-pool.js';
-
-export interface Task {
-  readonly declaration: Declaration;
-  readonly args: unknown[];
-  /** The instance or class of a method. */
-  readonly target?: object;
-}
 
 /** In this process: a synchronous function on a thread, an async one in place. */
 export async function runHere(

@@ -1,6 +1,7 @@
 // The entry file of each worker thread.
 import { messageOf } from '#config';
-import { Call, type CallContext, failure, importFile } from '#core';
+import { Call, type CallContext, failure } from '#core';
+import { importFile } from '#loader';
 import { type Address, type Declaration, declarationsOf } from './declaration.js';
 import { runJob } from './job.js';
 import { packOutcome } from './outcome.js';

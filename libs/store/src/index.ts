@@ -1,4 +1,5 @@
+export { pluginStoreProvider } from './plugin-store.provider.js';
 export { PluginStore, type StoreScope, type StoreWriteOptions } from './plugin-store.js';
 export { Records } from './records.js';
 export { exportStore, importStore } from './store-archive.js';
-export { pluginStoreProvider, storeProviders } from './store.providers.js';
+export { FramexStoreModule } from './store.module.js';

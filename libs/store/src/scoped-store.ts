@@ -1,4 +1,5 @@
-import { Call, failure, toPlain } from '#core';
+import { Call, failure } from '#core';
+import { toPlain } from '#schema';
 import type { PluginStore, StoreScope, StoreWriteOptions } from './plugin-store.js';
 import type { Owner, Records } from './records.js';
 

@@ -4,6 +4,7 @@ import type { LoggerService } from '@nestjs/common';
 import type { pino as Pino } from 'pino';
 import { type FramexSettings, isRecord } from '#config';
 import { Call } from '#core';
+import { RETHROWN, WIRING } from './internals/nest-log-contexts.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'silent'] as const;
 const COLOURS = {
@@ -13,17 +14,6 @@ const COLOURS = {
   warn: 'yellow',
   error: 'red',
 } as const;
-/** Nest's account of its own wiring: a line per module and route. */
-const WIRING = new Set([
-  'NestFactory',
-  'InstanceLoader',
-  'RoutesResolver',
-  'RouterExplorer',
-  'NestApplication',
-]);
-/** Under these Nest logs a boot error that it also throws. */
-const RETHROWN = new Set(['ExceptionHandler', 'NestApplication']);
-
 export interface LogEntry {
   readonly level: keyof typeof COLOURS;
   readonly message: string;

@@ -47,7 +47,7 @@ export async function startSentry(
     defaultIntegrations: false,
     integrations: [sentry.linkedErrorsIntegration(), sentry.onUncaughtExceptionIntegration()],
   });
-  lifecycle.attach({ stop: () => sentry.flush(2000) });
+  lifecycle.attach('telemetry', { stop: () => sentry.flush(2000) });
 
   const reported = new WeakSet<object>();
   const report = (error: unknown, call: Call, tags: Record<string, string>): void => {

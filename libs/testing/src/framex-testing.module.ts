@@ -6,8 +6,8 @@ import type { DynamicModule } from '@nestjs/common';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { Test } from '@nestjs/testing';
 import type { FramexSettingsInput } from '#config';
-import type { ApiMock, PluginClass } from '#core';
-import { launchModule } from '#framex';
+import type { PluginClass } from '#core';
+import { type ApiMock, launchModule } from '#framex';
 import { FramexAdapter, setupFramex } from '#http';
 
 export interface TestingOptions {

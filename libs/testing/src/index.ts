@@ -1,5 +1,5 @@
 // What `import … from 'framex/testing'` gives.
-export type { ApiMock } from '#core';
+export type { ApiMock } from '#framex';
 export { type Cassette, useCassette } from './cassette/use-cassette.js';
 export {
   createTestApp,

@@ -1,4 +1,5 @@
-import { parseEvents, type StreamEvent } from '#core';
+import type { StreamEvent } from '#core';
+import { parseEvents } from '#openapi';
 
 /**
  * Every event of a reply from supertest or `fetch`, the final `finish` or `error` included.

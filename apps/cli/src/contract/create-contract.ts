@@ -4,11 +4,10 @@ import {
   type ApiDescription,
   type ApiRegistry,
   type ArgumentDescription,
-  type JsonSchema,
   namesOf,
-  reachableSchemas,
-  type SchemaMap,
 } from '#core';
+import { reachableSchemas } from '#openapi';
+import type { JsonSchema, SchemaMap } from '#schema';
 
 const FORMAT = 1;
 

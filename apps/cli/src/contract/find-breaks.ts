@@ -1,4 +1,4 @@
-import type { SchemaMap } from '#core';
+import type { SchemaMap } from '#schema';
 import type { Contract, ContractApi } from './create-contract.js';
 import { SchemaComparison } from './schema-comparison.js';
 

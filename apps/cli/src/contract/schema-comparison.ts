@@ -1,4 +1,4 @@
-import type { JsonSchema, SchemaMap } from '#core';
+import type { JsonSchema, SchemaMap } from '#schema';
 import { type Variant, variantsOf } from './schema-variants.js';
 
 const LOWER_BOUNDS = ['minimum', 'exclusiveMinimum', 'minLength', 'minItems'];

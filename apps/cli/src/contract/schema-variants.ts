@@ -1,5 +1,6 @@
 import { isRecord } from '#config';
-import { type JsonSchema, type SchemaMap, schemaNameOf } from '#core';
+import { schemaNameOf } from '#openapi';
+import type { JsonSchema, SchemaMap } from '#schema';
 
 /** A schema with one type and no reference or combinator at its top. No type means any value. */
 export type Variant = Omit<JsonSchema, 'type'> & {

@@ -1,5 +1,6 @@
 import { isRecord } from '#config';
-import { type JsonSchema, type SchemaMap, schemaNameOf } from '#core';
+import { schemaNameOf } from '#openapi';
+import type { JsonSchema, SchemaMap } from '#schema';
 import type { Contract, ContractApi } from './create-contract.js';
 
 type Direction = 'Input' | 'Result';

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import OAuth2Strategy from 'passport-oauth2';
+import type OAuth2Strategy from 'passport-oauth2';
 import { isRecord, messageOf, type OAuthSettings } from '#config';
 import { failure } from '#core';
+import { OwnClientStrategy } from '../internals/own-client.strategy.js';
 import type { Caller } from '../key.strategy.js';
 import type { CookieKind, SignedCookies } from './signed-cookies.js';
 
@@ -60,7 +61,7 @@ function stateStore(cookies: SignedCookies): object {
 }
 
 /** The authorization-code flow with PKCE. The provider's token is used once, to learn the username. */
-export class ProviderStrategy extends OAuth2Strategy {
+export class ProviderStrategy extends OwnClientStrategy {
   constructor(
     settings: OAuthSettings,
     private readonly urls: ProviderUrls,
@@ -86,12 +87,7 @@ export class ProviderStrategy extends OAuth2Strategy {
         done(null, caller),
     );
 
-    // The client that passport-oauth2 brings has no timeout.
-    this._oauth2.getOAuthAccessToken = ((
-      code: string,
-      parameters: Record<string, string>,
-      done: Callback,
-    ) => {
+    this.exchangeCodeWith((code, parameters, done) => {
       const body = new URLSearchParams({
         ...parameters,
         code,
@@ -103,7 +99,7 @@ export class ProviderStrategy extends OAuth2Strategy {
           typeof token === 'string' ? done(null, token) : done(providerFailure('gave no token')),
         done,
       );
-    }) as typeof this._oauth2.getOAuthAccessToken;
+    });
   }
 
   override authenticate(request: Request): void {
@@ -145,11 +141,6 @@ export class ProviderStrategy extends OAuth2Strategy {
       },
       done,
     );
-  }
-
-  /** Passes our own errors on as they are. */
-  protected _createOAuthError(_message: string, error: unknown): unknown {
-    return error;
   }
 }
 

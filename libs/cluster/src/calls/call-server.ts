@@ -11,8 +11,8 @@ import {
   isAsyncIterable,
   isFile,
   iterateEvents,
-  toPlain,
 } from '#core';
+import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
 import type { Switchboard } from '../wire/switchboard.js';

@@ -1,15 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StreamableFile } from '@nestjs/common';
-import {
-  type Api,
-  type ApiDescription,
-  type Args,
-  type Call,
-  checkRequired,
-  type HookInput,
-  type SchemaMap,
-} from '#core';
+import type { Api, ApiDescription, Args, Call, HookInput } from '#core';
+import { checkRequired } from '#openapi';
+import type { SchemaMap } from '#schema';
 import type { Subjects } from '../wire/subjects.js';
 import { type Destination, type Switchboard, UNDELIVERED } from '../wire/switchboard.js';
 import { relayRequest } from './relay-request.js';

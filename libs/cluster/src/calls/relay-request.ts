@@ -1,5 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type Call, drained, failure, hasBody, toPlain } from '#core';
+import { type Call, drained, failure } from '#core';
+import { hasBody } from '#openapi';
+import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import type { Destination, Switchboard } from '../wire/switchboard.js';
 import type { RequestHead } from './requests.js';

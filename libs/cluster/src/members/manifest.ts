@@ -1,14 +1,13 @@
 import { createHash } from 'node:crypto';
-import {
-  type ApiDescription,
-  type ApiRegistry,
-  type ApiSource,
-  type DocumentFragment,
-  type HttpSurface,
-  type PluginDescription,
-  type SchemaMap,
-  toPlain,
+import type {
+  ApiDescription,
+  ApiRegistry,
+  ApiSource,
+  DocumentFragment,
+  HttpSurface,
+  PluginDescription,
 } from '#core';
+import { type SchemaMap, toPlain } from '#schema';
 
 /** A source of the registry as plain data: all that another member needs to route and document it. */
 export interface SharedSource {

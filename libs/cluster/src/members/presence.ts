@@ -1,14 +1,7 @@
 import { hostname } from 'node:os';
-import {
-  type ApiRegistry,
-  type ApiSource,
-  type HttpSurface,
-  type Lifecycle,
-  type MemberInfo,
-  replicaAssignment,
-  type Role,
-} from '#core';
+import type { ApiRegistry, ApiSource, HttpSurface, Lifecycle, MemberInfo, Role } from '#core';
 import type { Connection } from '../connection.js';
+import { replicaAssignment } from '../processes/replica-assignment.js';
 import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
 
 /** What this member tells the others of itself, and which queues it takes calls from. */

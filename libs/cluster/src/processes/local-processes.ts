@@ -1,7 +1,7 @@
 import type { FramexSettings } from '#config';
-import type { ReplicaAssignment } from '#core';
 import { PrivateBroker } from '../broker/private-broker.js';
 import { Reaper } from './reaper.js';
+import type { ReplicaAssignment } from './replica-assignment.js';
 import { Supervisor } from './supervisor.js';
 
 /** All that an ingress starts on its machine: the replicas and, with no `cluster.servers`, a broker. */

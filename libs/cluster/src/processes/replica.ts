@@ -1,8 +1,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { BootError, realEnvironment } from '#config';
-import { REPLICA_VARIABLE, type ReplicaAssignment } from '#core';
 import type { Reaper } from './reaper.js';
+import { REPLICA_VARIABLE, type ReplicaAssignment } from './replica-assignment.js';
 import type { IngressMessage, ReplicaMessage } from './replica-link.js';
 
 const EXIT_GRACE_MS = 2000;

@@ -1,14 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { type FramexSettings, messageOf } from '#config';
-import {
-  HEALTH_CHECK_TIMEOUT,
-  type PluginDefinition,
-  type ReplicaAssignment,
-  resolveLimits,
-} from '#core';
+import { HEALTH_CHECK_TIMEOUT, type PluginDefinition, resolveLimits } from '#core';
 import type { Reaper } from './reaper.js';
 import { Replica } from './replica.js';
+import type { ReplicaAssignment } from './replica-assignment.js';
 
 const HEALTH_CHECK_PERIOD = 15;
 const FIRST_BACK_OFF_MS = 250;

@@ -2,11 +2,9 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { PATCHES, ShapeReader, toPlain, toPlainInput } from '#schema';
 import { PluginApiError } from '../errors/plugin-api-error.js';
-import { PATCHES } from './conversion.js';
 import { createBinder } from './create-binder.js';
-import { ShapeReader } from './shape-reader.js';
-import { toPlain, toPlainInput } from './to-plain.js';
 
 class Node {
   @IsInt() id!: number;

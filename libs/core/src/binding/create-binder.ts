@@ -1,7 +1,7 @@
+import { Conversion, type DtoShape, type Shape } from '#schema';
 import { invalidInput } from '../errors/failure.js';
-import type { Api, ArgumentPlace, Args } from '../registry/api.js';
-import { Conversion } from './conversion.js';
-import type { DtoShape, Shape } from './shape.js';
+import type { Api } from '../registry/api.js';
+import type { Args, ArgumentPlace } from '../registry/api-description.js';
 
 /** A handler's parameter that takes one argument. */
 export interface SingleArgument {

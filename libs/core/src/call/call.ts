@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { TaskRunner } from '../ports.js';
-import type { Api } from '../registry/api.js';
+import type { ApiDescription, Origin } from '../registry/api-description.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
 import { randomHex, Trace } from './trace.js';
 
@@ -12,6 +11,18 @@ export interface CallContext {
   readonly timeout?: number;
   /** See {@link Call.holds}. */
   readonly held?: readonly string[];
+}
+
+/** Runs a function of `remote()` somewhere else. */
+export interface TaskRunner {
+  run(task: unknown, call: Call | undefined): Promise<unknown>;
+}
+
+/** As much of an API as its calls know. */
+export interface Callee {
+  readonly description: ApiDescription;
+  readonly origin: Origin;
+  readonly unit?: { leave(call: Call): void };
 }
 
 /** The app that a call belongs to. */
@@ -49,7 +60,7 @@ export class Call {
     readonly host: CallHost,
     readonly trace: Trace,
     readonly parent?: Call,
-    readonly api?: Api,
+    readonly api?: Callee,
   ) {}
 
   static current(): Call | undefined {
@@ -64,7 +75,7 @@ export class Call {
   }
 
   /** Work that outlives its parent keeps the request id, but not the deadline. */
-  static of(api: Api, host: CallHost, parent: Call | undefined): Call {
+  static of(api: Callee, host: CallHost, parent: Call | undefined): Call {
     const live = parent?.ended === false && parent.host === host ? parent : undefined;
     const call = new Call(host, parent?.trace ?? new Trace(), live, api);
     call.cancellation = live?.cancellation;

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { failure } from '../errors/failure.js';
-import type { TaskRunner } from '../ports.js';
-import type { Api, Args } from '../registry/api.js';
+import type { Api } from '../registry/api.js';
+import type { Args } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { CallStream } from '../stream/call-stream.js';
-import { Call, type CallHost } from './call.js';
+import { Call, type CallHost, type TaskRunner } from './call.js';
 import type { CancellationOptions } from './cancellation.js';
 import { HookChain } from './hook-chain.js';
 

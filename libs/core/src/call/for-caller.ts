@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
-import { toPlain } from '../binding/to-plain.js';
+import { toPlain } from '#schema';
 import { asPluginApiError } from '../errors/plugin-api-error.js';
 import { DONE, eventIterator } from '../stream/event-iterator.js';
 import { isAsyncIterable, iterateEvents } from '../stream/iterate-events.js';

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#config';
-import { PATCHES } from '../binding/conversion.js';
-import { toPlainInput } from '../binding/to-plain.js';
-import { type Api, type Args, type HookKind, matchesApi, namesOf } from '../registry/api.js';
+import { PATCHES, toPlainInput } from '#schema';
+import type { Api } from '../registry/api.js';
+import { type Args, type HookKind, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { Call } from './call.js';
 

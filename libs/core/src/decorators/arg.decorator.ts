@@ -1,4 +1,4 @@
-import type { ValueType } from '../binding/shape.js';
+import type { ValueType } from '#schema';
 
 export interface ArgOptions {
   /** Used when the caller gives none. */

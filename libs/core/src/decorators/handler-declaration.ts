@@ -1,8 +1,8 @@
 import { BootError } from '#config';
 import type { Dispatcher } from '../call/dispatcher.js';
-import type { Args, Trigger } from '../registry/api.js';
+import type { Args, Trigger } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
-import type { RequestOptions } from './on-request.decorator.js';
+import type { RequestOptions } from './request-options.js';
 
 export type Method = (...parameters: unknown[]) => unknown;
 

@@ -1,5 +1,5 @@
 import { declareHandler } from './handler-declaration.js';
-import type { RequestOptions } from './on-request.decorator.js';
+import type { RequestOptions } from './request-options.js';
 
 /**
  * Makes a method the command `framex exec <plugin> <command>`. Its `@Arg`s are the flags.

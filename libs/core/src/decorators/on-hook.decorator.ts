@@ -1,6 +1,6 @@
 import { isRecord } from '#config';
 import type { HookInput } from '../call/hook-chain.js';
-import type { HookKind } from '../registry/api.js';
+import type { HookKind } from '../registry/api-description.js';
 import { declareHandler, type Method } from './handler-declaration.js';
 
 export interface HookOptions {

@@ -1,5 +1,5 @@
 import { Injectable, type ModuleMetadata } from '@nestjs/common';
-import { callerFile } from '../loading/caller-file.js';
+import { callerFile } from '#loader';
 
 export interface PluginOptions extends Pick<
   ModuleMetadata,
@@ -53,6 +53,10 @@ export function pluginMetadataOf(value: unknown): PluginMetadata | undefined {
   return typeof value === 'function'
     ? (Reflect.getOwnMetadata(PLUGIN, value) as PluginMetadata | undefined)
     : undefined;
+}
+
+export function isPluginClass(value: unknown): value is PluginClass {
+  return pluginMetadataOf(value) !== undefined;
 }
 
 /** Runs before the port opens, after the plugins that this one needs. */

@@ -1,9 +1,7 @@
 import type { Provider, Type } from '@nestjs/common';
-import { HTTP_CODE_METADATA, METHOD_METADATA } from '@nestjs/common/constants.js';
 import { BootError, checkSetting, unitLimits, type UnitLimits } from '#config';
+import { SchemaCatalog, ShapeReader } from '#schema';
 import { type Binder, createBinder } from '../binding/create-binder.js';
-import { SchemaCatalog } from '../binding/schema-catalog.js';
-import { ShapeReader } from '../binding/shape-reader.js';
 import { declaredParametersOf } from '../decorators/arg.decorator.js';
 import { type HandlerDeclaration, handlersOf } from '../decorators/handler-declaration.js';
 import { unitOptionsOf } from '../decorators/on-register.decorator.js';
@@ -12,7 +10,8 @@ import {
   type PluginMetadata,
   pluginMetadataOf,
 } from '../decorators/plugin.decorator.js';
-import type { ApiDescription } from '../registry/api.js';
+import { isNestRoute, statusOf } from '../internals/nest-metadata.js';
+import type { ApiDescription } from '../registry/api-description.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
 import {
   checkArguments,
@@ -98,8 +97,7 @@ function defineUnit(
 ): UnitDefinition {
   const name = `${describer.plugin}.${type.name}`;
   const stray = Object.entries(Object.getOwnPropertyDescriptors(type.prototype)).find(
-    ([, { value }]) =>
-      typeof value === 'function' && Reflect.hasMetadata(METHOD_METADATA, value as object),
+    ([, { value }]) => isNestRoute(value),
   );
   if (stray)
     throw new BootError(
@@ -132,8 +130,7 @@ function defineHandler(
     throw new BootError(`${subject} is a generator. Add stream: true to its @OnRequest.`);
   }
 
-  const status = Reflect.getMetadata(HTTP_CODE_METADATA, prototype[method] as object) as
-    number | undefined;
+  const status = statusOf(prototype[method] as object);
   const route = trigger
     ? undefined
     : describeRoute(subject, declaration.path, options, { status, upload: uploadOf(type, method) });

@@ -1,9 +1,11 @@
 import { BootError, MAX_SECONDS } from '#config';
-import type { SchemaCatalog } from '../binding/schema-catalog.js';
-import type { ShapeReader } from '../binding/shape-reader.js';
-import { toPlain } from '../binding/to-plain.js';
-import { ApiType, HTTP_METHODS, type RequestOptions } from '../decorators/on-request.decorator.js';
-import type { ApiDescription, ArgumentDescription, RouteDescription } from '../registry/api.js';
+import { type SchemaCatalog, type ShapeReader, toPlain } from '#schema';
+import { ApiType, HTTP_METHODS, type RequestOptions } from '../decorators/request-options.js';
+import type {
+  ApiDescription,
+  ArgumentDescription,
+  RouteDescription,
+} from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 import { isArgument, type Parameter } from './read-parameters.js';
 

@@ -1,11 +1,16 @@
-import { ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
-import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import { BootError } from '#config';
+import {
+  enumValues,
+  isOpaque,
+  itemOf,
+  type Shape,
+  type ShapeReader,
+  type ValueType,
+} from '#schema';
 import type { ArgumentGroup, SingleArgument } from '../binding/create-binder.js';
-import { enumValues, isOpaque, itemOf, type Shape, type ValueType } from '../binding/shape.js';
-import type { ShapeReader } from '../binding/shape-reader.js';
 import { type ArgOptions, declaredParametersOf } from '../decorators/arg.decorator.js';
-import type { ArgumentPlace } from '../registry/api.js';
+import { nestParametersOf } from '../internals/nest-metadata.js';
+import type { ArgumentPlace } from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 
 /** What fills one parameter of a handler. `nest` is for those that only Nest's pipeline can fill. */
@@ -19,11 +24,6 @@ export interface ParameterContext {
   readonly shapes: ShapeReader;
 }
 
-export type NestParameters = Record<
-  string,
-  { index: number; data?: unknown; pipes?: unknown[]; schema?: unknown }
->;
-
 const BODY_NAME = 'model';
 
 export function isArgument(
@@ -32,14 +32,9 @@ export function isArgument(
   return typeof parameter === 'object';
 }
 
-export function nestParametersOf(type: object, method: string): NestParameters {
-  return (Reflect.getMetadata(ROUTE_ARGS_METADATA, type, method) ?? {}) as NestParameters;
-}
-
 export function uploadOf(type: object, method: string): 'file' | 'files' | undefined {
-  const kinds = Object.keys(nestParametersOf(type, method)).map((key) => key.split(':')[0]);
-  if (kinds.includes(String(RouteParamtypes.FILES))) return 'files';
-  return kinds.includes(String(RouteParamtypes.FILE)) ? 'file' : undefined;
+  const kinds = nestParametersOf(type, method).map(({ kind }) => kind);
+  return (['files', 'file'] as const).find((kind) => kinds.includes(kind));
 }
 
 export function readParameters(
@@ -50,12 +45,7 @@ export function readParameters(
   const reflected = (Reflect.getMetadata('design:paramtypes', type.prototype, method) ??
     []) as unknown[];
   const declared = declaredParametersOf(type.prototype, method);
-  const ofNest = new Map(
-    Object.entries(nestParametersOf(type, method)).map(([key, entry]) => [
-      entry.index,
-      { kind: key.split(':')[0], ...entry },
-    ]),
-  );
+  const ofNest = new Map(nestParametersOf(type, method).map((entry) => [entry.index, entry]));
   const count = Math.max(
     reflected.length,
     ...[...declared.keys(), ...ofNest.keys()].map((index) => index + 1),
@@ -74,15 +64,10 @@ export function readParameters(
         `Parameter ${index + 1} of ${context.subject} has no decorator. Add @Arg('itsName').`,
       );
     if (nest.pipes?.length || nest.schema) return 'nest';
-    if (nest.kind === String(RouteParamtypes.BODY))
+    if (nest.kind === 'body')
       return nest.data ? 'nest' : readArgument(BODY_NAME, {}, reflected[index], context, true);
 
-    const place = (
-      { [RouteParamtypes.QUERY]: 'query', [RouteParamtypes.PARAM]: 'path' } as Record<
-        string,
-        ArgumentPlace
-      >
-    )[nest.kind ?? ''];
+    const place = nest.kind === 'query' || nest.kind === 'path' ? nest.kind : undefined;
     if (place && typeof nest.data === 'string')
       return readArgument(nest.data, {}, reflected[index], context);
     const shape =

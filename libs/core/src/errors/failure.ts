@@ -1,3 +1,4 @@
+import type { Issue } from '#schema';
 import type { Fault } from './fault.js';
 import { PluginApiError } from './plugin-api-error.js';
 
@@ -44,13 +45,6 @@ export function failure(
 ): PluginApiError {
   const status = ERROR_STATUSES[code];
   return new PluginApiError({ status, code, message, hidden: status === 500, ...more });
-}
-
-/** One fault of the input, in the shape that FastAPI gives it. */
-export interface Issue {
-  readonly type: string;
-  readonly loc: readonly (string | number)[];
-  readonly msg: string;
 }
 
 export function invalidInput(detail: Issue[]): PluginApiError {

@@ -1,5 +1,6 @@
 import type { DynamicModule, Type } from '@nestjs/common';
 import type { PluginMetadata } from '../decorators/plugin.decorator.js';
+import { declaredIn } from '../internals/nest-metadata.js';
 
 /** Controllers of the modules that a plugin imports are mounted by Nest, outside the plugin. */
 export function checkImports({ name, imports = [] }: PluginMetadata): string[] {
@@ -7,10 +8,10 @@ export function checkImports({ name, imports = [] }: PluginMetadata): string[] {
   const controllers: Type[] = [];
   for (const module of modules) {
     const dynamic = Object(module) as Partial<DynamicModule>;
-    const declared = (key: string): Type[] =>
-      (Reflect.getMetadata(key, dynamic.module ?? dynamic) ?? []) as Type[];
-    controllers.push(...declared('controllers'), ...(dynamic.controllers ?? []));
-    for (const inner of [...declared('imports'), ...(dynamic.imports ?? [])]) modules.add(inner);
+    const type = dynamic.module ?? dynamic;
+    controllers.push(...declaredIn(type, 'controllers'), ...(dynamic.controllers ?? []));
+    for (const inner of [...declaredIn(type, 'imports'), ...(dynamic.imports ?? [])])
+      modules.add(inner);
   }
   return controllers.map(
     (controller) =>

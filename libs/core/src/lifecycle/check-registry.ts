@@ -1,5 +1,6 @@
 import { BootError, foldKey, type Settings, suggest } from '#config';
-import { type ApiSource, matchesApi, type PluginDescription } from '../registry/api.js';
+import type { ApiSource } from '../registry/api.js';
+import { matchesApi, type PluginDescription } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 

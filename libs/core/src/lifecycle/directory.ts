@@ -2,8 +2,9 @@ import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import { messageOf, Settings, suggest } from '#config';
 import { Call } from '../call/call.js';
 import { failure } from '../errors/failure.js';
-import { CLUSTER, type Cluster, PLUGIN_CHOICES, type PluginChoices } from '../ports.js';
-import type { PluginDescription } from '../registry/api.js';
+import { type Cluster, CLUSTER } from '../ports/cluster.js';
+import { PLUGIN_CHOICES, type PluginChoices } from '../ports/plugin-choices.js';
+import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import type { PluginDirectory, PluginInfo, PluginState } from '../services/plugin-directory.js';
 import { Lifecycle } from './lifecycle.js';
@@ -29,7 +30,7 @@ export class Directory implements PluginDirectory {
     @Optional() @Inject(CLUSTER) private readonly cluster?: Cluster,
   ) {
     cluster?.answer(TOPIC, (change) => this.apply(change as Change));
-    lifecycle.attach({
+    lifecycle.attach('directory', {
       prepare: async () => {
         for (const name of await this.disabledNames()) registry.disabled.add(name);
       },

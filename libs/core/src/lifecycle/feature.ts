@@ -1,3 +1,22 @@
+/**
+ * The order in which features take each step, whatever order Nest has constructed them in. The
+ * cluster comes after those whose routes it announces or checks, and before those that use it.
+ */
+export const FEATURE_ORDER = [
+  'telemetry',
+  'http',
+  'auth',
+  'mcp',
+  'proxy',
+  'cluster',
+  'store',
+  'events',
+  'remote',
+  'directory',
+  'dashboard',
+] as const;
+export type FeatureName = (typeof FEATURE_ORDER)[number];
+
 /** A part of the framework with work to do as the app starts and stops. Steps run in this order. */
 export interface Feature {
   /** Fills the registry. */

@@ -7,14 +7,15 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { BootError, foldKey, messageOf, Settings } from '#config';
+import { Dispatcher } from '../call/dispatcher.js';
 import { failure } from '../errors/failure.js';
-import type { PluginRuntime } from '../plugin/plugin-runtime.js';
-import { ROLE, type Role } from '../ports.js';
-import type { PluginDescription } from '../registry/api.js';
+import type { PluginRuntime, RuntimeHost } from '../plugin/plugin-runtime.js';
+import { type Role, ROLE } from '../ports/role.js';
+import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { checkImports } from './check-imports.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
-import type { Feature } from './feature.js';
+import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
 import { reloadSettings } from './reload-settings.js';
 import { startOrder } from './start-order.js';
 
@@ -24,9 +25,13 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   phase: 'starting' | 'serving' | 'draining' | 'stopped' = 'starting';
   /** Plugins that this app runs in other processes, whose declarations it checks as its own. */
   readonly supervised = new Set<string>();
+  /** What each plugin needs of the app, as one dependency: Nest's injector takes its time over each. */
+  readonly host: RuntimeHost;
   private readonly logger = new Logger('FrameX');
   private readonly runtimes = new Map<string, PluginRuntime>();
-  private readonly features: Feature[] = [];
+  private readonly attached = new Map<FeatureName, Feature[]>(
+    FEATURE_ORDER.map((name) => [name, []]),
+  );
   private order: PluginRuntime[] = [];
   private inOnStart = false;
   private preparing?: Promise<void>;
@@ -37,7 +42,10 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly registry: ApiRegistry,
     private readonly settings: Settings,
     @Inject(ROLE) private readonly role: Role,
-  ) {}
+    dispatcher: Dispatcher,
+  ) {
+    this.host = { settings, registry, dispatcher, role, shutdown: () => this.shutdown() };
+  }
 
   get all(): PluginRuntime[] {
     return [...this.runtimes.values()];
@@ -65,8 +73,8 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     return runtime;
   }
 
-  attach(feature: Feature): void {
-    this.features.push(feature);
+  attach(name: FeatureName, feature: Feature): void {
+    this.attached.get(name)?.push(feature);
   }
 
   isDisabled({ name, extends: base = name }: PluginDescription): boolean {
@@ -156,6 +164,10 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
   shutdown(seconds = this.settings.values.server.shutdownTimeout): Promise<void> {
     return (this.stopping ??= this.drainAndStop(seconds));
+  }
+
+  private get features(): Feature[] {
+    return [...this.attached.values()].flat();
   }
 
   private checkNotStopping(): void {

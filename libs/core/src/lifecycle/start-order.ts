@@ -1,4 +1,5 @@
-import { type Api, matchesApi, ownerOf, type PluginDescription } from '../registry/api.js';
+import type { Api } from '../registry/api.js';
+import { matchesApi, ownerOf, type PluginDescription } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 
 /**

@@ -1,10 +1,12 @@
 import { isObservable, lastValueFrom } from 'rxjs';
+import type { SchemaMap } from '#schema';
 import { type Call, isThenable } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { HandlerDefinition } from '../definition/define-plugin.js';
 import type { Parameter } from '../definition/read-parameters.js';
-import type { Api, Args, SchemaMap } from '../registry/api.js';
+import type { Api } from '../registry/api.js';
+import type { Args } from '../registry/api-description.js';
 import { iterateEvents } from '../stream/iterate-events.js';
 
 type Getter = (args: Args, call: Call) => unknown;

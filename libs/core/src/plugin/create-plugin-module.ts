@@ -1,10 +1,7 @@
 import type { DynamicModule, Provider, Type } from '@nestjs/common';
-import { BootError, Settings } from '#config';
-import { Dispatcher } from '../call/dispatcher.js';
+import { BootError } from '#config';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 import { Lifecycle } from '../lifecycle/lifecycle.js';
-import { ROLE, type Role } from '../ports.js';
-import { ApiRegistry } from '../registry/api-registry.js';
 import { ApiCaller } from '../services/api-caller.js';
 import { PluginApiService } from '../services/plugin-api.service.js';
 import { createPluginContext, PluginContext } from '../services/plugin-context.js';
@@ -25,29 +22,23 @@ export function createPluginModule(
 ): DynamicModule {
   const { type, metadata, units } = definition;
   const module = Object.defineProperty(class {}, 'name', { value: `${type.name}Module` });
-  const hostTokens = [Lifecycle, Settings, ApiRegistry, Dispatcher, ROLE];
 
   const providers: Provider[] = [
     {
       provide: PluginRuntime,
-      inject: hostTokens.map((token) => ({ token, optional: true })),
-      async useFactory(
-        lifecycle: Lifecycle | undefined,
-        settings: Settings,
-        registry: ApiRegistry,
-        dispatcher: Dispatcher,
-        role: Role,
-      ) {
+      inject: [{ token: Lifecycle, optional: true }],
+      async useFactory(lifecycle: Lifecycle | undefined) {
         if (!lifecycle)
           throw new BootError(
             `Plugin "${metadata.name}" has no FrameX to run in. Import FramexModule.forRoot() once, in the root module.`,
           );
+        const { host } = lifecycle;
+        const { settings } = host;
         const config = {
           value: await readPluginConfig(definition, settings, parts.config),
           given: parts.config,
         };
         if (config.value) settings.values.plugins[metadata.name] = config.value;
-        const host = { settings, registry, dispatcher, role, shutdown: () => lifecycle.shutdown() };
         return lifecycle.add(new PluginRuntime(definition, config, host));
       },
     },

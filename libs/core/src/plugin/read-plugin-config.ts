@@ -1,6 +1,5 @@
 import { BootError, mergeRecords, schema, type Setting, type Settings, snakeCase } from '#config';
-import { Conversion } from '../binding/conversion.js';
-import type { DtoShape, Shape } from '../binding/shape.js';
+import { Conversion, type DtoShape, type Shape } from '#schema';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 
 /** A built-in plugin's `configClass` may bring its own schema under this key. */

@@ -1,4 +1,5 @@
-import { type Api, type ApiSource, namesOf, ORIGINS } from './api.js';
+import type { Api, ApiSource } from './api.js';
+import { namesOf, ORIGINS } from './api-description.js';
 import { outlineOf } from './path-template.js';
 
 export interface Route {

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { failure } from '../errors/failure.js';
-import type { Api, ApiSource, Origin, PluginDescription } from './api.js';
+import type { Api, ApiSource } from './api.js';
+import type { Origin, PluginDescription } from './api-description.js';
 import { ApiIndex } from './api-index.js';
 
 /** Something that may offer an API later: an upstream that is down, a worker yet to join. */

@@ -1,4 +1,5 @@
-import type { Api, ApiDescription } from './api.js';
+import type { Api } from './api.js';
+import type { ApiDescription } from './api-description.js';
 
 /** An entry that only the framework calls, and so has no arguments to describe or bind. */
 export function internalApi(

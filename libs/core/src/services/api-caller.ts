@@ -1,6 +1,5 @@
 import { suggest } from '#config';
-import { SchemaCatalog } from '../binding/schema-catalog.js';
-import { ShapeReader } from '../binding/shape-reader.js';
+import { SchemaCatalog, ShapeReader } from '#schema';
 import { isThenable } from '../call/call.js';
 import type { Dispatcher } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
@@ -8,7 +7,8 @@ import { failure, invalidInput } from '../errors/failure.js';
 import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { type ApiDefinition, type ApiHandler, RunTimeApis } from '../plugin/run-time-apis.js';
-import { type Api, type Args, matchesApi, namesOf } from '../registry/api.js';
+import type { Api } from '../registry/api.js';
+import { type Args, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { CallOptions, CallOutcome } from './plugin-api.service.js';
 

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { isObservable, type Observable } from 'rxjs';
-import { toPlain } from '../binding/to-plain.js';
+import { toPlain } from '#schema';
 import { PluginApiError } from '../errors/plugin-api-error.js';
 import { DONE, eventIterator } from './event-iterator.js';
 import {

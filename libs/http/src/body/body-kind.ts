@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { hasBody } from '#core';
+import { hasBody } from '#openapi';
 
 export function bodyKindOf(
   request: IncomingMessage,

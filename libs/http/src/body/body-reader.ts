@@ -3,6 +3,7 @@ import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
 import { messageOf, Settings } from '#config';
 import { failure, invalidInput } from '#core';
+import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { bodyKindOf } from './body-kind.js';
 import { parseJson } from './parse-json.js';
@@ -73,16 +74,15 @@ export class BodyReader {
     if (Number(declared ?? received) > limit) return this.replier.send(response, tooLarge());
 
     if (declared === undefined) {
-      const push = request.push.bind(request);
-      request.push = (chunk: Buffer | null) => {
-        if (received > limit) return true;
+      filterIncoming(request, (chunk) => {
+        if (received > limit) return false;
         received += chunk?.length ?? 0;
-        if (received <= limit) return push(chunk);
+        if (received <= limit) return true;
         const error = tooLarge();
         this.replier.send(response, error);
         if (request.listenerCount('error')) request.emit('error', error);
-        return true;
-      };
+        return false;
+      });
     }
     next();
   }

@@ -1,5 +1,6 @@
 import { messageOf } from '#config';
-import { invalidInput, MAX_NESTING } from '#core';
+import { invalidInput } from '#core';
+import { MAX_NESTING } from '#schema';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 

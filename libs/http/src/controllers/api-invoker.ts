@@ -1,8 +1,16 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { type Args, Dispatcher, invalidInput, isArgument, isThenable, type LocalApi } from '#core';
+import {
+  type Args,
+  Dispatcher,
+  invalidInput,
+  isArgument,
+  isThenable,
+  type LocalApi,
+  ROUTE_CACHE,
+  type RouteCache,
+} from '#core';
 import { bodyKindOf } from '../body/body-kind.js';
-import { ReplyCache } from '../cache/reply-cache.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
 
 /** Where a request that has passed Nest's guards, interceptors and pipes joins the call path. */
@@ -10,7 +18,7 @@ import { type Exchange, exchangeOf } from '../exchange.js';
 export class ApiInvoker {
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly cache: ReplyCache,
+    @Inject(ROUTE_CACHE) private readonly cache: RouteCache,
   ) {}
 
   /** `values` are the handler's parameters as Nest read and piped them, if it did. */

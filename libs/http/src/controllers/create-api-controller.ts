@@ -7,37 +7,21 @@ import {
   type Type,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
-import {
-  HTTP_CODE_METADATA,
-  PARAMTYPES_METADATA,
-  REDIRECT_METADATA,
-  RENDER_METADATA,
-  RESPONSE_PASSTHROUGH_METADATA,
-  ROUTE_ARGS_METADATA,
-} from '@nestjs/common/constants.js';
-import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import type { Response } from 'express';
 import {
   type HandlerDefinition,
   isArgument,
-  type NestParameters,
+  type NestParameter,
   nestParametersOf,
+  setNestParameters,
+  statusOf,
+  takesOverReply,
   type UnitDefinition,
 } from '#core';
-import { expressPath } from '../routing/exclude-from-prefix.js';
+import { copyMetadata } from '../internals/controller-metadata.js';
+import { expressPath } from '../routing/express-path.js';
 import { ApiInvoker } from './api-invoker.js';
-
-/** On a controller's method: the key under which FrameX's router keeps Nest's handler for it. */
-export const ROUTE_KEY = 'framex:route';
-
-/** Metadata about constructing or routing the class, which the controller has its own of. */
-const NOT_COPIED =
-  /^(design:|self:|optional:|scope:|framex:|__injectable__|__version__|path$|method$|host$)/;
-
-const NEST_TYPES: Partial<Record<string, RouteParamtypes>> = {
-  path: RouteParamtypes.PARAM,
-  body: RouteParamtypes.BODY,
-};
+import { ROUTE_KEY } from './route-key.js';
 
 /**
  * A Nest controller for a unit's routes. It carries the metadata of the unit's class and methods,
@@ -74,7 +58,7 @@ function addRoute(
   let key = handler.method;
   while (key in prototype || key === 'invoker') key += `_${method.toLowerCase()}`;
 
-  const repliesItself = takesOverReply(source, handler.method, original);
+  const repliesItself = takesOverReply(source, handler.method);
   const route = function (this: { invoker: ApiInvoker }, ...values: unknown[]): unknown {
     return this.invoker.invoke(values[count] as Response, values, repliesItself);
   };
@@ -91,60 +75,34 @@ function addRoute(
     key,
     descriptor,
   );
-  if (!Reflect.hasMetadata(HTTP_CODE_METADATA, route)) HttpCode(200)(prototype, key, descriptor);
+  if (statusOf(route) === undefined) HttpCode(200)(prototype, key, descriptor);
   Reflect.defineMetadata(ROUTE_KEY, `${method} ${path}`, route);
 
   // Pipes see each argument, but as an `Object`, so that a global `ValidationPipe` leaves it to us.
   const reflected = (Reflect.getMetadata(
-    PARAMTYPES_METADATA,
+    'design:paramtypes',
     source.prototype as object,
     handler.method,
   ) ?? []) as unknown[];
   const types = handler.parameters.map((parameter, index) =>
     parameter === 'nest' ? reflected[index] : Object,
   );
-  Reflect.defineMetadata(PARAMTYPES_METADATA, [...types, Object], prototype, key);
-  Reflect.defineMetadata(ROUTE_ARGS_METADATA, routeParameters(source, handler), controller, key);
+  Reflect.defineMetadata('design:paramtypes', [...types, Object], prototype, key);
+  setNestParameters(controller, key, routeParameters(source, handler));
 }
 
 /** The handler's parameters in their places, then the response: the envelope writes it, not Nest. */
-function routeParameters(source: Type, { method, parameters }: HandlerDefinition): NestParameters {
-  const entry = (
-    type: RouteParamtypes,
-    index: number,
-    data?: string,
-  ): [string, NestParameters[string]] => [`${type}:${index}`, { index, data, pipes: [] }];
-  const ours = parameters.flatMap((parameter, index) => {
+function routeParameters(source: Type, { method, parameters }: HandlerDefinition): NestParameter[] {
+  const ours = parameters.flatMap((parameter, index): NestParameter[] => {
     if (!isArgument(parameter)) return [];
-    const name = 'dto' in parameter || parameter.in === 'body' ? undefined : parameter.name;
-    return [entry(NEST_TYPES[parameter.in] ?? RouteParamtypes.QUERY, index, name)];
+    const kind = parameter.in === 'path' || parameter.in === 'body' ? parameter.in : 'query';
+    return [
+      { index, kind, data: 'dto' in parameter || kind === 'body' ? undefined : parameter.name },
+    ];
   });
-  const nests = Object.entries(nestParametersOf(source, method)).filter(
-    ([, { index }]) => parameters[index] === 'nest',
-  );
-  return Object.fromEntries([
+  return [
     ...ours,
-    ...nests,
-    entry(RouteParamtypes.RESPONSE, parameters.length),
-  ]);
-}
-
-function takesOverReply(source: Type, method: string, original: object): boolean {
-  if (
-    Reflect.hasMetadata(REDIRECT_METADATA, original) ||
-    Reflect.hasMetadata(RENDER_METADATA, original)
-  )
-    return true;
-  const kinds = Object.keys(nestParametersOf(source, method)).map((key) => key.split(':')[0]);
-  const hasResponse =
-    kinds.includes(String(RouteParamtypes.RESPONSE)) ||
-    kinds.includes(String(RouteParamtypes.NEXT));
-  return hasResponse && !Reflect.getMetadata(RESPONSE_PASSTHROUGH_METADATA, source, method);
-}
-
-function copyMetadata(from: object, to: object): void {
-  for (const key of Reflect.getMetadataKeys(from)) {
-    if (typeof key !== 'string' || !NOT_COPIED.test(key))
-      Reflect.defineMetadata(key, Reflect.getMetadata(key, from), to);
-  }
+    ...nestParametersOf(source, method).filter(({ index }) => parameters[index] === 'nest'),
+    { index: parameters.length, kind: 'response' },
+  ];
 }

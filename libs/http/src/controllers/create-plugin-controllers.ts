@@ -1,6 +1,6 @@
-import { type Type, VERSION_NEUTRAL } from '@nestjs/common';
-import { PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
+import type { Type } from '@nestjs/common';
 import type { PluginDefinition } from '#core';
+import { moveController } from '../internals/controller-metadata.js';
 import { createApiController } from './create-api-controller.js';
 
 /** A controller for each unit that has routes, and the plugin's own, moved under its name. */
@@ -18,12 +18,6 @@ function mountUnder(plugin: string, controller: Type<object>): Type {
   const mounted = Object.defineProperty(class extends controller {}, 'name', {
     value: controller.name,
   });
-  const paths = [Reflect.getMetadata(PATH_METADATA, controller) as string | string[]].flat();
-  Reflect.defineMetadata(
-    PATH_METADATA,
-    paths.map((path) => `/plugins/${plugin}/${path.replace(/^\//, '')}`),
-    mounted,
-  );
-  Reflect.defineMetadata(VERSION_METADATA, VERSION_NEUTRAL, mounted);
+  moveController(mounted, `/plugins/${plugin}`);
   return mounted;
 }

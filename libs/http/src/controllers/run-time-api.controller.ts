@@ -1,13 +1,14 @@
 import { All, Controller, HttpCode, Res, SetMetadata, VERSION_NEUTRAL } from '@nestjs/common';
 import type { Response } from 'express';
+import { ExcludeFromSwagger } from '../internals/swagger-metadata.js';
 import { ApiInvoker } from './api-invoker.js';
-import { ROUTE_KEY } from './create-api-controller.js';
+import { ROUTE_KEY } from './route-key.js';
 
 export const RUN_TIME_ROUTE = 'run-time';
 
 /** The Nest pipeline for APIs that are registered after Nest has mounted its controllers. */
 @Controller({ version: VERSION_NEUTRAL })
-@SetMetadata('swagger/apiExcludeController', [true])
+@ExcludeFromSwagger()
 export class RunTimeApiController {
   constructor(private readonly invoker: ApiInvoker) {}
 

@@ -1,11 +1,6 @@
-import {
-  type Api,
-  type ApiDescription,
-  type JsonSchema,
-  SCHEMA_PREFIX,
-  type SchemaMap,
-  schemaNameOf,
-} from '#core';
+import type { Api, ApiDescription } from '#core';
+import { schemaNameOf } from '#openapi';
+import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
 
 export type Operation = Record<string, unknown> & {
   parameters?: { name: string; in: string }[];

@@ -5,9 +5,8 @@ import {
   type DocumentFragment,
   isLocalApi,
   type PluginDescription,
-  SCHEMA_PREFIX,
-  type SchemaMap,
 } from '#core';
+import { SCHEMA_PREFIX, type SchemaMap } from '#schema';
 import {
   describeOperation,
   describeUpload,

@@ -1,5 +1,7 @@
 import { isRecord } from '#config';
-import { decodePointerToken, type DocumentFragment, SCHEMA_PREFIX, walkDocument } from '#core';
+import type { DocumentFragment } from '#core';
+import { decodePointerToken, walkDocument } from '#openapi';
+import { SCHEMA_PREFIX } from '#schema';
 import { ERROR_SCHEMA, operationIdOf } from './describe-operation.js';
 
 type Node = Record<string, unknown>;

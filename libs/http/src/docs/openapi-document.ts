@@ -7,8 +7,8 @@ import {
   ApiRegistry,
   type DocumentFragment,
   FRAMEX_VERSION,
-  walkDocument,
 } from '#core';
+import { walkDocument } from '#openapi';
 import { timestamp } from '../reply/envelope.js';
 import { Surface } from '../surface.js';
 import { DocumentMerger } from './document-merger.js';

@@ -1,8 +1,10 @@
 import type { INestApplication, Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { type DocumentFragment, PluginRuntime, upgradeSchemas } from '#core';
-import { ROUTE_KEY } from '../controllers/create-api-controller.js';
+import { type DocumentFragment, PluginRuntime } from '#core';
+import { upgradeSchemas } from '#openapi';
+import { ROUTE_KEY } from '../controllers/route-key.js';
 import { RunTimeApiController } from '../controllers/run-time-api.controller.js';
+import { hasSwaggerDecorator } from '../internals/swagger-metadata.js';
 
 /** What `@ApiBearerAuth()` and `@ApiBasicAuth()` refer to. */
 const DEFAULT_SCHEMES = {
@@ -57,9 +59,8 @@ export class SwaggerScan {
 function needsScan(controller: Type): boolean {
   const prototype = controller.prototype as Record<string, object>;
   const methods = Object.getOwnPropertyNames(prototype).flatMap((name) => prototype[name] ?? []);
-  const decorated = (target: object): boolean =>
-    Reflect.getMetadataKeys(target).some((key) => String(key).startsWith('swagger/'));
   return (
-    !methods.some((method) => Reflect.hasMetadata(ROUTE_KEY, method)) || methods.some(decorated)
+    !methods.some((method) => Reflect.hasMetadata(ROUTE_KEY, method)) ||
+    methods.some(hasSwaggerDecorator)
   );
 }

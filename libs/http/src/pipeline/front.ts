@@ -62,7 +62,7 @@ export class Front {
       });
     }
     this.timeout = values.server.ingressConfig.timeout;
-    lifecycle.attach({
+    lifecycle.attach('http', {
       announce: () => {
         this.limiter = createIngressLimiter(values, registry.index);
         if (this.limiter)

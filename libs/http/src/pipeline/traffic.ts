@@ -1,8 +1,8 @@
 import type { Server, ServerResponse } from 'node:http';
-import { Server as NetServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { type Call, failure, type Feature, Lifecycle } from '#core';
+import { stopAccepting } from '../internals/node-http.js';
 
 /** How long open connections must stay quiet, since a request may be on its way down one. */
 const LINGER_MS = 100;
@@ -17,7 +17,7 @@ export class Traffic implements Feature {
   private quietAt = 0;
 
   constructor(lifecycle: Lifecycle) {
-    lifecycle.attach(this);
+    lifecycle.attach('http', this);
   }
 
   begin(call: Call, response: ServerResponse): void {
@@ -36,8 +36,7 @@ export class Traffic implements Feature {
     if (!server?.listening) return;
     this.quietAt = Date.now() + LINGER_MS;
     await sleep(0); // Takes the connections that the kernel has accepted for us.
-    // `http.Server.close` would also cut idle connections, under requests that are on their way.
-    NetServer.prototype.close.call(server);
+    stopAccepting(server);
   }
 
   busy(): boolean {

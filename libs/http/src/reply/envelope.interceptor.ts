@@ -7,7 +7,9 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
-import { type ApiDescription, asFile, FILE_HEADER, isAsyncIterable, toPlain } from '#core';
+import { type ApiDescription, asFile, isAsyncIterable } from '#core';
+import { FILE_HEADER } from '#openapi';
+import { toPlain } from '#schema';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';

@@ -8,8 +8,8 @@ import {
   formatEvent,
   publicMessage,
   StreamEventType,
-  toPlain,
 } from '#core';
+import { toPlain } from '#schema';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
 

@@ -1,12 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import {
-  drained,
-  formatEvent,
-  iterateEvents,
-  type StreamEvent,
-  StreamEventType,
-  toPlain,
-} from '#core';
+import { drained, formatEvent, iterateEvents, type StreamEvent, StreamEventType } from '#core';
+import { toPlain } from '#schema';
 import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
 
 /** Rejects only before the first event, while a refusal can still have its real status. */

@@ -1,5 +1,6 @@
 import { isRecord, messageOf } from '#config';
-import { type DocumentFragment, HTTP_METHODS, parametersOf, upgradeSchemas } from '#core';
+import { type DocumentFragment, HTTP_METHODS, parametersOf } from '#core';
+import { upgradeSchemas } from '#openapi';
 import { confineReferences, dereference, type Node } from './references.js';
 
 const COMPONENT_KINDS = [

@@ -1,5 +1,5 @@
 import { isRecord } from '#config';
-import { decodePointerToken, walkDocument } from '#core';
+import { decodePointerToken, walkDocument } from '#openapi';
 
 export type Node = Record<string, unknown>;
 

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { deflate, inflate } from 'node:zlib';
 import { isRecord } from '#config';
-import { toPlain } from '#core';
+import { toPlain } from '#schema';
 
 // Python FrameX's format: JSON, zlib, XOR with these bytes, base64. It hides nothing.
 const MASK = Buffer.from('01234567890abcdefghijklmnopqrstuvwxyz');

@@ -44,7 +44,7 @@ export class FunctionServer {
         this.logger.error(messageOf(error));
       }
     };
-    lifecycle.attach({
+    lifecycle.attach('proxy', {
       start: () => {
         this.mount();
         // A worker may bring one later, and the app may listen elsewhere than `server.host` says.

@@ -1,4 +1,5 @@
-import { asPluginApiError, declareHandler, toPlain } from '#core';
+import { asPluginApiError, declareHandler } from '#core';
+import { toPlain } from '#schema';
 import { FUNCTION_IDS } from './function-ids.js';
 
 export interface ProxyFunctionOptions {

@@ -1,0 +1,1 @@
+export { FramexCacheModule } from './cache.module.js';

@@ -1,0 +1,60 @@
+import { type DynamicModule, Module, type Provider } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
+import { BootError, Settings } from '#config';
+import {
+  ApiRegistry,
+  CLUSTER,
+  Dispatcher,
+  HTTP_SURFACE,
+  type HttpSurface,
+  Lifecycle,
+  type PluginDefinition,
+  ROLE,
+  type Role,
+} from '#core';
+
+/** The other processes of the service. In local mode, no NATS client is loaded. */
+@Module({})
+export class FramexClusterModule {
+  /** `elsewhere` are the plugins that an ingress is to run in replicas. */
+  static forRoot(elsewhere: PluginDefinition[]): DynamicModule {
+    return {
+      module: FramexClusterModule,
+      providers: [clusterProvider(elsewhere)],
+      exports: [CLUSTER],
+    };
+  }
+}
+
+function clusterProvider(elsewhere: PluginDefinition[]): Provider {
+  return {
+    provide: CLUSTER,
+    inject: [Settings, ROLE, ApiRegistry, Dispatcher, Lifecycle, HTTP_SURFACE, HttpAdapterHost],
+    async useFactory(
+      { values }: Settings,
+      role: Role,
+      registry: ApiRegistry,
+      dispatcher: Dispatcher,
+      lifecycle: Lifecycle,
+      surface: HttpSurface,
+      { httpAdapter }: HttpAdapterHost,
+    ) {
+      if (role.mode === 'local') return null;
+      if (role.supervises && !('madeByFactory' in Object(httpAdapter))) {
+        throw new BootError(
+          'server.use_cluster runs the entry file again as each replica, which must open no port. Create the app with FramexFactory.create.',
+        );
+      }
+      const { ClusterMember } = await import('./cluster-member.js');
+      return new ClusterMember({
+        settings: values,
+        role,
+        registry,
+        dispatcher,
+        lifecycle,
+        surface,
+        elsewhere,
+      });
+    },
+  };
+}

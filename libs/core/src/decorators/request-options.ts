@@ -1,0 +1,43 @@
+import type { ValueType } from '#schema';
+
+export const ApiType = {
+  /** A route, called by its path. */
+  HTTP: 'http',
+  /** No route: called as `<plugin>.<Class>.<method>`. */
+  FUNC: 'func',
+  /** Both. */
+  ALL: 'all',
+} as const;
+export type ApiType = (typeof ApiType)[keyof typeof ApiType];
+
+export const HTTP_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'] as const;
+export type HttpMethod = (typeof HTTP_METHODS)[number];
+
+export interface CacheOptions {
+  /** Seconds, or -1 for ever. Default: `cache.ttl`. */
+  ttl?: number;
+  /** What tells requests apart, beside the caller's credentials. Default: all the arguments. */
+  keyBuilder?: (args: Record<string, unknown>) => string;
+}
+
+export interface RequestOptions {
+  /** Default: `['GET']`. */
+  methods?: readonly HttpMethod[];
+  /** Default: `HTTP` with a path, else `FUNC`. */
+  callType?: ApiType;
+  /** Sends what the handler yields as server-sent events. */
+  stream?: boolean;
+  /** Sends the result with no envelope. */
+  rawResponse?: boolean;
+  /** With `false` the path gets no `/api/v1`, and replies no envelope. */
+  apiPrefix?: boolean;
+  /** Default: the plugin's name. */
+  tags?: readonly string[];
+  summary?: string;
+  /** The result's type, for the docs, the contract and generated types. It is not enforced. */
+  returns?: ValueType;
+  /** Seconds until the caller gets 504. Default: the unit's. */
+  timeout?: number;
+  /** Keeps the replies of a GET or POST route, if `cache.enabled` is set. */
+  cache?: CacheOptions | boolean;
+}

@@ -1,0 +1,131 @@
+// What Nest's decorators record. Nest has no public way to read or write it.
+import {
+  Body,
+  Controller,
+  Get,
+  HttpCode,
+  Module,
+  Next,
+  Param,
+  Query,
+  Redirect,
+  Render,
+  Res,
+  type Type,
+  UploadedFile,
+  UploadedFiles,
+} from '@nestjs/common';
+import * as keys from '@nestjs/common/constants.js';
+import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
+import { assume } from '#config';
+
+const KINDS = {
+  body: RouteParamtypes.BODY,
+  query: RouteParamtypes.QUERY,
+  path: RouteParamtypes.PARAM,
+  file: RouteParamtypes.FILE,
+  files: RouteParamtypes.FILES,
+  response: RouteParamtypes.RESPONSE,
+  next: RouteParamtypes.NEXT,
+};
+type Kind = keyof typeof KINDS;
+
+/** A parameter that has one of Nest's decorators. */
+export interface NestParameter {
+  readonly index: number;
+  /** None for a decorator that FrameX leaves to Nest, such as `@Req()` or a custom one. */
+  readonly kind?: Kind;
+  /** Nest's own key for it. */
+  readonly key?: string;
+  /** What the decorator was given, such as a name. */
+  readonly data?: unknown;
+  readonly pipes?: readonly unknown[];
+  readonly schema?: unknown;
+}
+
+export function nestParametersOf(type: object, method: string): NestParameter[] {
+  const recorded = (Reflect.getMetadata(keys.ROUTE_ARGS_METADATA, type, method) ?? {}) as Record<
+    string,
+    NestParameter
+  >;
+  return Object.entries(recorded).map(([key, entry]) => ({
+    ...entry,
+    key,
+    kind: (Object.keys(KINDS) as Kind[]).find((kind) => key.startsWith(`${KINDS[kind]}:`)),
+  }));
+}
+
+export function setNestParameters(type: object, method: string, parameters: NestParameter[]): void {
+  const entries = parameters.map(({ key, kind = 'query', ...entry }) => [
+    key ?? `${KINDS[kind]}:${entry.index}`,
+    { pipes: [], ...entry },
+  ]);
+  Reflect.defineMetadata(keys.ROUTE_ARGS_METADATA, Object.fromEntries(entries), type, method);
+}
+
+/** What `@HttpCode` says. */
+export function statusOf(method: object): number | undefined {
+  return Reflect.getMetadata(keys.HTTP_CODE_METADATA, method) as number | undefined;
+}
+
+/** Whether it has `@Get` or one of its kin. */
+export function isNestRoute(method: unknown): boolean {
+  return typeof method === 'function' && Reflect.hasMetadata(keys.METHOD_METADATA, method);
+}
+
+/** Whether the method, or a decorator such as `@Redirect`, writes the reply. */
+export function takesOverReply(type: Type, method: string): boolean {
+  const handler = (type.prototype as Record<string, object>)[method] as object;
+  return (
+    [keys.REDIRECT_METADATA, keys.RENDER_METADATA].some((key) =>
+      Reflect.hasMetadata(key, handler),
+    ) ||
+    (nestParametersOf(type, method).some(({ kind }) => kind === 'response' || kind === 'next') &&
+      !Reflect.getMetadata(keys.RESPONSE_PASSTHROUGH_METADATA, type, method))
+  );
+}
+
+/** What `@Module` lists. */
+export function declaredIn(module: object, list: 'imports' | 'controllers'): Type[] {
+  return (Reflect.getMetadata(list, module) ?? []) as Type[];
+}
+
+/** Decorates a class as users do, and fails unless the functions above read it back. */
+export function checkNestMetadata(): void {
+  @Controller()
+  class Probe {
+    @Get() @HttpCode(299) route(): void {}
+    @Redirect() redirect(): void {}
+    @Render('page') render(): void {}
+  }
+  @Module({ imports: [Probe], controllers: [Probe] })
+  class ProbeModule {}
+  [
+    Body(),
+    Query('name'),
+    Param(),
+    UploadedFile(),
+    UploadedFiles(),
+    Res({ passthrough: true }),
+    Next(),
+  ].forEach((decorate, index) => decorate(Probe.prototype, 'route', index));
+
+  const route = Reflect.get(Probe.prototype, 'route') as object;
+  const parameters = nestParametersOf(Probe, 'route');
+  const checks = {
+    'its parameter decorators':
+      Object.keys(KINDS).every((kind, index) =>
+        parameters.some((each) => each.kind === kind && each.index === index),
+      ) && parameters.some(({ data }) => data === 'name'),
+    '@Get and @HttpCode': isNestRoute(route) && statusOf(route) === 299,
+    '@Redirect, @Render and @Res':
+      takesOverReply(Probe, 'redirect') &&
+      takesOverReply(Probe, 'render') &&
+      !takesOverReply(Probe, 'route'),
+    '@Module': [declaredIn(ProbeModule, 'imports'), declaredIn(ProbeModule, 'controllers')].every(
+      ([first]) => first === Probe,
+    ),
+  };
+  for (const [subject, holds] of Object.entries(checks))
+    assume(holds, '@nestjs/common', `it can read the metadata of ${subject}`);
+}

@@ -1,0 +1,33 @@
+import { Call } from '../call/call.js';
+import type { StoreBackend } from './store-backend.js';
+
+export interface MemberInfo {
+  readonly id: string;
+  readonly role: 'ingress' | 'replica' | 'worker';
+  readonly host: string;
+  readonly pid: number;
+  readonly state: 'starting' | 'serving' | 'draining' | 'lost';
+  /** Versions by name. */
+  readonly plugins: Record<string, string>;
+  /** Of those, the ones that failed to start. */
+  readonly failed: string[];
+}
+
+/** The other processes of the service. */
+export interface Cluster {
+  readonly members: MemberInfo[];
+  /** None with a private broker: that cluster is one machine, whose processes share its LMDB. */
+  readonly store?: StoreBackend;
+  /** Sends a question to every live member, this one too, and returns the answers by member id. */
+  ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>>;
+  answer(topic: string, handler: (payload: unknown) => unknown): void;
+  /** Takes a share of the jobs that any member submits to a queue. Call it before the app serves. */
+  work(queue: string, handler: (job: unknown, call: Call) => unknown): void;
+  /** `plugin` is the one whose replicas work the queue. */
+  submit(queue: string, plugin: string, job: unknown, call: Call): Promise<unknown>;
+  /** Runs the work unless another member took this tick or is still busy with an earlier one. */
+  once(name: string, tick: number, work: () => Promise<void>): Promise<void>;
+}
+
+/** Gives `null` in local mode. */
+export const CLUSTER = Symbol('framex.cluster');

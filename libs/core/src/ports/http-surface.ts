@@ -1,0 +1,51 @@
+import type {
+  IncomingHttpHeaders,
+  IncomingMessage,
+  OutgoingHttpHeaders,
+  ServerResponse,
+} from 'node:http';
+import type { Readable } from 'node:stream';
+import type { CallContext } from '../call/call.js';
+import type { ApiSource, DocumentFragment } from '../registry/api.js';
+
+export interface InjectedRequest {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly remoteAddress?: string;
+  readonly encrypted?: boolean;
+  /** The id of the only API that it may reach, whatever its path has been filled with. */
+  readonly api?: string;
+  /** Set if an ingress has let it in, counted it and logged it already. */
+  readonly relayed?: { readonly context: CallContext; readonly user?: unknown };
+}
+
+/** Where the reply to an injected request goes. */
+export interface ReplySink {
+  head(status: number, headers: OutgoingHttpHeaders): void;
+  /** Returns a promise if the writer should wait. */
+  write(chunk: Buffer): Promise<void> | undefined;
+  end(): void;
+  /** The reply broke off. */
+  fail(error: Error): void;
+}
+
+export type PageHandler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+) => void | Promise<void>;
+
+/** The HTTP side, for libs that know nothing of Express. */
+export interface HttpSurface {
+  /** The app serves HTTP, and `setupFramex` has not run. */
+  readonly needsSetup: boolean;
+  /** Whether a page of the framework or a controller of the app has this route. */
+  reserves(method: string, path: string): boolean;
+  /** Runs a request through the whole pipeline with no socket. The function returned aborts it. */
+  inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void;
+  addPage(path: string, handler: PageHandler): void;
+  /** The path of every route and page, the host's included. */
+  paths(): string[];
+  describe(source: ApiSource): Promise<DocumentFragment>;
+}
+export const HTTP_SURFACE = Symbol('framex.httpSurface');

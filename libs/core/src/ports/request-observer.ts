@@ -1,0 +1,12 @@
+import { Call } from '../call/call.js';
+
+/** Hears of each request once it is answered. */
+export type RequestObserver = (entry: {
+  method: string;
+  path: string;
+  status: number;
+  milliseconds: number;
+  call: Call;
+  error?: unknown;
+}) => void;
+export const REQUEST_OBSERVERS = Symbol('framex.requestObservers');

@@ -1,0 +1,17 @@
+/** What this process does in the service. */
+export interface Role {
+  readonly mode: 'local' | 'cluster';
+  /** Serves the port. In a cluster, workers and replicas do not. */
+  readonly ingress: boolean;
+  /** An ingress that runs each plugin in processes of its own. */
+  readonly supervises: boolean;
+  /** The plugin that an ingress started this process for. */
+  readonly replicaOf?: string;
+  /** Only reads the registry: starts no plugin and opens no port. */
+  readonly inspecting: boolean;
+  /** Makes a call or two and exits: runs no timers. */
+  readonly transient: boolean;
+  /** Whether a plugin runs in this process. */
+  hosts(plugin: { name: string; extends?: string }): boolean;
+}
+export const ROLE = Symbol('framex.role');

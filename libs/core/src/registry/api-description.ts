@@ -1,0 +1,114 @@
+import type { JsonSchema } from '#schema';
+import { matchesPattern } from './path-template.js';
+
+export type Args = Record<string, unknown>;
+
+/** Where an argument goes in an HTTP request. `args` is for an API with no route. */
+export type ArgumentPlace =
+  'path' | 'query' | 'header' | 'cookie' | 'body' | 'form' | 'file' | 'args';
+
+export interface ArgumentDescription {
+  readonly name: string;
+  /** Its name in the request, where two arguments share one and `name` had to differ. */
+  readonly key?: string;
+  readonly in: ArgumentPlace;
+  readonly required: boolean;
+  readonly schema: JsonSchema;
+  readonly description?: string;
+  /** What joins a list's items. With none, the name is repeated. */
+  readonly separator?: string;
+  /** An object goes as `name[key]=value`. */
+  readonly deepObject?: boolean;
+}
+
+export interface RouteDescription {
+  readonly methods: readonly string[];
+  /** A template, as the OpenAPI document spells it. */
+  readonly path: string;
+  /** The status of a success, where it is not 200. */
+  readonly status?: number;
+  /** Replies carry no envelope. */
+  readonly raw: boolean;
+  /** The content type of the request's body, where it is not JSON. */
+  readonly consumes?: string;
+  /** It takes one upload or several, by Nest's `@UploadedFile` or `@UploadedFiles`. */
+  readonly upload?: 'file' | 'files';
+  /** For calls by name alone. */
+  readonly unexposed?: boolean;
+}
+
+export type HookKind = 'before' | 'after' | 'around' | 'replace';
+
+/** What runs a handler that is not a public API. All of them share the one call path. */
+export type Trigger =
+  | {
+      readonly on: 'hook';
+      readonly kind: HookKind;
+      readonly target: string;
+      readonly priority: number;
+    }
+  | { readonly on: 'event'; readonly topic: string }
+  | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
+  | { readonly on: 'command'; readonly command: string }
+  | { readonly on: 'mount' }
+  | { readonly on: 'framework' };
+
+/** An API as plain data. Documents, tools, types, contracts and the cluster all work from this. */
+export interface ApiDescription {
+  /** Unique in the service: `METHOD path` for a route, else the function's name. */
+  readonly id: string;
+  readonly plugin: string;
+  /** The plugin that added it to `plugin` through `extends`. */
+  readonly extension?: string;
+  /** `<plugin>.<Class>`, whose limits apply. */
+  readonly unit?: string;
+  /** `<plugin>.<Class>.<method>`, if it can be called by that name. */
+  readonly name?: string;
+  readonly route?: RouteDescription;
+  readonly trigger?: Trigger;
+  readonly args: readonly ArgumentDescription[];
+  /** The result; for a stream, an event's data. */
+  readonly returns?: JsonSchema;
+  readonly stream: boolean;
+  readonly summary?: string;
+  readonly tags?: readonly string[];
+  /** The service that it is proxied from, if it is. */
+  readonly upstream?: string;
+  /** Why it works over HTTP alone, if so. */
+  readonly httpOnly?: string;
+}
+
+export interface PluginDescription {
+  readonly name: string;
+  readonly version: string;
+  readonly description?: string;
+  readonly author?: string;
+  readonly url?: string;
+  readonly extends?: string;
+  readonly readme?: string;
+  readonly requires: readonly string[];
+  readonly optional: readonly string[];
+}
+
+/** In order of precedence. */
+export const ORIGINS = ['mock', 'local', 'cluster', 'upstream'] as const;
+export type Origin = (typeof ORIGINS)[number];
+
+/** Every name that calls an API. The first is the shortest. */
+export function namesOf({ name, route, trigger }: ApiDescription): string[] {
+  if (trigger) return [];
+  return [
+    ...(route ? [route.path, ...route.methods.map((method) => `${method} ${route.path}`)] : []),
+    ...(name ? [name] : []),
+  ];
+}
+
+/** Whether any name of an API fits a pattern, such as a hook's target. */
+export function matchesApi(pattern: string, description: ApiDescription): boolean {
+  return namesOf(description).some((name) => matchesPattern(pattern, name));
+}
+
+/** The plugin whose code an API is: for one that an extension added, the extension. */
+export function ownerOf({ extension, plugin }: ApiDescription): string {
+  return extension ?? plugin;
+}

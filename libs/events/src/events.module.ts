@@ -1,0 +1,8 @@
+import { Module } from '@nestjs/common';
+import { EventBus } from './event-bus.js';
+import { PluginBus } from './plugin-bus.js';
+import { Timers } from './timers.js';
+
+/** The bus and timers. */
+@Module({ providers: [Timers, { provide: PluginBus, useClass: EventBus }], exports: [PluginBus] })
+export class FramexEventsModule {}

@@ -1,0 +1,42 @@
+import { Module } from '@nestjs/common';
+import { HTTP_SURFACE } from '#core';
+import { BodyReader } from './body/body-reader.js';
+import { ApiInvoker } from './controllers/api-invoker.js';
+import { RunTimeApiController } from './controllers/run-time-api.controller.js';
+import { OpenApiDocument } from './docs/openapi-document.js';
+import { HttpMount } from './http-mount.js';
+import { ApiRouter } from './pipeline/api-router.js';
+import { Front } from './pipeline/front.js';
+import { Pages } from './pipeline/pages.js';
+import { Traffic } from './pipeline/traffic.js';
+import { EnvelopeFilter } from './reply/envelope.filter.js';
+import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
+import { FailureReplier } from './reply/failure-replier.js';
+import { ApiRoutes } from './routing/api-routes.js';
+import { HostRoutes } from './routing/host-routes.js';
+import { Surface } from './surface.js';
+
+/** The port: routes, replies and the docs. */
+@Module({
+  controllers: [RunTimeApiController],
+  providers: [
+    ApiInvoker,
+    ApiRouter,
+    ApiRoutes,
+    BodyReader,
+    EnvelopeFilter,
+    EnvelopeInterceptor,
+    FailureReplier,
+    Front,
+    HostRoutes,
+    HttpMount,
+    OpenApiDocument,
+    Pages,
+    Surface,
+    Traffic,
+    { provide: HTTP_SURFACE, useExisting: Surface },
+  ],
+  // The controllers that are made for plugins inject the invoker.
+  exports: [HTTP_SURFACE, ApiInvoker],
+})
+export class FramexHttpModule {}

@@ -1,0 +1,3 @@
+export { callerFile } from './caller-file.js';
+export { importFile } from './import-file.js';
+export { loadPlugins } from './load-plugins.js';

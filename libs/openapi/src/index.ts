@@ -1,0 +1,11 @@
+export { decodePointerToken } from './document/decode-pointer-token.js';
+export { reachableSchemas, schemaNameOf } from './document/reachable-schemas.js';
+export { upgradeSchemas, walkDocument } from './document/walk-document.js';
+export { decodeFully } from './paths/path-readings.js';
+export { type PathRule, PathRules } from './paths/path-rules.js';
+export { buildRequest, type OutgoingRequest } from './wire/build-request.js';
+export { checkRequired } from './wire/check-required.js';
+export { type Detour, detourFor, UPSTREAM_CHANNEL } from './wire/detour.js';
+export { hasBody } from './wire/has-body.js';
+export { parseEvents } from './wire/parse-events.js';
+export { FILE_HEADER, type IncomingReply, readReply } from './wire/read-reply.js';

@@ -1,0 +1,113 @@
+import { matchSegment, outlineOf } from '#core';
+import { literalSegments, readingsOf } from './path-readings.js';
+
+const HAS_ONE_READING = /^(\/[a-z\d_-][a-z\d_.-]*)+$/;
+
+export interface PathRule<T> {
+  /** An exact path, a route template or a `/prefix/*`. */
+  readonly pattern: string;
+  readonly value: T;
+}
+
+interface Compiled<T> extends PathRule<T> {
+  /** Each segment's outline, split at its parameters. */
+  readonly segments: string[][];
+  readonly folded: string[][];
+  readonly wildcard: boolean;
+}
+
+function compile<T>(pattern: string, value: T): Compiled<T> {
+  const wildcard = pattern.endsWith('/*');
+  const outline = outlineOf(pattern).replace(/\/:\w+(?=\/|$)/g, '/{}');
+  const segments = literalSegments(wildcard ? outline.slice(0, -2) : outline).map((segment) =>
+    segment.split('{}'),
+  );
+  return {
+    pattern,
+    value,
+    wildcard,
+    segments,
+    folded: segments.map((parts) => parts.map((part) => part.toLowerCase())),
+  };
+}
+
+/** Exact paths and templates before wildcards; then the longer, and the more literal, first. */
+function bySpecificity(a: Compiled<unknown>, b: Compiled<unknown>): number {
+  const weight = (parts: string[] = []): number =>
+    parts.length === 1 ? Number.MAX_SAFE_INTEGER : parts.join('').length;
+  const differences = a.segments.map((parts, index) => weight(b.segments[index]) - weight(parts));
+  return (
+    Number(a.wildcard) - Number(b.wildcard) ||
+    b.segments.length - a.segments.length ||
+    (differences.find(Boolean) ?? 0)
+  );
+}
+
+function fits(rule: string[][], wildcard: boolean, segments: readonly string[]): boolean {
+  if (wildcard ? segments.length <= rule.length : segments.length !== rule.length) return false;
+  return rule.every((parts, index) =>
+    parts.length === 1 ? parts[0] === segments[index] : matchSegment(parts, segments[index] ?? ''),
+  );
+}
+
+/** Values by path, for `auth.rules` and the proxy's lists. */
+export class PathRules<T> {
+  private readonly rules: Compiled<T>[];
+  private readonly hasCapitals: boolean;
+
+  constructor(rules: Iterable<readonly [string, T]>) {
+    this.rules = [...rules].map(([pattern, value]) => compile(pattern, value)).sort(bySpecificity);
+    this.hasCapitals = this.rules.some(({ pattern }) => pattern !== pattern.toLowerCase());
+  }
+
+  /** The rule for a path as it is written. */
+  find(path: string): PathRule<T> | undefined {
+    return this.lookUp(literalSegments(path), false);
+  }
+
+  /** Every rule that some reading of the path falls under. A request must satisfy them all. */
+  findAll(path: string): PathRule<T>[] {
+    if (!this.hasCapitals && HAS_ONE_READING.test(path)) {
+      const rule = this.find(path);
+      return rule ? [rule] : [];
+    }
+    const found = new Set<PathRule<T> | undefined>();
+    for (const segments of readingsOf(path)) {
+      const literal = this.lookUp(segments, false);
+      const folded = this.lookUp(
+        segments.map((segment) => segment.toLowerCase()),
+        true,
+      );
+      found.add(literal);
+      // Two rules that differ only in letter case each keep their own path.
+      if (folded?.pattern.toLowerCase() !== literal?.pattern.toLowerCase()) found.add(folded);
+    }
+    return [...found].filter((rule) => rule !== undefined);
+  }
+
+  /** The patterns that no path of any of these route templates can match. */
+  unused(templates: readonly string[]): string[] {
+    const routes = templates.map((template) =>
+      outlineOf(template).toLowerCase().split('/').slice(1),
+    );
+    const meets = ({ folded, wildcard }: Compiled<T>, route: string[]): boolean => {
+      // A route that ends in `*` stands for paths of any depth.
+      const open = /\*/.test(route.at(-1) ?? '');
+      if (!open && (wildcard ? route.length <= folded.length : route.length !== folded.length))
+        return false;
+      return folded.every((parts, index) => {
+        const segment = route[index] ?? '*';
+        return /\{\}|\*/.test(segment) || matchSegment(parts, segment);
+      });
+    };
+    return this.rules
+      .filter((rule) => !routes.some((route) => meets(rule, route)))
+      .map(({ pattern }) => pattern);
+  }
+
+  private lookUp(segments: readonly string[], folded: boolean): Compiled<T> | undefined {
+    return this.rules.find((rule) =>
+      fits(folded ? rule.folded : rule.segments, rule.wildcard, segments),
+    );
+  }
+}

@@ -1,0 +1,21 @@
+import { type ApiDescription, type Args, invalidInput } from '#core';
+import { toPlainInput } from '#schema';
+
+/** Binding for an API that runs elsewhere: what is missing is known here, and the rest is checked there. */
+export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): Args {
+  // JSON would turn NaN into null, which counts as left out and so would get the default.
+  const given = Object.entries(input).map(([name, value]) => [
+    name,
+    typeof value === 'number' && !Number.isFinite(value) ? String(value) : value,
+  ]);
+  const plain = toPlainInput(Object.fromEntries(given), 'request') as Args;
+  const missing = args.filter(({ name, required }) => required && !Object.hasOwn(plain, name));
+  if (!missing.length) return plain;
+  throw invalidInput(
+    missing.map(({ name, in: place }) => ({
+      type: 'missing',
+      loc: place === 'body' ? [place] : [place, name],
+      msg: 'Field required',
+    })),
+  );
+}

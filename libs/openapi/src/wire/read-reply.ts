@@ -1,0 +1,181 @@
+import { STATUS_CODES } from 'node:http';
+import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { isRecord } from '#config';
+import {
+  codeForStatus,
+  eventIterator,
+  failure,
+  faultOfErrorEvent,
+  isErrorStatus,
+  PluginApiError,
+  type StreamEvent,
+  StreamEventType,
+} from '#core';
+import { parseEvents } from './parse-events.js';
+
+/** Marks a file, whatever its content type, so that a caller behind a proxy gets a Buffer too. */
+export const FILE_HEADER = 'x-framex-file';
+
+export interface IncomingReply {
+  readonly status: number;
+  readonly headers: Record<string, unknown>;
+  readonly body: Readable;
+}
+
+interface Envelope {
+  status: number;
+  message: unknown;
+  code?: unknown;
+  data?: unknown;
+}
+
+/**
+ * An HTTP reply as the result of a call. A FrameX envelope is unwrapped, an event stream becomes
+ * events, and a failure is thrown. `legalCodes` are envelope statuses, beside 2xx, that succeed.
+ */
+export async function readReply(
+  reply: IncomingReply,
+  expects: { legalCodes: readonly number[]; stream?: boolean },
+): Promise<unknown> {
+  const { status, headers, body } = reply;
+  const type = headerOf(reply, 'content-type').toLowerCase();
+  const isRaw = headerOf(reply, 'x-raw-output') === 'True';
+  const isEvents = type.startsWith('text/event-stream');
+  // A stream that is not server-sent events gives its text as it comes.
+  const isText = isRaw
+    ? headers['content-length'] === undefined && !type.includes('json')
+    : expects.stream && !isEvents && !type.includes('json');
+  if (isText && status < 300) return textOf(body);
+  if (isEvents) {
+    const events = eventsOf(reply);
+    if (status < 300) return events;
+    await events.next(); // Throws the `error` event, if it starts with one.
+    body.destroy();
+    throw errorOf(status, undefined, reply);
+  }
+
+  const bytes = await buffer(body);
+  const isFile =
+    headers[FILE_HEADER] !== undefined ||
+    /^attachment/i.test(headerOf(reply, 'content-disposition'));
+  const value = isFile && status < 300 ? bytes : decode(bytes, type, status);
+  if (isEnvelope(value) && !isRaw) {
+    const succeeded = status < 300 && value.status >= 200 && value.status < 300;
+    if (
+      succeeded ||
+      (expects.legalCodes.includes(value.status) && (status < 300 || status === value.status))
+    )
+      return value.data ?? null;
+    throw errorOf(
+      isErrorStatus(value.status) || status < 300 ? value.status : status,
+      value,
+      reply,
+    );
+  }
+  if (status < 300) return value;
+
+  // FastAPI says `detail`, Nest and most others `message`.
+  const fields = isRecord(value) ? value : {};
+  const message = [
+    fields.detail,
+    fields.message,
+    fields.error,
+    type.startsWith('text/plain') && value,
+  ].find((text) => typeof text === 'string');
+  throw errorOf(
+    status,
+    { status, message, code: fields.code, data: isRecord(value) ? value : undefined },
+    reply,
+  );
+}
+
+function headerOf({ headers }: IncomingReply, name: string): string {
+  const [value] = [headers[name]].flat();
+  return typeof value === 'string' ? value : '';
+}
+
+function decode(bytes: Buffer, type: string, status: number): unknown {
+  if (!bytes.length && !type.startsWith('text/')) return null;
+  if (/^[^;]*[/+]json\s*(;|$)/.test(type)) {
+    try {
+      return JSON.parse(new TextDecoder().decode(bytes));
+    } catch {
+      if (status < 300)
+        throw failure('UPSTREAM_FAILED', 'The upstream sent JSON that cannot be read');
+      return undefined;
+    }
+  }
+  if (!/^text\/|[/+]xml/.test(type)) return bytes;
+  try {
+    return new TextDecoder(/charset=([\w-]+)/i.exec(type)?.[1], { fatal: true }).decode(bytes);
+  } catch {
+    return bytes;
+  }
+}
+
+function isEnvelope(value: unknown): value is Envelope {
+  if (!isRecord(value) || typeof value.status !== 'number' || !('message' in value)) return false;
+  return (
+    value.is_middleware_error === true ||
+    (typeof value.timestamp === 'string' &&
+      /^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/.test(value.timestamp))
+  );
+}
+
+function errorOf(
+  given: number,
+  envelope: Envelope | undefined,
+  reply: IncomingReply,
+): PluginApiError {
+  const location = headerOf(reply, 'location');
+  const status = isErrorStatus(given) || (location && given >= 300 && given < 400) ? given : 502;
+  const {
+    message = STATUS_CODES[given] ?? `Status ${given}`,
+    data = location ? { location } : undefined,
+  } = envelope ?? {};
+  const code =
+    envelope?.code ??
+    (isRecord(message) ? message.code : undefined) ??
+    (status === given ? codeForStatus(status) : given);
+  const retryAfter = headerOf(reply, 'retry-after');
+  return new PluginApiError({
+    status,
+    code: typeof code === 'string' ? code : JSON.stringify(code),
+    message: typeof message === 'string' ? message : JSON.stringify(message),
+    data: status === 500 ? undefined : data,
+    hidden: status === 500, // Python sends the exception's own text.
+    relayed: true,
+    headers: {
+      ...(location ? { Location: location } : {}),
+      ...(retryAfter ? { 'Retry-After': retryAfter } : {}),
+    },
+  });
+}
+
+function brokeOff(): Error {
+  return failure('UPSTREAM_FAILED', 'The upstream broke off in the middle of a stream');
+}
+
+async function* textOf(body: Readable): AsyncGenerator<string> {
+  const decoder = new TextDecoder();
+  try {
+    for await (const chunk of body) yield decoder.decode(chunk as Buffer, { stream: true });
+  } catch (error) {
+    throw error instanceof PluginApiError ? error : brokeOff();
+  }
+}
+
+function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
+  const events = parseEvents(body);
+  const next = async (): Promise<IteratorResult<StreamEvent>> => {
+    const step = await events.next().catch((error: unknown) => {
+      throw error instanceof PluginApiError ? error : brokeOff();
+    });
+    if (step.done || step.value.event !== StreamEventType.ERROR) return step;
+    body.destroy();
+    const fault = faultOfErrorEvent(step.value.data);
+    throw new PluginApiError({ ...fault, hidden: fault.status === 500, relayed: true });
+  };
+  return eventIterator(next, () => body.destroy());
+}
