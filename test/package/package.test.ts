@@ -2,7 +2,7 @@
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { clientOf } from '../support/client.js';
+import { clientOf, formOf } from '../support/client.js';
 import { folderWith, makeFolder, removeFolder, writeFiles } from '../support/folder.js';
 import { forThisTest, freePort, launch, ROOT, run, serving } from '../support/process.js';
 
@@ -147,10 +147,10 @@ describe('in an empty folder', () => {
 
 describe('in an existing app', () => {
   test.each([
-    ['CommonJS', 11, 'commonjs', '5'],
-    ['ESM', 12, 'module', '6.0'],
+    ['CommonJS', '11', 'commonjs', '5'],
+    ['ESM', '12.0.0', 'module', '6.0'],
   ])(
-    'of %s and Nest %i, a plugin is served and the routes of the app are as before',
+    'of %s and Nest %s, a plugin is served and the routes of the app are as before',
     async (_, major, type, typescript) => {
       const compilerOptions = {
         module: 'nodenext',
@@ -208,3 +208,66 @@ describe('in an existing app', () => {
     MINUTES,
   );
 });
+
+test(
+  "in a project from Nest 11's generator, on the lowest versions that we allow, Jest runs unit and e2e specs with its stock settings",
+  async () => {
+    const parent = folderWith();
+    await sh(
+      parent,
+      `"${ROOT}node_modules/.bin/nest" new shop --package-manager npm --skip-git --skip-install`,
+    );
+    const cwd = join(parent, 'shop');
+    cpSync(join(ROOT, 'test/package/nest-new'), cwd, { recursive: true });
+    writeFiles(cwd, {
+      'nest-cli.json': JSON.stringify({
+        compilerOptions: {
+          plugins: [{ name: '@nestjs/swagger', options: { introspectComments: true } }],
+        },
+      }),
+    });
+
+    const { peerDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+    const lowest = Object.entries<string>(peerDependencies)
+      .filter(([name]) => name !== '@sentry/node')
+      .map(
+        ([name, range]) =>
+          `${name}@${`${/[\d.]+/.exec(range)![0]}.0.0`.split('.').slice(0, 3).join('.')}`,
+      );
+    const others =
+      '@nestjs/websockets@11.0.1 @nestjs/microservices@11.0.1 @nestjs/event-emitter@3 @nestjs/graphql@13.1 graphql@16';
+    await sh(cwd, `npm install --save-exact ${tarball} ${lowest.join(' ')} ${others}`);
+    expect(await sh(cwd, 'npm test 2>&1')).toMatch(/Tests: +3 passed, 3 total/);
+    expect(await sh(cwd, 'npm run test:e2e 2>&1')).toMatch(/Tests: +2 passed, 2 total/);
+
+    // Outside Jest, `require` and `import` give the same classes.
+    const compare =
+      "import('framex').then(({ Plugin }) => console.log(Plugin === require('framex').Plugin))";
+    expect(await sh(cwd, `node -e "${compare}"`)).toBe('true\n');
+
+    const { send, data, status } = await start(cwd, 'npm run build && node dist/main.js');
+    const headers = { 'x-cat': '1' };
+    expect([
+      await status('/shop/cats/files/a'),
+      await status('/shop/cats/files/a', { headers }),
+      await status('/api/v1/adopt', { json: {} }),
+      await data('/api/v1/purr/3'),
+      await data('/api/v1/photo', {
+        headers,
+        body: formOf({ file: new File(['x'], 'résumé 报告.pdf') }),
+      }),
+    ]).toEqual([401, 200, 401, 'rrr', 'résumé 报告.pdf']);
+    for (const path of ['/api/v1/openapi.json', '/own-json']) {
+      const { paths, components } = (await send(path)).body;
+      const bodies = ['/shop/cats', '/api/v1/adopt'].map(
+        (each) => paths[each].post.requestBody.content['application/json'].schema,
+      );
+      expect(bodies).toEqual(Array(2).fill({ $ref: '#/components/schemas/CatDto' }));
+      expect(components.schemas.CatDto.properties).toMatchObject({
+        name: { description: 'What it answers to.' },
+        age: { type: 'number' },
+      });
+    }
+  },
+  MINUTES,
+);

@@ -12,12 +12,13 @@ import {
   faultOf,
   invalidInput,
   isFile,
+  isPiped,
   Lifecycle,
   type LocalApi,
   ownerOf,
   type RouteCache,
 } from '#core';
-import { toPlain } from '#schema';
+import { toPlain, toPlainInput } from '#schema';
 import { type CacheStore, FileCacheStore, MemoryCacheStore } from './cache-stores.js';
 
 const STATUS = 'X-FrameX-Cache-Status';
@@ -139,14 +140,20 @@ export class ReplyCache implements RouteCache {
       .filter(([name]) => CREDENTIAL.test(name))
       .sort();
     // What Nest fills is input too. For a whole request or response, the URL and body stand in.
-    const ofNest = values
-      .filter((_, index) => handler.parameters[index] === 'nest')
+    // An argument with pipes counts among them, so that the keys of stored replies stay what they are.
+    const own = { ...args };
+    const ofNest = handler.parameters
+      .flatMap((parameter, index) => {
+        if (!isPiped(parameter)) return parameter === 'nest' ? [values[index]] : [];
+        Reflect.deleteProperty(own, parameter.name);
+        return [toPlainInput(args[parameter.name], 'hooks') ?? undefined];
+      })
       .map((value) =>
         typeof value !== 'object' || isRecord(value) || Array.isArray(value)
           ? value
           : [request.url, request.body],
       );
-    const input = keyBuilder ? keyBuilder(args) : [args, ofNest];
+    const input = keyBuilder ? keyBuilder(args) : [own, ofNest];
     const parts = [
       request.method,
       description.id,

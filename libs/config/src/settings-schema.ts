@@ -87,6 +87,8 @@ const server = table(
       (count) => count === -1 || (Number.isInteger(count) && count > 0),
     ),
     version: text,
+    title: word,
+    description: text,
     excludedLogPaths: words,
     corsOrigins: withDefault(list(origin), []),
     shutdownTimeout: withDefault(seconds, 20),

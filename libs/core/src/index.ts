@@ -5,7 +5,7 @@ export type { HookCall, HookInput } from './call/hook-chain.js';
 export { Limiter } from './call/limiter.js';
 export { resolveLimits, Unit } from './call/unit.js';
 export { Arg, type ArgOptions, CallSignal } from './decorators/arg.decorator.js';
-export { declareHandler } from './decorators/handler-declaration.js';
+export { declareHandler, handlersOf, hasHandlers } from './decorators/handler-declaration.js';
 export { OnCommand } from './decorators/on-command.decorator.js';
 export { type HookOptions, OnHook } from './decorators/on-hook.decorator.js';
 export { OnRegister, type UnitOptions } from './decorators/on-register.decorator.js';
@@ -18,6 +18,8 @@ export {
   type OnStop,
   Plugin,
   type PluginClass,
+  type PluginMetadata,
+  pluginMetadataOf,
   type PluginOptions,
 } from './decorators/plugin.decorator.js';
 export {
@@ -33,8 +35,7 @@ export {
   type PluginDefinition,
   type UnitDefinition,
 } from './definition/define-plugin.js';
-export { API_PREFIX } from './definition/describe-api.js';
-export { isArgument } from './definition/read-parameters.js';
+export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
 export { ERROR_STATUSES, failure, invalidInput } from './errors/failure.js';
 export {
@@ -47,6 +48,7 @@ export {
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export {
   checkNestMetadata,
+  declaredIn,
   isNestRoute,
   type NestParameter,
   nestParametersOf,
@@ -61,7 +63,7 @@ export type { Feature } from './lifecycle/feature.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
 export { isLocalApi, type LocalApi } from './plugin/create-local-api.js';
-export { createPluginModule } from './plugin/create-plugin-module.js';
+export { createPluginModule, pluginOfModule } from './plugin/create-plugin-module.js';
 export { HEALTH_CHECK_TIMEOUT, PluginRuntime } from './plugin/plugin-runtime.js';
 export { CONFIG_SCHEMA } from './plugin/read-plugin-config.js';
 export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';
@@ -86,6 +88,7 @@ export {
   type Args,
   type ArgumentDescription,
   type ArgumentPlace,
+  type ControllerRoute,
   type HookKind,
   matchesApi,
   namesOf,
@@ -96,7 +99,7 @@ export {
 } from './registry/api-description.js';
 export { ApiIndex, describeClash } from './registry/api-index.js';
 export { ApiRegistry } from './registry/api-registry.js';
-export type { Api, ApiSource, DocumentFragment } from './registry/api.js';
+export type { Api, ApiSource, DocumentFragment, InputSource } from './registry/api.js';
 export { internalApi } from './registry/internal-api.js';
 export {
   fillTemplate,

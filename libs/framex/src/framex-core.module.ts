@@ -30,6 +30,7 @@ import { FramexProxyModule } from '#proxy';
 import { FramexRemoteModule } from '#remote';
 import { FramexStoreModule } from '#store';
 import { FramexTelemetryModule } from '#telemetry';
+import { PluginChecks } from './checks/plugin-checks.js';
 import { configNamespace } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { type Launch, roleOf } from './launch.js';
@@ -76,7 +77,7 @@ export class FramexCoreModule {
       module: FramexCoreModule,
       global: true,
       imports: [...imports, ...features],
-      providers,
+      providers: [...providers, PluginChecks],
       exports: [...providers, ...features],
     };
   }

@@ -6,6 +6,8 @@ export interface RouteMatch {
   /** `METHOD template`, under which Nest's handler for it is kept. */
   readonly key: string;
   readonly params: Record<string, string>;
+  /** It is for a plugin's controller at a URL of the app's, so Nest alone reads and answers it. */
+  readonly atRoot?: boolean;
 }
 
 /** What FrameX knows of one request. */

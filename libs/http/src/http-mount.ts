@@ -1,13 +1,15 @@
 import { Inject, Injectable, Logger } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError } from '#config';
-import { ApiRegistry, Lifecycle, outlineOf, type Role, ROLE } from '#core';
+import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE } from '#core';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
-import { excludeFromPrefix } from './internals/exclude-from-prefix.js';
+import { decodeFileNames } from './internals/decode-file-names.js';
 import { useFirst } from './internals/use-first.js';
 import { watchAdapter } from './internals/watch-adapter.js';
+import { whenAdapterIsSet } from './internals/when-adapter-is-set.js';
+import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
@@ -15,6 +17,7 @@ import { Traffic } from './pipeline/traffic.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
 import { HostRoutes } from './routing/host-routes.js';
+import { PluginControllers } from './routing/plugin-controllers.js';
 
 /** Puts FrameX into a Nest app's HTTP stack, whichever way the app was made. */
 @Injectable()
@@ -22,7 +25,10 @@ export class HttpMount {
   private readonly logger = new Logger('FrameX');
 
   constructor(
-    private readonly config: ApplicationConfig,
+    config: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    private readonly controllers: PluginControllers,
+    private readonly middleware: PluginMiddleware,
     private readonly lifecycle: Lifecycle,
     private readonly registry: ApiRegistry,
     private readonly front: Front,
@@ -40,16 +46,11 @@ export class HttpMount {
     config.addGlobalFilter(filter);
     lifecycle.attach('http', {
       prepare: () => this.checkClashes(),
+      warnings: () => (role.ingress ? this.findSharedRoutes() : []),
       announce: () => role.ingress && this.logApis(),
     });
 
-    // A testing module gets its adapter later, and an application context never.
-    const install = (): void =>
-      (adapterHost.httpAdapter as ExpressAdapter | null)
-        ? this.install(adapterHost.httpAdapter)
-        : undefined;
-    if (adapterHost.httpAdapter as ExpressAdapter | null) install();
-    else adapterHost.init$.subscribe(install);
+    whenAdapterIsSet(adapterHost, () => this.install(adapterHost.httpAdapter));
   }
 
   private install(adapter: ExpressAdapter): void {
@@ -67,18 +68,26 @@ export class HttpMount {
 
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
-      init: () => (afterMiddleware = excludeFromPrefix(this.config, this.lifecycle.all)),
+      init: () => {
+        this.controllers.locate();
+        decodeFileNames(this.modules);
+        afterMiddleware = this.middleware.install(adapter);
+      },
       cors: (middleware) => (front.hostCors = middleware),
       beforeBodyParsers: () => void adapter.use(router.relay),
       beforeControllers() {
         afterMiddleware?.();
         adapter.use(router.route);
       },
-      beforeNotFound: () => void adapter.use(router.fallback(front.ownsPort)),
+      beforeNotFound: () => {
+        this.controllers.publish();
+        adapter.use(router.fallback(front.ownsPort));
+      },
       route: (method, path, handler) => {
         const key = Reflect.getMetadata(ROUTE_KEY, handler) as string | undefined;
+        const route = { method, path, after: this.hostRoutes.own.length };
         if (key) router.handlers.set(key, handler);
-        else this.hostRoutes.add(method, path);
+        else if (!this.controllers.take(route)) this.hostRoutes.add(route);
         return key !== undefined;
       },
     });
@@ -89,8 +98,7 @@ export class HttpMount {
     const taken = new Map([
       ...this.pages.paths.map((path) => [`GET ${path}`, 'FrameX itself'] as const),
       ...this.hostRoutes.all.map(
-        ({ method, template }) =>
-          [`${method} ${outlineOf(template)}`, 'a controller of the app'] as const,
+        (route) => [`${route.method} ${outlineOf(route.template)}`, controllerOf(route)] as const,
       ),
     ]);
     for (const { method, path, source } of this.registry.index.routes) {
@@ -100,6 +108,21 @@ export class HttpMount {
           `${method} ${path} is declared by both ${source.owner} and ${other}. Change the path or the method of one.`,
         );
     }
+  }
+
+  /** Nest tells such routes apart by a header or a host, which the registry does not know of. */
+  private findSharedRoutes(): string[] {
+    const owners = new Map<string, Set<string>>();
+    for (const route of this.hostRoutes.all) {
+      const key = `${route.method} ${outlineOf(route.template)}`;
+      owners.set(key, (owners.get(key) ?? new Set<string>()).add(controllerOf(route)));
+    }
+    return [...owners]
+      .filter(([, names]) => names.size > 1)
+      .map(
+        ([key, names]) =>
+          `${key} is a route of ${[...names].join(' and of ')}. FrameX takes all its requests for those of one, when it disables a plugin or picks a replica. Move them into one plugin.`,
+      );
   }
 
   private logApis(): void {
@@ -116,4 +139,8 @@ export class HttpMount {
       }
     }
   }
+}
+
+function controllerOf({ mount }: { mount?: Api }): string {
+  return `a controller of ${mount ? `plugin "${ownerOf(mount.description)}"` : 'the app'}`;
 }

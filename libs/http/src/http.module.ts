@@ -3,8 +3,12 @@ import { HTTP_SURFACE } from '#core';
 import { BodyReader } from './body/body-reader.js';
 import { ApiInvoker } from './controllers/api-invoker.js';
 import { RunTimeApiController } from './controllers/run-time-api.controller.js';
+import { HostDocument } from './docs/host-document.js';
 import { OpenApiDocument } from './docs/openapi-document.js';
+import { SwaggerScan } from './docs/swagger-scan.js';
 import { HttpMount } from './http-mount.js';
+import { RoutePipes } from './internals/route-pipes.js';
+import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
@@ -14,6 +18,7 @@ import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
 import { FailureReplier } from './reply/failure-replier.js';
 import { ApiRoutes } from './routing/api-routes.js';
 import { HostRoutes } from './routing/host-routes.js';
+import { PluginControllers } from './routing/plugin-controllers.js';
 import { Surface } from './surface.js';
 
 /** The port: routes, replies and the docs. */
@@ -28,11 +33,16 @@ import { Surface } from './surface.js';
     EnvelopeInterceptor,
     FailureReplier,
     Front,
+    HostDocument,
     HostRoutes,
     HttpMount,
     OpenApiDocument,
     Pages,
+    PluginControllers,
+    PluginMiddleware,
+    RoutePipes,
     Surface,
+    SwaggerScan,
     Traffic,
     { provide: HTTP_SURFACE, useExisting: Surface },
   ],

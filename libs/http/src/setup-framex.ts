@@ -22,6 +22,6 @@ export function setupFramex(app: INestApplication): void {
   ) {
     throw new BootError('The app has no FrameX. Import FramexModule.forRoot() in its root module.');
   }
-  app.get(Surface).setUp(app);
+  app.get(Surface).isSetUp = true;
   addDocsPages(app.get(Pages), app.get(OpenApiDocument));
 }

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import { Injectable, type INestApplication } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Injectable } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import {
   ApiRegistry,
@@ -12,7 +12,7 @@ import {
   type PageHandler,
   type ReplySink,
 } from '#core';
-import { describeSource } from './docs/describe-source.js';
+import { fragmentOf } from './docs/describe-source.js';
 import { SwaggerScan } from './docs/swagger-scan.js';
 import { injectRequest } from './internals/inject-request.js';
 import { Pages } from './pipeline/pages.js';
@@ -22,26 +22,22 @@ import { HostRoutes } from './routing/host-routes.js';
 @Injectable()
 export class Surface implements HttpSurface {
   /** Set by `setupFramex`. */
-  swagger?: SwaggerScan;
+  isSetUp = false;
 
   constructor(
     private readonly adapterHost: HttpAdapterHost<ExpressAdapter>,
-    private readonly modules: ModulesContainer,
+    private readonly scan: SwaggerScan,
     private readonly registry: ApiRegistry,
     private readonly pages: Pages,
     private readonly host: HostRoutes,
   ) {}
 
   get needsSetup(): boolean {
-    return !this.swagger && Boolean(this.adapterHost.httpAdapter);
+    return !this.isSetUp && Boolean(this.adapterHost.httpAdapter);
   }
 
   reserves(method: string, path: string): boolean {
     return this.pages.methodsAt(path).includes(method) || this.host.serve(method, path);
-  }
-
-  setUp(app: INestApplication): void {
-    this.swagger = new SwaggerScan(app, this.modules);
   }
 
   inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void {
@@ -66,9 +62,7 @@ export class Surface implements HttpSurface {
   }
 
   async describe(source: ApiSource): Promise<DocumentFragment> {
-    return (
-      source.document ??
-      describeSource(source, source.plugin && (await this.swagger?.ofPlugin(source.plugin.name)))
-    );
+    if (!source.document) await this.scan.load(source.plugin?.name ?? '');
+    return fragmentOf(source, this.scan);
   }
 }

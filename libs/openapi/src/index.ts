@@ -1,6 +1,6 @@
 export { decodePointerToken } from './document/decode-pointer-token.js';
 export { reachableSchemas, schemaNameOf } from './document/reachable-schemas.js';
-export { upgradeSchemas, walkDocument } from './document/walk-document.js';
+export { downgradeSchemas, upgradeSchemas, walkDocument } from './document/walk-document.js';
 export { decodeFully } from './paths/path-readings.js';
 export { type PathRule, PathRules } from './paths/path-rules.js';
 export { buildRequest, type OutgoingRequest } from './wire/build-request.js';

@@ -4,6 +4,8 @@ export type { JsonSchema, SchemaMap } from './json-schema.js';
 export { SCHEMA_PREFIX, SchemaCatalog } from './schema-catalog.js';
 export { ShapeReader } from './shape-reader.js';
 export {
+  builtInShape,
+  type DtoClass,
   type DtoShape,
   enumValues,
   isOpaque,

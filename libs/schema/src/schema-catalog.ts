@@ -1,6 +1,13 @@
 import type { Rule } from './internals/validator.js';
 import type { JsonSchema, SchemaMap } from './json-schema.js';
-import { type DtoShape, enumValues, type Field, type ScalarKind, type Shape } from './shape.js';
+import {
+  type DtoClass,
+  type DtoShape,
+  enumValues,
+  type Field,
+  type ScalarKind,
+  type Shape,
+} from './shape.js';
 import { toPlain } from './to-plain.js';
 
 export const SCHEMA_PREFIX = '#/components/schemas/';
@@ -57,6 +64,17 @@ const DOCUMENTATION = [
 export class SchemaCatalog {
   readonly schemas: SchemaMap = {};
   private readonly names = new Map<DtoShape, string>();
+
+  /** The classes that Swagger can describe too, and would give the same names. */
+  get documentedClasses(): DtoClass[] {
+    return [...this.names]
+      .filter(
+        ([{ type, fields }, name]) =>
+          name === type.name &&
+          fields.some(({ documentation = {} }) => Object.keys(documentation).length),
+      )
+      .map(([{ type }]) => type);
+  }
 
   schemaOf(shape: Shape): JsonSchema {
     switch (shape.kind) {

@@ -53,8 +53,14 @@ export function callersOf({ plugins, index }: ApiRegistry): Map<Api, string[]> {
 /** Sorted, and with nothing that changes from run to run, so that it can be committed. */
 export function createContract(entries: readonly Entry[]): Contract {
   const holders = new Map<string, number>();
-  for (const name of entries.flatMap(({ description }) => namesOf(description)))
+  for (const name of entries.flatMap(({ description }) =>
+    namesOf({ ...description, alias: undefined }),
+  ))
     holders.set(name, (holders.get(name) ?? 0) + 1);
+  // A function's path is a name of the first that has it, and only if no route has.
+  const aliases = new Map(
+    entries.toReversed().map(({ description }) => [description.alias, description]),
+  );
 
   const schemas: Contract['schemas'] = {};
   const apis = entries
@@ -72,7 +78,11 @@ export function createContract(entries: readonly Entry[]): Contract {
         (schemas[owner] ??= {}),
         reachableSchemas([returns, ...args.map(({ schema }) => schema)], all),
       );
-      const names = namesOf(description).filter((name) => holders.get(name) === 1);
+      const names = namesOf(description).filter((name) =>
+        name === description.alias
+          ? !holders.has(name) && aliases.get(name) === description
+          : holders.get(name) === 1,
+      );
       return {
         names,
         owner,

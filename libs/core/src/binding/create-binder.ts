@@ -1,6 +1,14 @@
-import { Conversion, type DtoShape, type Shape } from '#schema';
+import type { PipeTransform } from '@nestjs/common';
+import {
+  Conversion,
+  type DtoShape,
+  itemOf,
+  type JsonSchema,
+  type Shape,
+  toPlainInput,
+} from '#schema';
 import { invalidInput } from '../errors/failure.js';
-import type { Api } from '../registry/api.js';
+import type { Api, InputSource } from '../registry/api.js';
 import type { Args, ArgumentPlace } from '../registry/api-description.js';
 
 /** A handler's parameter that takes one argument. */
@@ -11,6 +19,10 @@ export interface SingleArgument {
   readonly required: boolean;
   readonly initial?: unknown;
   readonly description?: string;
+  /** What its schema says beyond its shape. */
+  readonly keywords?: JsonSchema;
+  /** Set if Nest reads it over HTTP. On any other way in, these pipes convert it; with none, its shape does. */
+  readonly pipes?: readonly PipeTransform[];
 }
 
 /** `@Query() dto`: each field is an argument, and the class checks them together. */
@@ -21,11 +33,21 @@ export interface ArgumentGroup {
 
 export type Binder = Api['bind'];
 
-type Step = (input: Readonly<Args>, args: Args, conversion: Conversion, form: boolean) => void;
+/** A step that has to wait returns a promise. */
+type Step = (
+  input: Readonly<Args>,
+  args: Args,
+  conversion: Conversion,
+  source?: InputSource,
+) => Promise<void> | void;
 
 export function createBinder(parameters: readonly (SingleArgument | ArgumentGroup)[]): Binder {
   const steps = parameters.map((parameter) =>
-    'dto' in parameter ? groupStep(parameter) : singleStep(parameter),
+    'dto' in parameter
+      ? groupStep(parameter)
+      : parameter.pipes
+        ? pipedStep(parameter)
+        : singleStep(parameter),
   );
   const finish = (args: Args, { issues }: Conversion): Args => {
     if (issues.length) throw invalidInput(issues);
@@ -35,20 +57,44 @@ export function createBinder(parameters: readonly (SingleArgument | ArgumentGrou
   return (input, source) => {
     const args: Args = {};
     const conversion = new Conversion(source === 'hooks');
-    for (const step of steps) step(input, args, conversion, source === 'form');
-    return conversion.needsValidation
-      ? conversion.validate().then(() => finish(args, conversion))
+    const waits = steps.flatMap((step) => step(input, args, conversion, source) ?? []);
+    if (conversion.needsValidation) waits.push(conversion.validate());
+    return waits.length
+      ? Promise.all(waits).then(() => finish(args, conversion))
       : finish(args, conversion);
+  };
+}
+
+function pipedStep(argument: SingleArgument): Step {
+  const { name, in: place, required, shape, pipes = [] } = argument;
+  const convert = singleStep(argument);
+  const metadata = { type: place === 'path' ? 'param' : 'query', data: name } as const;
+  const pipe = async (given: unknown, args: Args): Promise<void> => {
+    let value = given;
+    // Over HTTP a list's items are text, and a pipe with no `items` leaves them so.
+    if (Array.isArray(value) && itemOf(shape).kind === 'string')
+      value = value.map((item: unknown) =>
+        typeof item === 'object' ? item : String(item as string),
+      );
+    for (const each of pipes) value = await each.transform(value, metadata);
+    if (value !== undefined) args[name] = value;
+  };
+  return (input, args, conversion, source) => {
+    const given = Object.hasOwn(input, name) ? input[name] : undefined;
+    if (source === 'http' || source === 'form') return void (args[name] = given);
+    if (!pipes.length || (required && (given ?? undefined) === undefined))
+      return convert(input, args, conversion, source);
+    return pipe(toPlainInput(given, 'request') ?? undefined, args);
   };
 }
 
 function singleStep({ name, in: place, shape, required, initial }: SingleArgument): Step {
   const loc = place === 'body' ? [place] : [place, name];
   const textual = place === 'query' || place === 'path';
-  return (input, args, conversion, form) => {
+  return (input, args, conversion, source) => {
     const given = Object.hasOwn(input, name) ? input[name] : undefined;
     if (given !== undefined && (given !== null || (shape.kind === 'any' && place === 'args'))) {
-      args[name] = conversion.convert(shape, given, loc, textual || form);
+      args[name] = conversion.convert(shape, given, loc, textual || source === 'form');
     } else if (required) {
       conversion.missing(loc);
     } else if (initial !== undefined) {

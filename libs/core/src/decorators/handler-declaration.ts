@@ -24,6 +24,17 @@ export interface HandlerDeclaration {
 
 const HANDLERS = 'framex:handlers';
 
+const HAS_HANDLERS = Symbol('framex.hasHandlers');
+
+/** Whether the class of an instance has any. It is quick enough to ask of every provider. */
+export function hasHandlers(instance: unknown): boolean {
+  return (
+    typeof instance === 'object' &&
+    instance !== null &&
+    HAS_HANDLERS in (Object(Object.getPrototypeOf(instance)) as object)
+  );
+}
+
 export function declareHandler(declaration: HandlerDeclaration): MethodDecorator {
   return (target, key) => {
     if (typeof target === 'function')
@@ -32,6 +43,7 @@ export function declareHandler(declaration: HandlerDeclaration): MethodDecorator
       );
     const declared = (Reflect.getOwnMetadata(HANDLERS, target, key) ?? []) as HandlerDeclaration[];
     Reflect.defineMetadata(HANDLERS, [declaration, ...declared], target, key);
+    Object.defineProperty(target, HAS_HANDLERS, { value: true });
   };
 }
 

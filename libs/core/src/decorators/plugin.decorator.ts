@@ -19,6 +19,8 @@ export interface PluginOptions extends Pick<
   configClass?: new () => object;
   /** Adds its APIs and hooks under that plugin's name, and runs in that plugin's process. */
   extends?: string;
+  /** With `'root'`, its controllers keep the URLs that they would have in a `@Module`. Default: below `/plugins/<name>/`. */
+  mount?: 'root';
   /** Served at `/plugins/<name>/ui/`. A relative path starts at the plugin's file. */
   staticDir?: string | URL;
   /** Markdown for the docs. Default: the `README.md` of the plugin's own folder or package. */

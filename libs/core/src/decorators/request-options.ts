@@ -31,6 +31,8 @@ export interface RequestOptions {
   rawResponse?: boolean;
   /** With `false` the path gets no `/api/v1`, and replies no envelope. */
   apiPrefix?: boolean;
+  /** With 2, the path is below `/api/v2`. Default: 1. */
+  version?: number;
   /** Default: the plugin's name. */
   tags?: readonly string[];
   summary?: string;

@@ -64,6 +64,11 @@ export function definePlugin(type: PluginClass): PluginDefinition {
   if (typeof version !== 'string' || !version)
     throw new BootError(`@Plugin on ${type.name} needs a version, such as '1.0.0'.`);
 
+  if (![undefined, 'root'].includes(metadata.mount))
+    throw new BootError(
+      `@Plugin on ${type.name} has mount: '${metadata.mount}'. Write 'root', or leave it out.`,
+    );
+
   const describer: Describer = {
     plugin: metadata.extends ?? name,
     extension: metadata.extends && name,
@@ -144,7 +149,7 @@ function defineHandler(
   }
 
   const description = {
-    ...describeApi(describer, { subject, route, options, parameters }),
+    ...describeApi(describer, { subject, path: declaration.path, route, options, parameters }),
     unit: `${describer.plugin}.${type.name}`,
   };
   const id = declaration.id?.(describer.plugin, method) ?? `${trigger?.on}:${subject}#${position}`;

@@ -9,8 +9,6 @@ import type {
 import { parametersOf } from '../registry/path-template.js';
 import { isArgument, type Parameter } from './read-parameters.js';
 
-export const API_PREFIX = '/api/v1';
-
 /** What the APIs of one plugin share. */
 export interface Describer {
   readonly plugin: string;
@@ -27,6 +25,10 @@ export function describeRoute(
   ofNest: Pick<RouteDescription, 'status' | 'upload'> = {},
 ): RouteDescription | undefined {
   const { callType = path === undefined ? ApiType.FUNC : ApiType.HTTP, apiPrefix = true } = options;
+  if (options.version !== undefined && path === undefined)
+    throw new BootError(
+      `${subject} has a version and no path. A version is part of a path: give one.`,
+    );
   if (callType === ApiType.FUNC) return undefined;
   if (path === undefined)
     throw new BootError(
@@ -51,6 +53,20 @@ export function describeRoute(
     );
   }
 
+  return {
+    methods,
+    path: fullPath(subject, path, options),
+    ...ofNest,
+    raw: options.rawResponse === true || (!apiPrefix && !options.stream),
+  };
+}
+
+/** The template as the OpenAPI document spells it. */
+function fullPath(
+  subject: string,
+  path: string,
+  { apiPrefix = true, version }: RequestOptions,
+): string {
   const template = `/${path.split('/').filter(Boolean).join('/')}`.replace(
     /\/:([A-Za-z_]\w*)/g,
     '/{$1}',
@@ -60,28 +76,41 @@ export function describeRoute(
       `The path "${path}" of ${subject} is not valid. Write parameters as {name}, and use no wildcard, query or space.`,
     );
   }
-  const prefixed =
-    !apiPrefix || template.startsWith(`${API_PREFIX}/`)
-      ? template
-      : API_PREFIX + template.replace(/^\/$/, '');
-  return {
-    methods,
-    path: prefixed,
-    ...ofNest,
-    raw: options.rawResponse === true || (!apiPrefix && !options.stream),
-  };
+
+  const prefix = `/api/v${version ?? 1}`;
+  if (version !== undefined) {
+    if (!Number.isSafeInteger(version) || version < 1)
+      throw new BootError(`The version of ${subject} must be a whole number from 1.`);
+    if (!apiPrefix || (/^\/api\/v\d+\//.test(template) && !template.startsWith(`${prefix}/`)))
+      throw new BootError(
+        `${subject} has version ${version}, which means ${prefix}, but its ${apiPrefix ? 'path names another' : 'apiPrefix is false'}. Keep one of the two.`,
+      );
+  }
+  return !apiPrefix || template.startsWith(`${prefix}/`)
+    ? template
+    : prefix + template.replace(/^\/$/, '');
+}
+
+/** A function's path, if it is one that a route could have. */
+function aliasOf(
+  subject: string,
+  path: string | undefined,
+  options: RequestOptions,
+): string | undefined {
+  return path === undefined || /[*?#\s]/.test(path) ? undefined : fullPath(subject, path, options);
 }
 
 export function describeApi(
   { plugin, extension, shapes, catalog }: Describer,
   api: {
     subject: string;
+    path?: string;
     route?: RouteDescription;
     options: RequestOptions;
     parameters: readonly Parameter[];
   },
 ): ApiDescription {
-  const { subject, route, options, parameters } = api;
+  const { subject, path, route, options, parameters } = api;
   if (options.timeout !== undefined && !(options.timeout > 0 && options.timeout <= MAX_SECONDS)) {
     throw new BootError(`The timeout of ${subject} must be a number of seconds above 0.`);
   }
@@ -94,11 +123,17 @@ export function describeApi(
         schema: catalog.fieldSchema(field),
       }));
     }
-    const { shape, initial, ...rest } = parameter;
-    const schema = parameter.in === 'body' ? catalog.bodySchemaOf(shape) : catalog.schemaOf(shape);
+    const { name, required, description, shape, initial, keywords } = parameter;
+    const schema = {
+      ...(parameter.in === 'body' ? catalog.bodySchemaOf(shape) : catalog.schemaOf(shape)),
+      ...keywords,
+    };
     return [
       {
-        ...rest,
+        name,
+        in: parameter.in,
+        required,
+        description,
         schema:
           initial === undefined || initial === null
             ? schema
@@ -116,6 +151,7 @@ export function describeApi(
     plugin,
     extension,
     name: !route || options.callType === ApiType.ALL ? subject : undefined,
+    alias: route ? undefined : aliasOf(subject, path, options),
     route,
     args: [
       ...unclaimed.map((each) => ({

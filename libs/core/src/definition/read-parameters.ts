@@ -1,5 +1,6 @@
 import { BootError } from '#config';
 import {
+  builtInShape,
   enumValues,
   isOpaque,
   itemOf,
@@ -9,7 +10,8 @@ import {
 } from '#schema';
 import type { ArgumentGroup, SingleArgument } from '../binding/create-binder.js';
 import { type ArgOptions, declaredParametersOf } from '../decorators/arg.decorator.js';
-import { nestParametersOf } from '../internals/nest-metadata.js';
+import { type NestParameter, nestParametersOf } from '../internals/nest-metadata.js';
+import { readParsePipes } from '../internals/parse-pipes.js';
 import type { ArgumentPlace } from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 
@@ -32,6 +34,13 @@ export function isArgument(
   return typeof parameter === 'object';
 }
 
+/** Over HTTP, Nest reads such an argument and runs its pipes. */
+export function isPiped(
+  parameter: Parameter | undefined,
+): parameter is SingleArgument & { pipes: object } {
+  return isArgument(parameter) && 'pipes' in parameter;
+}
+
 export function uploadOf(type: object, method: string): 'file' | 'files' | undefined {
   const kinds = nestParametersOf(type, method).map(({ kind }) => kind);
   return (['files', 'file'] as const).find((kind) => kinds.includes(kind));
@@ -51,7 +60,7 @@ export function readParameters(
     ...[...declared.keys(), ...ofNest.keys()].map((index) => index + 1),
   );
 
-  return Array.from({ length: count }, (_, index): Parameter => {
+  const parameters = Array.from({ length: count }, (_, index): Parameter => {
     const own = declared.get(index);
     if (own)
       return own === 'signal'
@@ -63,7 +72,8 @@ export function readParameters(
       throw new BootError(
         `Parameter ${index + 1} of ${context.subject} has no decorator. Add @Arg('itsName').`,
       );
-    if (nest.pipes?.length || nest.schema) return 'nest';
+    if (nest.schema) return 'nest';
+    if (nest.pipes?.length) return readPipedArgument(nest, reflected[index], context) ?? 'nest';
     if (nest.kind === 'body')
       return nest.data ? 'nest' : readArgument(BODY_NAME, {}, reflected[index], context, true);
 
@@ -78,6 +88,39 @@ export function readParameters(
       ? { in: context.path ? place : 'args', dto: shape }
       : 'nest';
   });
+  // Nest lets two parameters read one value, each through pipes of its own.
+  const names = flattenArguments(parameters).map(({ name }) => name);
+  return parameters.map((parameter) =>
+    isPiped(parameter) && names.indexOf(parameter.name) !== names.lastIndexOf(parameter.name)
+      ? 'nest'
+      : parameter,
+  );
+}
+
+/** `@Param` or `@Query` with Nest's own `Parse…Pipe`s and `DefaultValuePipe`. */
+function readPipedArgument(
+  { kind, data: name, pipes = [] }: NestParameter,
+  reflected: unknown,
+  { path, shapes }: ParameterContext,
+): SingleArgument | undefined {
+  if ((kind !== 'query' && kind !== 'path') || typeof name !== 'string') return undefined;
+  if (path !== undefined && parametersOf(path).includes(name) !== (kind === 'path'))
+    return undefined;
+  const reading = readParsePipes(pipes, shapes);
+  if (!reading) return undefined;
+  const { shape, required, initial, keywords } = reading;
+  return {
+    name,
+    in: path === undefined ? 'args' : kind,
+    shape:
+      shape ??
+      (isOpaque(reflected) ? undefined : builtInShape(reflected)) ??
+      shapes.ofValue(initial),
+    required: required || (kind === 'path' && path !== undefined),
+    initial,
+    keywords,
+    pipes: shape ? reading.pipes : [],
+  };
 }
 
 export function readArgument(

@@ -90,6 +90,13 @@ export function declaredIn(module: object, list: 'imports' | 'controllers'): Typ
   return (Reflect.getMetadata(list, module) ?? []) as Type[];
 }
 
+/** Gives a module the path that `RouterModule` records, later, for another class, and nothing else of that class. */
+export function followRouterModule(module: object, type: object): void {
+  for (const key of Reflect.getMetadataKeys(type))
+    if (!String(key).startsWith(keys.MODULE_PATH)) Reflect.defineMetadata(key, undefined, module);
+  Object.setPrototypeOf(module, type);
+}
+
 /** Decorates a class as users do, and fails unless the functions above read it back. */
 export function checkNestMetadata(): void {
   @Controller()

@@ -85,6 +85,16 @@ function checkDeclarations(
       );
   }
 
+  for (const {
+    description: { id, alias },
+  } of source.apis) {
+    const holder = alias === undefined ? undefined : index.byName.get(alias)?.[0]?.description.id;
+    if (holder !== undefined && holder !== id)
+      warnings.push(
+        `"${alias}" calls ${holder}, so it is no second name for ${id}. Change the path of one.`,
+      );
+  }
+
   for (const target of targets) {
     const matches = index.publicApis.filter(({ description }) => matchesApi(target, description));
     const relayed = matches.find(

@@ -2,6 +2,7 @@ import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import { messageOf, Settings, suggest } from '#config';
 import { Call } from '../call/call.js';
 import { failure } from '../errors/failure.js';
+import { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { type Cluster, CLUSTER } from '../ports/cluster.js';
 import { PLUGIN_CHOICES, type PluginChoices } from '../ports/plugin-choices.js';
 import type { PluginDescription } from '../registry/api-description.js';
@@ -34,7 +35,12 @@ export class Directory implements PluginDirectory {
       prepare: async () => {
         for (const name of await this.disabledNames()) registry.disabled.add(name);
       },
-      announce: () => this.followEarlyChanges(),
+      announce: () => {
+        this.warnOfUnmanaged(
+          lifecycle.hosted.filter(({ description }) => lifecycle.isDisabled(description)),
+        );
+        return this.followEarlyChanges();
+      },
       reload: () => this.followChoices(),
     });
   }
@@ -177,6 +183,13 @@ export class Directory implements PluginDirectory {
     return outcome;
   }
 
+  private warnOfUnmanaged(disabled: PluginRuntime[]): void {
+    for (const { name, unmanaged } of disabled.filter((runtime) => runtime.unmanaged.length))
+      this.logger.warn(
+        `Plugin "${name}" is disabled, but Nest goes on running ${unmanaged.join(', ')}. Have each ask PluginDirectory, or stop it in onStop.`,
+      );
+  }
+
   private async transition({ action, name }: Change): Promise<void> {
     const { lifecycle, registry } = this;
     if (action === 'disable') registry.disabled.add(name);
@@ -186,6 +199,7 @@ export class Directory implements PluginDirectory {
     const family = lifecycle.hosted.filter(
       ({ description }) => description.name === name || description.extends === name,
     );
+    if (action === 'disable') this.warnOfUnmanaged(family);
     if (action !== 'enable') {
       const { shutdownTimeout } = this.settings.values.server;
       const refusal = (): Error =>

@@ -3,6 +3,7 @@
  * cluster comes after those whose routes it announces or checks, and before those that use it.
  */
 export const FEATURE_ORDER = [
+  'plugins',
   'telemetry',
   'http',
   'auth',
@@ -21,6 +22,8 @@ export type FeatureName = (typeof FEATURE_ORDER)[number];
 export interface Feature {
   /** Fills the registry. */
   prepare?(): unknown;
+  /** What looks wrong in this process, for the boot and `framex check` to say. */
+  warnings?(): string[];
   /** Runs once the plugins of this process have started. */
   start?(): unknown;
   /** Runs when all is started. */

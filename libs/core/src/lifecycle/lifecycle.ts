@@ -13,7 +13,6 @@ import type { PluginRuntime, RuntimeHost } from '../plugin/plugin-runtime.js';
 import { type Role, ROLE } from '../ports/role.js';
 import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
-import { checkImports } from './check-imports.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
 import { reloadSettings } from './reload-settings.js';
@@ -111,7 +110,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     const scoped = this.all.find((runtime) => !runtime.instances);
     if (scoped) {
       throw new BootError(
-        `Plugin "${scoped.name}" injects a request-scoped provider, but a call by name has no request. Inject it in a guard or a controller.`,
+        `Plugin "${scoped.name}" injects a request-scoped provider, or has a guard, pipe or interceptor that does, but a call by name has no request. Use it in a controller, or in a global one such as APP_GUARD.`,
       );
     }
 
@@ -120,15 +119,15 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       ...this.registry.index.apis.flatMap(({ description }) => description.unit ?? []),
     ];
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
-    warnings.push(...this.all.flatMap(({ definition }) => checkImports(definition.metadata)));
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,
         ...checkSettingNames(this.registry, this.settings, units),
       );
-    // A replica's ingress has said all this already.
-    if (this.role.replicaOf === undefined)
-      for (const warning of warnings) this.logger.warn(warning);
+    // A replica's ingress has said all that already, but has not constructed the plugin.
+    if (this.role.replicaOf !== undefined) warnings.length = 0;
+    warnings.push(...this.features.flatMap((feature) => feature.warnings?.() ?? []));
+    for (const warning of warnings) this.logger.warn(warning);
   }
 
   /** By plugin of this process. Probes that overlap share one round of checks. */

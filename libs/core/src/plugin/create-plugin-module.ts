@@ -1,6 +1,7 @@
 import type { DynamicModule, Provider, Type } from '@nestjs/common';
 import { BootError } from '#config';
 import type { PluginDefinition } from '../definition/define-plugin.js';
+import { followRouterModule } from '../internals/nest-metadata.js';
 import { Lifecycle } from '../lifecycle/lifecycle.js';
 import { ApiCaller } from '../services/api-caller.js';
 import { PluginApiService } from '../services/plugin-api.service.js';
@@ -15,6 +16,13 @@ export interface PluginModuleParts {
   readonly providers: Provider[];
 }
 
+const DEFINITION = 'framex:definition';
+
+/** The plugin that a module was made for, if it was. */
+export function pluginOfModule(module: object): PluginDefinition | undefined {
+  return Reflect.getOwnMetadata(DEFINITION, module) as PluginDefinition | undefined;
+}
+
 /** The module of one plugin. It exports nothing, so the plugin's providers are its own. */
 export function createPluginModule(
   definition: PluginDefinition,
@@ -22,6 +30,8 @@ export function createPluginModule(
 ): DynamicModule {
   const { type, metadata, units } = definition;
   const module = Object.defineProperty(class {}, 'name', { value: `${type.name}Module` });
+  Reflect.defineMetadata(DEFINITION, definition, module);
+  if (metadata.mount === 'root') followRouterModule(module, type);
 
   const providers: Provider[] = [
     {

@@ -10,7 +10,7 @@ import { readmeOf, staticDirOf } from '../definition/plugin-files.js';
 import { failure } from '../errors/failure.js';
 import type { Role } from '../ports/role.js';
 import type { Api } from '../registry/api.js';
-import type { PluginDescription } from '../registry/api-description.js';
+import type { ControllerRoute, PluginDescription } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import { internalApi } from '../registry/internal-api.js';
 import { createLocalApi, type LocalApi } from './create-local-api.js';
@@ -41,7 +41,10 @@ export class PluginRuntime {
   readonly logger: Logger;
   /** Undefined until Nest has constructed the units. */
   instances?: Instance[];
+  /** What Nest runs for it, such as a gateway or an interval, and FrameX cannot stop. */
+  unmanaged: string[] = [];
   private apis: Api[] = [];
+  private mount?: Api;
   private apisBeforeStart?: Set<LocalApi>;
 
   constructor(
@@ -113,7 +116,13 @@ export class PluginRuntime {
       }),
     );
     if (this.staticDir ?? this.definition.metadata.controllers?.length)
-      this.apis.push(this.mount());
+      this.mount = this.createMount();
+    this.publish();
+  }
+
+  /** Tells the registry where Nest has mounted the plugin's controllers. */
+  claim(routes: readonly ControllerRoute[]): void {
+    this.mount = this.createMount(routes);
     this.publish();
   }
 
@@ -205,14 +214,14 @@ export class PluginRuntime {
     for (const unit of this.units) unit.refusal = refusal;
   }
 
-  /** Stands for all that is under `/plugins/<name>/`, so that an ingress knows where to send it. */
-  private mount(): Api {
+  /** Stands for its controllers and all under `/plugins/<name>/`, so that an ingress knows where to send those. */
+  private createMount(routes?: readonly ControllerRoute[]): Api {
     const { plugin, extension } = this.definition.describer;
     const description = {
       id: `mount:${this.name}`,
       plugin,
       extension,
-      trigger: { on: 'mount' } as const,
+      trigger: { on: 'mount', routes } as const,
     };
     return internalApi(description, {
       origin: 'local',
@@ -228,7 +237,7 @@ export class PluginRuntime {
       origin: 'local',
       owner: `plugin "${this.name}"`,
       plugin: this.description,
-      apis: [...this.apis, ...this.runTimeApis.apis],
+      apis: [...this.apis, ...(this.mount ? [this.mount] : []), ...this.runTimeApis.apis],
     });
   }
 }

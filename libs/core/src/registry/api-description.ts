@@ -39,6 +39,16 @@ export interface RouteDescription {
 
 export type HookKind = 'before' | 'after' | 'around' | 'replace';
 
+/** A route of one of a plugin's own controllers. */
+export interface ControllerRoute {
+  /** Or `ALL`. */
+  readonly method: string;
+  /** In Express's syntax, with the app's prefix and version. */
+  readonly path: string;
+  /** How many routes of the app's own controllers Express tries first. */
+  readonly after: number;
+}
+
 /** What runs a handler that is not a public API. All of them share the one call path. */
 export type Trigger =
   | {
@@ -50,7 +60,7 @@ export type Trigger =
   | { readonly on: 'event'; readonly topic: string }
   | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
   | { readonly on: 'command'; readonly command: string }
-  | { readonly on: 'mount' }
+  | { readonly on: 'mount'; readonly routes?: readonly ControllerRoute[] }
   | { readonly on: 'framework' };
 
 /** An API as plain data. Documents, tools, types, contracts and the cluster all work from this. */
@@ -64,6 +74,8 @@ export interface ApiDescription {
   readonly unit?: string;
   /** `<plugin>.<Class>.<method>`, if it can be called by that name. */
   readonly name?: string;
+  /** A function's path: a second name, which any route or other API of that name beats. */
+  readonly alias?: string;
   readonly route?: RouteDescription;
   readonly trigger?: Trigger;
   readonly args: readonly ArgumentDescription[];
@@ -95,17 +107,20 @@ export const ORIGINS = ['mock', 'local', 'cluster', 'upstream'] as const;
 export type Origin = (typeof ORIGINS)[number];
 
 /** Every name that calls an API. The first is the shortest. */
-export function namesOf({ name, route, trigger }: ApiDescription): string[] {
+export function namesOf({ name, alias, route, trigger }: ApiDescription): string[] {
   if (trigger) return [];
   return [
     ...(route ? [route.path, ...route.methods.map((method) => `${method} ${route.path}`)] : []),
     ...(name ? [name] : []),
+    ...(alias ? [alias] : []),
   ];
 }
 
-/** Whether any name of an API fits a pattern, such as a hook's target. */
+/** Whether any name of an API fits a pattern, such as a hook's target. A pattern of paths takes no function along. */
 export function matchesApi(pattern: string, description: ApiDescription): boolean {
-  return namesOf(description).some((name) => matchesPattern(pattern, name));
+  return namesOf(description).some((name) =>
+    name === description.alias ? pattern === name : matchesPattern(pattern, name),
+  );
 }
 
 /** The plugin whose code an API is: for one that an extension added, the extension. */

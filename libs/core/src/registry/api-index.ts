@@ -40,6 +40,10 @@ export class ApiIndex {
     for (const source of this.sources) {
       for (const api of source.apis) this.add(api, source);
     }
+    for (const api of this.byId.values()) {
+      const { alias } = api.description;
+      if (alias !== undefined && !this.byName.has(alias)) this.addName(alias, api);
+    }
   }
 
   /** Every handler, public or not. */

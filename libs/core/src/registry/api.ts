@@ -4,6 +4,12 @@ import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { ApiDescription, Args, Origin, PluginDescription } from './api-description.js';
 
+/**
+ * Where input comes from, if not from a call by name. Over `http` Nest's pipes have run, as they
+ * have for a `form`, whose fields are text. What `hooks` changed was bound before.
+ */
+export type InputSource = 'http' | 'form' | 'hooks';
+
 export interface Api {
   readonly description: ApiDescription;
   readonly origin: Origin;
@@ -13,8 +19,8 @@ export interface Api {
   readonly unit?: Unit;
   /** Seconds. */
   readonly timeout?: number;
-  /** Checks and converts input. A `form`'s fields are text; what `hooks` changed was bound before. */
-  readonly bind: (input: Readonly<Args>, source?: 'form' | 'hooks') => Args | Promise<Args>;
+  /** Checks and converts input. */
+  readonly bind: (input: Readonly<Args>, source?: InputSource) => Args | Promise<Args>;
   handle(args: Args, call: Call): unknown;
   /** Passes an HTTP request on as bytes to where the API runs. */
   relay?(request: IncomingMessage, response: ServerResponse, call: Call): Promise<void>;
@@ -24,6 +30,8 @@ export interface Api {
 export interface DocumentFragment {
   readonly paths: Record<string, Record<string, Record<string, unknown>>>;
   readonly components: Record<string, Record<string, unknown>>;
+  /** Schemas as Swagger alone describes them. Two fragments that agree on one mean the same class. */
+  readonly fingerprints?: Record<string, string>;
   readonly tags?: { name: string; description?: string }[];
 }
 

@@ -1,10 +1,21 @@
-import { Inject, Injectable } from '@nestjs/common';
+import {
+  type ArgumentMetadata,
+  Inject,
+  Injectable,
+  type Paramtype,
+  type PipeTransform,
+  type Type,
+  ValidationPipe,
+} from '@nestjs/common';
 import type { Request, Response } from 'express';
 import {
   type Args,
+  type ArgumentPlace,
   Dispatcher,
+  type InputSource,
   invalidInput,
   isArgument,
+  isPiped,
   isThenable,
   type LocalApi,
   ROUTE_CACHE,
@@ -12,54 +23,104 @@ import {
 } from '#core';
 import { bodyKindOf } from '../body/body-kind.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
+import { RoutePipes } from '../internals/route-pipes.js';
 
-/** Where a request that has passed Nest's guards, interceptors and pipes joins the call path. */
+/** The method of a controller that Nest has called. A run-time API has none of its own. */
+export interface NestRoute {
+  readonly controller: object;
+  readonly method: (...values: never[]) => unknown;
+  /** The handler's parameter types. */
+  readonly types: readonly Type[];
+  /** The parameters that Nest has filled, by position. */
+  readonly values: unknown[];
+  readonly repliesItself: boolean;
+}
+
+const PIPE_TYPES: Partial<Record<ArgumentPlace, Paramtype>> = { path: 'param', body: 'body' };
+
+/** Where a request that has passed Nest's guards and interceptors joins the call path. */
 @Injectable()
 export class ApiInvoker {
   constructor(
     private readonly dispatcher: Dispatcher,
+    private readonly pipes: RoutePipes,
     @Inject(ROUTE_CACHE) private readonly cache: RouteCache,
   ) {}
 
-  /** `values` are the handler's parameters as Nest read and piped them, if it did. */
-  invoke(response: Response, values: unknown[] | undefined, repliesItself: boolean): unknown {
+  invoke(response: Response, route?: NestRoute): unknown {
     const request = response.req;
     const exchange = exchangeOf(request) as Exchange;
-    const api = exchange.match?.api as LocalApi;
-    exchange.repliesItself = repliesItself;
+    const { parameters } = (exchange.match?.api as LocalApi).handler;
+    exchange.repliesItself = route?.repliesItself;
 
+    const values = route?.values ?? [];
+    const pipes = route ? this.pipes.of(route.controller, route.method, request) : [];
+    const piping: Promise<unknown>[] = [];
+    parameters.forEach((parameter, index) => {
+      if (!isArgument(parameter) || isPiped(parameter)) return;
+      const type = PIPE_TYPES[parameter.in] ?? 'query';
+      const data = 'dto' in parameter || type === 'body' ? undefined : parameter.name;
+      const whole = request[type === 'param' ? 'params' : (type as 'body')] as Args;
+      values[index] = data === undefined ? whole : whole[data];
+      if (pipes.length)
+        piping.push(
+          applyPipes(pipes, values[index], { type, data, metatype: route?.types[index] }).then(
+            (value) => (values[index] = value),
+          ),
+        );
+    });
+    return piping.length
+      ? Promise.all(piping).then(() => this.call(exchange, response, values))
+      : this.call(exchange, response, values);
+  }
+
+  private call(exchange: Exchange, response: Response, values: unknown[]): unknown {
+    const api = exchange.match?.api as LocalApi;
     const input: Args = {};
-    let form = false;
+    let source: InputSource = 'http';
     api.handler.parameters.forEach((parameter, index) => {
       if (!isArgument(parameter)) return;
+      const given = values[index];
       if ('dto' in parameter) {
-        const given = (values?.[index] ?? {}) as Args;
         for (const { name, shape } of parameter.dto.fields)
-          input[name] = pick(given[name], shape.kind);
+          input[name] = pick((given as Args | undefined)?.[name], shape.kind);
       } else if (parameter.in === 'body') {
-        const kind = checkBodyKind(request);
-        const given: unknown = values ? values[index] : request.body;
-        form = kind === 'multipart';
+        const kind = checkBodyKind(response.req);
+        if (kind === 'multipart') source = 'form';
         // Nest's own parser makes `{}` of an empty body.
         if (kind !== 'none' || Object.keys(given ?? {}).length) input[parameter.name] = given;
       } else {
-        const given = values
-          ? values[index]
-          : request[parameter.in === 'path' ? 'params' : 'query'][parameter.name];
-        input[parameter.name] = pick(given, parameter.shape.kind);
+        input[parameter.name] = parameter.pipes ? given : pick(given, parameter.shape.kind);
       }
     });
 
     const options = {
       parent: exchange.call,
       nestParameters: values,
-      intercept: repliesItself ? undefined : this.cache.interceptorFor(api, response, values),
+      intercept: exchange.repliesItself
+        ? undefined
+        : this.cache.interceptorFor(api, response, values),
     };
-    const args = api.bind(input, form ? 'form' : undefined);
+    const args = api.bind(input, source);
     const dispatch = (bound: Args): unknown =>
       (exchange.result = this.dispatcher.dispatch(api, bound, options));
     return isThenable(args) ? args.then(dispatch) : dispatch(args);
   }
+}
+
+/** A `ValidationPipe` sees an `Object`, which it lets pass: FrameX validates, and answers 422. */
+async function applyPipes(
+  pipes: readonly PipeTransform[],
+  given: unknown,
+  metadata: ArgumentMetadata,
+): Promise<unknown> {
+  let value = given;
+  for (const pipe of pipes)
+    value = await pipe.transform(
+      value,
+      pipe instanceof ValidationPipe ? { ...metadata, metatype: Object } : metadata,
+    );
+  return value;
 }
 
 /** Of a query parameter that is repeated though it is no list, the last value counts. */

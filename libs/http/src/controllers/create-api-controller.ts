@@ -10,7 +10,7 @@ import {
 import type { Response } from 'express';
 import {
   type HandlerDefinition,
-  isArgument,
+  isPiped,
   type NestParameter,
   nestParametersOf,
   setNestParameters,
@@ -59,8 +59,19 @@ function addRoute(
   while (key in prototype || key === 'invoker') key += `_${method.toLowerCase()}`;
 
   const repliesItself = takesOverReply(source, handler.method);
+  const types = (Reflect.getMetadata(
+    'design:paramtypes',
+    source.prototype as object,
+    handler.method,
+  ) ?? []) as Type[];
   const route = function (this: { invoker: ApiInvoker }, ...values: unknown[]): unknown {
-    return this.invoker.invoke(values[count] as Response, values, repliesItself);
+    return this.invoker.invoke(values[count] as Response, {
+      controller: this,
+      method: route,
+      types,
+      values,
+      repliesItself,
+    });
   };
   const descriptor = {
     value: Object.defineProperty(route, 'name', { value: handler.method }),
@@ -78,31 +89,16 @@ function addRoute(
   if (statusOf(route) === undefined) HttpCode(200)(prototype, key, descriptor);
   Reflect.defineMetadata(ROUTE_KEY, `${method} ${path}`, route);
 
-  // Pipes see each argument, but as an `Object`, so that a global `ValidationPipe` leaves it to us.
-  const reflected = (Reflect.getMetadata(
-    'design:paramtypes',
-    source.prototype as object,
-    handler.method,
-  ) ?? []) as unknown[];
-  const types = handler.parameters.map((parameter, index) =>
-    parameter === 'nest' ? reflected[index] : Object,
-  );
-  Reflect.defineMetadata('design:paramtypes', [...types, Object], prototype, key);
+  Reflect.defineMetadata('design:paramtypes', types, prototype, key);
   setNestParameters(controller, key, routeParameters(source, handler));
 }
 
-/** The handler's parameters in their places, then the response: the envelope writes it, not Nest. */
+/** What only Nest can fill, in its places, then the response: the envelope writes it, not Nest. */
 function routeParameters(source: Type, { method, parameters }: HandlerDefinition): NestParameter[] {
-  const ours = parameters.flatMap((parameter, index): NestParameter[] => {
-    if (!isArgument(parameter)) return [];
-    const kind = parameter.in === 'path' || parameter.in === 'body' ? parameter.in : 'query';
-    return [
-      { index, kind, data: 'dto' in parameter || kind === 'body' ? undefined : parameter.name },
-    ];
-  });
   return [
-    ...ours,
-    ...nestParametersOf(source, method).filter(({ index }) => parameters[index] === 'nest'),
+    ...nestParametersOf(source, method).filter(
+      ({ index }) => parameters[index] === 'nest' || isPiped(parameters[index]),
+    ),
     { index: parameters.length, kind: 'response' },
   ];
 }

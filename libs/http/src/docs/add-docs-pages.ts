@@ -29,7 +29,7 @@ export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
         response.setHeader('Content-Security-Policy', POLICY),
         200,
         'text/html; charset=utf-8',
-        html(files),
+        html(document.title, files),
       ),
     );
     pages.add(`${path}/`, (_, response) => response.redirect(`..${path}`));
@@ -41,7 +41,7 @@ export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
 }
 
 /** URLs are relative, so the pages work behind a reverse proxy that adds a prefix. */
-function html(files: string[]): string {
+function html(title: string, files: string[]): string {
   const tags = files.map((file) =>
     file.endsWith('.css')
       ? `<link rel="stylesheet" href=".${DOCS_ASSETS}/${file}">`
@@ -51,7 +51,7 @@ function html(files: string[]): string {
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>FrameX API</title>
+<title>${title.replace(/[&<]/g, (character) => `&#${character.charCodeAt(0)};`)}</title>
 <link rel="icon" href="data:,">
 <body style="margin: 0">
 <div id="docs"></div>

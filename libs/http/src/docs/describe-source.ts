@@ -6,7 +6,7 @@ import {
   isLocalApi,
   type PluginDescription,
 } from '#core';
-import { SCHEMA_PREFIX, type SchemaMap } from '#schema';
+import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
 import {
   describeOperation,
   describeUpload,
@@ -15,9 +15,17 @@ import {
   operationIdOf,
   SHARED_SCHEMAS,
 } from './describe-operation.js';
+import { SwaggerScan } from './swagger-scan.js';
+
+/** A source's part of the document: the one that it came with, or that of a plugin of this process. */
+export function fragmentOf(source: ApiSource, scan: SwaggerScan): DocumentFragment {
+  return (
+    source.document ?? describeSource(source, source.plugin && scan.ofPlugin(source.plugin.name))
+  );
+}
 
 /** A plugin's part of the document: its descriptions, overlaid with what Swagger's decorators say. */
-export function describeSource(
+function describeSource(
   { apis, plugin }: ApiSource,
   scanned: DocumentFragment | undefined,
 ): DocumentFragment {
@@ -28,8 +36,14 @@ export function describeSource(
 
   // The plugin's own controllers, of which only Swagger knows.
   for (const [path, item] of Object.entries(scanned?.paths ?? {})) {
-    if (!path.startsWith(`/plugins/${plugin?.name}`)) continue;
     for (const [method, operation] of Object.entries(item)) {
+      if (
+        apis.some(
+          ({ description: { route } }) =>
+            route?.path === path && route.methods.includes(method.toUpperCase()),
+        )
+      )
+        continue;
       put(path, method, {
         tags: [plugin?.name],
         ...operation,
@@ -59,15 +73,48 @@ export function describeSource(
   }
 
   const own = apis.find(isLocalApi)?.schemas ?? {};
+  const ofSwagger = (scanned?.components.schemas ?? {}) as SchemaMap;
   const schemas = {
-    ...(mergeRecords(scanned?.components.schemas ?? {}, own) as object),
+    ...ofSwagger,
+    ...Object.fromEntries(
+      Object.entries(own).map(([name, schema]) => [name, enrich(schema, ofSwagger[name])]),
+    ),
     ...forms,
     ...SHARED_SCHEMAS,
   };
   return {
     paths,
     components: { ...scanned?.components, schemas },
+    fingerprints: scanned?.fingerprints,
     tags: plugin && !plugin.extends ? [{ name: plugin.name, description: tagText(plugin) }] : [],
+  };
+}
+
+/** What FrameX enforces, with what Swagger knows besides: comments, examples, and the types of fields with no rule. */
+function enrich(own: JsonSchema, ofSwagger: JsonSchema | undefined): JsonSchema {
+  if (!own.properties || !ofSwagger?.properties) return own;
+  const properties = Object.entries(own.properties).map(([name, schema]): [string, JsonSchema] => {
+    const known = ofSwagger.properties?.[name] ?? {};
+    // A choice has its keywords inside.
+    return [
+      name,
+      schema.anyOf
+        ? { description: known.description, example: known.example, ...schema }
+        : (mergeRecords(known, schema) as JsonSchema),
+    ];
+  });
+  const required = properties
+    .filter(
+      ([name, schema]) =>
+        own.required?.includes(name) ||
+        (ofSwagger.required?.includes(name) && !('default' in schema) && !schema.anyOf),
+    )
+    .map(([name]) => name);
+  return {
+    ...ofSwagger,
+    ...own,
+    properties: Object.fromEntries(properties),
+    required: required.length ? required : undefined,
   };
 }
 

@@ -13,6 +13,7 @@ export class DocumentMerger {
   readonly paths: DocumentFragment['paths'] = {};
   readonly components: DocumentFragment['components'] = {};
   readonly tags = new Map<string, Node>();
+  private readonly fingerprints = new Map<string, string | undefined>();
   private readonly operationIds = new Set<string>();
 
   /** Takes the operations that `keeps` allows, and only the components that they reach. */
@@ -37,13 +38,17 @@ export class DocumentMerger {
       const known = components.get(`${kind}/${name}`);
       if (known !== undefined || value === undefined) return known;
       const target = (this.components[kind] ??= {});
+      const fingerprint = kind === 'schemas' ? fragment.fingerprints?.[name] : undefined;
+      const isSameClass = fingerprint !== undefined && this.fingerprints.get(name) === fingerprint;
       const shared =
+        isSameClass ||
         name === ERROR_SCHEMA ||
         (kind === 'securitySchemes' && JSON.stringify(target[name]) === JSON.stringify(value));
       const chosen = shared
         ? name
         : unique(name.replace(/[^\w.-]/g, '_'), label, (each) => each in target);
       components.set(`${kind}/${name}`, chosen);
+      if (kind === 'schemas') this.fingerprints.set(chosen, fingerprint);
       target[chosen] = value;
       pending.push(value);
       return chosen;

@@ -3,15 +3,15 @@ import { Settings } from '#config';
 import {
   ACCESS_GATE,
   type AccessGate,
-  type ApiIndex,
   ApiRegistry,
   type DocumentFragment,
   FRAMEX_VERSION,
 } from '#core';
 import { walkDocument } from '#openapi';
 import { timestamp } from '../reply/envelope.js';
-import { Surface } from '../surface.js';
+import { fragmentOf } from './describe-source.js';
 import { DocumentMerger } from './document-merger.js';
+import { SwaggerScan } from './swagger-scan.js';
 
 const KEY_SCHEME = 'APIKeyHeader';
 
@@ -29,51 +29,65 @@ export class OpenApiDocument {
   private readonly body: () => Promise<object>;
 
   constructor(
-    registry: ApiRegistry,
-    private readonly surface: Surface,
+    private readonly registry: ApiRegistry,
+    private readonly scan: SwaggerScan,
     private readonly settings: Settings,
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
   ) {
-    this.body = registry.view((index) => this.build(index));
+    this.body = registry.view(() => this.build());
+  }
+
+  get title(): string {
+    return this.settings.values.server.title ?? 'FrameX API';
   }
 
   async current(): Promise<object> {
-    const version = this.settings.values.server.version || FRAMEX_VERSION;
+    const { server } = this.settings.values;
+    const version = server.version || FRAMEX_VERSION;
     const seconds = Math.floor((Date.now() - this.started.at) / 1000);
     const uptime = `${Math.floor(seconds / 3600)}h ${Math.floor(seconds / 60) % 60}m ${seconds % 60}s`;
     const description = [
+      ...(server.description ? [asText(server.description), ''] : []),
       '| Started | Uptime | Service version | FrameX version |',
       '| --- | --- | --- | --- |',
       `| ${this.started.text} | ${uptime} | ${asText(version)} | ${FRAMEX_VERSION} |`,
     ].join('\n');
     return {
       openapi: '3.1.0',
-      info: { title: 'FrameX API', version, description, 'x-framex': FRAMEX_VERSION },
+      info: { title: this.title, version, description, 'x-framex': FRAMEX_VERSION },
       ...(await this.body()),
     };
   }
 
-  private async build({ sources, routes }: ApiIndex): Promise<object> {
+  /** Every operation, before the keys that it needs are marked. */
+  merge(): DocumentMerger {
+    const { sources, routes } = this.registry.index;
     const merger = new DocumentMerger();
     merger.components.securitySchemes = this.gate
       ? { [KEY_SCHEME]: { type: 'apiKey', in: 'header', name: 'Authorization' } }
       : {};
-    const host = await this.surface.swagger?.ofHost();
+    const host = this.scan.ofHost();
     if (host) merger.add(host, 'app', () => true);
     merger.add(builtInFragment(), 'framex', () => true);
 
     const served = new Map(routes.map(({ method, path, source }) => [`${method} ${path}`, source]));
     for (const source of sources) {
       const keeps = (method: string, path: string): boolean =>
-        served.get(`${method} ${path}`) === source ||
-        path.startsWith(`/plugins/${source.plugin?.name}`);
+        // What is no API of any source is a controller of this plugin.
+        (served.get(`${method} ${path}`) ?? (source.plugin && source)) === source;
       merger.add(
-        await this.surface.describe(source),
+        fragmentOf(source, this.scan),
         source.plugin?.name ?? `upstream${(source.rank ?? 0) + 1}`,
         keeps,
       );
     }
 
+    return merger;
+  }
+
+  private async build(): Promise<object> {
+    await this.scan.load();
+    const merger = this.merge();
     for (const [path, item] of Object.entries(merger.paths)) {
       for (const operation of this.gate?.protects(path) ? Object.values(item) : []) {
         const own = operation.security as object[] | undefined;

@@ -1,5 +1,16 @@
-import { type Type, VERSION_NEUTRAL } from '@nestjs/common';
-import { PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
+import { RequestMethod, type Type, VERSION_NEUTRAL } from '@nestjs/common';
+import {
+  METHOD_METADATA,
+  MODULE_PATH,
+  PATH_METADATA,
+  VERSION_METADATA,
+} from '@nestjs/common/constants.js';
+import type { VersionValue } from '@nestjs/common/interfaces/version-options.interface.js';
+import { type ApplicationConfig, MetadataScanner, type ModulesContainer } from '@nestjs/core';
+import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { RoutePathMetadata } from '@nestjs/core/router/interfaces/route-path-metadata.interface.js';
+import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
+import { isNestRoute } from '#core';
 
 /** Metadata about constructing or routing the class, which the controller has its own of. */
 const NOT_COPIED =
@@ -14,12 +25,61 @@ export function copyMetadata(from: object, to: object): void {
 }
 
 /** Puts a controller's routes below a path, and out of the app's versioning. */
-export function moveController(controller: Type, base: string): void {
-  const paths = [Reflect.getMetadata(PATH_METADATA, controller) as string | string[]].flat();
+export function moveController(wrapper: InstanceWrapper, base: string): Type {
+  // A subclass, since the class itself may serve in other modules and apps too. Its token stays, for `ModuleRef`.
+  const original = wrapper.metatype as Type<object>;
+  const moved = Object.defineProperty(class extends original {}, 'name', { value: original.name });
+  Object.defineProperty(moved.prototype, 'constructor', { value: original });
   Reflect.defineMetadata(
     PATH_METADATA,
-    paths.map((path) => `${base}/${path.replace(/^\//, '')}`),
-    controller,
+    pathsOf(original).map((path) => `${base}/${path.replace(/^\//, '')}`),
+    moved,
   );
-  Reflect.defineMetadata(VERSION_METADATA, VERSION_NEUTRAL, controller);
+  Reflect.defineMetadata(VERSION_METADATA, VERSION_NEUTRAL, moved);
+  return (wrapper.metatype = moved);
+}
+
+/** The routes that Nest will mount for a controller, with the app's prefix and versions, in Express's syntax. */
+export function routesOf(
+  { metatype }: InstanceWrapper,
+  module: Type,
+  { applicationId }: ModulesContainer,
+  config: ApplicationConfig,
+): { method: string; path: string }[] {
+  const controller = metatype as Type;
+  const prototype = controller.prototype as Record<string, object>;
+  const versioningOptions = config.getVersioning();
+  const versionOf = (target: object): VersionValue | undefined =>
+    Reflect.getMetadata(VERSION_METADATA, target) as VersionValue | undefined;
+  const shared: RoutePathMetadata = {
+    globalPrefix: config.getGlobalPrefix().replace(/^\/?(?=.)/, '/'),
+    modulePath: Reflect.getMetadata(MODULE_PATH + applicationId, module) as string | undefined,
+    controllerVersion:
+      versioningOptions && (versionOf(controller) ?? versioningOptions.defaultVersion),
+    versioningOptions,
+  };
+  const factory = new RoutePathFactory(config);
+  const handlers = new MetadataScanner()
+    .getAllMethodNames(prototype)
+    .map((name) => prototype[name] as object)
+    .filter(isNestRoute);
+  return pathsOf(controller).flatMap((ctrlPath) =>
+    handlers.flatMap((handler) => {
+      const method = Reflect.getMetadata(METHOD_METADATA, handler) as RequestMethod;
+      return pathsOf(handler)
+        .flatMap((methodPath) =>
+          factory.create(
+            { ...shared, ctrlPath, methodPath, methodVersion: versionOf(handler) },
+            method,
+          ),
+        )
+        .map((path) => ({ method: RequestMethod[method], path }));
+    }),
+  );
+}
+
+function pathsOf(target: object): string[] {
+  return [(Reflect.getMetadata(PATH_METADATA, target) ?? []) as string | string[]]
+    .flat()
+    .map((path) => path.replace(/^\/?/, '/'));
 }

@@ -1,43 +1,19 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
-import { API_PREFIX, type PluginRuntime } from '#core';
-import { expressPath } from '../routing/express-path.js';
 
+/** Where Nest mounts its 404 and wildcard middleware for an exclusion. `PluginMiddleware` sees to the latter. */
 const NOWHERE = '/framex-no-path';
 
-/**
- * Keeps plugin routes where they are under a global prefix, and under the host's middleware. Of an
- * exclusion, Nest tests routes against `pathRegex`, and mounts wildcard middleware at `path`.
- *
- * Call the result once middleware is mounted, or Nest would mount its 404 at those paths too.
- */
-export function excludeFromPrefix(
-  config: ApplicationConfig,
-  runtimes: PluginRuntime[],
-): () => void {
-  const prefix = `/${config.getGlobalPrefix().replace(/^\/|\/$/g, '')}/`;
-  if (prefix === '//') return () => undefined;
-  const routes = runtimes.flatMap(({ name, definition }) => [
-    ...definition.units.flatMap(({ handlers }) =>
-      handlers.flatMap(({ description: { route } }) => (route ? [expressPath(route.path)] : [])),
-    ),
-    ...(definition.metadata.controllers?.length ? [`/plugins/${name}{/*rest}`] : []),
-  ]);
-
-  // One mount for all of `/api/v1`, which covers APIs that are registered later. A second mount
-  // over the same path would run the middleware twice.
-  const mountOf = (path: string): string => (path.startsWith(prefix) ? NOWHERE : path);
-  const requestMethod = RequestMethod.ALL;
-  const excluded = [
-    { requestMethod, path: mountOf(`${API_PREFIX}/{*rest}`), pathRegex: /$^/ },
-    ...[...new Set(routes)].map((path) => ({
-      requestMethod,
-      path: path.startsWith(`${API_PREFIX}/`) ? NOWHERE : mountOf(path),
-      pathRegex: pathToRegexp(path).regexp,
-    })),
-  ];
-  const options = config.getGlobalPrefixOptions();
-  config.setGlobalPrefixOptions({ ...options, exclude: [...(options.exclude ?? []), ...excluded] });
-  return () => excluded.forEach((entry) => (entry.path = NOWHERE));
+/** Keeps routes, in Express's syntax, where they are under a global prefix. Nest tests routes against `pathRegex` alone. */
+export function excludeFromPrefix(config: ApplicationConfig, routes: () => string[]): void {
+  const { exclude = [], ...options } = config.getGlobalPrefixOptions();
+  if (!config.getGlobalPrefix().replaceAll('/', '') || exclude.some(({ path }) => path === NOWHERE))
+    return;
+  const ours = [...new Set(routes())].map((route) => ({
+    requestMethod: RequestMethod.ALL,
+    path: NOWHERE,
+    pathRegex: pathToRegexp(route).regexp,
+  }));
+  config.setGlobalPrefixOptions({ ...options, exclude: [...exclude, ...ours] });
 }

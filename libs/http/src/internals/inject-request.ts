@@ -62,7 +62,9 @@ export function injectRequest(
   capture(response, sink, () => socket.destroy());
   socket.once('close', () => {
     if (!response.writableEnded) sink.fail(new Error('The reply broke off'));
-    if (!request.complete) request.destroy(new Error('aborted'));
+    // Either way the request then emits `close`, as one from a socket does.
+    if (request.complete) request.resume();
+    else request.destroy(new Error('aborted'));
     response.destroyed = true;
     response.emit('close');
   });

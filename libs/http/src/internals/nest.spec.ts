@@ -1,15 +1,27 @@
 // What the files of this folder assume of Nest, Express and Swagger, tried on the real ones.
-import { Controller, Get, Header, Module, UseGuards, VersioningType } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Header,
+  Module,
+  ParseIntPipe,
+  UseGuards,
+  VersioningType,
+} from '@nestjs/common';
+import { ExternalContextCreator, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { ApiOperation, SwaggerModule } from '@nestjs/swagger';
 import cors from 'cors';
 import express from 'express';
 import { expect, test } from 'vitest';
 import { startHost } from '../../../../test/support/app.js';
-import { copyMetadata, moveController } from './controller-metadata.js';
+import { copyMetadata, moveController, routesOf } from './controller-metadata.js';
 import { excludeFromPrefix } from './exclude-from-prefix.js';
 import { isBodyParser, isCors } from './middleware-names.js';
 import { ExcludeFromSwagger, hasSwaggerDecorator } from './swagger-metadata.js';
+import { MiddlewareSteering } from './middleware-steering.js';
+import { RoutePipes } from './route-pipes.js';
+import { whenAdapterIsSet } from './when-adapter-is-set.js';
 import { useFirst } from './use-first.js';
 import { watchAdapter } from './watch-adapter.js';
 
@@ -100,31 +112,77 @@ test('guards and headers are metadata, which can be copied without the route', a
   ]);
 });
 
-test('a subclass of a controller can have a path and a version of its own', async () => {
-  class Moved extends Cats {}
-  moveController(Moved, '/moved');
-  const { status } = await startHost({ controllers: [Cats, Moved] }, (app) =>
-    app.enableVersioning({ type: VersioningType.URI, defaultVersion: '2' }),
+test('a controller can be moved, and its routes are where Nest mounts them', async () => {
+  let watched, routes;
+  const { app, status } = await startHost({ controllers: [Cats] }, (app) => {
+    app.setGlobalPrefix('shop').enableVersioning({ type: VersioningType.URI, defaultVersion: '2' });
+    watched = recordSteps(app.getHttpAdapter());
+    const modules = app.get(ModulesContainer);
+    const { controllers, metatype } = [...modules.values()].find((module) =>
+      module.controllers.has(Cats),
+    );
+    moveController(controllers.get(Cats), '/moved');
+    excludeFromPrefix(app.config, () => ['/moved/cats']);
+    routes = routesOf(controllers.get(Cats), metatype, modules, app.config).map(
+      ({ method, path }) => `${method} ${path}`,
+    );
+  });
+  expect([routes, watched.steps.slice(3, -1)]).toEqual(
+    Array(2).fill(['GET /moved/cats', 'GET /shop/moved/cats/:id']),
   );
-  expect([await status('/moved/cats'), await status('/v2/cats')]).toEqual([200, 200]);
+  expect([await status('/moved/cats'), app.get(Cats).constructor]).toEqual([200, Cats]);
 });
 
-test("Nest reads an exclusion's pathRegex for routes, and its path for wildcard middleware", async () => {
-  let runs = 0;
-  @Controller('api/v1/cats')
-  class Excluded extends Cats {}
-  @Module({ controllers: [Excluded] })
-  class Counting {
+test('Nest mounts each middleware in its turn through createMiddlewareFactory, or the boot fails', async () => {
+  const seen: string[] = [];
+  let steering: MiddlewareSteering;
+  @Module({})
+  class Noting {
     configure(consumer) {
-      consumer.apply((_, __, next) => next(void runs++)).forRoutes('{*all}');
+      const note = (name) => (_, __, next) => next(void seen.push(name));
+      steering.apply(
+        consumer,
+        [note('a'), note('b')],
+        [],
+        ['cats'],
+        ({ query }) => ({ yes: {}, no: false as const })[String(query.run)],
+      );
+      consumer.apply(note('c')).forRoutes('cats');
+      expect(() => steering.check()).toThrow('cannot run on this version of @nestjs/core');
     }
   }
-  const handlers = [{ description: { route: { path: '/api/v1/cats' } } }];
-  const { status } = await startHost({ imports: [Counting] }, (app) => {
-    app.setGlobalPrefix('shop');
-    excludeFromPrefix(app.config, [{ definition: { units: [{ handlers }], metadata: {} } }] as any);
-  });
-  expect([await status('/api/v1/cats'), runs]).toEqual([200, 1]);
+  const { status } = await startHost(
+    { imports: [Noting] },
+    (app) => (steering = new MiddlewareSteering(app.getHttpAdapter())),
+  );
+  for (const path of ['/cats', '/cats?run=yes', '/cats?run=no', '/dogs?run=yes', '/dogs'])
+    await status(path).then(() => seen.push('|'));
+  expect(seen.join('')).toBe('abc|abc|c|ab||');
+  expect(() => steering.check()).not.toThrow();
+});
+
+test("the host of an adapter tells when it gets one, and Nest's own creator gives a route's pipes", async () => {
+  const host = new HttpAdapterHost();
+  let adapter;
+  whenAdapterIsSet(host, () => (adapter = host.httpAdapter));
+  host.httpAdapter = new ExpressAdapter();
+  expect(adapter).toBeInstanceOf(ExpressAdapter);
+
+  const pipe = new ParseIntPipe();
+  const { app } = await startHost(
+    {
+      controllers: [Cats],
+      providers: [
+        {
+          provide: 'PIPES',
+          inject: [ModulesContainer, ExternalContextCreator],
+          useFactory: (...given) => new RoutePipes(given[0], given[1]),
+        },
+      ],
+    },
+    (app) => app.useGlobalPipes(pipe),
+  );
+  expect(app.get('PIPES').of(app.get(Cats), Cats.prototype.all, {})).toEqual([pipe]);
 });
 
 test("Swagger's keys are those that FrameX reads and writes", async () => {

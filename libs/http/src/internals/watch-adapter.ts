@@ -1,10 +1,11 @@
+import { RequestMethod } from '@nestjs/common';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { RequestHandler } from 'express';
 import { assume } from '#config';
 import { isNestRoute } from '#core';
 import { checkMiddlewareNames, isBodyParser, isCors } from './middleware-names.js';
 
-const VERBS = ['get', 'post', 'put', 'patch', 'delete', 'head', 'options', 'all'] as const;
+const VERBS = Object.keys(RequestMethod).filter((name) => /^[A-Z]+$/.test(name));
 
 export interface AdapterWatcher {
   /** The app starts to initialise: its settings, such as the global prefix, are final. */
@@ -70,11 +71,11 @@ export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): 
     'setNotFoundHandler',
     once('not found', () => watcher.beforeNotFound()),
   );
-  for (const verb of VERBS) {
-    before(verb, (path, handler) => {
+  for (const verb of VERBS.filter((name) => name.toLowerCase() in adapter)) {
+    before(verb.toLowerCase(), (path, handler) => {
       if (typeof path !== 'string' || typeof handler !== 'function') return false;
       if (isNestRoute(handler)) beforeControllers();
-      return watcher.route(verb.toUpperCase(), path, handler as RequestHandler);
+      return watcher.route(verb, path, handler as RequestHandler);
     });
   }
   return () =>

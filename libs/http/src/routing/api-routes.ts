@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { type Api, ApiRegistry } from '#core';
 import type { RouteMatch } from '../exchange.js';
-import { Surface } from '../surface.js';
+import { Pages } from '../pipeline/pages.js';
+import { HostRoutes } from './host-routes.js';
 import { RouteTable } from './route-table.js';
 
 const MOUNT = /^\/plugins\/([\w-]+)(?:\/|$)/i;
@@ -16,7 +17,8 @@ export class ApiRoutes {
 
   constructor(
     registry: ApiRegistry,
-    private readonly surface: Surface,
+    private readonly host: HostRoutes,
+    private readonly pages: Pages,
   ) {
     this.view = registry.view(({ routes, apis }) => {
       const table = new RouteTable<{ api: Api; key: string }>();
@@ -39,14 +41,19 @@ export class ApiRoutes {
       : undefined;
     if (mount && (!found || found.value.api.description.upstream))
       return { api: mount, key: mount.description.id, params: {} };
-    if (!found) return undefined;
 
-    // A page, or a route of the app's own, beats an upstream's, and a plugin's template.
-    const { api, key } = found.value;
-    const yields = api.description.upstream !== undefined || key.includes('{');
-    return yields && this.surface.reserves(method, path)
-      ? undefined
-      : { api, key, params: found.params };
+    // A page, or a controller's route, beats an upstream's, and a plugin's template.
+    const isPage = (): boolean => this.pages.methodsAt(path).includes(method);
+    if (found) {
+      const { api, key } = found.value;
+      const yields = api.description.upstream !== undefined || key.includes('{');
+      if (!yields || !(isPage() || this.host.serve(method, path)))
+        return { api, key, params: found.params };
+    }
+    const route = this.host.ofPlugin(method, path);
+    return route?.mount && !(route.catchAll && isPage())
+      ? { api: route.mount, key: route.mount.description.id, params: {}, atRoot: true }
+      : undefined;
   }
 
   methodsAt(path: string): string[] {

@@ -1,34 +1,80 @@
 import { Injectable } from '@nestjs/common';
 import { pathToRegexp } from 'path-to-regexp';
+import { type Api, ApiRegistry, type ControllerRoute } from '#core';
 
-interface HostRoute {
-  readonly method: string;
+interface MountedRoute extends ControllerRoute {
   /** As an OpenAPI template, where it can be written as one. */
   readonly template: string;
   readonly pattern: RegExp;
   readonly catchAll: boolean;
+  /** What stands for it in the registry, if it is a plugin's. */
+  readonly mount?: Api;
 }
 
-/** The routes of the app's own controllers, which FrameX must leave as they are. */
+/** The routes of hand-written controllers, the app's and the plugins', which FrameX must leave as they are. */
 @Injectable()
 export class HostRoutes {
-  readonly all: HostRoute[] = [];
+  /** The app's own, in the order in which Express tries them. */
+  readonly own: MountedRoute[] = [];
+  /** Those of plugins, here or on replicas. Processes share no order among plugins, so the more literal goes first. */
+  private readonly ofPlugins: () => MountedRoute[];
 
-  add(method: string, path: string): void {
-    const { regexp } = pathToRegexp(path);
-    this.all.push({
-      method,
-      template: path.replace(/:(\w+)/g, '{$1}'),
-      pattern: regexp,
-      catchAll: path.includes('*'),
-    });
+  constructor(registry: ApiRegistry) {
+    const looseness = ({ path, catchAll }: MountedRoute): number =>
+      catchAll ? Infinity : path.split(':').length;
+    this.ofPlugins = registry.view(({ apis }) =>
+      apis
+        .flatMap((mount) => {
+          const { trigger } = mount.description;
+          return trigger?.on === 'mount'
+            ? (trigger.routes ?? []).map((route) => compile(route, mount))
+            : [];
+        })
+        .sort((a, b) => a.after - b.after || looseness(a) - looseness(b) || 0),
+    );
+  }
+
+  get all(): MountedRoute[] {
+    return [...this.own, ...this.ofPlugins()];
+  }
+
+  add(route: ControllerRoute): void {
+    this.own.push(compile(route));
   }
 
   /** A catch-all does not count: it is there for what nothing else serves. */
   serve(method: string, path: string): boolean {
-    const methods = method === 'HEAD' ? ['ALL', 'HEAD', 'GET'] : ['ALL', method];
-    return this.all.some(
-      (route) => !route.catchAll && methods.includes(route.method) && route.pattern.test(path),
-    );
+    const serves = (route: MountedRoute): boolean => !route.catchAll && takes(route, method, path);
+    return this.own.some(serves) || this.ofPlugins().some(serves);
   }
+
+  /** The route of a plugin's controller that Express would try first. */
+  ofPlugin(method: string, path: string): MountedRoute | undefined {
+    const route = this.ofPlugins().find((each) => takes(each, method, path));
+    return route &&
+      !this.own.some((other) => other.after < route.after && takes(other, method, path))
+      ? route
+      : undefined;
+  }
+}
+
+function compile(route: ControllerRoute, mount?: Api): MountedRoute {
+  const { path } = route;
+  return {
+    ...route,
+    mount,
+    template: path.replace(/:(\w+)/g, '{$1}'),
+    pattern: pathToRegexp(path).regexp,
+    catchAll: path.includes('*'),
+  };
+}
+
+function takes(route: MountedRoute, method: string, path: string): boolean {
+  return servesMethod(route.method, method) && route.pattern.test(path);
+}
+
+export function servesMethod(routeMethod: string, method: string): boolean {
+  return (
+    routeMethod === 'ALL' || routeMethod === method || (routeMethod === 'GET' && method === 'HEAD')
+  );
 }

@@ -52,13 +52,15 @@ export function walkDocument(
   }
 }
 
+const BOUNDS = [
+  ['exclusiveMinimum', 'minimum'],
+  ['exclusiveMaximum', 'maximum'],
+] as const;
+
 /** Rewrites, in place, the keywords whose meaning differs between OpenAPI 3.0 and 3.1. */
 export function upgradeSchemas(document: unknown): void {
   walkDocument(document, (node) => {
-    for (const [exclusive, bound] of [
-      ['exclusiveMinimum', 'minimum'],
-      ['exclusiveMaximum', 'maximum'],
-    ] as const) {
+    for (const [exclusive, bound] of BOUNDS) {
       if (typeof node[exclusive] !== 'boolean') continue;
       const applies = node[exclusive] && node[bound] !== undefined;
       if (applies) node[exclusive] = node[bound];
@@ -73,5 +75,41 @@ export function upgradeSchemas(document: unknown): void {
       delete node.type;
     }
     delete node.nullable;
+  });
+}
+
+/** The way back, in place, for the keywords that FrameX's own schemas have. */
+export function downgradeSchemas(document: unknown): void {
+  walkDocument(document, (node) => {
+    const choices = Array.isArray(node.anyOf) ? (node.anyOf as Node[]) : [];
+    const others = choices.filter(({ type }) => type !== 'null');
+    if (others.length < choices.length) {
+      const [only] = others;
+      delete node.anyOf;
+      Object.assign(
+        node,
+        { nullable: true },
+        others.length > 1 ? { anyOf: others } : only?.$ref ? { allOf: others } : only,
+      );
+    }
+    if (Array.isArray(node.type)) {
+      const types = node.type.filter((type) => type !== 'null');
+      if (types.length < node.type.length) node.nullable = true;
+      delete node.type;
+      Object.assign(
+        node,
+        types.length === 1
+          ? { type: types[0] as unknown }
+          : { anyOf: types.map((type: unknown) => ({ type })) },
+      );
+    }
+    for (const [exclusive, bound] of BOUNDS)
+      if (typeof node[exclusive] === 'number')
+        Object.assign(node, { [bound]: node[exclusive], [exclusive]: true });
+    if ('const' in node) node.enum = [node.const];
+    delete node.const;
+    if (!Array.isArray(node.examples)) return;
+    node.example = node.examples[0];
+    delete node.examples;
   });
 }

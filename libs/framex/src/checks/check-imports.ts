@@ -1,6 +1,5 @@
 import type { DynamicModule, Type } from '@nestjs/common';
-import type { PluginMetadata } from '../decorators/plugin.decorator.js';
-import { declaredIn } from '../internals/nest-metadata.js';
+import { declaredIn, type PluginMetadata } from '#core';
 
 /** Controllers of the modules that a plugin imports are mounted by Nest, outside the plugin. */
 export function checkImports({ name, imports = [] }: PluginMetadata): string[] {

@@ -1,0 +1,65 @@
+import { suggest } from '#config';
+import type { PluginDefinition, PluginMetadata } from '#core';
+import { decoratorsOf } from '../internals/nest-decorators.js';
+
+const OPTIONS: Record<keyof PluginMetadata, true> = {
+  name: true,
+  version: true,
+  description: true,
+  author: true,
+  url: true,
+  requiredRemoteApis: true,
+  optionalRemoteApis: true,
+  configClass: true,
+  extends: true,
+  mount: true,
+  staticDir: true,
+  readme: true,
+  imports: true,
+  providers: true,
+  controllers: true,
+  file: true,
+};
+const PRIVATE =
+  "A plugin's providers are its own: offer an API, or move them to a module that both import.";
+
+/** The options and decorators of a plugin that would mean something on a module or a controller, and here do not. */
+export function checkDecorators({ type, metadata, units }: PluginDefinition): string[] {
+  const subject = `Plugin "${metadata.name}"`;
+  const has = decoratorsOf(type);
+  const atRoot = metadata.mount === 'root';
+  const findings = [
+    ...Object.keys(metadata)
+      .filter((key) => !Object.hasOwn(OPTIONS, key))
+      .map(
+        (key) =>
+          `${subject} has the option "${key}", which does nothing.${key === 'exports' ? ` ${PRIVATE}` : suggest(key, Object.keys(OPTIONS))}`,
+      ),
+    has.global && `${subject} has @Global(), which does nothing. ${PRIVATE}`,
+    has.module &&
+      `${subject} has @Module() too, which does nothing. Move its lists into @Plugin().`,
+    has.controller &&
+      `${subject} has @Controller() too, which does nothing. Write each whole path in @OnRequest.`,
+    has.routerPath &&
+      !atRoot &&
+      `${subject} has a path in RouterModule, which moves nothing. Add mount: 'root' to @Plugin().`,
+    ...(atRoot ? [] : (metadata.controllers ?? []))
+      .filter((controller) => decoratorsOf(controller).version)
+      .map(
+        ({ name }) =>
+          `${subject} has ${name}, whose version does not apply below /plugins/${metadata.name}/. Add mount: 'root' to @Plugin().`,
+      ),
+    ...units.flatMap((unit) =>
+      unit.handlers
+        .filter(
+          ({ method }) =>
+            decoratorsOf((unit.type.prototype as Record<string, object>)[method] as object).version,
+        )
+        .map(
+          ({ method }) =>
+            `${unit.name}.${method} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
+        ),
+    ),
+  ];
+  return findings.filter((finding) => typeof finding === 'string');
+}

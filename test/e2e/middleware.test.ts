@@ -1,0 +1,285 @@
+import {
+  Controller,
+  Get,
+  Injectable,
+  Module,
+  RequestMethod,
+  UnauthorizedException,
+  Version,
+  VersioningType,
+} from '@nestjs/common';
+import { Arg, FramexModule, OnRequest, Plugin, PluginApiService } from 'framex';
+import { describe, expect, test } from 'vitest';
+import { captureLogs, startApp, startHost } from '../support/app.js';
+import { folderWith } from '../support/folder.js';
+import { startService } from '../support/process.js';
+import { NATS } from '../support/programs.js';
+
+@Controller('cats')
+class CatsController {
+  @Get() all() {}
+  @Get('public') open() {}
+  @Get('next') @Version('2') next() {}
+  @Get(':id') one() {}
+}
+
+@Controller('dogs')
+class DogsController {
+  @Get() all() {}
+}
+
+@Injectable()
+class Drafts {
+  @OnRequest('/drafts') all() {}
+}
+
+@Plugin({ name: 'other', version: '1' })
+class OtherPlugin {
+  @OnRequest('/other') get() {}
+  @OnRequest('/notes/of/other') notes() {}
+}
+
+const PATHS = {
+  cats: '/plugins/pets/cats',
+  catsPublic: '/plugins/pets/cats/public',
+  cat: '/plugins/pets/CATS/7/',
+  dogs: '/plugins/pets/dogs',
+  note: '/api/v1/notes/7',
+  notePublic: '/api/v1/notes/public',
+  noteCapitals: '/api/v1/notes/PUBLIC',
+  noteV2: '/api/v2/notes',
+  file: '/api/v1/files/a.b.',
+  drafts: '/api/v1/drafts',
+  late: '/late',
+  other: '/api/v1/other',
+  otherNotes: '/api/v1/notes/of/other',
+};
+const CATS = ['cats', 'catsPublic', 'cat'];
+const NOTES = ['note', 'notePublic', 'noteCapitals', 'noteV2'];
+const APIS = [...NOTES, 'file', 'drafts', 'late'];
+const without = (all: string[], ...names: string[]) => all.filter((name) => !names.includes(name));
+
+/** The paths for which the middleware ran. One that it ran twice for is listed twice. */
+async function covered(from: string, prefix: string, choose: (proxy: any, plugin: any) => unknown) {
+  const seen: string[] = [];
+  const note = (request, _, next) => next(void seen.push(request.headers['x-name']));
+  const configure = (consumer) => choose(consumer.apply(note), PetsPlugin);
+
+  @Plugin({
+    name: 'pets',
+    version: '1',
+    controllers: [CatsController, DogsController],
+    providers: [Drafts],
+  })
+  class PetsPlugin {
+    constructor(private readonly api: PluginApiService) {}
+    configure = from === 'the plugin' ? configure : undefined;
+    onStart() {
+      this.api.register({ path: '/late', apiPrefix: false }, () => 1);
+    }
+    @OnRequest('/notes/{id}') note() {}
+    @OnRequest('/notes/public') open() {}
+    @OnRequest('/notes', { version: 2 }) notes() {}
+    @OnRequest('/files/{name}.{kind}') file() {}
+  }
+  @Module({})
+  class Security {
+    configure = from === 'the plugin' ? undefined : configure;
+  }
+
+  const { status } = await startHost(
+    {
+      imports: [
+        FramexModule.forRoot({ plugins: [PetsPlugin, OtherPlugin], configFile: false }),
+        Security,
+      ],
+    },
+    (app) =>
+      prefix &&
+      app
+        .setGlobalPrefix(prefix)
+        .enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
+  );
+  for (const [name, path] of Object.entries(PATHS))
+    expect([name, await status(path, { headers: { 'x-name': name } })]).toEqual([name, 200]);
+  return seen;
+}
+
+describe.each(['', 'shop'])('with the global prefix "%s"', (prefix) => {
+  describe.each(['the plugin', 'another module'])('middleware of %s', (from) => {
+    const isOwn = from === 'the plugin';
+    test.each<[string, (proxy: any, plugin: any) => unknown, string[]]>([
+      ['a controller', (proxy) => proxy.forRoutes(CatsController), CATS],
+      [
+        'a controller, less a path',
+        (proxy) => proxy.exclude('cats/public').forRoutes(CatsController),
+        ['cats', 'cat'],
+      ],
+      ["a controller's path", (proxy) => proxy.forRoutes('cats'), CATS],
+      [
+        'an old wildcard',
+        (proxy) => proxy.forRoutes({ path: 'cats/*', method: RequestMethod.GET }),
+        ['catsPublic', 'cat'],
+      ],
+      [
+        'another method',
+        (proxy) => proxy.forRoutes({ path: 'cats', method: RequestMethod.POST }),
+        [],
+      ],
+      [
+        'a full path',
+        (proxy) => proxy.forRoutes('plugins/pets/dogs', 'api/v1/drafts'),
+        ['dogs', 'drafts'],
+      ],
+      ['the plugin class', (proxy, plugin) => proxy.forRoutes(plugin), APIS],
+      [
+        'the plugin class, less a path',
+        (proxy, plugin) => proxy.exclude('notes/public').forRoutes(plugin),
+        without(APIS, 'notePublic'),
+      ],
+      ['a provider with APIs', (proxy) => proxy.forRoutes(Drafts), ['drafts']],
+      ["an API's path", (proxy) => proxy.forRoutes('notes'), isOwn ? NOTES : []],
+      ['everything', (proxy) => proxy.forRoutes('{*all}'), Object.keys(PATHS)],
+      [
+        'everything, less classes',
+        (proxy, plugin) => proxy.exclude(plugin, CatsController).forRoutes('*'),
+        ['dogs', 'other', 'otherNotes'],
+      ],
+      [
+        'everything, less a full path',
+        (proxy) => proxy.exclude('api/v1/other').forRoutes('*'),
+        without(Object.keys(PATHS), 'other'),
+      ],
+      [
+        'everything, less short paths',
+        (proxy) => proxy.exclude('other', 'dogs').forRoutes('*'),
+        without(Object.keys(PATHS), isOwn ? 'dogs' : ''),
+      ],
+    ])('covers %s', async (_, choose, expected) => {
+      expect(await covered(from, prefix, choose)).toEqual(expected);
+    });
+  });
+});
+
+test("a plugin's middleware injects its providers, runs in order, and sees the parameters", async () => {
+  @Injectable()
+  class Owner {
+    constructor(private readonly drafts: Drafts) {}
+    use(request, _, next) {
+      if (request.params.id !== request.name || !this.drafts) throw new UnauthorizedException();
+      next();
+    }
+  }
+  @Plugin({ name: 'pets', version: '1', providers: [Drafts], controllers: [CatsController] })
+  class PetsPlugin {
+    configure(consumer) {
+      consumer
+        .apply((request, _, next) => next(void (request.name = 'a b')))
+        .forRoutes('*')
+        .apply(Owner)
+        .forRoutes(PetsPlugin, CatsController);
+    }
+    @OnRequest('/notes/{id}') note(@Arg('id') id: string) {
+      return id;
+    }
+  }
+  const { send, data, status } = await startApp({ plugins: [PetsPlugin] });
+  expect([await data('/api/v1/notes/a%20b'), (await send('/api/v1/notes/c')).body.code]).toEqual([
+    'a b',
+    'UNAUTHORIZED',
+  ]);
+  expect([await status('/plugins/pets/cats/a%20b'), await status('/plugins/pets/cats/c')]).toEqual([
+    200, 401,
+  ]);
+});
+
+test('a method with a version of its own is covered and disabled with its plugin', async () => {
+  @Plugin({ name: 'pets', version: '1', controllers: [CatsController] })
+  class PetsPlugin {
+    configure(consumer) {
+      consumer
+        .apply((request, response, next) =>
+          request.query.key ? next() : response.status(401).end(),
+        )
+        .forRoutes(CatsController);
+    }
+  }
+  const start = (disabledPlugins: string[]) =>
+    startHost(
+      {
+        imports: [
+          FramexModule.forRoot({
+            plugins: [PetsPlugin],
+            configFile: false,
+            settings: { disabledPlugins },
+          }),
+        ],
+      },
+      (app) => app.enableVersioning(),
+    );
+  const [enabled, disabled, path] = [
+    await start([]),
+    await start(['pets']),
+    '/v2/plugins/pets/cats/next',
+  ];
+  expect([
+    await enabled.status(path),
+    await enabled.status(`${path}?key=1`),
+    await disabled.status(`${path}?key=1`),
+  ]).toEqual([401, 200, 503]);
+});
+
+test('an API named configure is no middleware set-up', async () => {
+  @Plugin({ name: 'knobs', version: '1' })
+  class KnobsPlugin {
+    runs = 0;
+    @OnRequest('/configure') configure() {
+      return ++this.runs;
+    }
+  }
+  expect(await (await startApp({ plugins: [KnobsPlugin] })).data('/api/v1/configure')).toBe(1);
+});
+
+test('middleware for a plugin that the app does not run is a warning', async () => {
+  const logs = captureLogs();
+  @Module({})
+  class Security {
+    configure(consumer) {
+      consumer.apply((_, __, next) => next()).forRoutes(OtherPlugin);
+    }
+  }
+  await startHost({ imports: [FramexModule.forRoot({ configFile: false }), Security] });
+  expect(logs.text()).toContain(
+    'applies middleware to plugin "other", which this app does not run',
+  );
+});
+
+test.skipIf(!NATS)(
+  'in a cluster, middleware runs on the replica, and the boot says what it cannot reach',
+  async () => {
+    const cwd = folderWith({
+      'pets.ts': `import { Controller, Get, Module } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import { OnRequest, Plugin } from 'framex';
+const refuse = (status) => (request, response, next) => (request.query[status] ? response.status(status).end() : next());
+@Controller('cats') class Cats { @Get() all() {} }
+@Module({}) class Security { configure(consumer) { consumer.apply(refuse(403)).forRoutes(Cats, Pets); } }
+@Plugin({ name: 'pets', version: '1', controllers: [Cats], imports: [Security], providers: [{ provide: APP_GUARD, useValue: { canActivate: () => true } }] })
+export class Pets {
+  configure(consumer) { consumer.apply(refuse(401)).forRoutes('cats', Pets).apply(refuse(402)).forRoutes('*'); }
+  @OnRequest('/pets') get() {}
+}`,
+    });
+    const { status, seen } = await startService(['--use-cluster', '--load-plugins', 'pets'], {
+      cwd,
+    });
+    for (const path of ['/api/v1/pets', '/plugins/pets/cats'])
+      expect(
+        await Promise.all([200, 401, 402, 403].map((code) => status(`${path}?${code}=1`))),
+      ).toEqual([200, 401, 402, 403]);
+    expect(seen.output.match(/Plugin "pets" .*, but in a cluster/g)).toEqual([
+      'Plugin "pets" provides APP_GUARD, but in a cluster',
+      'Plugin "pets" applies middleware to /{*path}, but in a cluster',
+    ]);
+  },
+);

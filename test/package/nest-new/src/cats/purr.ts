@@ -1,0 +1,3 @@
+import { remote } from 'framex';
+
+export const purr = remote((times: number) => 'r'.repeat(times));
