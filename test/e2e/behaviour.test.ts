@@ -324,6 +324,26 @@ for (const mode of ['local', 'cluster', 'proxy']) {
         });
       });
 
+      test('an API with zod schemas parses its input and its result, over HTTP and by name', async () => {
+        const parcel = { grams: 1500, tags: [], express: true };
+        expect(await service.data('/api/v1/parcels?express=yes', { json: { kilos: 1.5 } })).toEqual(
+          parcel,
+        );
+        expect(await call('/api/v1/parcels', { model: { kilos: 1.5 }, express: true })).toEqual({
+          value: parcel,
+        });
+
+        const detail = [{ type: 'too_small', loc: ['body', 'kilos'] }];
+        expect((await service.send('/api/v1/parcels', { json: { kilos: 0 } })).body).toMatchObject({
+          status: 422,
+          data: { detail },
+        });
+        expect((await call('/api/v1/parcels', { model: { kilos: 0 } })).error).toMatchObject({
+          status: 422,
+          message: expect.stringContaining('body.kilos'),
+        });
+      });
+
       describe('limits and cancellation', () => {
         test('a unit holds two calls, queues two in order, and refuses the next', async () => {
           const tag = randomUUID();

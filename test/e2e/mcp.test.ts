@@ -3,6 +3,7 @@ import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { Arg, OnRequest, Plugin } from 'framex';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { z } from 'zod';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 import { CLI, fixture, startService } from '../support/process.js';
@@ -147,4 +148,36 @@ test('a tool reaches no other route through its arguments, and an unexposed one 
     { error: { status: 401 } },
     expect.stringContaining('/payroll'),
   ]);
+});
+
+test('a tool has its zod schema, and refuses a number that has lost digits', async () => {
+  @Plugin({ name: 'ids', version: '1' })
+  class IdsPlugin {
+    @OnRequest('/ids', { methods: ['POST'] }) add(
+      @Arg('model', { schema: z.object({ id: z.number() }) }) { id },
+    ) {
+      return id;
+    }
+  }
+  const { url, send } = await startApp({
+    plugins: [IdsPlugin],
+    settings: { mcp: { enable: true, expose: ['*'] } },
+  });
+  const { client, call } = await overHttp(url);
+  expect((await client.listTools()).tools[0].inputSchema.$defs).toEqual({
+    Model: { type: 'object', properties: { id: { type: 'number' } }, required: ['id'] },
+  });
+  expect([
+    await call('post_ids', { model: { id: 6.02e20 } }),
+    (await call('post_ids', { model: {} })).error.status,
+  ]).toEqual(['602000000000000000000', 422]);
+
+  const { body } = await send('/mcp', {
+    body: '{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"post_ids","arguments":{"model":{"id":9007199254740993}}}}',
+    headers: { 'content-type': 'application/json', accept: 'application/json, text/event-stream' },
+  });
+  expect(JSON.parse(body.result.content[0].text)).toMatchObject({
+    status: 422,
+    data: { detail: [{ loc: ['args', 'model', 'id'] }] },
+  });
 });

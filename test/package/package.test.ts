@@ -148,7 +148,7 @@ describe('in an empty folder', () => {
 describe('in an existing app', () => {
   test.each([
     ['CommonJS', '11', 'commonjs', '5'],
-    ['ESM', '12.0.0', 'module', '6.0'],
+    ['ESM', '12.0.1', 'module', '6.0'],
   ])(
     'of %s and Nest %s, a plugin is served and the routes of the app are as before',
     async (_, major, type, typescript) => {

@@ -18,7 +18,7 @@ import {
   ownerOf,
   type RouteCache,
 } from '#core';
-import { toPlain, toPlainInput } from '#schema';
+import { toJson, toPlainInput } from '#schema';
 import { type CacheStore, FileCacheStore, MemoryCacheStore } from './cache-stores.js';
 
 const STATUS = 'X-FrameX-Cache-Status';
@@ -31,6 +31,21 @@ function spellOut(_: string, value: unknown): unknown {
   const isOpaque =
     typeof value === 'object' && value !== null && !isRecord(value) && !Object.keys(value).length;
   return isOpaque || typeof value === 'bigint' ? inspect(value) : value;
+}
+
+/** Headers that differ with every request or connection, and say nothing of what is asked. */
+const INCIDENTAL =
+  /^(x-request-id|traceparent|tracestate|baggage|sentry-trace|x-amzn-trace-id|x-framex-.*|connection|keep-alive)$/;
+
+function wholeRequest({
+  url,
+  body,
+  rawBody,
+  ip,
+  headers,
+}: Request & { rawBody?: Buffer }): unknown[] {
+  const asked = Object.entries(headers).filter(([name]) => !INCIDENTAL.test(name));
+  return [url, rawBody?.toString('base64') ?? body, ip, asked.sort()];
 }
 
 /** Keeps the results of routes that ask for it. It runs below guards and hooks, which see every call. */
@@ -119,7 +134,7 @@ export class ReplyCache implements RouteCache {
   }
 
   private async keep(key: string, value: unknown, ttl: number): Promise<string> {
-    const json = JSON.stringify(toPlain(value));
+    const json = toJson(value);
     try {
       await this.store.set(key, { json, expires: ttl < 0 ? null : Date.now() + ttl * 1000 });
     } catch (error) {
@@ -139,7 +154,7 @@ export class ReplyCache implements RouteCache {
     const credentials = Object.entries(request.headers)
       .filter(([name]) => CREDENTIAL.test(name))
       .sort();
-    // What Nest fills is input too. For a whole request or response, the URL and body stand in.
+    // What Nest fills is input too. Through a whole request or response, a handler can read anything.
     // An argument with pipes counts among them, so that the keys of stored replies stay what they are.
     const own = { ...args };
     const ofNest = handler.parameters
@@ -151,7 +166,7 @@ export class ReplyCache implements RouteCache {
       .map((value) =>
         typeof value !== 'object' || isRecord(value) || Array.isArray(value)
           ? value
-          : [request.url, request.body],
+          : wholeRequest(request),
       );
     const input = keyBuilder ? keyBuilder(args) : [own, ofNest];
     const parts = [

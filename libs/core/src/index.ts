@@ -54,7 +54,6 @@ export {
   nestParametersOf,
   setNestParameters,
   statusOf,
-  takesOverReply,
 } from './internals/nest-metadata.js';
 export { isLoopback } from './is-loopback.js';
 export { isSameSecret } from './is-same-secret.js';

@@ -52,7 +52,7 @@ export {
   remoteOf,
   type RemoteOptions,
 } from '#remote';
-export type { ValueType } from '#schema';
+export type { StandardSchema, ValueType } from '#schema';
 export { PluginStore, type StoreScope, type StoreWriteOptions } from '#store';
 export type { FramexApplication } from './framex-application.js';
 export { FramexFactory } from './framex.factory.js';

@@ -18,6 +18,8 @@ export interface Exchange {
   routed?: boolean;
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */
   repliesItself?: boolean;
+  /** What the body's numbers that have too many digits were rounded to. */
+  rounded?: ReadonlySet<number>;
   /** What the call gave, before any interceptor. */
   result?: unknown;
   /** What the request failed with. */

@@ -16,6 +16,7 @@ import {
   isAsyncIterable,
   publicMessage,
 } from '#core';
+import { refuseRounded } from '#openapi';
 import type { toolsOf } from './tools.js';
 
 /** A tool has one result, so an endless stream must be cut somewhere. */
@@ -40,6 +41,7 @@ export function createMcpServer(
     if (!api)
       throw new McpError(ErrorCode.InvalidParams, `There is no tool named "${params.name}"`);
     try {
+      refuseRounded(params.arguments, ['args'], mayBeRounded);
       return await present(await callTool(api, params.arguments ?? {}, signal), params.name);
     } catch (error) {
       const fault = faultOf(error);
@@ -59,6 +61,16 @@ export function createMcpServer(
     }
   });
   return server;
+}
+
+/** The SDK has parsed the JSON, so its digits are gone. A number such as 6.02e23 had few to lose. */
+function mayBeRounded(number: number): boolean {
+  return (
+    !Number.isFinite(number) ||
+    (Math.abs(number) > Number.MAX_SAFE_INTEGER &&
+      Math.abs(number) < 1e21 &&
+      Number(number.toPrecision(15)) !== number)
+  );
 }
 
 function text(value: unknown): { type: 'text'; text: string } {

@@ -9,3 +9,4 @@ export { type Detour, detourFor, UPSTREAM_CHANNEL } from './wire/detour.js';
 export { hasBody } from './wire/has-body.js';
 export { parseEvents } from './wire/parse-events.js';
 export { FILE_HEADER, type IncomingReply, readReply } from './wire/read-reply.js';
+export { refuseRounded } from './wire/refuse-rounded.js';

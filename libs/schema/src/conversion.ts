@@ -1,181 +1,176 @@
-import type { ValidationError } from 'class-validator';
-import { isRecord, snakeCase } from '#config';
-import { PLAIN_TO_CLASS } from './internals/transformer-metadata.js';
-import { validate } from './internals/validator.js';
-import type { Issue } from './issue.js';
+import type { TypeHelpOptions } from 'class-transformer';
+import { isRecord } from '#config';
+import { convertDto, type FieldConversion } from './dto/convert-dto.js';
+import { type Issue, Issues, MAX_NESTING } from './issue.js';
+import { PATCHES } from './patches.js';
+import { type ConstraintSource, RuleRunner } from './rules/rule-runner.js';
 import { SCALAR_CONVERTERS } from './scalar-converters.js';
-import type { DtoShape, Field, Shape } from './shape.js';
+import type { ListShape, SchemaShape, Shape, UnionShape } from './shape.js';
+import { parseInput } from './standard/parse-input.js';
+import { toPlainInput } from './to-plain.js';
 
-export const MAX_NESTING = 64;
-
-/** On an object that hooks have changed: the bound value that it is a patched copy of. */
-export const PATCHES = Symbol('framex.patches');
-
-type Location = Issue['loc'];
-
-interface Built {
-  readonly dto: DtoShape;
-  readonly instance: object;
-  readonly loc: Location;
-  /** Properties that already have an issue. */
-  readonly faulty: Set<string>;
+export interface ConversionOptions {
+  /** The values were converted once: they go by property, and `@Transform` is done. */
+  readonly again?: boolean;
+  /** Nobody else has the input, so it need not be copied. */
+  readonly owned?: boolean;
+  readonly constraints?: ConstraintSource;
 }
 
-/** One pass over one input: converts values to their shapes and collects every fault. */
-export class Conversion {
-  readonly issues: Issue[] = [];
-  private readonly built: Built[] = [];
+/** One pass over one input: converts values to their shapes, runs their rules and collects the first faults. */
+export class Conversion implements FieldConversion {
+  readonly issues = new Issues();
+  readonly rules: RuleRunner;
+  readonly again: boolean;
+  lenient = false;
+  typeOptions?: TypeHelpOptions;
+  private readonly owned: boolean;
 
-  /** `again` is for values that were converted once: they go by property, and `@Transform` is done. */
-  constructor(private readonly again = false) {}
-
-  /** Whether {@link validate} has work to do. */
-  get needsValidation(): boolean {
-    return this.built.length > 0;
+  constructor({ again = false, owned = false, constraints }: ConversionOptions = {}) {
+    this.again = again;
+    this.owned = owned;
+    this.rules = new RuleRunner(this.issues, constraints);
   }
 
-  missing(loc: Location): undefined {
-    return this.refuse(loc, 'missing', 'Field required');
+  /** `textual` values travel as text over HTTP. The result of an async schema is a promise. */
+  convertAt(loc: Issue['loc'], shape: Shape, value: unknown, textual: boolean): unknown {
+    this.issues.path = [...loc];
+    return shape.kind === 'schema'
+      ? parseInput(shape, this.forSchema(value), textual, this.issues)
+      : this.convert(shape, value, textual);
   }
 
-  convert(shape: Shape, value: unknown, loc: Location, textual: boolean): unknown {
+  convert(shape: Shape, value: unknown, textual: boolean): unknown {
     switch (shape.kind) {
-      case 'array': {
-        const items: unknown = textual && !Array.isArray(value) ? [value] : value;
-        if (!Array.isArray(items))
-          return this.refuse(loc, 'list_type', 'Input should be a valid list');
-        return items.map((item, index) => this.convert(shape.item, item, [...loc, index], textual));
-      }
+      case 'dto':
+        return convertDto(this, shape, value, textual);
+      case 'array':
+        return this.convertList(shape, value, textual);
+      case 'map':
+        return this.convertMap(shape.item, value, textual);
       case 'enum':
         return (
           shape.values.find((choice) => choice === value || String(choice) === value) ??
-          this.refuse(loc, 'enum', `Input should be one of: ${shape.values.join(', ')}`)
+          this.refuse(value, 'enum', `Input should be one of: ${shape.values.join(', ')}`)
         );
       case 'union':
-        return this.convertUnion(shape, value, loc, textual);
-      case 'dto':
-        return this.convertDto(shape, value, loc, textual);
+        return this.convertUnion(shape, value, textual);
+      case 'chosen':
+        return this.convert(shape.choose(this.typeOptions as TypeHelpOptions), value, textual);
+      case 'schema':
+        return this.convertBySchema(shape, value, textual);
       default: {
         const converter = SCALAR_CONVERTERS[shape.kind];
-        const converted = converter.convert(value, textual);
+        const converted = converter.convert(value, {
+          textual,
+          asked: shape.asked,
+          owned: this.owned,
+        });
         return converted !== undefined
           ? converted
-          : this.refuse(loc, converter.type, `Input should be ${converter.expected}`);
+          : this.refuse(value, converter.type, `Input should be ${converter.expected(value)}`);
       }
     }
   }
 
-  /** Runs class-validator on every instance that was built, so nesting needs no `@ValidateNested`. */
-  async validate(): Promise<void> {
-    for (const { dto, instance, loc, faulty } of this.built) {
-      for (const error of await validate(instance)) {
-        if (!faulty.has(error.property)) this.report(error, dto, loc);
-      }
-    }
+  refuse(value: unknown, type: string, msg: string): unknown {
+    if (this.lenient) return value;
+    this.issues.add(type, msg);
+    return undefined;
   }
 
-  private report(
-    { property, constraints = {} }: ValidationError,
-    dto: DtoShape,
-    loc: Location,
-  ): void {
-    const name = dto.fields.find((field) => field.property === property)?.name ?? property;
-    for (const [rule, message] of Object.entries(constraints))
-      this.refuse([...loc, name], snakeCase(rule), message);
+  private convertList(shape: ListShape, value: unknown, textual: boolean): unknown {
+    const { item, into, orItem, nests } = shape;
+    const { issues, typeOptions } = this;
+    const given =
+      value instanceof Set ? [...value] : textual && !Array.isArray(value) ? [value] : value;
+    if (!Array.isArray(given))
+      return orItem || this.lenient
+        ? this.convert(item, value, textual)
+        : this.refuse(value, 'list_type', 'Input should be a valid list');
+    if (issues.path.length > MAX_NESTING)
+      return this.refuse(value, 'too_deep', `Input has more than ${MAX_NESTING} levels of nesting`);
+
+    const items: unknown[] = [];
+    for (let index = 0; index < given.length && !issues.full; index++) {
+      const each: unknown = given[index];
+      this.typeOptions = typeOptions;
+      issues.path.push(index);
+      items.push(
+        this.convert(
+          (nests || this.lenient) && item.kind !== 'array' && Array.isArray(each)
+            ? { ...shape, into: undefined }
+            : item,
+          each,
+          textual,
+        ),
+      );
+      issues.path.pop();
+    }
+    if (!into) return items;
+    const filled = new into();
+    for (const each of items) void (filled instanceof Set ? filled.add(each) : filled.push(each));
+    return filled;
+  }
+
+  private convertMap(item: Shape, value: unknown, textual: boolean): unknown {
+    if (!(value instanceof Map) && !isRecord(value))
+      return this.refuse(value, 'dict_type', 'Input should be an object');
+    const { issues, typeOptions } = this;
+    const map = new Map<unknown, unknown>();
+    for (const key of value instanceof Map ? value.keys() : Object.keys(value)) {
+      if (issues.full) break;
+      const each: unknown = value instanceof Map ? value.get(key) : value[key as string];
+      this.typeOptions = typeOptions;
+      issues.path.push(String(key));
+      map.set(
+        key,
+        this.convert(
+          Array.isArray(each) ? { kind: 'array', item, nests: true } : item,
+          each,
+          textual,
+        ),
+      );
+      issues.path.pop();
+    }
+    return map;
   }
 
   private convertUnion(
-    { tag, variants }: Shape & { kind: 'union' },
+    { tag, variants, base }: UnionShape,
     value: unknown,
-    loc: Location,
     textual: boolean,
   ): unknown {
-    const name = (value as Record<string, unknown> | null)?.[tag];
-    const variant = typeof name === 'string' ? variants.get(name) : undefined;
-    if (!variant)
-      return this.refuse(
-        [...loc, tag],
+    const name = (value as Record<string, unknown> | null | undefined)?.[tag];
+    const variant = variants.get(name);
+    if (!variant && base) return convertDto(this, base, value, textual);
+    if (!variant) {
+      this.issues.path.push(tag);
+      const kept = this.refuse(
+        value,
         'union_tag_invalid',
         `Input should be one of: ${[...variants.keys()].join(', ')}`,
       );
-    const instance = this.convertDto(variant, value, loc, textual);
-    return instance && Object.assign(instance, { [tag]: name });
-  }
-
-  private convertDto(
-    dto: DtoShape,
-    value: unknown,
-    loc: Location,
-    textual: boolean,
-  ): object | undefined {
-    if (typeof value !== 'object' || value === null || Array.isArray(value)) {
-      return this.refuse(loc, 'model_attributes_type', 'Input should be an object');
+      this.issues.path.pop();
+      return kept;
     }
-    if (loc.length > MAX_NESTING)
-      return this.refuse(loc, 'too_deep', `Input has more than ${MAX_NESTING} levels of nesting`);
-
-    const input = value as Record<string, unknown>;
-    const instance = new dto.type() as Record<string, unknown>;
-    const faulty = new Set<string>();
-    for (const field of dto.fields) {
-      const byProperty =
-        input instanceof dto.type || (this.again && Object.hasOwn(input, field.property));
-      const key = byProperty ? field.property : field.name;
-      const given = Object.hasOwn(input, key) ? input[key] : undefined;
-      const before = this.issues.length;
-      if (given !== undefined)
-        instance[field.property] = this.convertField(
-          field,
-          given,
-          input,
-          [...loc, field.name],
-          textual,
-        );
-      else if (field.required) this.missing([...loc, field.name]);
-      if (this.issues.length > before) faulty.add(field.property);
-    }
-    if (dto.hasRules) this.built.push({ dto, instance, loc, faulty });
+    const instance = convertDto(this, variant, value, textual);
+    if (typeof instance === 'object' && instance) Reflect.set(instance, tag, name);
     return instance;
   }
 
-  private convertField(
-    field: Field,
-    given: unknown,
-    input: object,
-    loc: Location,
-    textual: boolean,
-  ): unknown {
-    if (this.again && field.transforms.length) {
-      // What `@Transform` made need not fit the shape, so only what a hook has set is converted.
-      const original = (PATCHES in input ? input[PATCHES] : isRecord(input) ? undefined : input) as
-        Record<string, unknown> | undefined;
-      const isUntouched = [field.property, field.name].some((key) => original?.[key] === given);
-      return field.typed && !isUntouched ? this.convert(field.shape, given, loc, textual) : given;
-    }
-    const before = this.issues.length;
-    const converts =
-      (field.typed || !field.transforms.length) && (given !== null || !field.nullable);
-    let value = converts ? this.convert(field.shape, given, loc, textual) : given;
-    for (const transform of this.issues.length > before ? [] : field.transforms) {
-      try {
-        value = transform({
-          value,
-          key: field.property,
-          obj: input,
-          type: PLAIN_TO_CLASS,
-          options: {},
-        });
-      } catch (error) {
-        // `value.trim()` on a number is the client's fault, not ours.
-        if (!(error instanceof TypeError)) throw error;
-        return this.refuse(loc, 'value_error', 'Input has the wrong type');
-      }
-    }
-    return value;
+  private convertBySchema(shape: SchemaShape, value: unknown, textual: boolean): unknown {
+    if (this.again && !(typeof value === 'object' && value && PATCHES in value)) return value;
+    const parsed = parseInput(shape, this.forSchema(value), textual, this.issues);
+    if (!(parsed instanceof Promise)) return parsed;
+    parsed.catch(() => undefined);
+    throw new TypeError(
+      `The schema at ${this.issues.path.join('.')} is async, which only that of a whole argument can be. Describe the argument by one schema.`,
+    );
   }
 
-  private refuse(loc: Location, type: string, msg: string): undefined {
-    this.issues.push({ type, loc, msg });
-    return undefined;
+  /** A schema sees JSON, from whichever side of a cluster the call comes. */
+  private forSchema(value: unknown): unknown {
+    return this.owned || value === undefined ? value : toPlainInput(value, 'request');
   }
 }

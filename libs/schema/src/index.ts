@@ -1,6 +1,15 @@
-export { Conversion, MAX_NESTING, PATCHES } from './conversion.js';
-export type { Issue } from './issue.js';
-export type { JsonSchema, SchemaMap } from './json-schema.js';
+export { Conversion } from './conversion.js';
+export {
+  type Constraint,
+  type ConstraintClass,
+  constraintFromLibrary,
+  rulesOf,
+} from './internals/validator.js';
+export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
+export { type JsonSchema, type SchemaMap, withNull } from './json-schema.js';
+export { partOf, PATCHES, patchInput } from './patches.js';
+export type { ConstraintSource } from './rules/rule-runner.js';
+export { TOO_LONG_A_NUMBER } from './scalar-converters.js';
 export { SCHEMA_PREFIX, SchemaCatalog } from './schema-catalog.js';
 export { ShapeReader } from './shape-reader.js';
 export {
@@ -10,7 +19,17 @@ export {
   enumValues,
   isOpaque,
   itemOf,
+  type SchemaShape,
   type Shape,
   type ValueType,
 } from './shape.js';
-export { toPlain, toPlainInput } from './to-plain.js';
+export { createResultParser, type ResultParser } from './standard/create-result-parser.js';
+export { choicesOf, isStructured, takesAbsence } from './standard/parse-input.js';
+export {
+  isStandardSchema,
+  keysOf,
+  type SchemaResult,
+  type SchemaType,
+  type StandardSchema,
+} from './standard/standard-schema.js';
+export { toJson, toPlain, toPlainInput } from './to-plain.js';

@@ -2,12 +2,24 @@ import { isRecord, parseBoolean, parseNumber } from '#config';
 import type { ScalarKind } from './shape.js';
 import { toPlain } from './to-plain.js';
 
-interface ScalarConverter {
-  /** `undefined` means that the value does not fit. `textual` values travel as text over HTTP. */
-  convert(value: unknown, textual: boolean): unknown;
-  readonly type: string;
-  readonly expected: string;
+interface Circumstances {
+  /** It travels as text over HTTP. */
+  readonly textual: boolean;
+  /** `@Type` names this type. */
+  readonly asked?: boolean;
+  /** Nobody else has it. */
+  readonly owned?: boolean;
 }
+
+interface ScalarConverter {
+  /** `undefined` means that the value does not fit. */
+  convert(value: unknown, circumstances: Circumstances): unknown;
+  readonly type: string;
+  expected(value: unknown): string;
+}
+
+export const TOO_LONG_A_NUMBER =
+  'a whole number within ±(2^53 − 1), since a longer one loses digits';
 
 const ISO_DATE =
   /^(\d{4}-\d{2}-\d{2})(?:[T ](\d{2}:\d{2}(?::\d{2}(?:\.\d+)?)?)(Z|[+ -]\d{2}:?\d{2})?)?$/i;
@@ -37,24 +49,30 @@ function toDate(value: unknown): Date | undefined {
 export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
   string: {
     type: 'string_type',
-    expected: 'a valid string',
-    convert(value, textual) {
+    expected: () => 'a valid string',
+    convert(value, { textual, asked }) {
       if (typeof value === 'string') return value;
       if (value instanceof Date) return toDate(value)?.toISOString();
-      return textual && (typeof value === 'number' || typeof value === 'boolean')
+      return (textual || asked) && (typeof value === 'number' || typeof value === 'boolean')
         ? String(value)
         : undefined;
     },
   },
-  number: { type: 'float_parsing', expected: 'a valid number', convert: toNumber },
+  number: { type: 'float_parsing', expected: () => 'a valid number', convert: toNumber },
   integer: {
     type: 'int_parsing',
-    expected: 'a valid integer',
-    convert: (value) => (Number.isInteger(toNumber(value)) ? toNumber(value) : undefined),
+    expected: (value) =>
+      /^[+-]?\d{16,}$|e\+/.test(typeof value === 'object' ? '' : String(value as string))
+        ? TOO_LONG_A_NUMBER
+        : 'a valid integer',
+    convert(value) {
+      const number = toNumber(value);
+      return Number.isSafeInteger(number) ? number : undefined;
+    },
   },
   boolean: {
     type: 'bool_parsing',
-    expected: 'a valid boolean',
+    expected: () => 'a valid boolean',
     convert(value) {
       if (typeof value === 'boolean') return value;
       return typeof value === 'string' || typeof value === 'number'
@@ -62,20 +80,29 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
         : undefined;
     },
   },
-  date: { type: 'datetime_parsing', expected: 'an ISO 8601 date or time', convert: toDate },
+  date: {
+    type: 'datetime_parsing',
+    expected: () => 'an ISO 8601 date or time',
+    convert: (value, { asked }) =>
+      toDate(asked && typeof value === 'number' ? new Date(value) : value),
+  },
   buffer: {
     type: 'bytes_type',
-    expected: 'bytes',
+    expected: () => 'bytes',
     convert: (value) =>
       value instanceof Uint8Array || typeof value === 'string' ? Buffer.from(value) : undefined,
   },
   object: {
     type: 'dict_type',
-    expected: 'an object',
-    convert(value) {
-      const plain = toPlain(value);
+    expected: () => 'an object',
+    convert(value, { owned }) {
+      const plain = owned ? value : toPlain(value);
       return isRecord(plain) ? plain : undefined;
     },
   },
-  any: { type: 'any', expected: 'JSON', convert: (value) => toPlain(value) },
+  any: {
+    type: 'any',
+    expected: () => 'JSON',
+    convert: (value, { owned }) => (owned ? value : toPlain(value)),
+  },
 };

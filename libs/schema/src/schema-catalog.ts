@@ -1,16 +1,12 @@
-import type { Rule } from './internals/validator.js';
-import type { JsonSchema, SchemaMap } from './json-schema.js';
-import {
-  type DtoClass,
-  type DtoShape,
-  enumValues,
-  type Field,
-  type ScalarKind,
-  type Shape,
-} from './shape.js';
-import { toPlain } from './to-plain.js';
+import { jsonSchemaOf } from './internals/schema-libraries.js';
+import { type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
+import { enumSchema, keywordsOf } from './rules/keywords-of.js';
+import type { DtoClass, DtoShape, Field, ScalarKind, SchemaShape, Shape } from './shape.js';
+import { toPlain, toPlainInput } from './to-plain.js';
 
 export const SCHEMA_PREFIX = '#/components/schemas/';
+
+type Side = 'input' | 'output';
 
 const SCALARS: Record<ScalarKind, JsonSchema> = {
   string: { type: 'string' },
@@ -21,33 +17,6 @@ const SCALARS: Record<ScalarKind, JsonSchema> = {
   buffer: { type: 'string', format: 'binary' },
   object: { type: 'object' },
   any: {},
-};
-
-const KEYWORDS: Record<string, (first: never, second: never) => JsonSchema> = {
-  min: (minimum) => ({ minimum }),
-  max: (maximum) => ({ maximum }),
-  isPositive: () => ({ exclusiveMinimum: 0 }),
-  isNegative: () => ({ exclusiveMaximum: 0 }),
-  isDivisibleBy: (multipleOf) => ({ multipleOf }),
-  minLength: (minLength) => ({ minLength }),
-  maxLength: (maxLength) => ({ maxLength }),
-  isLength: (minLength, maxLength) => ({ minLength, maxLength }),
-  matches: (pattern: RegExp | string) =>
-    typeof pattern === 'string'
-      ? { pattern }
-      : pattern.ignoreCase
-        ? {}
-        : { pattern: pattern.source },
-  isEmail: () => ({ format: 'email' }),
-  isUrl: () => ({ format: 'uri' }),
-  isUuid: () => ({ format: 'uuid' }),
-  isEnum: (source: object) => enumSchema(enumValues(source)),
-  isIn: (values: unknown[]) => enumSchema(values),
-  equals: (value) => ({ const: value }),
-  arrayMinSize: (minItems) => ({ minItems }),
-  arrayMaxSize: (maxItems) => ({ maxItems }),
-  arrayNotEmpty: () => ({ minItems: 1 }),
-  arrayUnique: () => ({ uniqueItems: true }),
 };
 
 const DOCUMENTATION = [
@@ -63,6 +32,10 @@ const DOCUMENTATION = [
 /** Turns shapes into JSON Schema, and names the classes of one plugin as components. */
 export class SchemaCatalog {
   readonly schemas: SchemaMap = {};
+  private readonly adopted = {
+    input: new Map<SchemaShape, JsonSchema>(),
+    output: new Map<SchemaShape, JsonSchema>(),
+  };
   private readonly names = new Map<DtoShape, string>();
 
   /** The classes that Swagger can describe too, and would give the same names. */
@@ -76,10 +49,17 @@ export class SchemaCatalog {
       .map(([{ type }]) => type);
   }
 
-  schemaOf(shape: Shape): JsonSchema {
+  /** A Standard Schema may give another thing than it takes, so a result has the side `output`. */
+  schemaOf(shape: Shape, side: Side = 'input'): JsonSchema {
     switch (shape.kind) {
       case 'array':
-        return { type: 'array', items: this.schemaOf(shape.item) };
+        return { type: 'array', items: this.schemaOf(shape.item, side) };
+      case 'map':
+        return { type: 'object', additionalProperties: this.schemaOf(shape.item, side) };
+      case 'chosen':
+        return {};
+      case 'schema':
+        return this.adopt(shape, side);
       case 'enum':
         return enumSchema(shape.values);
       case 'union':
@@ -104,10 +84,11 @@ export class SchemaCatalog {
 
   /** Python's proxy stops at a body schema that is not a reference. */
   bodySchemaOf(shape: Shape): JsonSchema {
-    if (shape.kind === 'dto') return this.schemaOf(shape);
+    const schema = this.schemaOf(shape);
+    if (schema.$ref && Object.keys(schema).length === 1) return schema;
     const item = shape.kind === 'array' && shape.item.kind === 'dto' ? shape.item : undefined;
     const name = this.reserve(item ? `${this.nameOf(item)}List` : 'Body');
-    this.schemas[name] = this.schemaOf(shape);
+    this.schemas[name] = schema;
     return { $ref: SCHEMA_PREFIX + name };
   }
 
@@ -123,11 +104,55 @@ export class SchemaCatalog {
     const documentation = Object.entries(field.documentation ?? {}).filter(([key]) =>
       DOCUMENTATION.includes(key),
     );
-    return toPlain({
+    const described = toPlain({
       ...schema,
       ...Object.fromEntries(documentation),
-      default: field.initial ?? undefined,
+      default: toPlainInput(field.initial, 'request') ?? undefined,
     }) as JsonSchema;
+    return field.optional ? { ...described, [TAKES_NULL]: true } : described;
+  }
+
+  /** The properties of an object schema, each as an argument of its own. */
+  propertiesOf(shape: SchemaShape): { name: string; required: boolean; schema: JsonSchema }[] {
+    const { properties = {}, required = [] } =
+      this.schemas[this.schemaOf(shape).$ref?.slice(SCHEMA_PREFIX.length) ?? ''] ?? {};
+    return Object.entries(properties).map(([name, schema]) => ({
+      name,
+      required: required.includes(name),
+      schema,
+    }));
+  }
+
+  /** Takes a library's JSON Schema in: its definitions, and an object itself, become components. */
+  private adopt(shape: SchemaShape, side: Side): JsonSchema {
+    const known = this.adopted[side].get(shape);
+    if (known) return known;
+    const {
+      $defs = {},
+      id,
+      ...root
+    } = (side === 'input' ? shape.input : jsonSchemaOf(shape.schema, side)) ?? {};
+    const suffix = side === 'input' ? '' : 'Output';
+    const reserve = (wanted: string): string =>
+      this.reserve(wanted.replace(/[^\w.-]/g, '_') + suffix);
+    const parts = Object.entries($defs as SchemaMap).map(([key, schema]) => ({
+      pointer: `#/$defs/${key}`,
+      name: reserve(key.replace(/^__schema\d*$|^\d+$/, 'Model')),
+      schema,
+    }));
+    if (root.type === 'object' || /"\$ref":"#"/.test(JSON.stringify([root, $defs]))) {
+      const name = [shape.name, id, root.title].find((each) => typeof each === 'string') ?? 'Model';
+      parts.push({ pointer: '#', name: reserve(name), schema: root });
+    }
+    const pointers = new Map(parts.map(({ pointer, name }) => [pointer, SCHEMA_PREFIX + name]));
+    const relinked = (schema: JsonSchema): JsonSchema =>
+      JSON.parse(JSON.stringify(schema), (key, value: unknown) =>
+        key === '$ref' ? (pointers.get(value as string) ?? value) : value,
+      ) as JsonSchema;
+    for (const { name, schema } of parts) this.schemas[name] = relinked(schema);
+    const schema = pointers.has('#') ? { $ref: pointers.get('#') } : relinked(root);
+    this.adopted[side].set(shape, schema);
+    return schema;
   }
 
   private nameOf(dto: DtoShape): string {
@@ -153,16 +178,4 @@ export class SchemaCatalog {
     this.schemas[name] = {};
     return name;
   }
-}
-
-function keywordsOf(rules: Rule[]): JsonSchema {
-  return rules.reduce<JsonSchema>((schema, { name = '', constraints }) => {
-    const [first, second] = (constraints as never[] | undefined) ?? [];
-    return { ...schema, ...KEYWORDS[name]?.(first as never, second as never) };
-  }, {});
-}
-
-function enumSchema(values: readonly unknown[]): JsonSchema {
-  const type = ['string', 'number'].find((name) => values.every((value) => typeof value === name));
-  return { ...(type ? { type } : {}), enum: [...values] };
 }

@@ -1,9 +1,9 @@
-import type { TypeMetadata } from 'class-transformer';
 import { isRecord } from '#config';
 import {
   CLASS_TO_PLAIN,
   hasTransformerDecorators,
   transformerMetadata,
+  typeMetadataOf,
 } from './internals/transformer-metadata.js';
 import { builtInShape } from './shape.js';
 
@@ -95,15 +95,16 @@ function valueOf(type: Class, instance: object, key: string, isExposed: boolean)
   }
 
   // A plain row under `@Type(() => User)` follows the decorators of `User`.
-  const declared = transformerMetadata.findTypeMetadata(type, key) as
-    Partial<TypeMetadata> | undefined;
+  const declared = typeMetadataOf(type, key);
   const nested = declared?.typeFunction?.({ newObject: {}, object: instance, property: key });
   if (!nested || builtInShape(nested)) return value;
   const cast = (item: unknown): unknown =>
-    Array.isArray(item)
-      ? item.map(cast)
-      : isRecord(item)
-        ? Object.create(nested.prototype as object, Object.getOwnPropertyDescriptors(item))
-        : item;
+    Array.isArray(item) || item instanceof Set
+      ? [...(item as Iterable<unknown>)].map(cast)
+      : item instanceof Map
+        ? new Map([...(item as Map<unknown, unknown>)].map(([name, each]) => [name, cast(each)]))
+        : isRecord(item)
+          ? Object.create(nested.prototype as object, Object.getOwnPropertyDescriptors(item))
+          : item;
   return cast(value);
 }

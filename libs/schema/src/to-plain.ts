@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { isRecord } from '#config';
 import { type Serializer, serializersOf } from './serializers-of.js';
 
@@ -6,7 +7,7 @@ const MAX_DEPTH = 512;
 /** Which of a class's decorators apply: those that shape a result, only new names, or none. */
 type Purpose = 'result' | 'request' | 'hooks';
 
-/** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Buffer stays a Buffer. */
+/** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. A Buffer stays a Buffer. */
 export function toPlain(value: unknown): unknown {
   return copy(value, 0, 'result') ?? null;
 }
@@ -16,12 +17,69 @@ export function toPlainInput(value: unknown, purpose: Exclude<Purpose, 'result'>
   return copy(value, 0, purpose) ?? null;
 }
 
+/** `JSON.stringify(toPlain(value))`, but only the parts that JSON would get wrong are copied first. */
+export function toJson(value: unknown): string {
+  return JSON.stringify(forJson(value, 0)) ?? 'null';
+}
+
+function forJson(value: unknown, depth: number): unknown {
+  if (typeof value !== 'object' || value === null)
+    return typeof value === 'bigint' ? copy(value, depth, 'result') : value;
+  if (depth > MAX_DEPTH || 'toJSON' in value)
+    return value.constructor === Date ? value : copy(value, depth, 'result');
+  if (Array.isArray(value)) {
+    let items = value as unknown[];
+    for (let index = 0; index < items.length; index++) {
+      const item = items[index];
+      const prepared = forJson(item, depth + 1);
+      if (!Object.is(prepared, item))
+        (items = items === value ? Array.from(items) : items)[index] = prepared;
+    }
+    return items;
+  }
+  if (
+    Object.getPrototypeOf(value) !== Object.prototype &&
+    (isCollection(value) || serializersOf(value))
+  )
+    return copy(value, depth, 'result');
+
+  let fields = value as Record<string, unknown>;
+  for (const key in fields) {
+    const item = fields[key];
+    if (typeof item !== 'object' && typeof item !== 'bigint') continue;
+    const prepared = forJson(item, depth + 1);
+    if (prepared !== item && Object.hasOwn(value, key))
+      (fields = fields === value ? { ...fields } : fields)[key] = prepared;
+  }
+  return fields;
+}
+
+function isCollection(value: object): value is Iterable<unknown> {
+  return (
+    types.isSet(value) ||
+    types.isMap(value) ||
+    types.isSetIterator(value) ||
+    types.isMapIterator(value)
+  );
+}
+
+/** JSON alone would make `{}` of each. */
+function openCollection(collection: Iterable<unknown>): object {
+  if (!types.isMap(collection)) return [...collection];
+  if ([...collection.keys()].some((key) => typeof key === 'object' && key !== null))
+    throw new TypeError('JSON cannot carry a Map whose keys are objects. Use a list of pairs.');
+  return Object.fromEntries(collection as Map<string, unknown>);
+}
+
 function copy(value: unknown, depth: number, purpose: Purpose): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
-  if (typeof value === 'bigint' && purpose !== 'result') return String(value);
-  if (typeof value === 'bigint')
+  if (typeof value === 'bigint') {
+    if (purpose !== 'result') return String(value);
+    const json = (value as { toJSON?: () => unknown }).toJSON?.() ?? value;
+    if (typeof json !== 'bigint') return copy(json, depth + 1, purpose);
     throw new TypeError('JSON cannot carry a BigInt. Use text or a number.');
+  }
   if (typeof value !== 'object') return undefined;
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
 
@@ -29,7 +87,8 @@ function copy(value: unknown, depth: number, purpose: Purpose): unknown {
     return Array.from(value, (item) => copy(item, depth + 1, purpose) ?? null);
   if (Buffer.isBuffer(value)) return Buffer.from(value);
 
-  const serializers = purpose === 'hooks' || isRecord(value) ? undefined : serializersOf(value);
+  const isPlain = isRecord(value);
+  const serializers = purpose === 'hooks' || isPlain ? undefined : serializersOf(value);
   const { toJSON } = value as { toJSON?: unknown };
   const json: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
   if (json !== value)
@@ -40,6 +99,9 @@ function copy(value: unknown, depth: number, purpose: Purpose): unknown {
       depth + 1,
       purpose,
     );
+
+  if (!isPlain && isCollection(value)) return copy(openCollection(value), depth + 1, purpose);
+  if (!isPlain && types.isBoxedPrimitive(value)) return copy(value.valueOf(), depth + 1, purpose);
 
   const serialize: Serializer | undefined = serializers?.[purpose as 'result' | 'request'];
   const source = (serialize ? serialize(value) : value) as Record<string, unknown>;

@@ -102,8 +102,8 @@ test('any JSON is a whole DTO or a 422', async () => {
 test('a plain copy is what JSON would carry', () => {
   const anything = fc.anything({
     withDate: true,
-    withMap: true,
-    withSet: true,
+    withBoxedValues: true,
+    withTypedArray: true,
     withNullPrototype: true,
     withSparseArray: true,
   });

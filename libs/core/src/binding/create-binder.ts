@@ -1,67 +1,125 @@
-import type { PipeTransform } from '@nestjs/common';
 import {
+  type ConstraintSource,
   Conversion,
-  type DtoShape,
   itemOf,
-  type JsonSchema,
-  type Shape,
+  partOf,
+  PATCHES,
+  patchInput,
+  type SchemaShape,
+  takesAbsence,
+  toPlain,
   toPlainInput,
 } from '#schema';
 import { invalidInput } from '../errors/failure.js';
-import type { Api, InputSource } from '../registry/api.js';
-import type { Args, ArgumentPlace } from '../registry/api-description.js';
+import type { InputSource } from '../registry/api.js';
+import type { Args } from '../registry/api-description.js';
+import type { ArgumentGroup, SingleArgument } from './arguments.js';
 
-/** A handler's parameter that takes one argument. */
-export interface SingleArgument {
-  readonly name: string;
-  readonly in: ArgumentPlace;
-  readonly shape: Shape;
-  readonly required: boolean;
-  readonly initial?: unknown;
-  readonly description?: string;
-  /** What its schema says beyond its shape. */
-  readonly keywords?: JsonSchema;
-  /** Set if Nest reads it over HTTP. On any other way in, these pipes convert it; with none, its shape does. */
-  readonly pipes?: readonly PipeTransform[];
-}
+export type Binder = (
+  input: Readonly<Args>,
+  source?: InputSource,
+  constraints?: ConstraintSource,
+) => Args | Promise<Args>;
 
-/** `@Query() dto`: each field is an argument, and the class checks them together. */
-export interface ArgumentGroup {
-  readonly in: ArgumentPlace;
-  readonly dto: DtoShape;
-}
-
-export type Binder = Api['bind'];
-
-/** A step that has to wait returns a promise. */
 type Step = (
   input: Readonly<Args>,
   args: Args,
   conversion: Conversion,
   source?: InputSource,
-) => Promise<void> | void;
+) => void;
+
+/** On bound arguments: what each schema was given, in case a hook changes a part of it. */
+const INPUTS = Symbol('framex.schemaInputs');
+
+type Marked = Record<string | symbol, unknown> & {
+  [INPUTS]?: Map<unknown, unknown>;
+  [PATCHES]?: Marked;
+};
 
 export function createBinder(parameters: readonly (SingleArgument | ArgumentGroup)[]): Binder {
-  const steps = parameters.map((parameter) =>
-    'dto' in parameter
-      ? groupStep(parameter)
-      : parameter.pipes
-        ? pipedStep(parameter)
-        : singleStep(parameter),
-  );
+  const steps = parameters.map((parameter) => {
+    if ('fields' in parameter) return groupStep(parameter);
+    return parameter.pipes
+      ? pipedStep(parameter)
+      : parameter.shape.kind === 'schema'
+        ? schemaStep(parameter, parameter.shape)
+        : singleStep(parameter);
+  });
   const finish = (args: Args, { issues }: Conversion): Args => {
-    if (issues.length) throw invalidInput(issues);
+    if (issues.list.length) throw invalidInput(issues.list);
     return args;
   };
 
-  return (input, source) => {
+  return (input, source, constraints) => {
     const args: Args = {};
-    const conversion = new Conversion(source === 'hooks');
-    const waits = steps.flatMap((step) => step(input, args, conversion, source) ?? []);
-    if (conversion.needsValidation) waits.push(conversion.validate());
-    return waits.length
-      ? Promise.all(waits).then(() => finish(args, conversion))
-      : finish(args, conversion);
+    const conversion = new Conversion({
+      again: source === 'hooks',
+      owned: source === 'http',
+      constraints,
+    });
+    for (const step of steps) step(input, args, conversion, source);
+    return (
+      conversion.rules.settle()?.then(() => finish(args, conversion)) ?? finish(args, conversion)
+    );
+  };
+}
+
+function locationOf({ name, in: place }: SingleArgument): string[] {
+  return place === 'body' ? [place] : [place, name];
+}
+
+function isTextual({ in: place }: SingleArgument, source?: InputSource): boolean {
+  return place === 'query' || place === 'path' || source === 'form';
+}
+
+function singleStep(argument: SingleArgument): Step {
+  const { name, in: place, shape, required, initial } = argument;
+  const loc = locationOf(argument);
+  return (input, args, conversion, source) => {
+    const given = partOf(input, name);
+    if (given !== undefined && (given !== null || (shape.kind === 'any' && place === 'args'))) {
+      args[name] = conversion.convertAt(loc, shape, given, isTextual(argument, source));
+    } else if (required) {
+      conversion.issues.missing(loc);
+    } else if (initial !== undefined) {
+      // A copy, so that one call cannot change the default for the next.
+      args[name] =
+        typeof initial === 'object' && initial !== null
+          ? conversion.convertAt(
+              loc,
+              shape,
+              ['any', 'object'].includes(itemOf(shape).kind) ? toPlain(initial) : initial,
+              false,
+            )
+          : initial;
+    }
+  };
+}
+
+function schemaStep(argument: SingleArgument, shape: SchemaShape): Step {
+  const { name, required, initial } = argument;
+  const loc = locationOf(argument);
+  const [takesUndefined, takesNull] = [
+    takesAbsence(shape.schema, undefined),
+    takesAbsence(shape.schema, null),
+  ];
+  return (input, args, conversion, source) => {
+    const bound = (input as Marked)[PATCHES];
+    let given = partOf(input, name);
+    if (bound && given === bound[name]) return void (args[name] = given);
+    if (bound) given = patchInput(bound[INPUTS]?.get(name), bound[name], given);
+    if (given === undefined || (given === null && !takesNull))
+      given = initial === undefined ? undefined : toPlainInput(initial, 'request');
+    if (given === undefined && required) return conversion.issues.missing(loc);
+    if ((given === undefined && !takesUndefined) || (given === null && !takesNull))
+      return void (args[name] = given);
+
+    remember(args, name, given);
+    whenReady(
+      conversion,
+      conversion.convertAt(loc, shape, given, isTextual(argument, source)),
+      (value) => (args[name] = value),
+    );
   };
 }
 
@@ -80,38 +138,55 @@ function pipedStep(argument: SingleArgument): Step {
     if (value !== undefined) args[name] = value;
   };
   return (input, args, conversion, source) => {
-    const given = Object.hasOwn(input, name) ? input[name] : undefined;
-    if (source === 'http' || source === 'form') return void (args[name] = given);
-    if (!pipes.length || (required && (given ?? undefined) === undefined))
-      return convert(input, args, conversion, source);
-    return pipe(toPlainInput(given, 'request') ?? undefined, args);
+    const given = partOf(input, name);
+    if (source === 'http' || source === 'form') args[name] = given;
+    else if (!pipes.length || (required && (given ?? undefined) === undefined))
+      convert(input, args, conversion, source);
+    else conversion.rules.track(pipe(toPlainInput(given, 'request') ?? undefined, args));
   };
 }
 
-function singleStep({ name, in: place, shape, required, initial }: SingleArgument): Step {
-  const loc = place === 'body' ? [place] : [place, name];
-  const textual = place === 'query' || place === 'path';
-  return (input, args, conversion, source) => {
-    const given = Object.hasOwn(input, name) ? input[name] : undefined;
-    if (given !== undefined && (given !== null || (shape.kind === 'any' && place === 'args'))) {
-      args[name] = conversion.convert(shape, given, loc, textual || source === 'form');
-    } else if (required) {
-      conversion.missing(loc);
-    } else if (initial !== undefined) {
-      // Converting copies the default, so that one call cannot change it for the next.
-      args[name] =
-        typeof initial === 'object' && initial !== null
-          ? conversion.convert(shape, initial, loc, false)
-          : initial;
-    }
-  };
-}
-
-function groupStep({ in: place, dto }: ArgumentGroup): Step {
+function groupStep({ in: place, shape, fields, key }: ArgumentGroup): Step {
+  const properties = new Map(
+    shape.kind === 'dto' ? shape.fields.map(({ name, property }) => [name, property]) : [],
+  );
   return (input, args, conversion) => {
-    const instance = conversion.convert(dto, input, [place], true) as Args;
-    for (const { name, property } of dto.fields) {
-      if (instance[property] !== undefined) args[name] = instance[property];
+    const bound = (input as Marked)[PATCHES];
+    let given = input;
+    if (shape.kind === 'schema') {
+      const earlier = bound?.[INPUTS]?.get(key);
+      const entries = fields.map(({ name }) => [
+        name,
+        bound
+          ? patchInput(partOf(earlier, name), bound[name], partOf(input, name))
+          : partOf(input, name),
+      ]);
+      remember(
+        args,
+        key,
+        (given = Object.fromEntries(
+          entries.filter(([, value]) => value !== undefined && value !== null),
+        ) as Args),
+      );
     }
+    whenReady(conversion, conversion.convertAt([place], shape, given, true), (whole) => {
+      (args as Marked)[key] = whole;
+      for (const { name } of fields) {
+        // A schema may rename a field, and hooks and the cache must still see it.
+        const value =
+          (whole as Args | null | undefined)?.[properties.get(name) ?? name] ?? partOf(given, name);
+        if (value !== undefined) args[name] = value;
+      }
+    });
   };
+}
+
+function remember(args: Marked, key: unknown, input: unknown): void {
+  if (!args[INPUTS]) Object.defineProperty(args, INPUTS, { value: new Map() });
+  args[INPUTS]?.set(key, input);
+}
+
+function whenReady(conversion: Conversion, value: unknown, use: (value: unknown) => void): void {
+  if (value instanceof Promise) conversion.rules.track(value.then(use));
+  else use(value);
 }

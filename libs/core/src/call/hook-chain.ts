@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#config';
-import { PATCHES, toPlainInput } from '#schema';
+import { partOf, PATCHES, toPlainInput } from '#schema';
 import type { Api } from '../registry/api.js';
 import { type Args, type HookKind, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
@@ -30,16 +30,13 @@ interface Hook {
 /** What hooks made of a plain copy, with the bound value itself wherever they left it alone. */
 function patch(bound: unknown, copy: unknown, changed: unknown): unknown {
   if (isDeepStrictEqual(copy, changed)) return bound;
-  const at = (value: unknown, key: string | number): unknown =>
-    typeof value === 'object' && value && Object.hasOwn(value, key)
-      ? Reflect.get(value, key)
-      : undefined;
+  const items = bound instanceof Set ? [...(bound as Set<unknown>)] : bound;
   if (Array.isArray(changed))
-    return changed.map((item, index) => patch(at(bound, index), at(copy, index), item));
+    return changed.map((item, index) => patch(partOf(items, index), partOf(copy, index), item));
   if (!isRecord(changed)) return changed;
   const entries = Object.entries(changed).map(([key, item]) => [
     key,
-    patch(at(bound, key), at(copy, key), item),
+    patch(partOf(bound, key), partOf(copy, key), item),
   ]);
   return Object.defineProperty(Object.fromEntries(entries), PATCHES, { value: bound });
 }

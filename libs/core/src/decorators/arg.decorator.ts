@@ -1,4 +1,4 @@
-import type { ValueType } from '#schema';
+import type { StandardSchema, ValueType } from '#schema';
 
 export interface ArgOptions {
   /** Used when the caller gives none. */
@@ -6,6 +6,8 @@ export interface ArgOptions {
   optional?: boolean;
   /** Needed where reflection gives no type: `[Note]`, `[String]`, or `Object` for any JSON. */
   type?: ValueType;
+  /** A schema of zod, valibot or arktype, in place of `type`. It checks and converts the value, and may give a default. */
+  schema?: StandardSchema;
   /** A TypeScript enum, or a list of the allowed values. */
   enum?: object;
   description?: string;

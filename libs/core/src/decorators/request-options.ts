@@ -1,4 +1,4 @@
-import type { ValueType } from '#schema';
+import type { SchemaType, ValueType } from '#schema';
 
 export const ApiType = {
   /** A route, called by its path. */
@@ -36,8 +36,8 @@ export interface RequestOptions {
   /** Default: the plugin's name. */
   tags?: readonly string[];
   summary?: string;
-  /** The result's type, for the docs, the contract and generated types. It is not enforced. */
-  returns?: ValueType;
+  /** The result's type, for the docs, the contract and generated types. A schema also parses the result; a class is not enforced. */
+  returns?: ValueType | SchemaType;
   /** Seconds until the caller gets 504. Default: the unit's. */
   timeout?: number;
   /** Keeps the replies of a GET or POST route, if `cache.enabled` is set. */

@@ -10,7 +10,12 @@ import {
   type PluginMetadata,
   pluginMetadataOf,
 } from '../decorators/plugin.decorator.js';
-import { isNestRoute, statusOf } from '../internals/nest-metadata.js';
+import {
+  isNestRoute,
+  nestParametersOf,
+  statusOf,
+  takesOverReply,
+} from '../internals/nest-metadata.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
 import {
@@ -28,6 +33,8 @@ export interface HandlerDefinition {
   /** By position. It has gaps where `declaration.invoke` passes the value. */
   readonly parameters: readonly (Parameter | undefined)[];
   readonly bind: Binder;
+  /** It takes `@Res()`, or has a decorator such as `@Redirect`. */
+  readonly repliesItself?: boolean;
 }
 
 export interface UnitDefinition {
@@ -138,7 +145,11 @@ function defineHandler(
   const status = statusOf(prototype[method] as object);
   const route = trigger
     ? undefined
-    : describeRoute(subject, declaration.path, options, { status, upload: uploadOf(type, method) });
+    : describeRoute(subject, declaration.path, options, {
+        status,
+        upload: uploadOf(type, method),
+        rawBody: nestParametersOf(type, method).some(({ kind }) => kind === 'rawBody') || undefined,
+      });
   const context = { subject, path: route?.path, shapes: describer.shapes };
   const parameters = declaration.invoke ? [] : readParameters(type, method, context);
   checkArguments(parameters, context);
@@ -157,6 +168,7 @@ function defineHandler(
     method,
     declaration,
     parameters,
+    repliesItself: takesOverReply(type, method),
     description: trigger ? { ...description, id, name: undefined, trigger } : description,
     bind: declaration.invoke ? (input) => input : createBinder(parameters.filter(isArgument)),
   };

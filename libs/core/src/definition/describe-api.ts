@@ -22,7 +22,7 @@ export function describeRoute(
   subject: string,
   path: string | undefined,
   options: RequestOptions,
-  ofNest: Pick<RouteDescription, 'status' | 'upload'> = {},
+  ofNest: Pick<RouteDescription, 'status' | 'upload' | 'rawBody'> = {},
 ): RouteDescription | undefined {
   const { callType = path === undefined ? ApiType.FUNC : ApiType.HTTP, apiPrefix = true } = options;
   if (options.version !== undefined && path === undefined)
@@ -115,12 +115,21 @@ export function describeApi(
     throw new BootError(`The timeout of ${subject} must be a number of seconds above 0.`);
   }
   const args = parameters.filter(isArgument).flatMap((parameter): ArgumentDescription[] => {
-    if ('dto' in parameter) {
-      return parameter.dto.fields.map((field) => ({
-        name: field.name,
+    if ('fields' in parameter) {
+      const { shape } = parameter;
+      const fields =
+        shape.kind === 'schema'
+          ? catalog.propertiesOf(shape)
+          : shape.fields.map((field) => ({
+              name: field.name,
+              required: field.surelyRequired,
+              schema: catalog.fieldSchema(field),
+            }));
+      return fields.map(({ name, required, schema }) => ({
+        name,
         in: parameter.in,
-        required: field.required,
-        schema: catalog.fieldSchema(field),
+        required,
+        schema,
       }));
     }
     const { name, required, description, shape, initial, keywords } = parameter;
@@ -162,7 +171,7 @@ export function describeApi(
       })),
       ...args,
     ],
-    returns: options.returns && catalog.schemaOf(shapes.ofType(options.returns)),
+    returns: options.returns && catalog.schemaOf(shapes.ofType(options.returns), 'output'),
     stream: options.stream === true,
     summary: options.summary,
     tags: options.tags,

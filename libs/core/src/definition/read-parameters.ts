@@ -1,14 +1,19 @@
 import { BootError } from '#config';
 import {
   builtInShape,
+  choicesOf,
   enumValues,
   isOpaque,
+  isStandardSchema,
+  isStructured,
   itemOf,
   type Shape,
   type ShapeReader,
+  type StandardSchema,
+  takesAbsence,
   type ValueType,
 } from '#schema';
-import type { ArgumentGroup, SingleArgument } from '../binding/create-binder.js';
+import type { ArgumentGroup, SingleArgument } from '../binding/arguments.js';
 import { type ArgOptions, declaredParametersOf } from '../decorators/arg.decorator.js';
 import { type NestParameter, nestParametersOf } from '../internals/nest-metadata.js';
 import { readParsePipes } from '../internals/parse-pipes.js';
@@ -72,21 +77,7 @@ export function readParameters(
       throw new BootError(
         `Parameter ${index + 1} of ${context.subject} has no decorator. Add @Arg('itsName').`,
       );
-    if (nest.schema) return 'nest';
-    if (nest.pipes?.length) return readPipedArgument(nest, reflected[index], context) ?? 'nest';
-    if (nest.kind === 'body')
-      return nest.data ? 'nest' : readArgument(BODY_NAME, {}, reflected[index], context, true);
-
-    const place = nest.kind === 'query' || nest.kind === 'path' ? nest.kind : undefined;
-    if (place && typeof nest.data === 'string')
-      return readArgument(nest.data, {}, reflected[index], context);
-    const shape =
-      place && !isOpaque(reflected[index])
-        ? context.shapes.ofType(reflected[index] as ValueType)
-        : undefined;
-    return place && shape?.kind === 'dto'
-      ? { in: context.path ? place : 'args', dto: shape }
-      : 'nest';
+    return readNestParameter(nest, reflected[index], context);
   });
   // Nest lets two parameters read one value, each through pipes of its own.
   const names = flattenArguments(parameters).map(({ name }) => name);
@@ -95,6 +86,34 @@ export function readParameters(
       ? 'nest'
       : parameter,
   );
+}
+
+function readNestParameter(
+  nest: NestParameter,
+  reflected: unknown,
+  context: ParameterContext,
+): Parameter {
+  const { kind, data, pipes } = nest;
+  const schema = nest.schema as StandardSchema | undefined;
+  if (pipes?.length) return (!schema && readPipedArgument(nest, reflected, context)) || 'nest';
+  if (kind === 'body')
+    return data ? 'nest' : readArgument(BODY_NAME, { schema }, reflected, context, true);
+  if (kind !== 'query' && kind !== 'path') return 'nest';
+  if (typeof data === 'string') return readArgument(data, { schema }, reflected, context);
+
+  const shape =
+    schema || !isOpaque(reflected)
+      ? context.shapes.ofType(schema ?? (reflected as ValueType))
+      : undefined;
+  const group = { in: context.path ? kind : 'args', key: Symbol('group') } as const;
+  if (shape?.kind === 'dto') return { ...group, shape, fields: shape.fields };
+  if (shape?.kind !== 'schema') return 'nest';
+  const [object, ...others] = shape.input ? choicesOf(shape.input, shape.input) : [];
+  if (!object?.properties || others.length)
+    throw new BootError(
+      `The schema of parameter ${nest.index + 1} of ${context.subject} does not list its fields, each of which is an argument. Use an object schema that gives JSON Schema, or one @Arg for each.`,
+    );
+  return { ...group, shape, fields: Object.keys(object.properties).map((name) => ({ name })) };
 }
 
 /** `@Param` or `@Query` with Nest's own `Parse…Pipe`s and `DefaultValuePipe`. */
@@ -131,9 +150,14 @@ export function readArgument(
   isBody = false,
 ): SingleArgument {
   const shape = argumentShape(name, options, reflected, context);
+  const item = itemOf(shape);
   const structured =
-    ['dto', 'union', 'object'].includes(itemOf(shape).kind) ||
-    (itemOf(shape).kind === 'any' && name === BODY_NAME);
+    item.kind === 'schema' && item.input
+      ? isStructured(item.input) ||
+        (name === BODY_NAME &&
+          !['string', 'number', 'integer', 'boolean'].includes(String(item.input.type)))
+      : ['dto', 'union', 'object', 'map'].includes(item.kind) ||
+        (['any', 'schema'].includes(item.kind) && name === BODY_NAME);
   let place: ArgumentPlace = isBody || structured ? 'body' : 'query';
   if (context.path === undefined) place = 'args';
   else if (parametersOf(context.path).includes(name)) place = 'path';
@@ -142,7 +166,11 @@ export function readArgument(
     name,
     in: place,
     shape,
-    required: place === 'path' || (options.default === undefined && !options.optional),
+    required:
+      place === 'path' ||
+      (options.default === undefined &&
+        !options.optional &&
+        !(shape.kind === 'schema' && takesAbsence(shape.schema, undefined))),
     initial: options.default,
     description: options.description,
   };
@@ -154,6 +182,12 @@ function argumentShape(
   reflected: unknown,
   { subject, shapes }: ParameterContext,
 ): Shape {
+  if (options.schema !== undefined) {
+    if (isStandardSchema(options.schema)) return shapes.ofSchema(options.schema);
+    throw new BootError(
+      `The schema of argument "${name}" of ${subject} is no Standard Schema. Give one of zod, valibot or arktype; a class goes in "type".`,
+    );
+  }
   const listed = (item: Shape): Shape =>
     item.kind !== 'array' && (reflected === Array || Array.isArray(options.type))
       ? { kind: 'array', item }
@@ -175,12 +209,12 @@ function argumentShape(
 }
 
 /** Each argument on its own, with the fields of a `@Query() dto` spread out. */
-function flattenArguments(parameters: readonly Parameter[]): SingleArgument[] {
+function flattenArguments(parameters: readonly Parameter[]): Pick<SingleArgument, 'name' | 'in'>[] {
   return parameters
     .filter(isArgument)
     .flatMap((parameter) =>
-      'dto' in parameter
-        ? parameter.dto.fields.map((field) => ({ ...field, in: parameter.in }))
+      'fields' in parameter
+        ? parameter.fields.map(({ name }) => ({ name, in: parameter.in }))
         : [parameter],
     );
 }

@@ -1,4 +1,4 @@
-import type { Issue } from '#schema';
+import { type Issue, MAX_ISSUES } from '#schema';
 import type { Fault } from './fault.js';
 import { PluginApiError } from './plugin-api-error.js';
 
@@ -20,6 +20,7 @@ export const ERROR_STATUSES = {
   CALL_CANCELLED: 499,
   API_NOT_DECLARED: 500,
   API_NOT_CALLABLE: 500,
+  RESULT_INVALID: 500,
   STORE_FORMAT_UNKNOWN: 500,
   TASK_FAILED: 500,
   UPSTREAM_FAILED: 502,
@@ -49,7 +50,9 @@ export function failure(
 
 export function invalidInput(detail: Issue[]): PluginApiError {
   const faults = detail.slice(0, 3).map(({ loc, msg }) => `${loc.join('.')}: ${msg}`);
-  const more = detail.length > faults.length ? `; and ${detail.length - faults.length} more` : '';
+  const stopped = detail.length >= MAX_ISSUES ? `. Validation stopped at ${MAX_ISSUES} faults` : '';
+  const more =
+    detail.length > faults.length ? `; and ${detail.length - faults.length} more${stopped}` : '';
   return failure('VALIDATION_FAILED', `Request validation failed: ${faults.join('; ')}${more}`, {
     data: { detail },
   });

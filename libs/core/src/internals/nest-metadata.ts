@@ -8,6 +8,7 @@ import {
   Next,
   Param,
   Query,
+  RawBody,
   Redirect,
   Render,
   Res,
@@ -27,6 +28,7 @@ const KINDS = {
   files: RouteParamtypes.FILES,
   response: RouteParamtypes.RESPONSE,
   next: RouteParamtypes.NEXT,
+  rawBody: RouteParamtypes.RAW_BODY,
 };
 type Kind = keyof typeof KINDS;
 
@@ -115,6 +117,7 @@ export function checkNestMetadata(): void {
     UploadedFiles(),
     Res({ passthrough: true }),
     Next(),
+    RawBody(),
   ].forEach((decorate, index) => decorate(Probe.prototype, 'route', index));
 
   const route = Reflect.get(Probe.prototype, 'route') as object;

@@ -1,5 +1,5 @@
 import { isObservable, lastValueFrom } from 'rxjs';
-import type { SchemaMap } from '#schema';
+import { type ConstraintSource, createResultParser, partOf, type SchemaMap } from '#schema';
 import { type Call, isThenable } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
@@ -8,6 +8,7 @@ import type { Parameter } from '../definition/read-parameters.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { iterateEvents } from '../stream/iterate-events.js';
+import { enforceResult } from './enforce-result.js';
 
 type Getter = (args: Args, call: Call) => unknown;
 
@@ -18,6 +19,12 @@ export interface LocalApi extends Api {
   readonly handler: LocalHandler;
 }
 
+/** What an API gets from the plugin that it runs in. */
+export interface ApiPlace {
+  readonly unit?: Unit;
+  readonly constraints?: ConstraintSource;
+}
+
 export function isLocalApi(api: Api): api is LocalApi {
   return 'handler' in api;
 }
@@ -26,7 +33,7 @@ export function createLocalApi(
   handler: LocalHandler,
   method: Method,
   schemas: SchemaMap,
-  unit?: Unit,
+  { unit, constraints }: ApiPlace,
 ): LocalApi {
   const { description, declaration, parameters, bind } = handler;
   const getters = Array.from(parameters, getterOf);
@@ -58,6 +65,12 @@ export function createLocalApi(
     return isThenable(result) ? result.then(lastValueOf) : lastValueOf(result);
   };
 
+  const handle = description.stream ? stream : single;
+  const parse =
+    handler.repliesItself || (description.stream && options?.rawResponse)
+      ? undefined
+      : createResultParser(options?.returns);
+
   // A hook's time is that of the call that it wraps.
   const timeout =
     description.trigger?.on === 'hook' ? undefined : (options?.timeout ?? unit?.limits.timeout);
@@ -68,8 +81,8 @@ export function createLocalApi(
     unit,
     timeout,
     handler,
-    bind,
-    handle: description.stream ? stream : single,
+    bind: (input, source) => bind(input, source, constraints),
+    handle: parse ? (args, call) => enforceResult(handle(args, call), parse, description) : handle,
   };
 }
 
@@ -81,16 +94,6 @@ function getterOf(parameter: Parameter | undefined, index: number): Getter {
   if (parameter === undefined) return () => undefined;
   if (parameter === 'signal') return (_, call) => call.signal;
   if (parameter === 'nest') return (_, call) => call.nestParameters?.[index];
-  if (!('dto' in parameter))
-    return (args) => (Object.hasOwn(args, parameter.name) ? args[parameter.name] : undefined);
-  const { type, fields } = parameter.dto;
-  return (args) =>
-    Object.assign(
-      new type(),
-      Object.fromEntries(
-        fields
-          .filter(({ name }) => name in args)
-          .map(({ name, property }) => [property, args[name]]),
-      ),
-    );
+  if ('fields' in parameter) return (args) => (args as Record<symbol, unknown>)[parameter.key];
+  return (args) => partOf(args, parameter.name);
 }

@@ -1,4 +1,5 @@
 import type { DynamicModule, Provider, Type } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
 import { BootError } from '#config';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 import { followRouterModule } from '../internals/nest-metadata.js';
@@ -61,8 +62,13 @@ export function createPluginModule(
     { provide: PluginContext, inject: [PluginRuntime], useFactory: createPluginContext },
     {
       provide: 'FRAMEX_UNITS',
-      inject: [PluginRuntime, ...units.map(({ token }) => token)],
-      useFactory(runtime: PluginRuntime, ...instances: Parameters<PluginRuntime['attach']>[0]) {
+      inject: [PluginRuntime, ModuleRef, ...units.map(({ token }) => token)],
+      useFactory(
+        runtime: PluginRuntime,
+        moduleRef: ModuleRef,
+        ...instances: Parameters<PluginRuntime['attach']>[0]
+      ) {
+        runtime.constraints.moduleRef = moduleRef;
         runtime.attach(instances);
         // Nest destroys modules one by one, so calls drain before what this module imports closes.
         return { onModuleDestroy: runtime.host.shutdown };

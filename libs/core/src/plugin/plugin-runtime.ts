@@ -14,6 +14,7 @@ import type { ControllerRoute, PluginDescription } from '../registry/api-descrip
 import type { ApiRegistry } from '../registry/api-registry.js';
 import { internalApi } from '../registry/internal-api.js';
 import { createLocalApi, type LocalApi } from './create-local-api.js';
+import { PluginConstraints } from './plugin-constraints.js';
 import { RunTimeApis } from './run-time-apis.js';
 
 export interface RuntimeHost {
@@ -39,6 +40,7 @@ export class PluginRuntime {
   readonly units: [Unit, ...Unit[]];
   readonly staticDir?: string;
   readonly logger: Logger;
+  readonly constraints: PluginConstraints;
   /** Undefined until Nest has constructed the units. */
   instances?: Instance[];
   /** What Nest runs for it, such as a gateway or an interval, and FrameX cannot stop. */
@@ -76,6 +78,7 @@ export class PluginRuntime {
     };
     this.staticDir = staticDirOf(metadata);
     this.logger = new Logger(name);
+    this.constraints = new PluginConstraints(this.logger);
     this.units = units.map(
       (unit) =>
         new Unit(
@@ -83,12 +86,10 @@ export class PluginRuntime {
           resolveLimits(host.settings.values, describer.plugin, unit.name, unit.limits),
         ),
     ) as [Unit];
-    this.runTimeApis = new RunTimeApis(
-      host.registry,
-      describer,
-      () => this.publish(),
-      this.units[0],
-    );
+    this.runTimeApis = new RunTimeApis(host.registry, describer, () => this.publish(), {
+      unit: this.units[0],
+      constraints: this.constraints.get,
+    });
   }
 
   get name(): string {
@@ -112,7 +113,10 @@ export class PluginRuntime {
           method = (instance[handler.method] as Method).bind(instance);
           instance[handler.method] = replace(method, { ...this.host, id: handler.description.id });
         }
-        return createLocalApi(handler, method, describer.catalog.schemas, this.units[index]);
+        return createLocalApi(handler, method, describer.catalog.schemas, {
+          unit: this.units[index],
+          constraints: this.constraints.get,
+        });
       }),
     );
     if (this.staticDir ?? this.definition.metadata.controllers?.length)
@@ -134,6 +138,7 @@ export class PluginRuntime {
     if (this.status !== 'created') this.publish();
 
     try {
+      await this.constraints.prepare(this.definition.describer.shapes.constraintClasses);
       await this.callUnits(
         'onStart',
         this.host.settings.values.server.startTimeout,

@@ -1,5 +1,5 @@
 import { BootError, mergeRecords, schema, type Setting, type Settings, snakeCase } from '#config';
-import { Conversion, type DtoShape, type Shape } from '#schema';
+import { Conversion, type DtoShape, rulesOf, type Shape } from '#schema';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 
 /** A built-in plugin's `configClass` may bring its own schema under this key. */
@@ -24,7 +24,12 @@ export async function readPluginConfig(
   }
 
   const dto = describer.shapes.ofDto(configClass);
-  const loose = dto.fields.find((field) => field.initial === undefined && !field.rules.length);
+  const loose = dto.fields.find(
+    (field) =>
+      field.initial === undefined &&
+      !field.accessor &&
+      !rulesOf(configClass).some(({ propertyName }) => propertyName === field.property),
+  );
   if (loose) {
     throw new BootError(
       `${configClass.name}.${loose.property} of plugin "${name}" needs a default or a validator such as @IsString().`,
@@ -33,9 +38,9 @@ export async function readPluginConfig(
 
   const { value, findings } = settings.readPlugin(name, tableOf(dto), given);
   const conversion = new Conversion();
-  const config = conversion.convert(dto, value, [], false) as object;
-  await conversion.validate();
-  const problems = conversion.issues.map(({ type, loc, msg }) => {
+  const config = conversion.convertAt([], dto, value, false) as object;
+  await conversion.rules.settle();
+  const problems = conversion.issues.list.map(({ type, loc, msg }) => {
     const key = ['plugins', name, ...loc.map((part) => snakeCase(String(part)))].join('.');
     if (type !== 'missing')
       return `${findings.origins.get(key) ?? 'Settings'}: ${key} is not valid: ${msg}.`;
@@ -78,6 +83,7 @@ function settingOf(shape: Shape): Setting<unknown> {
     case 'array':
       return schema.list(settingOf(shape.item));
     case 'object':
+    case 'map':
       return schema.dictionary(schema.anything);
     case 'dto':
       // Made when read, since a class may contain itself.

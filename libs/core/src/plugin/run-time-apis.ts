@@ -1,7 +1,6 @@
 import { BootError } from '#config';
 import { createBinder } from '../binding/create-binder.js';
 import { Call } from '../call/call.js';
-import type { Unit } from '../call/unit.js';
 import type { ArgOptions } from '../decorators/arg.decorator.js';
 import { ApiType, type RequestOptions } from '../decorators/request-options.js';
 import { describeApi, type Describer, describeRoute } from '../definition/describe-api.js';
@@ -9,14 +8,14 @@ import { checkArguments, readArgument } from '../definition/read-parameters.js';
 import type { Args } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
-import { createLocalApi, type LocalApi } from './create-local-api.js';
+import { type ApiPlace, createLocalApi, type LocalApi } from './create-local-api.js';
 
 /** An API to add while the service runs. It needs a path, a name or both. */
 export interface ApiDefinition extends Omit<RequestOptions, 'callType'> {
   path?: string;
   /** Makes it a function API, called as `<plugin>.<name>`. */
   name?: string;
-  /** By name. Each needs a `type`, an `enum` or a `default`. */
+  /** By name. Each needs a `type`, a `schema`, an `enum` or a `default`. */
   args?: Record<string, ArgOptions>;
 }
 
@@ -33,7 +32,7 @@ export class RunTimeApis {
     private readonly registry: ApiRegistry,
     private readonly describer: Describer,
     private readonly publish: () => void,
-    private readonly unit?: Unit,
+    private readonly place: ApiPlace = {},
   ) {}
 
   register(definition: ApiDefinition, handler: ApiHandler): () => void {
@@ -75,6 +74,6 @@ export class RunTimeApis {
       parameters,
       bind: createBinder(parameters),
     };
-    return createLocalApi(local, () => undefined, describer.catalog.schemas, this.unit);
+    return createLocalApi(local, () => undefined, describer.catalog.schemas, this.place);
   }
 }

@@ -33,6 +33,8 @@ export interface RouteDescription {
   readonly consumes?: string;
   /** It takes one upload or several, by Nest's `@UploadedFile` or `@UploadedFiles`. */
   readonly upload?: 'file' | 'files';
+  /** It takes the body's bytes, by Nest's `@RawBody`. */
+  readonly rawBody?: boolean;
   /** For calls by name alone. */
   readonly unexposed?: boolean;
 }

@@ -1,5 +1,5 @@
 import { suggest } from '#config';
-import type { PluginDefinition, PluginMetadata } from '#core';
+import { nestParametersOf, type PluginDefinition, type PluginMetadata } from '#core';
 import { decoratorsOf } from '../internals/nest-decorators.js';
 
 const OPTIONS: Record<keyof PluginMetadata, true> = {
@@ -59,6 +59,22 @@ export function checkDecorators({ type, metadata, units }: PluginDefinition): st
           ({ method }) =>
             `${unit.name}.${method} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
         ),
+    ),
+    ...units.flatMap((unit) =>
+      unit.handlers.flatMap(({ method, parameters, declaration: { options } }) => {
+        const ofNest = nestParametersOf(unit.type, method).filter(
+          ({ index }) => parameters[index] === 'nest',
+        );
+        const hasKeyBuilder =
+          typeof options?.cache === 'object' && options.cache.keyBuilder !== undefined;
+        return [
+          ofNest.some(({ schema }) => schema) &&
+            `${unit.name}.${method} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
+          hasKeyBuilder &&
+            ofNest.length > 0 &&
+            `${unit.name}.${method} has a parameter that Nest fills, which its keyBuilder cannot see. Clients that differ only in it share a cached reply.`,
+        ];
+      }),
     ),
   ];
   return findings.filter((finding) => typeof finding === 'string');

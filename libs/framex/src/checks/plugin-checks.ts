@@ -37,7 +37,11 @@ export class PluginChecks {
     );
     runtime.unmanaged = runners.map(([kind, part]) => `the ${kind} ${part}`);
 
-    const warnings = [...checkDecorators(definition), ...checkImports(definition.metadata)];
+    const warnings = [
+      ...checkDecorators(definition),
+      ...checkImports(definition.metadata),
+      ...[...definition.describer.shapes.warnings].map((text) => `Plugin "${name}" ${text}`),
+    ];
     if (this.role.mode === 'local') return warnings;
     const globals = [APP_GUARD, APP_INTERCEPTOR, APP_PIPE, APP_FILTER].filter((token) =>
       providers.some((provider) => 'provide' in provider && provider.provide === token),

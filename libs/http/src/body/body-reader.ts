@@ -3,6 +3,7 @@ import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
 import { messageOf, Settings } from '#config';
 import { failure, invalidInput } from '#core';
+import { type Exchange, exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { bodyKindOf } from './body-kind.js';
@@ -32,15 +33,23 @@ export class BodyReader {
   read(request: ParsedRequest, response: Response, next: NextFunction): void {
     const kind = bodyKindOf(request);
     if (kind === 'none') return next();
-    if (kind === 'multipart' || kind === 'other') return this.limitUpload(request, response, next);
+    const exchange = exchangeOf(request) as Exchange;
+    const { rawBody, upload } = exchange.match?.api.description.route ?? {};
+    if ((kind === 'multipart' || kind === 'other') && (!rawBody || upload))
+      return this.limitUpload(request, response, next);
 
-    (kind === 'json' ? this.readBytes : this.readForm)(request, response, (error?: unknown) => {
+    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
       request._body = true; // What older body parsers look for.
       try {
         if (error) throw this.explain(error);
         if (Buffer.isBuffer(request.body)) {
           request.rawBody = request.body;
-          request.body = parseJson(request.rawBody, request.headers['content-type'] ?? '');
+          const { value, rounded } =
+            kind === 'json'
+              ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
+              : {};
+          request.body = value;
+          exchange.rounded = rounded;
         }
       } catch (refusal) {
         return this.replier.send(response, refusal);

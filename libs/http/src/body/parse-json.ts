@@ -8,9 +8,12 @@ function refuse(type: string, msg: string): never {
   throw invalidInput([{ type, loc: ['body'], msg }]);
 }
 
-export function parseJson(bytes: Buffer, contentType: string): unknown {
+export function parseJson(
+  bytes: Buffer,
+  contentType: string,
+): { value?: unknown; rounded?: Set<number> } {
   const text = decode(bytes, /charset\s*=\s*"?([\w-]+)/i.exec(contentType)?.[1]);
-  if (!text.trim()) return undefined;
+  if (!text.trim()) return {};
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -19,7 +22,19 @@ export function parseJson(bytes: Buffer, contentType: string): unknown {
   }
   return isTooDeep(value, 1)
     ? refuse('too_deep', `The body has more than ${MAX_NESTING} levels of nesting`)
-    : value;
+    : { value, rounded: roundedIn(text) };
+}
+
+/** It may also find such a number in a string, which does no harm: only numbers are compared with these. */
+function roundedIn(text: string): Set<number> | undefined {
+  if (!/\d{16}|\d[eE]\+?\d{3}/.test(text)) return undefined;
+  const rounded = new Set([Infinity, -Infinity]);
+  for (const [, digits = ''] of text.matchAll(/(?:^|[\s:,[])(-?\d{16,309})(?![\d.eE])/g)) {
+    const number = Number(digits);
+    if (Number.isFinite(number) && String(number) !== digits && BigInt(number) !== BigInt(digits))
+      rounded.add(number);
+  }
+  return rounded;
 }
 
 function decode(bytes: Buffer, charset: string | undefined): string {
@@ -32,5 +47,9 @@ function decode(bytes: Buffer, charset: string | undefined): string {
 
 function isTooDeep(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null) return false;
-  return depth > MAX_NESTING || Object.values(value).some((item) => isTooDeep(item, depth + 1));
+  if (depth > MAX_NESTING) return true;
+  if (Array.isArray(value)) return value.some((item) => isTooDeep(item, depth + 1));
+  for (const key in value)
+    if (isTooDeep((value as Record<string, unknown>)[key], depth + 1)) return true;
+  return false;
 }

@@ -21,8 +21,12 @@ import {
   ROUTE_CACHE,
   type RouteCache,
 } from '#core';
+import { refuseRounded } from '#openapi';
+import { itemOf, type Shape } from '#schema';
 import { bodyKindOf } from '../body/body-kind.js';
+import { queryOf } from '../body/query-of.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
+import { isZodPipe } from '../internals/is-zod-pipe.js';
 import { RoutePipes } from '../internals/route-pipes.js';
 
 /** The method of a controller that Nest has called. A run-time API has none of its own. */
@@ -56,17 +60,26 @@ export class ApiInvoker {
     const values = route?.values ?? [];
     const pipes = route ? this.pipes.of(route.controller, route.method, request) : [];
     const piping: Promise<unknown>[] = [];
+    let query: Args | undefined;
     parameters.forEach((parameter, index) => {
       if (!isArgument(parameter) || isPiped(parameter)) return;
       const type = PIPE_TYPES[parameter.in] ?? 'query';
-      const data = 'dto' in parameter || type === 'body' ? undefined : parameter.name;
-      const whole = request[type === 'param' ? 'params' : (type as 'body')] as Args;
+      const data = 'fields' in parameter || type === 'body' ? undefined : parameter.name;
+      const whole = (
+        type === 'query'
+          ? (query ??= queryOf(request))
+          : request[type === 'param' ? 'params' : 'body']
+      ) as Args;
       values[index] = data === undefined ? whole : whole[data];
       if (pipes.length)
         piping.push(
-          applyPipes(pipes, values[index], { type, data, metatype: route?.types[index] }).then(
-            (value) => (values[index] = value),
-          ),
+          applyPipes(
+            itemOf(parameter.shape).kind === 'schema'
+              ? pipes.filter((pipe) => !isZodPipe(pipe))
+              : pipes,
+            values[index],
+            { type, data, metatype: route?.types[index] },
+          ).then((value) => (values[index] = value)),
         );
     });
     return piping.length
@@ -78,19 +91,21 @@ export class ApiInvoker {
     const api = exchange.match?.api as LocalApi;
     const input: Args = {};
     let source: InputSource = 'http';
+    let body: string | undefined;
     api.handler.parameters.forEach((parameter, index) => {
       if (!isArgument(parameter)) return;
       const given = values[index];
-      if ('dto' in parameter) {
-        for (const { name, shape } of parameter.dto.fields)
-          input[name] = pick((given as Args | undefined)?.[name], shape.kind);
+      if ('fields' in parameter) {
+        for (const { name, shape } of parameter.fields)
+          input[name] = pick((given as Args | undefined)?.[name], shape);
       } else if (parameter.in === 'body') {
         const kind = checkBodyKind(response.req);
         if (kind === 'multipart') source = 'form';
+        body = parameter.name;
         // Nest's own parser makes `{}` of an empty body.
         if (kind !== 'none' || Object.keys(given ?? {}).length) input[parameter.name] = given;
       } else {
-        input[parameter.name] = parameter.pipes ? given : pick(given, parameter.shape.kind);
+        input[parameter.name] = parameter.pipes ? given : pick(given, parameter.shape);
       }
     });
 
@@ -102,8 +117,11 @@ export class ApiInvoker {
         : this.cache.interceptorFor(api, response, values),
     };
     const args = api.bind(input, source);
-    const dispatch = (bound: Args): unknown =>
-      (exchange.result = this.dispatcher.dispatch(api, bound, options));
+    const dispatch = (bound: Args): unknown => {
+      if (exchange.rounded && body !== undefined)
+        refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
+      return (exchange.result = this.dispatcher.dispatch(api, bound, options));
+    };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);
   }
 }
@@ -124,8 +142,10 @@ async function applyPipes(
 }
 
 /** Of a query parameter that is repeated though it is no list, the last value counts. */
-function pick(value: unknown, kind: string): unknown {
-  return Array.isArray(value) && kind !== 'array' && kind !== 'any' ? value.at(-1) : value;
+function pick(value: unknown, shape: Shape | undefined): unknown {
+  return Array.isArray(value) && shape && !['array', 'any', 'schema', 'chosen'].includes(shape.kind)
+    ? value.at(-1)
+    : value;
 }
 
 /** A DTO takes JSON, or the fields of an upload that an interceptor has read. */

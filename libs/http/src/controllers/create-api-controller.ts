@@ -15,7 +15,6 @@ import {
   nestParametersOf,
   setNestParameters,
   statusOf,
-  takesOverReply,
   type UnitDefinition,
 } from '#core';
 import { copyMetadata } from '../internals/controller-metadata.js';
@@ -58,7 +57,7 @@ function addRoute(
   let key = handler.method;
   while (key in prototype || key === 'invoker') key += `_${method.toLowerCase()}`;
 
-  const repliesItself = takesOverReply(source, handler.method);
+  const repliesItself = handler.repliesItself === true;
   const types = (Reflect.getMetadata(
     'design:paramtypes',
     source.prototype as object,

@@ -1,6 +1,6 @@
 import type { Api, ApiDescription } from '#core';
 import { schemaNameOf } from '#openapi';
-import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
+import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap, withNull } from '#schema';
 
 export type Operation = Record<string, unknown> & {
   parameters?: { name: string; in: string }[];
@@ -95,7 +95,7 @@ export function describeOperation(description: ApiDescription, method: string): 
           in: place,
           required,
           description: text,
-          schema,
+          schema: withNull(schema),
         }))
       : undefined,
     requestBody: body && {

@@ -6,7 +6,7 @@ import {
   isLocalApi,
   type PluginDescription,
 } from '#core';
-import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
+import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap, withNull } from '#schema';
 import {
   describeOperation,
   describeUpload,
@@ -92,29 +92,16 @@ function describeSource(
 
 /** What FrameX enforces, with what Swagger knows besides: comments, examples, and the types of fields with no rule. */
 function enrich(own: JsonSchema, ofSwagger: JsonSchema | undefined): JsonSchema {
-  if (!own.properties || !ofSwagger?.properties) return own;
-  const properties = Object.entries(own.properties).map(([name, schema]): [string, JsonSchema] => {
-    const known = ofSwagger.properties?.[name] ?? {};
-    // A choice has its keywords inside.
-    return [
-      name,
-      schema.anyOf
-        ? { description: known.description, example: known.example, ...schema }
-        : (mergeRecords(known, schema) as JsonSchema),
-    ];
-  });
-  const required = properties
-    .filter(
-      ([name, schema]) =>
-        own.required?.includes(name) ||
-        (ofSwagger.required?.includes(name) && !('default' in schema) && !schema.anyOf),
-    )
-    .map(([name]) => name);
+  if (!own.properties) return own;
+  const properties = Object.entries(own.properties).map(([name, schema]): [string, JsonSchema] => [
+    name,
+    withNull({ ...schema, ...(mergeRecords(ofSwagger?.properties?.[name], schema) as JsonSchema) }),
+  ]);
   return {
     ...ofSwagger,
     ...own,
     properties: Object.fromEntries(properties),
-    required: required.length ? required : undefined,
+    required: own.required,
   };
 }
 
@@ -128,7 +115,7 @@ function overlay(
   const ours = own.parameters ?? [];
   const merged = [
     // Swagger takes each argument for a required one with no type, so those two stay ours.
-    ...ours.map((parameter) => mergeRecords(parameters.find(same(parameter)), parameter)),
+    ...ours.map((parameter) => mergeParameter(parameters.find(same(parameter)), parameter)),
     ...parameters.filter((parameter) => !ours.some(same(parameter))),
   ];
 
@@ -154,6 +141,12 @@ function overlay(
     requestBody: requestBody ?? own.requestBody,
     responses: replies,
   } as Operation;
+}
+
+function mergeParameter(decorated: object | undefined, own: object): unknown {
+  const { schema } = own as { schema: JsonSchema };
+  // A choice has its type inside.
+  return { ...(mergeRecords(decorated, own) as object), ...(schema.anyOf ? { schema } : {}) };
 }
 
 function tagText({ description, author, version, url, readme }: PluginDescription): string {

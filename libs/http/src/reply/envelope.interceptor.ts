@@ -9,7 +9,7 @@ import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
 import { type ApiDescription, asFile, isAsyncIterable } from '#core';
 import { FILE_HEADER } from '#openapi';
-import { toPlain } from '#schema';
+import { toJson } from '#schema';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
@@ -83,7 +83,7 @@ export class EnvelopeInterceptor implements NestInterceptor {
       return sendBody(response, status, chosenType ?? 'text/plain; charset=utf-8', result);
     }
 
-    const json = JSON.stringify(toPlain(result));
+    const json = toJson(result);
     if (route?.raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to unwrap it.
     sendBody(
       response,

@@ -9,7 +9,7 @@ import {
   publicMessage,
   StreamEventType,
 } from '#core';
-import { toPlain } from '#schema';
+import { toJson } from '#schema';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
 
@@ -57,7 +57,7 @@ export class FailureReplier {
       code: fault.code,
       data: fault.data,
     };
-    sendBody(response, status, JSON_TYPE, JSON.stringify(toPlain(envelope)));
+    sendBody(response, status, JSON_TYPE, toJson(envelope));
   }
 
   /** One of our event streams can say why it ends. For any other reply, a clean end would be a lie. */

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { drained, formatEvent, iterateEvents, type StreamEvent, StreamEventType } from '#core';
-import { toPlain } from '#schema';
+import { toJson, toPlain } from '#schema';
 import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
 
 /** Rejects only before the first event, while a refusal can still have its real status. */
@@ -47,5 +47,5 @@ function rawChunk({ data }: StreamEvent): string | Uint8Array {
   const { content } = data as { content: unknown };
   return typeof content === 'string' || content instanceof Uint8Array
     ? content
-    : `${JSON.stringify(toPlain(content))}\n`;
+    : `${toJson(content)}\n`;
 }

@@ -1,7 +1,17 @@
 import { ApiProperty } from '@nestjs/swagger';
 import { Exclude, Expose, Transform, TransformationType, Type } from 'class-transformer';
-import { IsInt, IsOptional, ValidateNested } from 'class-validator';
-import { expect, test } from 'vitest';
+import {
+  Allow,
+  ArrayUnique,
+  IsDefined,
+  IsInt,
+  IsOptional,
+  ValidateBy,
+  ValidateIf,
+  ValidateNested,
+  ValidatePromise,
+} from 'class-validator';
+import { expect, test, vi } from 'vitest';
 import { documentationOf, documentedProperties } from './swagger-properties.js';
 import {
   CLASS_TO_PLAIN,
@@ -9,7 +19,8 @@ import {
   PLAIN_TO_CLASS,
   transformerMetadata,
 } from './transformer-metadata.js';
-import { rulesOf, validate } from './validator.js';
+import { inLinearTime } from './in-linear-time.js';
+import { constraintsOf, isBuiltInRule, roleOfRule, rulesOf, validate } from './validator.js';
 
 test("class-transformer's own storage is the one that its decorators fill", () => {
   for (const decorator of [Exclude(), Expose(), Transform(() => 1), Type(() => Date)]) {
@@ -48,4 +59,49 @@ test('@ApiProperty records its properties and their options under these keys', (
   }
   expect(documentedProperties(new Product())).toEqual(['sku']);
   expect(documentationOf(new Product(), 'sku')).toMatchObject({ example: 'tea' });
+});
+
+test('each kind of rule is told apart, and ours from the library', () => {
+  const decorators = [
+    IsInt(),
+    IsDefined(),
+    IsOptional(),
+    ValidateIf(() => true),
+    ValidateNested(),
+    Allow(),
+    ValidatePromise(),
+    ValidateBy({ name: 'own', validator: { validate: () => true } }),
+  ];
+  class Sample {}
+  for (const decorate of decorators) decorate(Sample.prototype, 'field');
+  const rules = rulesOf(Sample);
+  expect(rules.map(roleOfRule)).toEqual([
+    'check',
+    'check',
+    'optional',
+    'condition',
+    'nested',
+    'allow',
+    'unknown',
+    'check',
+  ]);
+  expect([rules[0], rules.at(-1)!].map(isBuiltInRule)).toEqual([true, false]);
+  expect(constraintsOf(rules[0]).map(({ name, type }) => [name, type.name])).toEqual([
+    ['isInt', 'CustomConstraint'],
+  ]);
+});
+
+test("@ArrayUnique compares through the list's own indexOf", () => {
+  class Sample {
+    @ArrayUnique((item) => item.id) items = [];
+  }
+  const constraint = inLinearTime(new (constraintsOf(rulesOf(Sample)[0])[0].type)());
+  const indexOf = vi.spyOn(Array.prototype, 'indexOf');
+  const verdicts = [
+    constraint.validate([{ id: 1 }, { id: 2 }]),
+    constraint.validate([{ id: 1 }, { id: 1 }]),
+  ];
+  const { length: slowCalls } = indexOf.mock.calls;
+  indexOf.mockRestore();
+  expect([verdicts, slowCalls]).toEqual([[true, false], 0]);
 });

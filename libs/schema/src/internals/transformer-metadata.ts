@@ -32,3 +32,33 @@ export function hasTransformerDecorators(type: abstract new () => object): boole
     [...table.keys()].some((owner) => owner === type || type.prototype instanceof owner),
   );
 }
+
+type Class = abstract new () => object;
+
+export function typeMetadataOf(
+  type: Class,
+  property: string,
+): Partial<ClassTransformer.TypeMetadata> | undefined {
+  return transformerMetadata.findTypeMetadata(type, property);
+}
+
+export function exposureOf(
+  type: Class,
+  property: string,
+): ClassTransformer.ExposeOptions | undefined {
+  return (
+    transformerMetadata.findExposeMetadata(type, property) as
+      ClassTransformer.ExposeMetadata | undefined
+  )?.options;
+}
+
+/** The properties of a class, inherited ones included, that have `@Type` or `@Transform`. */
+export function typedProperties(type: Class): string[] {
+  return TABLES.slice(0, 2).flatMap((table) =>
+    [...table].flatMap(([owner, properties]) =>
+      owner === type || type.prototype instanceof owner
+        ? [...(properties as Map<string, unknown>).keys()]
+        : [],
+    ),
+  );
+}

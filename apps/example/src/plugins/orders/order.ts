@@ -1,5 +1,6 @@
 import { Type } from 'class-transformer';
 import { ArrayNotEmpty, IsEmail, IsInt, IsString, Min } from 'class-validator';
+import { z } from 'zod';
 
 export class OrderLine {
   @IsString() sku!: string;
@@ -15,3 +16,7 @@ export class Order extends NewOrder {
   @IsInt() id!: number;
   @IsInt() totalCents!: number;
 }
+
+export const OrderSummary = z
+  .object({ id: z.int(), totalCents: z.int() })
+  .meta({ id: 'OrderSummary' });

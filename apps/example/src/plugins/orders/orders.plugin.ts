@@ -10,7 +10,8 @@ import {
   PluginBus,
   PluginStore,
 } from 'framex';
-import { NewOrder, Order } from './order.js';
+import { z } from 'zod';
+import { NewOrder, Order, OrderSummary } from './order.js';
 
 const QUOTE = 'pricing.PricingPlugin.quote';
 
@@ -46,6 +47,14 @@ export class OrdersPlugin {
     const order = await this.store.get<Order>(`order:${id}`);
     if (!order) throw new NotFoundException(`There is no order ${id}`);
     return order;
+  }
+
+  /** Schemas in place of classes. That of the result keeps the customers' addresses in. */
+  @OnRequest('/recent-orders', { summary: 'Lists the newest orders', returns: [OrderSummary] })
+  async recent(
+    @Arg('limit', { schema: z.int().min(1).max(50).default(10) }) limit: number,
+  ): Promise<Order[]> {
+    return (await this.list()).sort((a, b) => b.id - a.id).slice(0, limit);
   }
 
   @OnRequest('/orders/{id}/packing', { stream: true, summary: 'Follows an order as it is packed' })

@@ -1,0 +1,26 @@
+import type { PipeTransform } from '@nestjs/common';
+import type { DtoShape, JsonSchema, SchemaShape, Shape } from '#schema';
+import type { ArgumentPlace } from '../registry/api-description.js';
+
+/** A handler's parameter that takes one argument. */
+export interface SingleArgument {
+  readonly name: string;
+  readonly in: ArgumentPlace;
+  readonly shape: Shape;
+  readonly required: boolean;
+  readonly initial?: unknown;
+  readonly description?: string;
+  /** What its schema says beyond its shape. */
+  readonly keywords?: JsonSchema;
+  /** Set if Nest reads it over HTTP. On any other way in, these pipes convert it; with none, its shape does. */
+  readonly pipes?: readonly PipeTransform[];
+}
+
+/** `@Query() dto`: each field is an argument, and the class or the schema checks them together. */
+export interface ArgumentGroup {
+  readonly in: ArgumentPlace;
+  readonly shape: DtoShape | SchemaShape;
+  readonly fields: readonly { readonly name: string; readonly shape?: Shape }[];
+  /** Under which bound arguments have the whole, for the handler. */
+  readonly key: symbol;
+}

@@ -1,0 +1,43 @@
+import { keysOf, type ResultParser, type SchemaResult } from '#schema';
+import { isThenable } from '../call/call.js';
+import { isFile } from '../call/for-caller.js';
+import { failure } from '../errors/failure.js';
+import type { ApiDescription } from '../registry/api-description.js';
+import { eventIterator } from '../stream/event-iterator.js';
+import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
+
+/** Passes a result, or the data of each of a stream's chunks, through the schema of `returns`. */
+export function enforceResult(
+  result: unknown,
+  parse: ResultParser,
+  { id, stream }: ApiDescription,
+): unknown {
+  const conclude = ({ value, issues }: SchemaResult): unknown => {
+    if (!issues) return value;
+    const faults = Array.from(issues)
+      .slice(0, 3)
+      .map((issue) => `${keysOf(issue).join('.') || 'the result'}: ${issue.message}`);
+    throw failure(
+      'RESULT_INVALID',
+      `The result of ${id} does not fit its schema: ${faults.join('; ')}`,
+    );
+  };
+  const enforce = (value: unknown): unknown => {
+    if (isFile(value)) return value;
+    const parsed = parse(value);
+    return 'then' in parsed ? parsed.then(conclude) : conclude(parsed);
+  };
+  const enforceEach = (source: unknown): unknown => {
+    const events = source as AsyncIterator<StreamEvent>;
+    return eventIterator(
+      async () => {
+        const step = await events.next();
+        if (step.done || step.value.event !== StreamEventType.MESSAGE_CHUNK) return step;
+        return { value: createEvent(step.value.event, await enforce(step.value.data)) };
+      },
+      () => events.return?.(),
+    );
+  };
+  const apply = stream ? enforceEach : enforce;
+  return isThenable(result) ? result.then(apply) : apply(result);
+}

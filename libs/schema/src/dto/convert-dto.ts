@@ -1,0 +1,238 @@
+import type { TypeHelpOptions } from 'class-transformer';
+import { PLAIN_TO_CLASS } from '../internals/transformer-metadata.js';
+import { Issues, MAX_NESTING } from '../issue.js';
+import { PATCHES } from '../patches.js';
+import { checksOf } from '../rules/class-checks.js';
+import { applies, RuleRunner } from '../rules/rule-runner.js';
+import {
+  type DtoClass,
+  type DtoShape,
+  type Field,
+  isNested,
+  itemOf,
+  type Shape,
+} from '../shape.js';
+
+/** As much of a conversion as the fields of a DTO need. */
+export interface FieldConversion {
+  readonly issues: Issues;
+  readonly rules: RuleRunner;
+  readonly again: boolean;
+  /** What does not fit stays as it is, and no rule runs. */
+  lenient: boolean;
+  /** For a `@Type` function that looks at the input. */
+  typeOptions?: TypeHelpOptions;
+  convert(shape: Shape, value: unknown, textual: boolean): unknown;
+  refuse(value: unknown, type: string, msg: string): unknown;
+}
+
+type Values = Record<string | symbol, unknown>;
+
+/** Builds an instance as class-transformer would, and checks it as class-validator would. */
+export function convertDto(
+  conversion: FieldConversion,
+  dto: DtoShape,
+  value: unknown,
+  textual: boolean,
+): unknown {
+  const { issues, again } = conversion;
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    return conversion.refuse(value, 'model_attributes_type', 'Input should be an object');
+  if (issues.path.length > MAX_NESTING)
+    return conversion.refuse(
+      value,
+      'too_deep',
+      `Input has more than ${MAX_NESTING} levels of nesting`,
+    );
+  const isInstance = value instanceof dto.type;
+  if (isInstance && again) return value;
+
+  const input = value as Values;
+  const instance = new dto.type() as Values;
+  const filling = new Filling(conversion, input, instance, textual);
+  let late: [Field, unknown][] | undefined;
+  for (const field of dto.fields) {
+    const given = isInstance
+      ? input[field.property]
+      : again
+        ? readPatched(input, field)
+        : read(input, field);
+    // A condition, or a function that chooses a type, may look at any other field.
+    if (field.conditions.length || itemOf(field.shape).kind === 'chosen')
+      (late ??= []).push([field, given]);
+    else filling.fill(field, given);
+  }
+  if (late) filling.fillLate(late);
+  if (!conversion.lenient)
+    conversion.rules.check(dto.checks, instance, filling.faulty, filling.absent);
+  return instance;
+}
+
+function read(input: Values, { name, alias }: Field): unknown {
+  if (Object.hasOwn(input, name)) return input[name];
+  return alias !== undefined && Object.hasOwn(input, alias) ? input[alias] : undefined;
+}
+
+function readPatched(input: Values, field: Field): unknown {
+  if (Object.hasOwn(input, field.property)) return input[field.property];
+  // A hook's copy has no accessors.
+  return (
+    read(input, field) ??
+    (field.accessor ? (input[PATCHES] as Values | undefined)?.[field.property] : undefined)
+  );
+}
+
+/** The fields of one instance, as they are set. */
+class Filling {
+  /** Properties that have an issue already. */
+  faulty?: Set<string>;
+  /** Required properties that the input lacks, and on which a rule of the user's has the last word. */
+  absent?: Set<string>;
+
+  constructor(
+    private readonly conversion: FieldConversion,
+    private readonly input: Values,
+    private readonly instance: Values,
+    private readonly textual: boolean,
+  ) {}
+
+  fill(field: Field, given: unknown): void {
+    const { issues, lenient, again } = this.conversion;
+    const before = issues.list.length;
+    issues.path.push(field.name);
+    const value =
+      given !== undefined
+        ? this.convert(field, given)
+        : field.computed && !again
+          ? this.compute(field)
+          : undefined;
+    if (value !== undefined || (given !== undefined && issues.list.length === before))
+      this.instance[field.property] = value;
+    if (given === undefined && value === undefined && field.required && !lenient) {
+      if (field.surelyRequired || !field.rules.length) issues.missing();
+      else (this.absent ??= new Set()).add(field.property);
+    }
+    issues.path.pop();
+    if (issues.list.length > before) (this.faulty ??= new Set()).add(field.property);
+  }
+
+  fillLate(fields: [Field, unknown][]): void {
+    const { instance } = this;
+    for (const [field, given] of fields) {
+      if (!field.conditions.length) continue;
+      // Objects are built once it is known whether their rules apply.
+      if (isNested(field.shape) && !field.transforms.length)
+        instance[field.property] = given === undefined ? instance[field.property] : given;
+      else this.leniently(() => this.fill(field, given));
+    }
+    for (const [field, given] of fields) {
+      if (
+        applies(
+          { optional: false, conditions: field.conditions },
+          instance,
+          instance[field.property],
+        )
+      )
+        this.fill(field, given);
+      else if (isNested(field.shape) && !field.transforms.length)
+        this.leniently(() => this.fill(field, given));
+    }
+  }
+
+  private convert(field: Field, given: unknown): unknown {
+    const { conversion } = this;
+    if (conversion.again && field.transforms.length) {
+      // What `@Transform` made need not fit the shape, so only what a hook has set is converted.
+      const original = this.input[PATCHES] as Values | undefined;
+      const isUntouched = [field.property, field.name].some((key) => original?.[key] === given);
+      return field.typed && !isUntouched ? this.toShape(field, given, field.shape) : given;
+    }
+    if (!field.transforms.length)
+      return given === null && field.nullable ? null : this.toShape(field, given, field.shape);
+
+    const before = conversion.issues.list.length;
+    const typed = field.typed && given !== null ? this.beforeTransform(field, given) : given;
+    if (conversion.issues.list.length > before) return undefined;
+    const isList = this.textual && field.shape.kind === 'array' && field.typed;
+    // In a query, one value stands for a list of one. A transform may expect either.
+    const outcome =
+      this.transform(field, typed) ??
+      (isList && !Array.isArray(typed) ? this.transform(field, [typed]) : undefined);
+    // `value.trim()` on a number is the client's fault, not ours.
+    if (!outcome) return conversion.refuse(given, 'value_error', 'Input has the wrong type');
+    const value =
+      isList && outcome.value === typed && !Array.isArray(typed) ? [typed] : outcome.value;
+    // What it has left as it was must still fit.
+    if (
+      field.typed &&
+      value === given &&
+      (given === null ? !field.nullable : isNested(field.shape))
+    )
+      return this.toShape(field, given, field.shape);
+    return this.checked(field, value);
+  }
+
+  /** `@Type` converts each value that there is, in a list or not. Nested rules wait for the transform's result. */
+  private beforeTransform(field: Field, given: unknown): unknown {
+    const { shape } = field;
+    const item = itemOf(shape);
+    const loose: Shape = Array.isArray(given)
+      ? { ...(shape.kind === 'array' ? shape : { kind: 'array', item }), nests: true }
+      : item;
+    return isNested(shape)
+      ? this.leniently(() => this.toShape(field, given, loose))
+      : this.toShape(field, given, loose);
+  }
+
+  private compute(field: Field): unknown {
+    return this.checked(field, this.transform(field, undefined)?.value);
+  }
+
+  private checked({ property, optional, typed }: Field, value: unknown): unknown {
+    const { nested = false } =
+      checksOf(this.instance.constructor as DtoClass).properties.find(
+        (each) => each.property === property,
+      ) ?? {};
+    if (!this.conversion.lenient && (nested || typed) && !(optional && value === null))
+      this.conversion.rules.checkDeeply(value, nested);
+    return value;
+  }
+
+  /** Nothing if a transform has tripped over the value's type. */
+  private transform(
+    { transforms, property }: Field,
+    given: unknown,
+  ): { value: unknown } | undefined {
+    let value = given;
+    try {
+      for (const transform of transforms)
+        value = transform({
+          value,
+          key: property,
+          obj: this.input,
+          type: PLAIN_TO_CLASS,
+          options: {},
+        });
+    } catch (error) {
+      if (error instanceof TypeError) return undefined;
+      throw error;
+    }
+    return { value };
+  }
+
+  private toShape({ property }: Field, given: unknown, shape: Shape): unknown {
+    if (isNested(shape))
+      this.conversion.typeOptions = { newObject: this.instance, object: this.input, property };
+    return this.conversion.convert(shape, given, this.textual);
+  }
+
+  private leniently<T>(work: () => T): T {
+    const { lenient } = this.conversion;
+    this.conversion.lenient = true;
+    try {
+      return work();
+    } finally {
+      this.conversion.lenient = lenient;
+    }
+  }
+}

@@ -1,0 +1,115 @@
+import { isRecord, parseBoolean, snakeCase } from '#config';
+import { codeOfIssue, isCustomIssue, isOptionalByType } from '../internals/schema-libraries.js';
+import { Issues } from '../issue.js';
+import type { JsonSchema } from '../json-schema.js';
+import { partOf } from '../patches.js';
+import { SCALAR_CONVERTERS } from '../scalar-converters.js';
+import type { SchemaShape } from '../shape.js';
+import { keysOf, type SchemaResult, type StandardSchema } from './standard-schema.js';
+import { validateWithinBounds } from './validate-within-bounds.js';
+
+/** What a schema makes of a value, or a promise of that. Its faults go to `issues`, at the place that they are at now. */
+export function parseInput(
+  { schema, input }: SchemaShape,
+  given: unknown,
+  textual: boolean,
+  issues: Issues,
+): unknown {
+  const value = textual && input ? fromText(given, input, input) : given;
+  const loc = [...issues.path];
+  const conclude = ({ value: parsed, issues: faults }: SchemaResult): unknown => {
+    for (const fault of faults ?? []) {
+      if (issues.full) break;
+      const keys = keysOf(fault);
+      const isAbsent = keys.reduce<unknown>(partOf, value) === undefined && !isCustomIssue(fault);
+      if (isAbsent) issues.missing([...loc, ...keys]);
+      else issues.add(snakeCase(codeOfIssue(fault)), fault.message, [...loc, ...keys]);
+    }
+    return faults ? undefined : parsed;
+  };
+  const result = validateWithinBounds(schema, value);
+  return 'then' in result ? Promise.resolve(result).then(conclude) : conclude(result);
+}
+
+/** Whether a schema takes `undefined` or `null`, as far as can be known at once. */
+export function takesAbsence(schema: StandardSchema, absence: undefined | null): boolean {
+  try {
+    const result = schema['~standard'].validate(absence);
+    if (!('then' in result)) return !result.issues;
+    result.then(undefined, () => undefined);
+    return absence === undefined && isOptionalByType(schema);
+  } catch {
+    return false;
+  }
+}
+
+/** Text from a query, a path or a form, as the type that the schema takes. What does not convert is left for the schema to refuse. */
+function fromText(value: unknown, schema: JsonSchema, root: JsonSchema): unknown {
+  const choices = choicesOf(schema, root);
+  const takes = (type: string): JsonSchema | undefined =>
+    choices.find((choice) => typesOf(choice).includes(type));
+  const list = takes('array');
+  if (value === undefined || value === null || choices.some((choice) => !typesOf(choice).length))
+    return value;
+  if (isRecord(value)) {
+    const { properties = {} } = takes('object') ?? {};
+    return Object.fromEntries(
+      Object.entries(value).map(([key, item]) => [
+        key,
+        fromText(item, (partOf(properties, key) ?? {}) as JsonSchema, root),
+      ]),
+    );
+  }
+  if (
+    list &&
+    (Array.isArray(value) || choices.every((choice) => choice === list || choice.type === 'null'))
+  ) {
+    const tuple = (list.prefixItems ?? []) as JsonSchema[];
+    return [value]
+      .flat()
+      .map((item: unknown, index) => fromText(item, tuple[index] ?? list.items ?? {}, root));
+  }
+  // Of a parameter that is repeated though it is no list, the last value counts.
+  if (Array.isArray(value)) return fromText(value.at(-1), schema, root);
+
+  const isNumeric = takes('number') ?? takes('integer');
+  if (typeof value !== 'string')
+    return takes('string') && !(typeof value === 'number' ? isNumeric : takes('boolean'))
+      ? String(value as number)
+      : value;
+  const text = choices.filter((choice) => typesOf(choice).includes('string'));
+  if (text.some((choice) => literalsOf(choice)?.includes(value) ?? true)) return value;
+  return (
+    (isNumeric && SCALAR_CONVERTERS.number.convert(value, { textual: true })) ??
+    (takes('boolean') && parseBoolean(value)) ??
+    value
+  );
+}
+
+export function choicesOf(schema: JsonSchema, root: JsonSchema, depth = 0): JsonSchema[] {
+  const target = schema.$ref?.split('/').slice(1).reduce<unknown>(partOf, root);
+  const choices = (target ? [target] : (schema.anyOf ?? schema.oneOf)) as JsonSchema[] | undefined;
+  return choices && depth < 8
+    ? choices.flatMap((choice) => choicesOf(choice, root, depth + 1))
+    : [schema];
+}
+
+function literalsOf(schema: JsonSchema): unknown[] | undefined {
+  return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
+}
+
+function typesOf(schema: JsonSchema): string[] {
+  return schema.type
+    ? [schema.type].flat()
+    : (literalsOf(schema) ?? []).map((value) => typeof value);
+}
+
+/** Whether a schema describes objects or lists of them, which travel as a body. */
+export function isStructured(schema: JsonSchema, root = schema, depth = 0): boolean {
+  return choicesOf(schema, root).some(
+    (choice) =>
+      typesOf(choice).includes('object') ||
+      'allOf' in choice ||
+      (choice.items !== undefined && depth < 8 && isStructured(choice.items, root, depth + 1)),
+  );
+}
