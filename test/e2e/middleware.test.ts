@@ -283,3 +283,156 @@ export class Pets {
     ]);
   },
 );
+
+describe('beside routes that look alike', () => {
+  const deny = (_, response) => response.status(401).end();
+  const start = (
+    plugins: any[],
+    configure: (consumer: any) => unknown,
+    { controllers = [], settings = {}, setUp = undefined }: any = {},
+  ) => {
+    @Module({})
+    class Security {
+      configure = configure;
+    }
+    return startHost(
+      {
+        imports: [FramexModule.forRoot({ plugins, settings, configFile: false }), Security],
+        controllers,
+      },
+      setUp,
+    );
+  };
+  const pluginOf = (name: string, options: object) => {
+    @Plugin({ name, version: '1', ...options })
+    class ThePlugin {}
+    return ThePlugin;
+  };
+  const controllerAt = (path: string, name = 'host') => {
+    @Controller()
+    class TheController {
+      @Get(path) get() {
+        return name;
+      }
+    }
+    return TheController;
+  };
+
+  test("excluding a provider does not open another plugin's of that name", async () => {
+    const apiAt = (path: string) => {
+      class Api {
+        @OnRequest(path) get() {}
+      }
+      return Api;
+    };
+    const open = apiAt('/open');
+    const { status } = await start(
+      [pluginOf('a', { providers: [open] }), pluginOf('b', { providers: [apiAt('/secret')] })],
+      (consumer) => consumer.apply(deny).exclude(open).forRoutes('*'),
+    );
+    expect([await status('/api/v1/open'), await status('/api/v1/secret')]).toEqual([200, 401]);
+  });
+
+  test.each([
+    [(proxy, users) => proxy.exclude(users).forRoutes('*'), [401, 200]],
+    [(proxy, users) => proxy.forRoutes(users), [200, 401]],
+  ])(
+    "a plugin's controller does not stand for the host's of the same path (%#)",
+    async (choose, expected) => {
+      const users = controllerAt('users/:id');
+      const { status } = await start(
+        [pluginOf('blog', { controllers: [users] })],
+        (consumer) => choose(consumer.apply(deny), users),
+        { controllers: [controllerAt('users/:id')] },
+      );
+      expect([await status('/users/1'), await status('/plugins/blog/users/1')]).toEqual(expected);
+    },
+  );
+
+  test('a rewritten URL gets past neither middleware nor disabling', async () => {
+    const users = controllerAt('users');
+    const { status } = await start(
+      [
+        pluginOf('blog', { controllers: [users] }),
+        pluginOf('off', { mount: 'root', controllers: [controllerAt('posts')] }),
+      ],
+      (consumer) => consumer.apply(deny).forRoutes(users),
+      {
+        settings: { disabledPlugins: ['off'] },
+        setUp: (app) =>
+          app.use((request, _, next) =>
+            next(void (request.url = request.url.replace('/en/', '/'))),
+          ),
+      },
+    );
+    expect([await status('/en/plugins/blog/users'), await status('/en/posts')]).toEqual([401, 503]);
+  });
+
+  test('what Nest takes boots: no middleware at all, and its older ways to write a path', async () => {
+    const plugin = pluginOf('old', {
+      mount: 'root',
+      controllers: [controllerAt('files/*'), controllerAt('cats{/:id}')],
+    });
+    const { status } = await start([plugin], (consumer) =>
+      consumer.apply(false).forRoutes('*').apply(deny).forRoutes('files/secret/(.*)'),
+    );
+    expect([
+      await status('/files/a'),
+      await status('/cats'),
+      await status('/files/secret/a'),
+    ]).toEqual([200, 200, 401]);
+  });
+
+  test('a preflight reaches middleware that covers its path', async () => {
+    const cors = (request, response, next) =>
+      request.method === 'OPTIONS' ? response.status(204).end() : next();
+    const { status } = await start(
+      [OtherPlugin],
+      (consumer) => consumer.apply(cors).forRoutes('*'),
+      { setUp: (app) => app.setGlobalPrefix('shop') },
+    );
+    expect(await status('/api/v1/other', { method: 'OPTIONS' })).toBe(204);
+  });
+
+  test.each([
+    ['files', [503, 200, 200]],
+    ['repos', [200, 503, 200]],
+  ])(
+    'a request counts for the controller that serves it (%s is disabled)',
+    async (name, expected) => {
+      const plugins = [
+        pluginOf('files', { mount: 'root', controllers: [controllerAt('files/*path')] }),
+        pluginOf('repos', {
+          mount: 'root',
+          controllers: [controllerAt(':user/:repo'), controllerAt('users/:id')],
+        }),
+      ];
+      const { status } = await start(plugins, () => undefined, {
+        settings: { disabledPlugins: [name] },
+        controllers: [controllerAt('users/:id')],
+      });
+      expect([
+        await status('/files/a.txt'),
+        await status('/ada/tea'),
+        await status('/users/1'),
+      ]).toEqual(expected);
+    },
+  );
+
+  test('the boot names a plugin class that has no API to cover, and a configure that fails', async () => {
+    const logs = captureLogs();
+    const blog = pluginOf('blog', { controllers: [controllerAt('users')] });
+    await start([blog], (consumer) => consumer.apply(deny).forRoutes(blog));
+    expect(logs.text()).toContain(
+      'Middleware for plugin "blog" covers its APIs, and it declares no route. For its controllers, name TheController.',
+    );
+
+    @Plugin({ name: 'knobs', version: '1' })
+    class KnobsPlugin {
+      configure = (options) => options.log.level;
+    }
+    await expect(start([KnobsPlugin], () => undefined)).rejects.toThrow(
+      /configure\(\) of plugin "knobs" failed.*\n.*rename it/,
+    );
+  });
+});

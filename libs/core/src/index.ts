@@ -12,6 +12,7 @@ export { OnRegister, type UnitOptions } from './decorators/on-register.decorator
 export { OnRequest } from './decorators/on-request.decorator.js';
 export {
   type CheckHealth,
+  isMovedController,
   isPluginClass,
   type OnConfigChange,
   type OnStart,

@@ -14,6 +14,8 @@ export interface RouteMatch {
 export interface Exchange {
   readonly call: Call;
   readonly match?: RouteMatch;
+  /** What was matched, before any middleware could rewrite it. */
+  readonly path: string;
   /** The request has entered the Nest pipeline of a plugin's route. */
   routed?: boolean;
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */

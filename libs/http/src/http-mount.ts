@@ -87,7 +87,7 @@ export class HttpMount {
         const key = Reflect.getMetadata(ROUTE_KEY, handler) as string | undefined;
         const route = { method, path, after: this.hostRoutes.own.length };
         if (key) router.handlers.set(key, handler);
-        else if (!this.controllers.take(route)) this.hostRoutes.add(route);
+        else if (!this.controllers.take(route, handler)) this.hostRoutes.add(route);
         return key !== undefined;
       },
     });

@@ -4,6 +4,7 @@ import * as cv from 'class-validator';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Conversion } from './conversion.js';
+import { transformerMetadata } from './internals/transformer-metadata.js';
 import { ShapeReader } from './shape-reader.js';
 
 enum Colour {
@@ -371,6 +372,15 @@ async function ours(type: any, input: unknown) {
   return { instance, issues: conversion.issues.list };
 }
 
+/** Both libraries look through every class that they have ever seen, which would make a long run quadratic. */
+function forgetClasses() {
+  const storage: any = cv.getMetadataStorage();
+  storage.validationMetadatas.clear();
+  for (const type of storage.constraintMetadatas.keys())
+    if (type !== Free) storage.constraintMetadatas.delete(type);
+  transformerMetadata.clear();
+}
+
 const messagesOf = (errors: cv.ValidationError[]): string[] =>
   errors.flatMap(({ constraints = {}, children = [] }) => [
     ...Object.values(constraints),
@@ -385,27 +395,29 @@ test('FrameX and the libraries give the same verdict, the same instance and the 
       fc.array(input, { minLength: 5, maxLength: 5 }).map((inputs) => ({ type, inputs })),
     );
   await fc.assert(
-    fc.asyncProperty(cases, async ({ type, inputs }) => {
-      for (const text of inputs.map((input) => JSON.stringify(input))) {
-        const theirs = ct.plainToInstance(type, JSON.parse(text)) as object;
-        const errors = await cv.validate(theirs, { forbidUnknownValues: false });
-        const { instance, issues } = await ours(type, JSON.parse(text));
+    fc
+      .asyncProperty(cases, async ({ type, inputs }) => {
+        for (const text of inputs.map((input) => JSON.stringify(input))) {
+          const theirs = ct.plainToInstance(type, JSON.parse(text)) as object;
+          const errors = await cv.validate(theirs, { forbidUnknownValues: false });
+          const { instance, issues } = await ours(type, JSON.parse(text));
 
-        expect([text, issues.length > 0], JSON.stringify([issues, messagesOf(errors)])).toEqual([
-          text,
-          errors.length > 0,
-        ]);
-        verdicts[errors.length ? 'refused' : 'passed']++;
-        if (!errors.length && !isGarbled(theirs))
-          expect(describe(instance), text).toEqual(describe(theirs));
-        const byRule = issues.filter(
-          ({ type }) => !/^(missing|enum|value_error|\w+_(type|parsing))$/.test(type),
-        );
-        expect(messagesOf(errors), text).toEqual(
-          expect.arrayContaining(byRule.map(({ msg }) => msg)),
-        );
-      }
-    }),
+          expect([text, issues.length > 0], JSON.stringify([issues, messagesOf(errors)])).toEqual([
+            text,
+            errors.length > 0,
+          ]);
+          verdicts[errors.length ? 'refused' : 'passed']++;
+          if (!errors.length && !isGarbled(theirs))
+            expect(describe(instance), text).toEqual(describe(theirs));
+          const byRule = issues.filter(
+            ({ type }) => !/^(missing|enum|value_error|\w+_(type|parsing))$/.test(type),
+          );
+          // Of two rules of one name on a field, the library keeps the last message alone.
+          const last = new Map(byRule.map(({ loc, type, msg }) => [`${loc} ${type}`, msg]));
+          expect(messagesOf(errors), text).toEqual(expect.arrayContaining([...last.values()]));
+        }
+      })
+      .afterEach(forgetClasses),
   );
   expect(Math.min(verdicts.passed, verdicts.refused)).toBeGreaterThan(200);
 });

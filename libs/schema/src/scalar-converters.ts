@@ -62,7 +62,8 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
   integer: {
     type: 'int_parsing',
     expected: (value) =>
-      /^[+-]?\d{16,}$|e\+/.test(typeof value === 'object' ? '' : String(value as string))
+      (typeof value === 'string' || typeof value === 'number') &&
+      Math.abs(Number(value)) > Number.MAX_SAFE_INTEGER
         ? TOO_LONG_A_NUMBER
         : 'a valid integer',
     convert(value) {

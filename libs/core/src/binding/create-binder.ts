@@ -132,7 +132,7 @@ function pipedStep(argument: SingleArgument): Step {
     // Over HTTP a list's items are text, and a pipe with no `items` leaves them so.
     if (Array.isArray(value) && itemOf(shape).kind === 'string')
       value = value.map((item: unknown) =>
-        typeof item === 'object' ? item : String(item as string),
+        typeof item === 'number' || typeof item === 'boolean' ? String(item) : item,
       );
     for (const each of pipes) value = await each.transform(value, metadata);
     if (value !== undefined) args[name] = value;

@@ -35,6 +35,7 @@ export interface PluginMetadata extends PluginOptions {
 export type PluginClass = new (...args: never[]) => object;
 
 const PLUGIN = 'framex:plugin';
+const MOVED = new WeakSet<object>();
 
 /**
  * Marks a class as a plugin. It gets a Nest module of its own.
@@ -47,8 +48,15 @@ export function Plugin(options: PluginOptions): ClassDecorator {
   const metadata: PluginMetadata = { ...options, file: callerFile(Plugin) };
   return (target) => {
     Injectable()(target);
+    for (const controller of options.mount === 'root' ? [] : (options.controllers ?? []))
+      MOVED.add(Object(controller) as object);
     Reflect.defineMetadata(PLUGIN, metadata, target);
   };
+}
+
+/** Whether some plugin mounts this controller below `/plugins/<name>`, in this process or another. */
+export function isMovedController(controller: object): boolean {
+  return MOVED.has(controller);
 }
 
 export function pluginMetadataOf(value: unknown): PluginMetadata | undefined {

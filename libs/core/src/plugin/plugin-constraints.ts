@@ -44,7 +44,7 @@ export class PluginConstraints {
 
   private async create(type: ConstraintClass): Promise<Constraint> {
     try {
-      return await (this.moduleRef as ModuleRef).create(type as new () => Constraint);
+      return await (this.moduleRef as ModuleRef).create(type);
     } catch (error) {
       // A container that the app gave to `useContainer` may know better.
       this.logger.warn(

@@ -49,6 +49,8 @@ export interface ControllerRoute {
   readonly path: string;
   /** How many routes of the app's own controllers Express tries first. */
   readonly after: number;
+  /** Its place among the plugins' routes of its own process. */
+  readonly position?: number;
 }
 
 /** What runs a handler that is not a public API. All of them share the one call path. */

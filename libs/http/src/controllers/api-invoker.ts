@@ -32,7 +32,7 @@ import { RoutePipes } from '../internals/route-pipes.js';
 /** The method of a controller that Nest has called. A run-time API has none of its own. */
 export interface NestRoute {
   readonly controller: object;
-  readonly method: (...values: never[]) => unknown;
+  readonly method: () => unknown;
   /** The handler's parameter types. */
   readonly types: readonly Type[];
   /** The parameters that Nest has filled, by position. */

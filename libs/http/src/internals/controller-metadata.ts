@@ -11,6 +11,7 @@ import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js'
 import type { RoutePathMetadata } from '@nestjs/core/router/interfaces/route-path-metadata.interface.js';
 import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { isNestRoute } from '#core';
+import { withNamedWildcards } from './with-named-wildcards.js';
 
 /** Metadata about constructing or routing the class, which the controller has its own of. */
 const NOT_COPIED =
@@ -45,7 +46,7 @@ export function routesOf(
   module: Type,
   { applicationId }: ModulesContainer,
   config: ApplicationConfig,
-): { method: string; path: string }[] {
+): { method: string; path: string; handler: object }[] {
   const controller = metatype as Type;
   const prototype = controller.prototype as Record<string, object>;
   const versioningOptions = config.getVersioning();
@@ -73,7 +74,11 @@ export function routesOf(
             method,
           ),
         )
-        .map((path) => ({ method: RequestMethod[method], path }));
+        .map((path) => ({
+          method: RequestMethod[method],
+          path: withNamedWildcards(path),
+          handler,
+        }));
     }),
   );
 }

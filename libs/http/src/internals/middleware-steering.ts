@@ -38,7 +38,7 @@ export class MiddlewareSteering {
     targets: string[],
     decide: Decide,
   ): void {
-    if (!middleware.flat().length) return;
+    if (!middleware.flat().some(Boolean)) return;
     const id = this.decisions.push(decide) - 1;
     this.unseen.add(`start ${id}`).add(`end ${id}`);
     consumer

@@ -23,11 +23,7 @@ export class RoutePipes {
     );
   }
 
-  of(
-    controller: object,
-    method: (...values: never[]) => unknown,
-    request: object,
-  ): PipeTransform[] {
+  of(controller: object, method: () => unknown, request: object): PipeTransform[] {
     const known = this.known.get(method);
     if (known) return known;
     this.places ??= new Map(
@@ -42,13 +38,7 @@ export class RoutePipes {
     const contextId = wrapper.isDependencyTreeStatic()
       ? undefined
       : ContextIdFactory.getByRequest(request);
-    const pipes = this.creator.create(
-      controller,
-      method as () => unknown,
-      moduleKey,
-      contextId,
-      wrapper.id,
-    );
+    const pipes = this.creator.create(controller, method, moduleKey, contextId, wrapper.id);
     if (!contextId) this.known.set(method, pipes);
     return pipes;
   }

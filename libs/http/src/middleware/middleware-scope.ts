@@ -4,7 +4,8 @@ import type { Request } from 'express';
 import { match, type MatchFunction } from 'path-to-regexp';
 import { handlersOf, isPluginClass, ownerOf, pluginMetadataOf } from '#core';
 import { exchangeOf, type RouteMatch } from '../exchange.js';
-import { withNamedWildcards } from '../routing/express-path.js';
+import { withNamedWildcards } from '../internals/with-named-wildcards.js';
+import { ApiRoutes } from '../routing/api-routes.js';
 import { servesMethod } from '../routing/host-routes.js';
 import type { PluginRoute } from '../routing/plugin-controllers.js';
 
@@ -25,7 +26,15 @@ interface PluginRequest {
 /** Gives the route's parameters if it fits. */
 type Test = (request: PluginRequest) => Params | undefined;
 
-const CATCH_ALL = /^\/(\{\/?\*\w+\}|\*\w+)?\/?$/;
+/** What a scope asks of the app. */
+export interface ScopeContext {
+  readonly apiRoutes: ApiRoutes;
+  readonly controllerRoutes: readonly PluginRoute[];
+  /** The names of the units that a class is. */
+  unitsOf(type: Type): string[];
+}
+
+const CATCH_ALL = /^\/?(\{\/?\*\w+\}|\*\w+)?\/?$/;
 
 export function pathOf(target: Exclude<Target, Type>): string {
   return withNamedWildcards(
@@ -56,7 +65,7 @@ export class MiddlewareScope {
   constructor(
     targets: Target[],
     excluded: Target[],
-    private readonly routes: readonly PluginRoute[],
+    private readonly app: ScopeContext,
     private readonly owner?: string,
   ) {
     this.covering = this.compile(targets, false);
@@ -65,14 +74,25 @@ export class MiddlewareScope {
 
   /** The parameters to run the middleware with, `false` to skip it, or nothing to leave it to Nest. */
   decide(request: Request): Params | false | undefined {
-    const match = exchangeOf(request)?.match;
-    if (match?.api.origin !== 'local') return undefined;
+    const { apiRoutes } = this.app;
+    const own = apiRoutes.current(request);
+    // A preflight has no API of its own, and must reach CORS middleware for the path.
+    const match =
+      own ??
+      (request.method === 'OPTIONS'
+        ? apiRoutes.match(apiRoutes.methodsAt(request.path)[0] ?? '', request.path)
+        : undefined);
+    if (!match || (own ? own.api.origin !== 'local' : match.api.description.upstream))
+      return undefined;
     const plugin = ownerOf(match.api.description);
     // A method with a version of its own is at `/v2/plugins/<name>`, which is no URL that Nest would work out either.
-    if (match.atRoot && this.routes.some((route) => route.plugin === plugin && route.atRoot))
+    if (
+      match.atRoot &&
+      this.app.controllerRoutes.some((route) => route.plugin === plugin && route.atRoot)
+    )
       return undefined;
     const isMount = match.api.description.trigger?.on === 'mount';
-    const path = request.baseUrl + request.path;
+    const path = isMount ? request.path : (exchangeOf(request)?.path ?? request.path);
     const declared =
       path.replace(isMount ? /^.*?\/plugins\/[\w-]+/i : /^\/api\/v\d+(?=\/|$)/, '') || '/';
     const first = (tests: Test[]): Params | undefined => {
@@ -86,7 +106,7 @@ export class MiddlewareScope {
     // Another module's `orders` is its own route or a controller's, and not any API of that name.
     const isOwn = plugin === this.owner;
     const named =
-      first(this.covering.classes) ??
+      (own && first(this.covering.classes)) ??
       (isOwn || isMount ? first(this.covering.declared) : undefined);
     // Nor does its `exclude('health')` beside `forRoutes('*')` open every plugin's `health`.
     const { classes, served, declared: asDeclared } = this.excluding;
@@ -109,7 +129,7 @@ export class MiddlewareScope {
 
   private classTests(type: Type): Test[] {
     if (!isUnitClass(type)) {
-      return this.routes
+      return this.app.controllerRoutes
         .filter(({ controller }) => controller === type)
         .map(({ method, path }): Test => {
           const fits = match(path, { decode });
@@ -120,11 +140,12 @@ export class MiddlewareScope {
         });
     }
     const plugin = pluginMetadataOf(type)?.name;
+    const units = this.app.unitsOf(type);
     const test: Test = ({ match: { api, params } }) => {
       const { description } = api;
       const fits =
         plugin === undefined
-          ? description.unit?.endsWith(`.${type.name}`)
+          ? units.includes(description.unit ?? '')
           : !description.trigger && ownerOf(description) === plugin;
       return fits
         ? Object.fromEntries(Object.entries(params).map(([name, value]) => [name, decode(value)]))

@@ -7,14 +7,17 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
+import { BootError, messageOf } from '#config';
 import { Lifecycle, pluginMetadataOf, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
 import { MiddlewareSteering } from '../internals/middleware-steering.js';
+import { ApiRoutes } from '../routing/api-routes.js';
 import { PluginControllers } from '../routing/plugin-controllers.js';
 import {
   isCatchAll,
   isUnitClass,
   MiddlewareScope,
   pathOf,
+  type ScopeContext,
   type Target,
 } from './middleware-scope.js';
 
@@ -29,11 +32,16 @@ export class PluginMiddleware {
   constructor(
     private readonly modules: ModulesContainer,
     private readonly controllers: PluginControllers,
+    private readonly apiRoutes: ApiRoutes,
     private readonly lifecycle: Lifecycle,
     @Inject(ROLE) private readonly role: Role,
   ) {
     lifecycle.attach('http', {
-      warnings: () => [...new Set(this.uses.flatMap((use) => this.review(use)))],
+      warnings: () => [
+        ...new Set(
+          this.uses.flatMap((use) => [...this.findIdle(use.targets), ...this.review(use)]),
+        ),
+      ],
     });
   }
 
@@ -49,7 +57,16 @@ export class PluginMiddleware {
       );
       if (typeof source?.configure !== 'function' || isApi) continue;
       const configure = source.configure.bind(source);
-      instance.configure = (consumer): unknown => configure(this.wrap(consumer, steering, owner));
+      instance.configure = async (consumer): Promise<void> => {
+        try {
+          await configure(this.wrap(consumer, steering, owner));
+        } catch (error) {
+          if (!owner) throw error;
+          throw new BootError(
+            `configure() of plugin "${owner.name}" failed: ${messageOf(error)}\nIt gets Nest's MiddlewareConsumer, as a module's does. If it is for something else, rename it.`,
+          );
+        }
+      };
     }
     return () => steering.check();
   }
@@ -59,20 +76,27 @@ export class PluginMiddleware {
     steering: MiddlewareSteering,
     owner?: PluginRuntime,
   ): MiddlewareConsumer {
+    const context: ScopeContext = {
+      apiRoutes: this.apiRoutes,
+      controllerRoutes: this.controllers.routes,
+      unitsOf: (type) =>
+        this.lifecycle.all.flatMap(({ definition }) =>
+          definition.units.filter((unit) => unit.type === type).map(({ name }) => name),
+        ),
+    };
     const apply = (...middleware: Parameters<MiddlewareConsumer['apply']>): ConfigProxy => {
       const excluded: Target[] = [];
       const proxy: ConfigProxy = {
         exclude: (...targets) => (excluded.push(...targets), proxy),
         forRoutes: (...targets) => {
           this.uses.push({ owner, targets });
-          const scope = new MiddlewareScope(
-            targets,
-            excluded,
-            this.controllers.routes,
-            owner?.name,
-          );
+          const scope = new MiddlewareScope(targets, excluded, context, owner?.name);
           const ofNest = (all: Target[]): string[] =>
-            all.filter((target) => !isUnitClass(target)) as string[];
+            all.filter(
+              (target) =>
+                typeof target !== 'function' ||
+                !(isUnitClass(target) || this.controllers.isElsewhere(target)),
+            ) as string[];
           steering.apply(consumer, middleware, ofNest(excluded), ofNest(targets), (request) =>
             scope.decide(request),
           );
@@ -83,6 +107,23 @@ export class PluginMiddleware {
     };
     const wrapped = Object.create(consumer, { apply: { value: apply } }) as MiddlewareConsumer;
     return wrapped;
+  }
+
+  /** A plugin class stands for its APIs, and not for its controllers. */
+  private findIdle(targets: Target[]): string[] {
+    return targets.flatMap((target) => {
+      const { metadata, units = [] } =
+        this.lifecycle.runtime(pluginMetadataOf(target)?.name ?? '')?.definition ?? {};
+      const others = (metadata?.controllers ?? []).filter(
+        (controller) => !targets.includes(controller),
+      );
+      if (
+        !others.length ||
+        units.some(({ handlers }) => handlers.some(({ description }) => description.route))
+      )
+        return [];
+      return `Middleware for plugin "${metadata?.name}" covers its APIs, and it declares no route. For its controllers, name ${others.map(({ name }) => name).join(', ')}.`;
+    });
   }
 
   private review({ owner, targets }: PluginMiddleware['uses'][number]): string[] {

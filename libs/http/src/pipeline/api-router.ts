@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { type Api, type Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
+import { type Api, Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
 import { exchangeOf } from '../exchange.js';
@@ -54,10 +54,17 @@ export class ApiRouter {
   /** After the host's middleware, before its controllers. */
   readonly route = (request: Request, response: Response, next: NextFunction): unknown => {
     const exchange = exchangeOf(request);
-    if (!exchange?.match) return next();
-    const { api, key, params } = exchange.match;
-    if (api.description.trigger?.on === 'mount')
-      return this.mount(api, exchange.call, request, response, next);
+    const match = this.routes.current(request);
+    if (match?.api.description.trigger?.on === 'mount')
+      return this.mount(
+        match.api,
+        exchange?.call ?? Call.root(this.dispatcher),
+        request,
+        response,
+        next,
+      );
+    if (!exchange || !match) return next();
+    const { api, key, params } = match;
 
     for (const name in params) {
       try {

@@ -74,7 +74,8 @@ export class Front {
   }
 
   readonly handle = (request: Request, response: Response, next: NextFunction): void => {
-    const match = this.routes.match(request.method, request.path);
+    const { path } = request;
+    const match = this.routes.match(request.method, path);
     const injected = injectionOf(request);
     const relayed = injected?.relayed;
     if (injected?.api !== undefined && injected.api !== match?.api.description.id) {
@@ -91,7 +92,7 @@ export class Front {
       traceparent: headers.traceparent,
       timeout: match && this.timeoutOf(request),
     };
-    const exchange: Exchange = { call: Call.root(this.dispatcher, context), match };
+    const exchange: Exchange = { call: Call.root(this.dispatcher, context), match, path };
     setExchange(request, exchange);
     response.setHeader('X-Request-Id', exchange.call.trace.requestId);
     this.follow(exchange, request, response, !relayed && this.observers.length > 0);
@@ -121,20 +122,20 @@ export class Front {
     observed: boolean,
   ): void {
     const { call } = exchange;
-    const began = observed ? { time: performance.now(), path: request.path } : undefined;
+    const began = observed ? performance.now() : undefined;
     this.traffic.begin(call, response);
     response.on('close', () => {
       const answered = response.writableFinished;
       if (!answered) call.abort(failure('CALL_CANCELLED', 'The client left'));
       this.traffic.end(call);
       call.end();
-      if (!began) return;
+      if (began === undefined) return;
       const status = answered || response.headersSent ? response.statusCode : 499;
       const entry = {
         method: request.method,
-        path: began.path,
+        path: exchange.path,
         status,
-        milliseconds: performance.now() - began.time,
+        milliseconds: performance.now() - began,
         call,
         error: exchange.error,
       };

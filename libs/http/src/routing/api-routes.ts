@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import type { Request } from 'express';
 import { type Api, ApiRegistry } from '#core';
-import type { RouteMatch } from '../exchange.js';
+import { exchangeOf, type RouteMatch } from '../exchange.js';
 import { Pages } from '../pipeline/pages.js';
 import { HostRoutes } from './host-routes.js';
 import { RouteTable } from './route-table.js';
@@ -53,6 +54,17 @@ export class ApiRoutes {
     const route = this.host.ofPlugin(method, path);
     return route?.mount && !(route.catchAll && isPage())
       ? { api: route.mount, key: route.mount.description.id, params: {}, atRoot: true }
+      : undefined;
+  }
+
+  /** The match that the front has made, unless middleware has since rewritten the URL, which Express's own routes follow. */
+  current(request: Request): RouteMatch | undefined {
+    const match = exchangeOf(request)?.match;
+    if (request.url === request.originalUrl || (match && !match.api.description.trigger))
+      return match;
+    const rewritten = this.match(request.method, request.baseUrl + request.path);
+    return rewritten?.api.origin === 'local' && rewritten.api.description.trigger
+      ? rewritten
       : undefined;
   }
 

@@ -16,12 +16,10 @@ interface MountedRoute extends ControllerRoute {
 export class HostRoutes {
   /** The app's own, in the order in which Express tries them. */
   readonly own: MountedRoute[] = [];
-  /** Those of plugins, here or on replicas. Processes share no order among plugins, so the more literal goes first. */
+  /** Those of plugins, here or on replicas. */
   private readonly ofPlugins: () => MountedRoute[];
 
   constructor(registry: ApiRegistry) {
-    const looseness = ({ path, catchAll }: MountedRoute): number =>
-      catchAll ? Infinity : path.split(':').length;
     this.ofPlugins = registry.view(({ apis }) =>
       apis
         .flatMap((mount) => {
@@ -30,7 +28,7 @@ export class HostRoutes {
             ? (trigger.routes ?? []).map((route) => compile(route, mount))
             : [];
         })
-        .sort((a, b) => a.after - b.after || looseness(a) - looseness(b) || 0),
+        .sort((a, b) => a.after - b.after || (rankOf(a) < rankOf(b) ? -1 : 1)),
     );
   }
 
@@ -67,6 +65,15 @@ function compile(route: ControllerRoute, mount?: Api): MountedRoute {
     pattern: pathToRegexp(path).regexp,
     catchAll: path.includes('*'),
   };
+}
+
+/** In one process, the order is that of Express. Processes share none, so a literal segment beats a parameter. */
+function rankOf({ mount, position = 0, path }: MountedRoute): string {
+  if (mount?.origin === 'local') return `0 ${String(position).padStart(9)}`;
+  return `1 ${path
+    .split('/')
+    .map((segment) => (segment.includes('*') ? 2 : Number(segment.includes(':'))))
+    .join('')}`;
 }
 
 function takes(route: MountedRoute, method: string, path: string): boolean {

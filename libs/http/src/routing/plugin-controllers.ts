@@ -1,12 +1,18 @@
 import { Injectable, type Type } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { pathToRegexp } from 'path-to-regexp';
 import { assume } from '#config';
-import { type ControllerRoute, Lifecycle, type PluginMetadata, pluginOfModule } from '#core';
+import {
+  type ControllerRoute,
+  isMovedController,
+  isNestRoute,
+  Lifecycle,
+  type PluginMetadata,
+  pluginOfModule,
+} from '#core';
 import { moveController, routesOf } from '../internals/controller-metadata.js';
 import { excludeFromPrefix } from '../internals/exclude-from-prefix.js';
 import { beforeSwaggerExplores } from '../internals/swagger-metadata.js';
-import { expressPath, withNamedWildcards } from './express-path.js';
+import { expressPath } from './express-path.js';
 
 export interface PluginRoute {
   readonly plugin: string;
@@ -14,7 +20,11 @@ export interface PluginRoute {
   readonly controller: Type;
   readonly method: string;
   readonly path: string;
+  readonly handler: object;
 }
+
+/** On a controller's method: itself. Nest copies it to the handler that it mounts. */
+const METHOD = 'framex:method';
 
 /** Where the routes of plugins are among those that Nest mounts. */
 @Injectable()
@@ -23,6 +33,7 @@ export class PluginControllers {
   routes: PluginRoute[] = [];
   /** Of those, the ones that Nest has yet to mount, by `keyOf`. */
   private readonly awaited = new Map<string, PluginRoute[]>();
+  private count = 0;
   private readonly mounted = new Map<string, ControllerRoute[]>();
 
   constructor(
@@ -58,24 +69,43 @@ export class PluginControllers {
   locate(): void {
     this.escapePrefix();
     this.routes = this.own().flatMap(({ metadata, module, controller, wrapper }) =>
-      routesOf(wrapper, module, this.modules, this.config).map(({ method, path }) => ({
+      routesOf(wrapper, module, this.modules, this.config).map((route) => ({
         plugin: metadata.name,
         atRoot: metadata.mount === 'root',
         controller,
-        method,
-        path: withNamedWildcards(path),
+        ...route,
       })),
     );
-    for (const route of this.routes)
+    for (const route of this.routes) {
+      Reflect.defineMetadata(METHOD, route.handler, route.handler);
       this.awaited.set(keyOf(route), [...(this.awaited.get(keyOf(route)) ?? []), route]);
+    }
   }
 
   /** Notes a route that Nest mounts. Returns false if it is the app's own. */
-  take(route: ControllerRoute): boolean {
-    const plugin = this.awaited.get(keyOf(route))?.shift()?.plugin;
+  take(route: ControllerRoute, handler: object): boolean {
+    const awaited = this.awaited.get(keyOf(route)) ?? [];
+    // A method that was replaced on the instance, as a tracer may do, has no metadata.
+    const index = awaited.findIndex(
+      (each) => !isNestRoute(handler) || each.handler === Reflect.getMetadata(METHOD, handler),
+    );
+    const plugin = index < 0 ? undefined : awaited.splice(index, 1)[0]?.plugin;
     if (plugin !== undefined)
-      this.mounted.set(plugin, [...(this.mounted.get(plugin) ?? []), route]);
+      this.mounted.set(plugin, [
+        ...(this.mounted.get(plugin) ?? []),
+        { ...route, position: this.count++ },
+      ]);
     return plugin !== undefined;
+  }
+
+  /** Whether Nest, which reads a controller's own path, would take it for routes that it does not have. */
+  isElsewhere(controller: Type): boolean {
+    return (
+      isMovedController(controller) &&
+      ![...this.modules.values()].some(
+        ({ controllers }) => controllers.get(controller)?.metatype === controller,
+      )
+    );
   }
 
   /** Call it once Nest has mounted every controller. */
@@ -106,7 +136,6 @@ export class PluginControllers {
   }
 }
 
-/** Versions of Nest name a wildcard differently, so a route is known by what it matches. */
 function keyOf({ method, path }: { method: string; path: string }): string {
-  return `${method} ${pathToRegexp(path.replace(/\/?\{?\/?\*\w+\}?$/, '/*rest')).regexp.source}`;
+  return `${method} ${path}`;
 }

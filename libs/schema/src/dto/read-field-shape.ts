@@ -107,9 +107,7 @@ function declaredShape(
     if (scalar) return { kind: scalar.kind as ScalarKind, asked: true };
     return canConstruct(type as DtoClass) ? shapes.ofType(type as ValueType) : ANY;
   };
-  const choose = (typeFunction ?? (() => reflectedType as unknown)) as (
-    options?: TypeHelpOptions,
-  ) => unknown;
+  const choose = typeFunction ?? ((): unknown => reflectedType);
   const discriminator = options?.discriminator;
   const isChosen = readsOptions(choose);
   if (!discriminator) {

@@ -19,7 +19,7 @@ export type Rule = ReturnType<
   ClassValidator.MetadataStorage['getTargetValidationMetadatas']
 >[number];
 export type Constraint = ClassValidator.ValidatorConstraintInterface;
-export type ConstraintClass = new (...dependencies: never[]) => Constraint;
+export type ConstraintClass = new (...dependencies: unknown[]) => Constraint;
 export type Condition = (object: object, value: unknown) => unknown;
 
 /** What a rule is for. One that is `unknown` is left to the library. */

@@ -73,10 +73,11 @@ function fromText(value: unknown, schema: JsonSchema, root: JsonSchema): unknown
   if (Array.isArray(value)) return fromText(value.at(-1), schema, root);
 
   const isNumeric = takes('number') ?? takes('integer');
-  if (typeof value !== 'string')
+  if (typeof value === 'number' || typeof value === 'boolean')
     return takes('string') && !(typeof value === 'number' ? isNumeric : takes('boolean'))
-      ? String(value as number)
+      ? String(value)
       : value;
+  if (typeof value !== 'string') return value;
   const text = choices.filter((choice) => typesOf(choice).includes('string'));
   if (text.some((choice) => literalsOf(choice)?.includes(value) ?? true)) return value;
   return (
