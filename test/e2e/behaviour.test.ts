@@ -344,6 +344,14 @@ for (const mode of ['local', 'cluster', 'proxy']) {
         });
       });
 
+      test('the user follows a call within the service, and goes to no upstream', async () => {
+        const user = { sub: 'ada', roles: ['admin'] };
+        expect(await call('/api/v1/whoami', {}, { user })).toEqual({
+          value: mode === 'proxy' ? null : user,
+        });
+        expect(await call('/api/v1/whoami', { user })).toEqual({ value: null });
+      });
+
       describe('limits and cancellation', () => {
         test('a unit holds two calls, queues two in order, and refuses the next', async () => {
           const tag = randomUUID();

@@ -229,7 +229,7 @@ test(
 
     const { peerDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
     const lowest = Object.entries<string>(peerDependencies)
-      .filter(([name]) => name !== '@sentry/node')
+      .filter(([name]) => !/^@(sentry|opentelemetry)/.test(name))
       .map(
         ([name, range]) =>
           `${name}@${`${/[\d.]+/.exec(range)![0]}.0.0`.split('.').slice(0, 3).join('.')}`,

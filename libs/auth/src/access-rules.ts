@@ -1,3 +1,4 @@
+import type { FramexSettings } from '#config';
 import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from '#core';
 import { type PathRule, PathRules } from '#openapi';
 
@@ -9,21 +10,31 @@ const DOCUMENT_URLS = [
   '/docs/swagger-ui-init.js',
 ];
 
-export type KeyRule = PathRule<readonly string[]>;
+/** What opens a path: one of the keys, or a token that has all the scopes of one of the lists. */
+export interface Access {
+  readonly keys: readonly string[];
+  readonly scopes: readonly (readonly string[])[];
+}
+
+export type AccessRule = PathRule<Access>;
 
 /** What `auth.rules` asks of each path. */
 export class AccessRules {
-  readonly configured: PathRules<readonly string[]>;
-  private readonly rules: PathRules<readonly string[]>;
+  readonly configured: PathRules<Access>;
+  private readonly rules: PathRules<Access>;
   private readonly docs = new PathRules(DOCUMENT_URLS.map((path) => [path, true] as const));
-  private readonly exactOnly: Map<string, KeyRule[]>;
+  private readonly exactOnly: Map<string, AccessRule[]>;
 
-  constructor(given: Record<string, string[]>, callbackPath?: string) {
+  constructor({ rules, scopes = {} }: FramexSettings['auth'], callbackPath?: string) {
     // Express serves `/a` and `/a/` alike, so a rule for either is a rule for `/a`.
-    const entries = Object.entries(given).map(
-      ([pattern, keys]) => [pattern.replace(/(?<=.)\/$/, ''), keys] as const,
+    const entries = Object.entries(rules).map(
+      ([pattern, keys]) =>
+        [
+          pattern.replace(/(?<=.)\/$/, ''),
+          { keys, scopes: scopes[pattern] ? [scopes[pattern]] : [] },
+        ] as const,
     );
-    const exactly = (path: string): KeyRule[] =>
+    const exactly = (path: string): AccessRule[] =>
       entries
         .filter(([pattern]) => pattern.toLowerCase() === path.toLowerCase())
         .map(([pattern, value]) => ({ pattern, value }));
@@ -42,17 +53,13 @@ export class AccessRules {
       ? named
       : Object.values(DOCS_PATHS).flatMap((path) => this.configured.findAll(path));
     const derived = DOCUMENT_URLS.filter((path) => shared.length && !exactly(path).length).map(
-      (path) =>
-        [
-          path,
-          [...shared, ...this.configured.findAll(path)].flatMap(({ value }) => value),
-        ] as const,
+      (path) => [path, anyOf([...shared, ...this.configured.findAll(path)])] as const,
     );
     this.rules = new PathRules([...entries, ...derived]);
   }
 
-  /** A key must be in every one of these. With none, the path is public. */
-  for(path: string, method = 'GET'): KeyRule[] {
+  /** A key or a token must open every one of these. With none, the path is public. */
+  for(path: string, method = 'GET'): AccessRule[] {
     // With another method, `/health` may be a value in some route's template.
     const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
     if (exempt) return exempt;
@@ -80,4 +87,11 @@ export class AccessRules {
   isDocs(path: string): boolean {
     return DOCUMENT_URLS.includes(path.replace(/\/$/, ''));
   }
+}
+
+function anyOf(rules: AccessRule[]): Access {
+  return {
+    keys: rules.flatMap(({ value }) => value.keys),
+    scopes: rules.flatMap(({ value }) => value.scopes),
+  };
 }

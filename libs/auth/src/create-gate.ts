@@ -3,6 +3,7 @@ import type { ApplicationConfig } from '@nestjs/core';
 import { Settings } from '#config';
 import { type AccessGate, type HttpSurface, Lifecycle, type Role } from '#core';
 import { AccessRules } from './access-rules.js';
+import { bearerWarnings, checkBearer } from './check-bearer.js';
 import { RulesGuard } from './rules.guard.js';
 
 export async function createGate(
@@ -12,12 +13,21 @@ export async function createGate(
   lifecycle: Lifecycle,
   surface: HttpSurface,
 ): Promise<AccessGate | null> {
-  const { rules: given, oauth } = values.auth;
+  const { rules: given, oauth, bearer, scopes } = values.auth;
+  checkBearer(values.auth);
+  if (role.ingress) lifecycle.attach('auth', { warnings: () => bearerWarnings(values.auth) });
   if (!role.ingress || (!Object.keys(given).length && !oauth)) return null;
 
   const login = oauth && new (await import('./oauth/login.js')).Login(oauth);
-  const rules = new AccessRules(given, login?.callbackPath);
-  const gate = new (await import('./gate.js')).Gate(rules, Object.values(given).flat(), login);
+  const rules = new AccessRules(values.auth, login?.callbackPath);
+  const strategy =
+    bearer && scopes && new (await import('./bearer.strategy.js')).BearerStrategy(bearer);
+  const gate = new (await import('./gate.js')).Gate(
+    rules,
+    Object.values(given).flat(),
+    login,
+    strategy,
+  );
   config.addGlobalGuard(new RulesGuard(gate));
 
   lifecycle.attach('auth', {

@@ -1,10 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import passport from 'passport';
-import { type AccessGate, failure } from '#core';
-import type { AccessRules, KeyRule } from './access-rules.js';
+import { type AccessGate, failure, HAS_OUR_TOKEN } from '#core';
+import type { AccessRule, AccessRules } from './access-rules.js';
+import { BearerStrategy } from './bearer.strategy.js';
 import { type Caller, KeyStrategy } from './key.strategy.js';
 import type { Login } from './oauth/login.js';
+import { scopesOf } from './scopes-of.js';
 
 type Next = (error?: unknown) => void;
 
@@ -19,14 +21,22 @@ export class Gate implements AccessGate {
     private readonly rules: AccessRules,
     keys: string[],
     private readonly login?: Login,
+    bearer?: BearerStrategy,
   ) {
     this.passport.use('key', new KeyStrategy(keys));
+    if (bearer) this.passport.use('bearer', bearer);
     if (login)
       this.passport.use('session', login.sessionStrategy).use('oauth', login.oauthStrategy);
   }
 
   protects(path: string): boolean {
     return this.rules.for(path).length > 0;
+  }
+
+  opensWith(path: string): { key: boolean; scopes?: string[] } {
+    const rules = this.rules.for(path);
+    if (!takesToken(rules)) return { key: true };
+    return { key: rules.every(({ value }) => value.keys.length), scopes: scopesFor(rules) };
   }
 
   /** False if middleware has changed the path since it was checked. */
@@ -51,18 +61,12 @@ export class Gate implements AccessGate {
     // The headers alone: passport adds seven properties to what it gets, which is slow on a request.
     this.authenticate('key', { headers: request.headers } as Request, response, next, (caller) => {
       if (caller?.key !== undefined && admits(rules, caller.key)) return pass();
-      const refuse = (): void =>
-        next(
-          failure(
-            'UNAUTHORIZED',
-            request.headers.authorization === undefined
-              ? 'This path needs a key in the Authorization header'
-              : 'The key in the Authorization header does not open this path',
-          ),
-        );
+      if (takesToken(rules) && /^Bearer /i.test(request.headers.authorization ?? ''))
+        return this.checkToken(rules, request, response, next, pass);
+      const refuse = (): void => next(refusalOf(rules, request));
       const isDocs = needsLogin && this.rules.isDocs(path);
       const granted =
-        login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.length);
+        login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.keys.length);
       if (!login || !(isDocs || granted || this.rules.isDocsAsset(path))) return refuse();
 
       this.authenticate('session', request, response, next, (user) => {
@@ -72,6 +76,45 @@ export class Gate implements AccessGate {
         else refuse();
       });
     });
+  }
+
+  private checkToken(
+    rules: AccessRule[],
+    request: Request,
+    response: Response,
+    next: Next,
+    pass: () => void,
+  ): void {
+    this.authenticate(
+      'bearer',
+      { headers: request.headers } as Request,
+      response,
+      next,
+      ({ claims } = {}) => {
+        if (!claims) return next(refusalOf(rules, request));
+        const granted = scopesOf(claims);
+        if (
+          !rules.every(({ value }) =>
+            value.scopes.some((needed) => needed.every((scope) => granted.includes(scope))),
+          )
+        ) {
+          const needed = scopesFor(rules);
+          return next(
+            failure(
+              'SCOPE_MISSING',
+              `The token lacks the scope ${needed.filter((scope) => !granted.includes(scope)).join(', ')}`,
+              {
+                headers: {
+                  'WWW-Authenticate': `Bearer error="insufficient_scope", scope="${needed.join(' ')}"`,
+                },
+              },
+            ),
+          );
+        }
+        Object.assign(request, { user: claims, [HAS_OUR_TOKEN]: true });
+        pass();
+      },
+    );
   }
 
   private finishLogin(login: Login, request: Request, response: Response, next: Next): void {
@@ -102,6 +145,30 @@ export class Gate implements AccessGate {
   }
 }
 
-function admits(rules: KeyRule[], key: string): boolean {
-  return rules.length > 0 && rules.every(({ value }) => value.includes(key));
+function admits(rules: AccessRule[], key: string): boolean {
+  return rules.length > 0 && rules.every(({ value }) => value.keys.includes(key));
+}
+
+function takesToken(rules: AccessRule[]): boolean {
+  return rules.length > 0 && rules.every(({ value }) => value.scopes.length);
+}
+
+function scopesFor(rules: AccessRule[]): string[] {
+  return [...new Set(rules.flatMap(({ value }) => value.scopes[0] ?? []))];
+}
+
+function refusalOf(rules: AccessRule[], { headers }: Request): Error {
+  const token = takesToken(rules);
+  const needed = !token
+    ? 'a key'
+    : rules.every(({ value }) => value.keys.length)
+      ? 'a key or a bearer token'
+      : 'a bearer token';
+  const message =
+    headers.authorization === undefined
+      ? `This path needs ${needed} in the Authorization header`
+      : `The key in the Authorization header does not open this path${token ? ', and a token goes after "Bearer "' : ''}`;
+  return failure('UNAUTHORIZED', message, {
+    headers: { 'WWW-Authenticate': token ? 'Bearer' : 'APIKey' },
+  });
 }

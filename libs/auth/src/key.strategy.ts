@@ -6,6 +6,8 @@ import { isSameSecret } from '#core';
 export interface Caller {
   readonly key?: string;
   readonly username?: string;
+  /** Those of a token. */
+  readonly claims?: Record<string, unknown>;
 }
 
 /** Recognises the configured key that `Authorization` holds. The gate decides what that key opens. */

@@ -1,3 +1,4 @@
+export { type BearerSettings, keyRules, type OAuthSettings, pathRule } from './auth-settings.js';
 export { assume, BootError, messageOf } from './boot-error.js';
 export { foldKey, snakeCase } from './keys.js';
 export { isRecord, mergeRecords, parseRecord } from './records.js';
@@ -7,9 +8,6 @@ export type { Setting, SettingValue } from './schema/setting.js';
 export {
   type FramexSettings,
   type FramexSettingsInput,
-  keyRules,
-  type OAuthSettings,
-  pathRule,
   unitLimits,
   type UnitLimits,
 } from './settings-schema.js';

@@ -1,3 +1,5 @@
+import { auth, key } from './auth-settings.js';
+import { off, on, word, words } from './common-settings.js';
 import {
   anything,
   byteSize,
@@ -10,7 +12,6 @@ import {
   oneOf,
   optional,
   refine,
-  required,
   seconds,
   table,
   text,
@@ -18,28 +19,8 @@ import {
 } from './schema/index.js';
 import type { SettingValue } from './schema/setting.js';
 
-const off = withDefault(flag, false);
-const on = withDefault(flag, true);
-const word = refine(text, 'text that is not empty', (value) => value.trim() !== '');
-const words = withDefault(list(word), []);
 const port = integer(0, 65535);
 const MB = 1024 ** 2;
-
-/** An exact path, a route template or a `/prefix/*`. */
-export const pathRule = refine(
-  text,
-  'a path such as "/api/v1/orders" or "/api/v1/*", with "*" only as its last segment',
-  (rule) => /^\/[^*\s?#]*$/.test(rule.replace(/\/\*$/, '/')),
-);
-
-// HTTP strips the spaces around a header's value, so a key with any could never match.
-const key = refine(
-  text,
-  'a key of visible ASCII characters, with no space at either end',
-  (value) => /^[!-~]([ -~]*[!-~])?$/.test(value),
-);
-
-export const keyRules = dictionary(list(key), pathRule);
 
 /** Python passes its limits on to Ray Serve, which takes these too. */
 const RAY_OPTIONS = [
@@ -103,26 +84,6 @@ const server = table(
   { aliases: { useRay: 'useCluster', reversion: 'version' } },
 );
 
-const oauth = table(
-  {
-    provider: withDefault(word, 'gitlab'),
-    baseUrl: httpUrl,
-    authorizationUrl: httpUrl,
-    tokenUrl: httpUrl,
-    userInfoUrl: httpUrl,
-    clientId: required(word),
-    clientSecret: required(word),
-    appUrl: required(httpUrl),
-    redirectUri: withDefault(word, '/oauth/callback'),
-    scope: text,
-    jwtSecret: text,
-    jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
-    allowedUsernames: list(word),
-    grantsApiAccess: off,
-  },
-  { emptyIsUnset: true },
-);
-
 export const settingsSchema = table(
   {
     loadPlugins: words,
@@ -155,6 +116,14 @@ export const settingsSchema = table(
       lifecycle: withDefault(oneOf(['manual', 'trace']), 'manual'),
       enableLogs: off,
     }),
+    tracing: table({
+      otlpUrl: httpUrl,
+      serviceName: word,
+      sampleRate: withDefault(
+        number('a number from 0 to 1', (rate) => rate >= 0 && rate <= 1),
+        1,
+      ),
+    }),
     cluster: table({
       servers: words,
       namespace: withDefault(
@@ -168,7 +137,7 @@ export const settingsSchema = table(
       tls: optional(table({ caFile: text, certFile: text, keyFile: text })),
     }),
     mcp: table({ enable: off, expose: words }),
-    auth: table({ rules: keyRules, oauth: optional(oauth) }),
+    auth,
     cache: table({
       enabled: off,
       mode: withDefault(oneOf(['memory', 'file']), 'memory'),
@@ -189,8 +158,6 @@ export const settingsSchema = table(
 export type FramexSettings = SettingValue<typeof settingsSchema>;
 
 export type UnitLimits = Partial<SettingValue<typeof unitLimits>>;
-export type OAuthSettings = SettingValue<typeof oauth>;
-
 type Given<T> = T extends readonly unknown[]
   ? Readonly<T>
   : T extends object
@@ -198,7 +165,13 @@ type Given<T> = T extends readonly unknown[]
     : T;
 
 /** Settings as code gives them: the keys of `config.toml` in camelCase, all optional. */
-export type FramexSettingsInput = Given<Omit<FramexSettings, 'server' | 'plugins'>> & {
+export type FramexSettingsInput = Given<Omit<FramexSettings, 'server' | 'plugins' | 'auth'>> & {
+  auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes'>> & {
+    rules?: Record<
+      string,
+      readonly string[] | { keys?: readonly string[]; scopes?: readonly string[] } | undefined
+    >;
+  };
   server?: Given<Omit<FramexSettings['server'], 'maxBodySize' | 'maxUploadSize'>> & {
     maxBodySize?: number | string;
     maxUploadSize?: number | string;

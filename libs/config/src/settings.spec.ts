@@ -3,6 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { folderWith, writeFiles } from '../../../test/support/folder.js';
 import { BootError } from './boot-error.js';
 import { flag, table, text } from './schema/index.js';
+import { snakeCase } from './keys.js';
+import { settingsSchema } from './settings-schema.js';
 import { Settings } from './settings.js';
 
 const load = (files = {}, environment = {}, more = {}) =>
@@ -285,4 +287,16 @@ test("Python's empty defaults and Ray's options load", () => {
     'gitlab',
     [expect.stringContaining('graceful_shutdown_timeout_s')],
   ]);
+});
+
+test('every table can be set from the environment', () => {
+  const tables = Object.entries(settingsSchema.fields!).filter(([, { fields }]) => fields);
+  for (const [name] of tables)
+    expect(
+      () =>
+        new Settings({
+          cwd: folderWith(),
+          environment: { [`${snakeCase(name).toUpperCase()}__NO_SUCH_KEY`]: '1' },
+        }),
+    ).toThrow('is not a setting');
 });

@@ -3,8 +3,15 @@ export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
 export { asFile, forCaller, isFile } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
 export { Limiter } from './call/limiter.js';
+export { isSampled } from './call/trace.js';
 export { resolveLimits, Unit } from './call/unit.js';
-export { Arg, type ArgOptions, CallSignal } from './decorators/arg.decorator.js';
+export {
+  Arg,
+  type ArgOptions,
+  CallSignal,
+  CallUser,
+  declaredParametersOf,
+} from './decorators/arg.decorator.js';
 export { declareHandler, handlersOf, hasHandlers } from './decorators/handler-declaration.js';
 export { OnCommand } from './decorators/on-command.decorator.js';
 export { type HookOptions, OnHook } from './decorators/on-hook.decorator.js';
@@ -56,6 +63,11 @@ export {
   setNestParameters,
   statusOf,
 } from './internals/nest-metadata.js';
+export {
+  contextBelow,
+  type OpenTelemetryApi,
+  registeredOpenTelemetry,
+} from './internals/opentelemetry.js';
 export { isLoopback } from './is-loopback.js';
 export { isSameSecret } from './is-same-secret.js';
 export { Directory } from './lifecycle/directory.js';
@@ -67,7 +79,7 @@ export { createPluginModule, pluginOfModule } from './plugin/create-plugin-modul
 export { HEALTH_CHECK_TIMEOUT, PluginRuntime } from './plugin/plugin-runtime.js';
 export { CONFIG_SCHEMA } from './plugin/read-plugin-config.js';
 export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';
-export { ACCESS_GATE, type AccessGate } from './ports/access-gate.js';
+export { ACCESS_GATE, type AccessGate, HAS_OUR_TOKEN } from './ports/access-gate.js';
 export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from './ports/built-in-paths.js';
 export { type Cluster, CLUSTER, type MemberInfo } from './ports/cluster.js';
 export {
@@ -82,6 +94,7 @@ export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observe
 export { type Role, ROLE } from './ports/role.js';
 export { ROUTE_CACHE, type RouteCache } from './ports/route-cache.js';
 export type { StoreBackend } from './ports/store-backend.js';
+export { type Tracer, TRACER } from './ports/tracer.js';
 export { UPSTREAM_STATES_API, type UpstreamState } from './ports/upstream-state.js';
 export {
   type ApiDescription,
@@ -109,6 +122,7 @@ export {
   parametersOf,
 } from './registry/path-template.js';
 export { ApiCaller } from './services/api-caller.js';
+export { CurrentCall } from './services/current-call.js';
 export {
   type ApiArguments,
   type ApiName,

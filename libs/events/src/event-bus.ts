@@ -35,13 +35,18 @@ export class EventBus implements PluginBus {
     if (typeof topic !== 'string' || !topic)
       throw new TypeError("An event's topic must be text that is not empty.");
     const plain = toPlain(payload);
-    const { requestId, traceparent } = Call.current()?.context ?? {};
+    const { requestId, traceparent, tracestate, user } = Call.current()?.handover ?? {};
     const deliver = (): void => {
       for (const { pattern, api } of this.listeners()) {
         if (!matchesPattern(pattern, topic) || this.registry.disabledOwner(api) !== undefined)
           continue;
         // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
-        void this.call(api, topic, plain, Call.root(this.dispatcher, { requestId, traceparent }));
+        void this.call(
+          api,
+          topic,
+          plain,
+          Call.root(this.dispatcher, { requestId, traceparent, tracestate, user }),
+        );
       }
     };
     await Promise.resolve(); // No listener runs in the middle of the emitter's code.

@@ -14,6 +14,7 @@ import {
   ApiCaller,
   ApiRegistry,
   checkNestMetadata,
+  CurrentCall,
   Directory,
   Dispatcher,
   Lifecycle,
@@ -93,6 +94,7 @@ function coreProviders(launch: Launch): Provider[] {
     { provide: ApiRegistry, useFactory: () => createRegistry(launch) },
     Dispatcher,
     Lifecycle,
+    CurrentCall,
     { provide: PluginDirectory, useClass: Directory },
     {
       provide: PluginApiService,

@@ -6,6 +6,8 @@ export interface RouteMatch {
   /** `METHOD template`, under which Nest's handler for it is kept. */
   readonly key: string;
   readonly params: Record<string, string>;
+  /** That of a plugin's controller. */
+  readonly template?: string;
   /** It is for a plugin's controller at a URL of the app's, so Nest alone reads and answers it. */
   readonly atRoot?: boolean;
 }
@@ -29,9 +31,14 @@ export interface Exchange {
 }
 
 const EXCHANGE = Symbol('framex.exchange');
+const CALL = Symbol('framex.call');
 const INJECTED = Symbol('framex.injected');
 
-type Marked = IncomingMessage & { [EXCHANGE]?: Exchange; [INJECTED]?: InjectedRequest };
+type Marked = IncomingMessage & {
+  [EXCHANGE]?: Exchange;
+  [CALL]?: Call;
+  [INJECTED]?: InjectedRequest;
+};
 
 export function exchangeOf(request: Marked): Exchange | undefined {
   return request[EXCHANGE];
@@ -39,6 +46,15 @@ export function exchangeOf(request: Marked): Exchange | undefined {
 
 export function setExchange(request: Marked, exchange: Exchange): void {
   request[EXCHANGE] = exchange;
+}
+
+/** The call that a controller's code runs for. A request of the host's has one too, and no exchange. */
+export function callOf(request: Marked): Call | undefined {
+  return request[CALL];
+}
+
+export function setCallOf(request: Marked, call: Call): void {
+  request[CALL] = call;
 }
 
 export function injectionOf(request: Marked): InjectedRequest | undefined {

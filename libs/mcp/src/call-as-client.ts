@@ -26,16 +26,20 @@ export async function callAsClient(
     body,
   } = await buildRequest(description, checkRequired(description, args));
   const passed = Object.entries(client.headers).filter(([name]) => !NOT_PASSED.test(name));
+  const { requestId, traceparent, tracestate } = Call.current()?.context ?? {};
   const headers = {
     ...own,
     ...Object.fromEntries(passed),
-    'x-request-id': Call.current()?.trace.requestId,
+    'x-request-id': requestId,
+    traceparent,
+    ...(tracestate && { tracestate }),
   };
   const request = {
     api: description.id,
     method,
     url: path + query,
     headers,
+    user: (client as { user?: unknown }).user,
     remoteAddress: client.socket.remoteAddress,
     encrypted: 'encrypted' in client.socket,
   };

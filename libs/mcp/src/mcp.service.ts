@@ -5,7 +5,9 @@ import { type FramexSettings, Settings } from '#config';
 import {
   ACCESS_GATE,
   type AccessGate,
+  type Api,
   ApiRegistry,
+  type Args,
   failure,
   HTTP_SURFACE,
   type HttpSurface,
@@ -27,8 +29,13 @@ const MCP_PATH = '/mcp';
 export class McpService {
   private readonly settings: FramexSettings;
   private readonly tools: () => ReturnType<typeof toolsOf>;
-  private readonly callByName: ToolCaller = (api, args, signal) =>
-    this.api.callPluginApi(this.registry.index.nameOf(api), args, { signal });
+  private readonly callByName = (
+    api: Api,
+    args: Args,
+    signal: AbortSignal,
+    user?: unknown,
+  ): Promise<unknown> =>
+    this.api.callPluginApi(this.registry.index.nameOf(api), args, { signal, user });
 
   constructor(
     { values }: Settings,
@@ -91,13 +98,14 @@ export class McpService {
       if (route && !route.unexposed)
         return callAsClient(this.surface, request, api.description, args, signal, legalProxyCode);
       // Nothing is mounted at an unexposed path, but a rule may name it.
-      if (route)
-        await this.checkKey(
+      const user =
+        route &&
+        (await this.checkKey(
           request,
           response,
           await buildRequest(api.description, checkRequired(api.description, args)),
-        );
-      return this.callByName(api, args, signal);
+        ));
+      return this.callByName(api, args, signal, user);
     });
     const transport = new StreamableHTTPServerTransport({
       sessionIdGenerator: undefined,
@@ -109,11 +117,12 @@ export class McpService {
     await transport.handleRequest(request, response);
   }
 
+  /** Gives the user that a token has named for this path, if one has. */
   private checkKey(
     client: IncomingMessage,
     response: ServerResponse,
     { method, path }: OutgoingRequest,
-  ): Promise<void> {
+  ): Promise<unknown> {
     const request = Object.create(client, {
       method: { value: method },
       url: { value: path },
@@ -122,9 +131,11 @@ export class McpService {
     return new Promise((resolve, reject) => {
       if (this.gate)
         this.gate.check(request, response, (error) =>
-          error instanceof Error ? reject(error) : resolve(),
+          error instanceof Error
+            ? reject(error)
+            : resolve(Object.getOwnPropertyDescriptor(request, 'user')?.value),
         );
-      else resolve();
+      else resolve(undefined);
     });
   }
 

@@ -8,7 +8,7 @@ import {
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import type { Call } from '#core';
+import { type Call, HAS_OUR_TOKEN } from '#core';
 import { hasBody } from '#openapi';
 import { isRepeatable, OUR_COOKIE, type UpstreamTarget } from './upstream-target.js';
 
@@ -133,14 +133,16 @@ export class Relay {
     return middleware;
   }
 
-  private headersFor(
-    { headers: given, socket }: IncomingMessage,
-    path: string,
-    call: Call,
-  ): IncomingHttpHeaders {
+  private headersFor(request: IncomingMessage, path: string, call: Call): IncomingHttpHeaders {
+    const { headers: given, socket } = request;
     const headers: IncomingHttpHeaders = {};
     for (const name in given) if (!HOP_BY_HOP.has(name)) headers[name] = given[name];
-    if (headers.authorization !== undefined && this.target.isOurKey(headers.authorization))
+    // It belongs to the call's `traceparent`, which replaces the client's.
+    delete headers.tracestate;
+    if (
+      headers.authorization !== undefined &&
+      (HAS_OUR_TOKEN in request || this.target.isOurKey(headers.authorization))
+    )
       delete headers.authorization;
     if (headers.cookie?.includes('framex_')) {
       headers.cookie = headers.cookie

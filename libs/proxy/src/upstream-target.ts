@@ -56,9 +56,10 @@ export class UpstreamTarget {
     const key = this.keyFor(path);
     if (key !== undefined) headers.authorization = key;
     if (!call) return headers;
-    const { requestId, traceparent, timeout } = call.context;
+    const { requestId, traceparent, tracestate, timeout } = call.context;
     headers['x-request-id'] = requestId;
     headers.traceparent = traceparent;
+    if (tracestate !== undefined) headers.tracestate = tracestate;
     if (timeout !== undefined) headers['x-framex-timeout'] = Math.max(timeout, 0.001).toFixed(3);
     return headers;
   }

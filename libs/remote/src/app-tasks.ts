@@ -1,6 +1,15 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { Settings } from '#config';
-import { type Call, type Cluster, CLUSTER, Dispatcher, Lifecycle, type TaskRunner } from '#core';
+import {
+  Call,
+  type Cluster,
+  CLUSTER,
+  Dispatcher,
+  Lifecycle,
+  type TaskRunner,
+  type Tracer,
+  TRACER,
+} from '#core';
 import { type Declaration, declarationsSoFar } from './declaration.js';
 import { packJob, runJob, type Task, travelsWhole } from './job.js';
 import { packOutcome, unpackOutcome } from './outcome.js';
@@ -19,6 +28,7 @@ export class AppTasks implements TaskRunner {
     dispatcher: Dispatcher,
     private readonly lifecycle: Lifecycle,
     @Optional() @Inject(CLUSTER) private readonly cluster?: Cluster,
+    @Optional() @Inject(TRACER) private readonly tracer?: Tracer,
   ) {
     this.pool = new ThreadPool(values.server.numCpus);
     dispatcher.tasks = this;
@@ -26,6 +36,13 @@ export class AppTasks implements TaskRunner {
   }
 
   async run(task: Task, call: Call | undefined): Promise<unknown> {
+    if (!this.tracer || !call?.api) return this.place(task, call);
+    const own = Call.of(call.api, call.host, call);
+    this.tracer.traceTask(own, task.declaration.label);
+    return own.settle(() => this.place(task, own));
+  }
+
+  private async place(task: Task, call: Call | undefined): Promise<unknown> {
     const { declaration, target } = task;
     const plugin = call?.api?.description.plugin;
     const inherited =

@@ -1,6 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
 import { isRecord, messageOf } from '#config';
-import { failure } from '#core';
+import { CurrentCall, failure } from '#core';
 import type { Declaration } from './declaration.js';
 
 export interface Task {
@@ -17,6 +17,8 @@ interface Job {
   readonly data: Record<string, unknown>;
   /** Fields that hold services or functions, and stay behind. */
   readonly absent: string[];
+  /** Fields that hold a `CurrentCall`, which is the same anywhere. */
+  readonly calls?: string[];
 }
 
 function isData(value: unknown, seen = new Set<unknown>()): boolean {
@@ -57,6 +59,7 @@ export function packJob({ declaration, args, target }: Task): Buffer {
       fields.filter(({ travels }) => travels).map(({ name, value }) => [name, value]),
     ),
     absent: fields.filter(({ travels }) => !travels).map(({ name }) => name),
+    calls: fields.filter(({ value }) => value instanceof CurrentCall).map(({ name }) => name),
   };
   try {
     return serialize(job);
@@ -85,7 +88,7 @@ export function runJob(
   bytes: Uint8Array,
   classes: unknown[] = [],
 ): unknown {
-  const { args, className, data, absent } = deserialize(bytes) as Job;
+  const { args, className, data, absent, calls = [] } = deserialize(bytes) as Job;
   if (!owner) return Reflect.apply(body, undefined, args);
 
   const type = [owner.type, ...classes].find(
@@ -99,7 +102,8 @@ export function runJob(
   if (owner.isStatic) return Reflect.apply(body, type, args);
 
   const instance = Object.assign(Object.create(type.prototype) as object, data);
-  for (const name of absent) {
+  for (const name of calls) Reflect.set(instance, name, new CurrentCall());
+  for (const name of absent.filter((each) => !calls.includes(each))) {
     Object.defineProperty(instance, name, {
       get() {
         throw failure(

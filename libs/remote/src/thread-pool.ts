@@ -48,7 +48,7 @@ export class ThreadPool {
     try {
       const pool = await (this.pool ??= this.open());
       return await pool.run(
-        { address: { file, label, ordinal }, job, context: call?.context },
+        { address: { file, label, ordinal }, job, context: call?.handover },
         { signal: controller.signal },
       );
     } catch (error) {

@@ -1,6 +1,6 @@
 // The entry file of each worker thread.
 import { messageOf } from '#config';
-import { Call, type CallContext, failure } from '#core';
+import { Call, type CallContext, contextBelow, failure, registeredOpenTelemetry } from '#core';
 import { importFile } from '#loader';
 import { type Address, type Declaration, declarationsOf } from './declaration.js';
 import { runJob } from './job.js';
@@ -39,7 +39,10 @@ async function find({
 }
 
 export default function runOnThread({ address, job, context }: ThreadMessage): Promise<Buffer> {
-  const call = Call.root({}, { requestId: context?.requestId, traceparent: context?.traceparent });
+  const call = Call.root({}, { ...context, timeout: undefined });
+  // An SDK that is preloaded runs on threads too.
+  const api = registeredOpenTelemetry();
+  if (api) call.scope = (work) => api.context.with(contextBelow(api, call.nearestSpan), work);
   return packOutcome(address.label, async () => {
     const { declaration, exported } = await find(address);
     return call.run(() => runJob(declaration, job, exported));

@@ -93,15 +93,15 @@ export class FramexLogger implements LoggerService {
             ? part
             : inspect(part, { breakLength: Infinity }),
       );
-    const trace = Call.current()?.trace;
+    const call = Call.current();
     const entry = {
       level,
       context,
       stack,
       fields,
       message: typeof text === 'string' ? text : words.join(' '),
-      requestId: trace?.requestId,
-      traceId: trace?.traceId,
+      requestId: call?.trace.requestId,
+      traceId: call?.traceId,
     };
     if (this.settings) this.write(entry, this.settings);
     else this.early.push(entry);

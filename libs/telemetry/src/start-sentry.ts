@@ -7,6 +7,7 @@ import {
   faultOf,
   FRAMEX_VERSION,
   HEALTH_PATHS,
+  isSampled,
   type Lifecycle,
   PluginApiError,
   type RequestObserver,
@@ -49,24 +50,31 @@ export async function startSentry(
   });
   lifecycle.attach('telemetry', { stop: () => sentry.flush(2000) });
 
+  // An error passes through each call above it. One that is no object is known only within its request.
   const reported = new WeakSet<object>();
+  const reportedValues = new WeakMap<object, Set<unknown>>();
   const report = (error: unknown, call: Call, tags: Record<string, string>): void => {
     let cause = error;
     while (cause instanceof PluginApiError && cause.cause !== undefined) cause = cause.cause;
-    if (!(cause instanceof Object) || reported.has(cause) || call.reason) return;
-    reported.add(cause);
+    if (cause === undefined || call.reason) return;
+    const seen = cause instanceof Object ? reported : (reportedValues.get(call.trace) ?? new Set());
+    if (seen.has(cause as object)) return;
+    seen.add(cause as object);
+    if (seen instanceof Set) reportedValues.set(call.trace, seen);
     // Python's setting lists exception classes; Sentry's own lists parts of messages.
     const { hidden, message, relayed } = faultOf(cause);
     if (
       !hidden ||
       relayed ||
       ignoreErrors.some(
-        (name) => name.split('.').at(-1) === cause.constructor.name || message.includes(name),
+        (name) =>
+          name.split('.').at(-1) === (Object(cause) as object).constructor?.name ||
+          message.includes(name),
       )
     )
       return;
     const trace = {
-      trace_id: call.trace.traceId,
+      trace_id: call.traceId,
       span_id: call.context.traceparent.split('-')[2] ?? '',
     };
     sentry.captureException(cause, {
@@ -94,9 +102,16 @@ export async function startSentry(
   };
 }
 
+/** Sentry's own spans. Where OpenTelemetry traces too, a call's `span` is that one's. */
+const spanIds = new WeakMap<Call, string>();
+
 function trace(sentry: typeof SentrySdk, call: Call, { description }: Api): void {
-  const { traceId, requestId } = call.trace;
-  const parentSpanId = call.nearestSpanId;
+  const { traceId, nearestSpan } = call;
+  const { flags = '01', tracestate } = nearestSpan ?? {};
+  if (!isSampled({ flags })) return;
+  const parentSpanId =
+    (call.parent && spanIds.get(call.parent)) ??
+    (call.span ? call.trace.parent : nearestSpan)?.spanId;
   const span = sentry.withScope((scope) => {
     scope.setPropagationContext({
       traceId,
@@ -107,10 +122,12 @@ function trace(sentry: typeof SentrySdk, call: Call, { description }: Api): void
     return sentry.startInactiveSpan({
       name: description.id,
       op: 'framex.call',
-      attributes: { plugin: description.plugin, request_id: requestId },
+      attributes: { plugin: description.plugin, request_id: call.trace.requestId },
     });
   });
-  call.spanId = span.spanContext().spanId;
+  const { spanId } = span.spanContext();
+  spanIds.set(call, spanId);
+  call.span ??= { traceId, spanId, flags, tracestate };
   call.onEnd((error) => {
     sentry.setHttpStatus(span, error ? faultOf(error).status : 200);
     span.end();

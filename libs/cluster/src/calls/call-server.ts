@@ -43,10 +43,10 @@ export class CallServer {
   // eslint-disable-next-line @typescript-eslint/require-await -- a malformed head must reject, not throw
   private async serveHttp(
     channel: Channel,
-    { context = {}, user, ...request }: RequestHead & { kind: 'http' },
+    { context = {}, ...request }: RequestHead & { kind: 'http' },
   ): Promise<void> {
     const body = channel.isDrained ? undefined : Readable.from(channel, { objectMode: false });
-    const abort = this.parts.surface.inject({ ...request, relayed: { context, user } }, body, {
+    const abort = this.parts.surface.inject({ ...request, relayed: { context } }, body, {
       head: (status, headers) => channel.sendHead({ status, headers }),
       write: (chunk) => channel.write(chunk),
       end: () => channel.end(),

@@ -28,7 +28,7 @@ export async function requestValue(
   };
   try {
     const line = encodeLine(input);
-    const channel = board.open(destination, { ...head, context: call?.context });
+    const channel = board.open(destination, { ...head, context: call?.handover });
     stopListening = call?.onAbort((reason) => channel.abort(reason));
     void channel.write(line);
     channel.end();

@@ -6,7 +6,7 @@ export type RequestHead = { context?: CallContext } & (
   | { kind: 'next'; token: string }
   | { kind: 'job'; queue: string }
   | { kind: 'ask'; topic: string }
-  | ({ kind: 'http'; user?: unknown } & Omit<InjectedRequest, 'relayed'>)
+  | ({ kind: 'http' } & Omit<InjectedRequest, 'relayed'>)
 );
 
 /** A reply is one `value`, or `stream` and then events. A `fault` ends either. */

@@ -11,6 +11,7 @@ const TABLES = [
   'units',
   'log',
   'sentry',
+  'tracing',
   'cluster',
   'mcp',
   'auth',

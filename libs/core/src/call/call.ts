@@ -1,12 +1,16 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
+import { type PackedUser, UserRecord } from './call-user.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
-import { randomHex, Trace } from './trace.js';
+import { randomHex, type SpanIds, Trace } from './trace.js';
 
 /** What a call takes along to a thread, a replica or an upstream. */
 export interface CallContext {
   readonly requestId?: unknown;
   readonly traceparent?: unknown;
+  readonly tracestate?: unknown;
+  /** It goes to threads and replicas, and never upstream. */
+  readonly user?: PackedUser;
   /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
   readonly timeout?: number;
   /** See {@link Call.holds}. */
@@ -32,6 +36,8 @@ export interface CallHost {
 }
 
 const storage = new AsyncLocalStorage<Call>();
+/** Stands for a thrown `undefined` or `null`, which would pass for a success. */
+const NOTHING_THROWN = 'Nothing was thrown, in place of an error';
 const NO_LISTENER = (): void => undefined;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -50,7 +56,15 @@ export class Call {
   /** The HTTP status of a relayed reply. */
   status?: number;
   /** Set by a tracer that records a span for this call. */
-  spanId?: string;
+  span?: SpanIds;
+  /** Set by a tracer whose own context must be active wherever this call is. */
+  scope?: <T>(work: () => T) => T;
+  /** At the root of an HTTP request: the request, on which guards and middleware may yet put a user. */
+  request?: { user?: unknown };
+  private ownUser?: UserRecord;
+  private userCopy?: unknown;
+  /** The span of a parent that has ended. */
+  private outlived?: SpanIds;
   private held?: readonly string[];
   private cancellation?: Cancellation;
   private ownsCancellation = false;
@@ -68,17 +82,23 @@ export class Call {
   }
 
   /** A call that comes from outside, and so can be aborted. */
-  static root(host: CallHost, { requestId, traceparent, timeout, held }: CallContext = {}): Call {
-    const call = new Call(host, new Trace(requestId, traceparent));
+  static root(
+    host: CallHost,
+    { requestId, traceparent, tracestate, user, timeout, held }: CallContext = {},
+  ): Call {
+    const call = new Call(host, new Trace(requestId, traceparent, tracestate));
+    call.ownUser = UserRecord.unpack(user);
     call.held = held;
     return call.limit({ timeout });
   }
 
-  /** Work that outlives its parent keeps the request id, but not the deadline. */
+  /** Work that outlives its parent keeps the request id and the user, but not the deadline. */
   static of(api: Callee, host: CallHost, parent: Call | undefined): Call {
     const live = parent?.ended === false && parent.host === host ? parent : undefined;
     const call = new Call(host, parent?.trace ?? new Trace(), live, api);
     call.cancellation = live?.cancellation;
+    if (parent?.host === host) call.ownUser = parent.userRecord;
+    if (!live) call.outlived = parent?.nearestSpan;
     return call;
   }
 
@@ -92,20 +112,40 @@ export class Call {
   }
 
   /** The span that this call runs under: its own, or the nearest above it. */
-  get nearestSpanId(): string | undefined {
-    return this.spanId ?? (this.parent ? this.parent.nearestSpanId : this.trace.parentSpanId);
+  get nearestSpan(): SpanIds | undefined {
+    return this.span ?? this.parent?.nearestSpan ?? this.outlived ?? this.trace.parent;
   }
 
-  get context(): CallContext & { requestId: string; traceparent: string } {
-    const { requestId, traceId, flags } = this.trace;
+  get traceId(): string {
+    return this.nearestSpan?.traceId ?? this.trace.traceId;
+  }
+
+  /** A JSON copy of the user, if there is one. */
+  get user(): unknown {
+    return this.request ? this.userRecord?.read() : (this.userCopy ??= this.ownUser?.read());
+  }
+
+  /** {@link context} with the user, for a thread, a replica or a listener. */
+  get handover(): CallContext {
+    return { ...this.context, user: this.userRecord?.packed };
+  }
+
+  get context(): CallContext & { requestId: string; traceparent: string; tracestate?: string } {
+    const { spanId = randomHex(16), flags = '01', tracestate } = this.nearestSpan ?? {};
     const deadline = this.cancellation?.deadline ?? Infinity;
     const held = this.allHeld();
     return {
-      requestId,
-      traceparent: `00-${traceId}-${this.nearestSpanId ?? randomHex(16)}-${flags}`,
+      requestId: this.trace.requestId,
+      traceparent: `00-${this.traceId}-${spanId}-${flags}`,
+      tracestate,
       timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
       held: held.length ? held : undefined,
     };
+  }
+
+  /** Makes it, and the calls below it, for another user. */
+  actFor(user: UserRecord | undefined): void {
+    this.ownUser = user;
   }
 
   /** Gives it a cancellation of its own, below the one that it inherited. */
@@ -128,16 +168,17 @@ export class Call {
   }
 
   run<T>(work: () => T): T {
-    return storage.run(this, work);
+    const { scope } = this;
+    return storage.run(this, scope ? () => scope(work) : work);
   }
 
   /** Runs the work and ends the call with it. An abort rejects at once, even if the work goes on. */
   settle(work: () => unknown): unknown {
     let result: unknown;
     try {
-      result = storage.run(this, work);
+      result = this.run(work);
     } catch (error) {
-      this.end(error);
+      this.end(error ?? NOTHING_THROWN);
       throw error;
     }
     if (!isThenable(result)) {
@@ -160,7 +201,7 @@ export class Call {
         },
         (error: Error) => {
           stopListening();
-          if (ends) this.end(error);
+          if (ends) this.end((error as unknown) ?? NOTHING_THROWN);
           reject(error);
         },
       );
@@ -187,6 +228,10 @@ export class Call {
     if (this.ownsCancellation) this.cancellation?.close();
     this.api?.unit?.leave(this);
     if (this.finalizers) for (const finalizer of this.finalizers) finalizer(this.reason ?? error);
+  }
+
+  private get userRecord(): UserRecord | undefined {
+    return this.request ? UserRecord.of(this.request.user) : this.ownUser;
   }
 
   private ownCancellation(): Cancellation {

@@ -5,12 +5,15 @@ import type { Args } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { CallStream } from '../stream/call-stream.js';
 import { Call, type CallHost, type TaskRunner } from './call.js';
+import { UserRecord } from './call-user.js';
 import type { CancellationOptions } from './cancellation.js';
 import { HookChain } from './hook-chain.js';
 
 export interface DispatchOptions extends CancellationOptions {
   /** Defaults to the current call. */
   parent?: Call;
+  /** In place of the parent's. `null` is nobody. */
+  user?: UserRecord | null;
   nestParameters?: readonly unknown[];
   /** Runs below the hooks in place of the handler, which it may call. The cache uses it. */
   intercept?: (args: Args, handle: () => unknown) => unknown;
@@ -73,6 +76,7 @@ export class Dispatcher implements CallHost {
         : Math.min(options.timeout, api.timeout ?? Infinity);
     if (timeout !== undefined || options.signal || api.description.stream)
       call.limit({ timeout, signal: options.signal });
+    if (options.user !== undefined) call.actFor(options.user ?? undefined);
     call.nestParameters = options.nestParameters;
     api.unit?.enter(call);
     for (const observe of this.observers) observe(call, api);

@@ -12,6 +12,8 @@ export interface HookCall {
   readonly api: string;
   /** The validated arguments. A hook may change them; they are then validated again. */
   args: Record<string, unknown>;
+  /** A JSON copy of the call's user, if it has one. */
+  readonly user?: unknown;
 }
 
 /** What a hook's API takes. `next` runs the rest of the chain, or gives an `after` hook the result. */

@@ -14,7 +14,7 @@ export interface ArgOptions {
 }
 
 export type ParameterDeclaration =
-  { readonly name: string; readonly options: ArgOptions } | 'signal';
+  { readonly name: string; readonly options: ArgOptions } | 'signal' | 'user';
 
 const PARAMETERS = 'framex:parameters';
 
@@ -45,6 +45,16 @@ export function Arg(name: string, options: ArgOptions = {}): ParameterDecorator 
  */
 export function CallSignal(): ParameterDecorator {
   return declareParameter('signal');
+}
+
+/**
+ * Gives a JSON copy of the `request.user` that began the call, or `undefined`. It is no argument: no caller can pass it.
+ *
+ * @example
+ * orders(@CallUser() user?: { sub: string }) {}
+ */
+export function CallUser(): ParameterDecorator {
+  return declareParameter('user');
 }
 
 export function declaredParametersOf(

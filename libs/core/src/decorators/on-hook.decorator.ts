@@ -1,4 +1,5 @@
 import { isRecord } from '#config';
+import { Call } from '../call/call.js';
 import type { HookInput } from '../call/hook-chain.js';
 import type { HookKind } from '../registry/api-description.js';
 import { declareHandler, type Method } from './handler-declaration.js';
@@ -40,6 +41,11 @@ export function OnHook(
     throw new TypeError(`"${kind}" is no kind of hook. Use before, after, around or replace.`);
   return declareHandler({
     trigger: { on: 'hook', kind, target, priority },
-    invoke: (method, input) => INVOKE[kind](method, input as Required<HookInput>),
+    invoke(method, input) {
+      const call = Call.current();
+      // Made when it is read, and not enumerable: a hook that logs its call must not log the user.
+      Object.defineProperty(input.call, 'user', { get: () => call?.user, configurable: true });
+      return INVOKE[kind](method, input as Required<HookInput>);
+    },
   });
 }

@@ -156,7 +156,7 @@ function defineHandler(
   for (const [index, declared] of declaration.invoke
     ? declaredParametersOf(prototype, method)
     : []) {
-    if (declared === 'signal') parameters[index] = declared;
+    if (typeof declared === 'string') parameters[index] = declared;
   }
 
   const description = {

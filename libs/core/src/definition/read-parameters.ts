@@ -21,7 +21,7 @@ import type { ArgumentPlace } from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 
 /** What fills one parameter of a handler. `nest` is for those that only Nest's pipeline can fill. */
-export type Parameter = SingleArgument | ArgumentGroup | 'signal' | 'nest';
+export type Parameter = SingleArgument | ArgumentGroup | 'signal' | 'user' | 'nest';
 
 export interface ParameterContext {
   /** How errors name the handler. */
@@ -68,7 +68,7 @@ export function readParameters(
   const parameters = Array.from({ length: count }, (_, index): Parameter => {
     const own = declared.get(index);
     if (own)
-      return own === 'signal'
+      return typeof own === 'string'
         ? own
         : readArgument(own.name, own.options, reflected[index], context);
 

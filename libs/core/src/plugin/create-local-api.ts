@@ -93,6 +93,7 @@ function lastValueOf(result: unknown): unknown {
 function getterOf(parameter: Parameter | undefined, index: number): Getter {
   if (parameter === undefined) return () => undefined;
   if (parameter === 'signal') return (_, call) => call.signal;
+  if (parameter === 'user') return (_, call) => call.user;
   if (parameter === 'nest') return (_, call) => call.nestParameters?.[index];
   if ('fields' in parameter) return (args) => (args as Record<symbol, unknown>)[parameter.key];
   return (args) => partOf(args, parameter.name);

@@ -21,7 +21,7 @@ export interface ApiDefinition extends Omit<RequestOptions, 'callType'> {
 
 export type ApiHandler<Arguments = Record<string, unknown>> = (
   args: Arguments,
-  call: { readonly signal: AbortSignal },
+  call: { readonly signal: AbortSignal; readonly user?: unknown },
 ) => unknown;
 
 /** The APIs that one owner added with `PluginApiService.register`. */

@@ -4,9 +4,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 export interface AccessGate {
   /** Calls `next` to let the request in or with the refusal, or answers it itself. */
   check(request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void): void;
-  /** Whether a route needs a key. */
+  /** Whether a route needs a key or a token. */
   protects(path: string): boolean;
+  /** What opens a route that it protects: a key, and a token with these scopes. */
+  opensWith(path: string): { key: boolean; scopes?: string[] };
 }
 
 /** Gives `null` in an app with no rule and no login. */
 export const ACCESS_GATE = Symbol('framex.accessGate');
+
+/** On a request whose `Authorization` the gate has taken as a token for this service. It goes to no upstream. */
+export const HAS_OUR_TOKEN = Symbol('framex.hasOurToken');

@@ -16,8 +16,10 @@ export interface InjectedRequest {
   readonly encrypted?: boolean;
   /** The id of the only API that it may reach, whatever its path has been filled with. */
   readonly api?: string;
+  /** What `request.user` starts as. */
+  readonly user?: unknown;
   /** Set if an ingress has let it in, counted it and logged it already. */
-  readonly relayed?: { readonly context: CallContext; readonly user?: unknown };
+  readonly relayed?: { readonly context: CallContext };
 }
 
 /** Where the reply to an injected request goes. */

@@ -1,7 +1,8 @@
 import { suggest } from '#config';
 import { SchemaCatalog, ShapeReader } from '#schema';
 import { isThenable } from '../call/call.js';
-import type { Dispatcher } from '../call/dispatcher.js';
+import { UserRecord } from '../call/call-user.js';
+import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
 import { failure, invalidInput } from '../errors/failure.js';
 import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
@@ -44,7 +45,7 @@ export class ApiCaller {
       const result = this.dispatcher.dispatch(
         api,
         isThenable(bound) ? await bound : bound,
-        options,
+        options && dispatchOptions(options),
       );
       const copy = forCaller(isThenable(result) ? await result : result, name);
       return isThenable(copy) ? await copy : copy;
@@ -129,4 +130,11 @@ export class ApiCaller {
         (api ? matchesApi(trigger.target, api.description) : trigger.target === name),
     );
   }
+}
+
+function dispatchOptions({ timeout, signal, user: given }: CallOptions): DispatchOptions {
+  if (given === undefined) return { timeout, signal };
+  const user = UserRecord.of(given) ?? null;
+  user?.read(); // Fixes it as it is now, and fails here if it cannot travel.
+  return { timeout, signal, user };
 }

@@ -25,6 +25,8 @@ export interface CallOptions {
   /** Seconds until the call fails with 504. It cannot extend the caller's own deadline. */
   timeout?: number;
   signal?: AbortSignal;
+  /** For whom the call is made, in place of the current user. `null` is nobody. */
+  user?: unknown;
 }
 
 type CallParameters<Name> = Name extends unknown

@@ -1,5 +1,10 @@
 import { suggest } from '#config';
-import { nestParametersOf, type PluginDefinition, type PluginMetadata } from '#core';
+import {
+  declaredParametersOf,
+  nestParametersOf,
+  type PluginDefinition,
+  type PluginMetadata,
+} from '#core';
 import { decoratorsOf } from '../internals/nest-decorators.js';
 
 const OPTIONS: Record<keyof PluginMetadata, true> = {
@@ -75,6 +80,14 @@ export function checkDecorators({ type, metadata, units }: PluginDefinition): st
             `${unit.name}.${method} has a parameter that Nest fills, which its keyBuilder cannot see. Clients that differ only in it share a cached reply.`,
         ];
       }),
+    ),
+    ...(metadata.controllers ?? []).flatMap(({ name, prototype }) =>
+      Object.getOwnPropertyNames(prototype)
+        .filter((method) => declaredParametersOf(prototype as object, method).size)
+        .map(
+          (method) =>
+            `${name}.${method} has @Arg, @CallUser or @CallSignal, which give nothing in a controller. Use Nest's decorators, or inject CurrentCall.`,
+        ),
     ),
   ];
   return findings.filter((finding) => typeof finding === 'string');

@@ -14,6 +14,7 @@ import { DocumentMerger } from './document-merger.js';
 import { SwaggerScan } from './swagger-scan.js';
 
 const KEY_SCHEME = 'APIKeyHeader';
+const TOKEN_SCHEME = 'BearerToken';
 
 const BUILT_IN = {
   '/health': 'Liveness',
@@ -66,6 +67,12 @@ export class OpenApiDocument {
     merger.components.securitySchemes = this.gate
       ? { [KEY_SCHEME]: { type: 'apiKey', in: 'header', name: 'Authorization' } }
       : {};
+    if (this.settings.values.auth.scopes)
+      merger.components.securitySchemes[TOKEN_SCHEME] = {
+        type: 'http',
+        scheme: 'bearer',
+        bearerFormat: 'JWT',
+      };
     const host = this.scan.ofHost();
     if (host) merger.add(host, 'app', () => true);
     merger.add(builtInFragment(), 'framex', () => true);
@@ -89,12 +96,17 @@ export class OpenApiDocument {
     await this.scan.load();
     const merger = this.merge();
     for (const [path, item] of Object.entries(merger.paths)) {
-      for (const operation of this.gate?.protects(path) ? Object.values(item) : []) {
+      if (!this.gate?.protects(path)) continue;
+      const { key, scopes } = this.gate.opensWith(path);
+      const ours = [
+        ...(key ? [{ [KEY_SCHEME]: [] }] : []),
+        ...(scopes ? [{ [TOKEN_SCHEME]: scopes }] : []),
+      ];
+      for (const operation of Object.values(item)) {
         const own = operation.security as object[] | undefined;
-        operation.security = (own?.length ? own : [{}]).map((requirement) => ({
-          ...requirement,
-          [KEY_SCHEME]: [],
-        }));
+        operation.security = (own?.length ? own : [{}]).flatMap((requirement) =>
+          ours.map((choice) => ({ ...requirement, ...choice })),
+        );
       }
     }
 

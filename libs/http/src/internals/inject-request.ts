@@ -54,7 +54,7 @@ export function injectRequest(
     httpVersionMajor: 1,
     httpVersionMinor: 1,
   });
-  if (given.relayed?.user) Object.assign(request, { user: given.relayed.user });
+  if (given.user) Object.assign(request, { user: given.user });
   setInjection(request, given);
   feed(request, body);
 

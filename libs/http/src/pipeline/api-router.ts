@@ -4,7 +4,7 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { type Api, Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
-import { exchangeOf } from '../exchange.js';
+import { callOf, exchangeOf, setCallOf } from '../exchange.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { Pages } from './pages.js';
@@ -56,13 +56,7 @@ export class ApiRouter {
     const exchange = exchangeOf(request);
     const match = this.routes.current(request);
     if (match?.api.description.trigger?.on === 'mount')
-      return this.mount(
-        match.api,
-        exchange?.call ?? Call.root(this.dispatcher),
-        request,
-        response,
-        next,
-      );
+      return this.mount(match.api, callOf(request) as Call, request, response, next);
     if (!exchange || !match) return next();
     const { api, key, params } = match;
 
@@ -112,7 +106,10 @@ export class ApiRouter {
     next: NextFunction,
   ): void {
     const folder = this.lifecycle.runtime(ownerOf(api.description))?.staticDir;
-    this.run(api, parent, response, async () => {
+    this.run(api, parent, response, async (call) => {
+      // The controller's guards have yet to run.
+      call.request = parent.request;
+      setCallOf(request, call);
       const closed = once(response, 'close');
       if (
         !folder ||

@@ -14,8 +14,10 @@ import {
   type Limiter,
   REQUEST_OBSERVERS,
   type RequestObserver,
+  type Tracer,
+  TRACER,
 } from '#core';
-import { type Exchange, injectionOf, setExchange } from '../exchange.js';
+import { type Exchange, injectionOf, setCallOf, setExchange } from '../exchange.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { createIngressLimiter } from './ingress-limit.js';
@@ -42,6 +44,7 @@ export class Front {
     lifecycle: Lifecycle,
     @Inject(REQUEST_OBSERVERS) private readonly observers: RequestObserver[],
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
+    @Optional() @Inject(TRACER) private readonly tracer?: Tracer,
   ) {
     const origins = values.server.corsOrigins.map((origin) =>
       origin.toLowerCase().replace(/\/$/, ''),
@@ -84,16 +87,31 @@ export class Front {
         failure('NOT_FOUND', `With these arguments, the path is not that of ${injected.api}`),
       );
     }
-    if (!match && !this.ownsPort && !relayed) return this.guard(request, response, next);
-
     const { headers } = request;
     const context = relayed?.context ?? {
       requestId: headers['x-request-id'],
       traceparent: headers.traceparent,
+      tracestate: headers.tracestate,
       timeout: match && this.timeoutOf(request),
     };
-    const exchange: Exchange = { call: Call.root(this.dispatcher, context), match, path };
+    const call = Call.root(this.dispatcher, context);
+    call.request = request as { user?: unknown };
+    setCallOf(request, call);
+    if (!match && !this.ownsPort && !relayed) {
+      // The host's request stays as it is. Its call is there for the user and the trace of what it calls by name.
+      response.on('close', () => call.end());
+      return call.run(() => this.guard(request, response, next));
+    }
+
+    const exchange: Exchange = { call, match, path };
     setExchange(request, exchange);
+    if (!relayed)
+      this.tracer?.traceRequest(
+        call,
+        request,
+        response,
+        match?.api.description.route?.path ?? match?.template,
+      );
     response.setHeader('X-Request-Id', exchange.call.trace.requestId);
     this.follow(exchange, request, response, !relayed && this.observers.length > 0);
 

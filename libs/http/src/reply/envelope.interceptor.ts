@@ -7,10 +7,10 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
-import { type ApiDescription, asFile, isAsyncIterable } from '#core';
+import { type ApiDescription, asFile, Call, isAsyncIterable } from '#core';
 import { FILE_HEADER } from '#openapi';
 import { toJson } from '#schema';
-import { exchangeOf } from '../exchange.js';
+import { callOf, exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
 import { writeEvents } from './write-events.js';
@@ -31,10 +31,15 @@ export class EnvelopeInterceptor implements NestInterceptor {
   ) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    const exchange =
-      context.getType() === 'http' ? exchangeOf(context.getArgByIndex<Request>(0)) : undefined;
+    if (context.getType() !== 'http') return next.handle();
+    const request = context.getArgByIndex<Request>(0);
+    const exchange = exchangeOf(request);
     const api = exchange?.routed && exchange.match?.api;
-    if (!api) return next.handle();
+    if (!api) {
+      // Middleware that calls back from a shared connection leaves us in the context of another user's request.
+      const call = callOf(request);
+      return call && call !== Call.current() ? call.run(() => next.handle()) : next.handle();
+    }
 
     return new Observable((subscriber) => {
       let result: unknown;

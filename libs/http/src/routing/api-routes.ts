@@ -41,7 +41,12 @@ export class ApiRoutes {
       ? mounts.get(`mount:${MOUNT.exec(path)?.[1]?.toLowerCase()}`)
       : undefined;
     if (mount && (!found || found.value.api.description.upstream))
-      return { api: mount, key: mount.description.id, params: {} };
+      return {
+        api: mount,
+        key: mount.description.id,
+        params: {},
+        template: this.host.ofPlugin(method, path)?.template,
+      };
 
     // A page, or a controller's route, beats an upstream's, and a plugin's template.
     const isPage = (): boolean => this.pages.methodsAt(path).includes(method);
@@ -53,7 +58,13 @@ export class ApiRoutes {
     }
     const route = this.host.ofPlugin(method, path);
     return route?.mount && !(route.catchAll && isPage())
-      ? { api: route.mount, key: route.mount.description.id, params: {}, atRoot: true }
+      ? {
+          api: route.mount,
+          key: route.mount.description.id,
+          params: {},
+          atRoot: true,
+          template: route.template,
+        }
       : undefined;
   }
 

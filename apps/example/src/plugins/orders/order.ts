@@ -1,5 +1,5 @@
 import { Type } from 'class-transformer';
-import { ArrayNotEmpty, IsEmail, IsInt, IsString, Min } from 'class-validator';
+import { ArrayNotEmpty, IsEmail, IsInt, IsOptional, IsString, Min } from 'class-validator';
 import { z } from 'zod';
 
 export class OrderLine {
@@ -15,6 +15,7 @@ export class NewOrder {
 export class Order extends NewOrder {
   @IsInt() id!: number;
   @IsInt() totalCents!: number;
+  @IsOptional() @IsString() owner?: string;
 }
 
 export const OrderSummary = z

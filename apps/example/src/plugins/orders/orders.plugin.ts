@@ -3,6 +3,7 @@ import { HttpCode, NotFoundException } from '@nestjs/common';
 import {
   Arg,
   CallSignal,
+  CallUser,
   OnCommand,
   OnRequest,
   Plugin,
@@ -12,6 +13,11 @@ import {
 } from 'framex';
 import { z } from 'zod';
 import { NewOrder, Order, OrderSummary } from './order.js';
+
+/** The claims of a bearer token. */
+interface Customer {
+  sub: string;
+}
 
 const QUOTE = 'pricing.PricingPlugin.quote';
 
@@ -31,21 +37,32 @@ export class OrdersPlugin {
 
   @OnRequest('/orders', { methods: ['POST'], summary: 'Places an order', returns: Order })
   @HttpCode(201)
-  async place(@Arg('model') { email, lines }: NewOrder): Promise<Order> {
+  async place(
+    @Arg('model') { email, lines }: NewOrder,
+    @CallUser() user?: Customer,
+  ): Promise<Order> {
     const prices = await Promise.all(
       lines.map((line) => this.api.callPluginApi<number>(QUOTE, line)),
     );
     const id = await this.store.update<number>('last-id', (last = 0) => last + 1);
-    const order = { id, email, lines, totalCents: prices.reduce((sum, price) => sum + price) };
+    const order = {
+      id,
+      email,
+      lines,
+      owner: user?.sub,
+      totalCents: prices.reduce((sum, price) => sum + price),
+    };
     await this.store.set(`order:${id}`, order);
     await this.bus.emit('order.placed', { id, totalCents: order.totalCents });
     return order;
   }
 
   @OnRequest('/orders/{id}', { summary: 'Gets one order', returns: Order })
-  async get(@Arg('id') id: number): Promise<Order> {
+  async get(@Arg('id') id: number, @CallUser() user?: Customer): Promise<Order> {
     const order = await this.store.get<Order>(`order:${id}`);
-    if (!order) throw new NotFoundException(`There is no order ${id}`);
+    // A key names no user, and may see any order.
+    if (!order || (user && user.sub !== order.owner))
+      throw new NotFoundException(`There is no order ${id}`);
     return order;
   }
 
@@ -58,8 +75,12 @@ export class OrdersPlugin {
   }
 
   @OnRequest('/orders/{id}/packing', { stream: true, summary: 'Follows an order as it is packed' })
-  async *packing(@Arg('id') id: number, @CallSignal() signal: AbortSignal): AsyncGenerator<object> {
-    for (const { sku, quantity } of (await this.get(id)).lines) {
+  async *packing(
+    @Arg('id') id: number,
+    @CallSignal() signal: AbortSignal,
+    @CallUser() user?: Customer,
+  ): AsyncGenerator<object> {
+    for (const { sku, quantity } of (await this.get(id, user)).lines) {
       await sleep(300, undefined, { signal });
       yield { packed: sku, quantity };
     }

@@ -1,0 +1,106 @@
+import { off, word } from './common-settings.js';
+import { isRecord } from './records.js';
+import { parseVariable } from './schema/collections.js';
+import {
+  dictionary,
+  httpUrl,
+  list,
+  oneOf,
+  optional,
+  refine,
+  required,
+  seconds,
+  table,
+  text,
+  withDefault,
+} from './schema/index.js';
+import type { Setting, SettingValue } from './schema/setting.js';
+
+/** An exact path, a route template or a `/prefix/*`. */
+export const pathRule = refine(
+  text,
+  'a path such as "/api/v1/orders" or "/api/v1/*", with "*" only as its last segment',
+  (rule) => /^\/[^*\s?#]*$/.test(rule.replace(/\/\*$/, '/')),
+);
+
+// HTTP strips the spaces around a header's value, so a key with any could never match.
+export const key = refine(
+  text,
+  'a key of visible ASCII characters, with no space at either end',
+  (value) => /^[!-~]([ -~]*[!-~])?$/.test(value),
+);
+
+export const keyRules = dictionary(list(key), pathRule);
+
+const oauth = table(
+  {
+    provider: withDefault(word, 'gitlab'),
+    baseUrl: httpUrl,
+    authorizationUrl: httpUrl,
+    tokenUrl: httpUrl,
+    userInfoUrl: httpUrl,
+    clientId: required(word),
+    clientSecret: required(word),
+    appUrl: required(httpUrl),
+    redirectUri: withDefault(word, '/oauth/callback'),
+    scope: text,
+    jwtSecret: text,
+    jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
+    allowedUsernames: list(word),
+    grantsApiAccess: off,
+  },
+  { emptyIsUnset: true },
+);
+
+const scope = refine(text, 'a scope, with no space or quote', (value) =>
+  /^[!#-[\]-~]+$/.test(value),
+);
+const ruleTable = table({ keys: withDefault(list(key), []), scopes: list(scope) });
+
+/** A list of keys, or a table. */
+const accessRule: Setting<SettingValue<typeof ruleTable>> = {
+  read: (value, place) =>
+    (isRecord(parseVariable(value, place, 'a list of keys or a table'))
+      ? ruleTable
+      : list(key)
+    ).read(value, place),
+  complete: (value, place) =>
+    ruleTable.complete(Array.isArray(value) ? { keys: value } : value, place),
+};
+
+const bearer = table({
+  jwksUrl: httpUrl,
+  secret: word,
+  issuer: word,
+  audience: word,
+  clockTolerance: seconds,
+});
+const authTable = table({
+  rules: dictionary(accessRule, pathRule),
+  bearer: optional(bearer),
+  oauth: optional(oauth),
+});
+
+/** `rules` has the keys of every rule, and `scopes` the scopes of those that take a token. */
+export const auth: Setting<
+  Omit<SettingValue<typeof authTable>, 'rules'> & {
+    rules: Record<string, string[]>;
+    scopes?: Record<string, string[]>;
+  }
+> = {
+  ...authTable,
+  complete(value, place) {
+    const { rules, ...rest } = authTable.complete(value, place);
+    const scopes = Object.entries(rules).flatMap(([path, rule]) =>
+      rule.scopes ? [[path, rule.scopes] as const] : [],
+    );
+    return {
+      ...rest,
+      rules: Object.fromEntries(Object.entries(rules).map(([path, { keys }]) => [path, keys])),
+      ...(scopes.length ? { scopes: Object.fromEntries(scopes) } : {}),
+    };
+  },
+};
+
+export type BearerSettings = SettingValue<typeof bearer>;
+export type OAuthSettings = SettingValue<typeof oauth>;

@@ -1,0 +1,32 @@
+import { createRequire } from 'node:module';
+import type * as OpenTelemetry from '@opentelemetry/api';
+import type { SpanIds } from '../call/trace.js';
+
+export type OpenTelemetryApi = typeof OpenTelemetry;
+
+/** Where every copy of the API keeps what an SDK has registered. Asking the API itself would load it. */
+const REGISTRY = Symbol.for('opentelemetry.js.api.1');
+
+/** The API, if an SDK has registered with it on this thread. */
+export function registeredOpenTelemetry(): OpenTelemetryApi | undefined {
+  if (!(Reflect.get(globalThis, REGISTRY) as { trace?: unknown } | undefined)?.trace)
+    return undefined;
+  return createRequire(import.meta.url)('@opentelemetry/api') as OpenTelemetryApi;
+}
+
+/** A context whose spans are children of one that is known by its ids alone. */
+export function contextBelow(
+  api: OpenTelemetryApi,
+  span: SpanIds | undefined,
+): OpenTelemetry.Context {
+  if (!span) return api.ROOT_CONTEXT;
+  const { traceId, spanId, flags, tracestate } = span;
+  const traceState = tracestate === undefined ? undefined : api.createTraceState(tracestate);
+  return api.trace.setSpanContext(api.ROOT_CONTEXT, {
+    traceId,
+    spanId,
+    traceFlags: Number.parseInt(flags, 16),
+    traceState,
+    isRemote: true,
+  });
+}
