@@ -1,5 +1,6 @@
 import { Body, Param, Query, StandardSchemaValidationPipe } from '@nestjs/common';
 import { type } from 'arktype';
+import { Exclude, Expose } from 'class-transformer';
 import { Arg, FramexModule, OnHook, OnRequest, Plugin, PluginApiService } from 'framex';
 import { readEvents } from 'framex/testing';
 import { createZodDto, ZodValidationPipe } from 'nestjs-zod';
@@ -319,4 +320,93 @@ export class Shop {
     1,
     [expect.objectContaining({ change: expect.stringContaining('gift') })],
   ]);
+});
+
+test("a result's own decorators apply before its schema, which may take its JSON", async () => {
+  class User {
+    @Expose({ name: 'full_name' }) name = 'Ada';
+    @Exclude() password = 'secret';
+    since = new Date(0);
+  }
+  const { api } = await startApp({});
+  for (const [name, since] of Object.entries({ date: z.date(), text: z.iso.datetime() })) {
+    api.register(
+      {
+        name,
+        returns: z.object({ users: z.array(z.looseObject({ full_name: z.string(), since })) }),
+      },
+      () => ({ users: [new User()] }),
+    );
+    expect(await api.callPluginApi(`app.${name}`)).toEqual({
+      users: [{ full_name: 'Ada', since: '1970-01-01T00:00:00.000Z' }],
+    });
+  }
+});
+
+test('a hook may move items, and set a field that a transform has renamed', async () => {
+  const schema = z
+    .object({ user_id: z.string(), prices: z.array(Price) })
+    .transform(({ user_id, prices }) => ({ userId: user_id, prices }));
+  @Plugin({ name: 'own', version: '1' })
+  class OwnPlugin {
+    @OnRequest('/own', POST) own(@Arg('model', { schema }) model) {
+      return model;
+    }
+    @OnHook('before', '/api/v1/own') change({ args: { model } }: any) {
+      model.prices.shift();
+      model.userId = 'forced';
+    }
+  }
+  const { data } = await startApp({ plugins: [OwnPlugin] });
+  expect(
+    await data('/api/v1/own', {
+      json: {
+        user_id: 'given',
+        prices: [
+          { name: 'a', cents: 1 },
+          { name: 'b', cents: 2 },
+        ],
+      },
+    }),
+  ).toEqual({ userId: 'forced', prices: [{ name: 'b', cents: 200 }] });
+});
+
+test('a preprocess gets the text that it expects', async () => {
+  const { api, data, send } = await startApp({});
+  const args = {
+    on: { schema: z.preprocess((text) => text === 'true', z.boolean()) },
+    ids: { schema: z.preprocess((text) => String(text).split(','), z.array(z.string())) },
+  };
+  api.register({ path: '/filter', args }, (given) => given);
+  expect([
+    await data('/api/v1/filter?on=true&ids=a,b'),
+    await api.callPluginApi('/api/v1/filter', { on: true, ids: 'a,b' }),
+  ]).toEqual(Array(2).fill({ on: true, ids: ['a', 'b'] }));
+  expect(
+    (await send('/api/v1/openapi.json')).body.paths['/api/v1/filter'].get.parameters[0].schema,
+  ).toEqual({ type: 'boolean' });
+});
+
+test('the boot says what a schema cannot do in a query or as settings', async () => {
+  const logs = captureLogs();
+  @Plugin({ name: 'strict', version: '1' })
+  class StrictPlugin {
+    @OnRequest('/strict') get(
+      @Query({ schema: z.strictObject({ sizes: z.record(z.string(), z.number()) }) }) query: object,
+    ) {
+      return query;
+    }
+  }
+  expect(
+    await (await startApp({ plugins: [StrictPlugin] })).data('/api/v1/strict?sizes[a]=1'),
+  ).toEqual({ sizes: { a: 1 } });
+  expect(logs.text()).toContain(
+    'gives the schema of strict.StrictPlugin.get only the keys that it declares',
+  );
+
+  @Plugin({ name: 'set', version: '1', configClass: PriceDto })
+  class SetPlugin {}
+  await expect(startApp({ plugins: [SetPlugin] })).rejects.toThrow(
+    'is described by a schema, which settings do not take',
+  );
 });

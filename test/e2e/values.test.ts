@@ -8,6 +8,7 @@ import {
   IsOptional,
   IsString,
   Validate,
+  ValidateIf,
   ValidateNested,
   ValidatePromise,
   ValidatorConstraint,
@@ -120,6 +121,44 @@ describe('DTO classes', () => {
     expect([await post({ first: 'ada', admin: true }), await post({ first: '' })]).toEqual([
       { first: 'ada', shout: 'ADA', admin: false },
       ['body.named is_boolean'],
+    ]);
+  });
+
+  test('null, a list of an unknown type, and a number that a transform rounds are as in Nest', async () => {
+    class Item {
+      @IsString() name!: string;
+    }
+    class Patch {
+      @ValidateIf((_, value) => value !== undefined)
+      @ValidateNested()
+      @Type(() => Item)
+      item?: Item;
+      @IsOptional() @ValidateNested() @Type(() => Item) items?: unknown;
+      @IsOptional()
+      @Type(() => Number)
+      @Transform(({ value }) => Math.round(value * 100))
+      @IsInt()
+      cents?: number;
+    }
+    const { post } = await serve(Patch);
+    expect(await post({ items: [{ name: 'a' }], cents: 19.99 })).toEqual({
+      items: [{ name: 'a' }],
+      cents: 1999,
+    });
+    expect(await post({ item: null, items: [{}] })).toEqual([
+      'body.items.0.name missing',
+      'body.item model_attributes_type',
+    ]);
+  });
+
+  test('the transform of a query field gets text by name, as over HTTP', async () => {
+    class Filter {
+      @Transform(({ value }) => value === 'true') @IsBoolean() on!: boolean;
+    }
+    const { get, api } = await serve(Filter);
+    expect([await get('on=true'), await api.callPluginApi('GET /api/v1/x', { on: true })]).toEqual([
+      { on: true },
+      { on: true },
     ]);
   });
 

@@ -80,10 +80,14 @@ export class Conversion implements FieldConversion {
   }
 
   private convertList(shape: ListShape, value: unknown, textual: boolean): unknown {
-    const { item, into, orItem, nests } = shape;
+    const { item, into, orItem, presumedItem, nests } = shape;
     const { issues, typeOptions } = this;
     const given =
-      value instanceof Set ? [...value] : textual && !Array.isArray(value) ? [value] : value;
+      value instanceof Set
+        ? [...value]
+        : textual && !presumedItem && !Array.isArray(value)
+          ? [value]
+          : value;
     if (!Array.isArray(given))
       return orItem || this.lenient
         ? this.convert(item, value, textual)

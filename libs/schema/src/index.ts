@@ -7,9 +7,9 @@ export {
 } from './internals/validator.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
 export { type JsonSchema, type SchemaMap, withNull } from './json-schema.js';
-export { partOf, PATCHES, patchInput } from './patches.js';
+export { partOf, PATCHES, patchInput, restorePatches } from './patches.js';
 export type { ConstraintSource } from './rules/rule-runner.js';
-export { TOO_LONG_A_NUMBER } from './scalar-converters.js';
+export { asText, TOO_LONG_A_NUMBER } from './scalar-converters.js';
 export { SCHEMA_PREFIX, SchemaCatalog } from './schema-catalog.js';
 export { ShapeReader } from './shape-reader.js';
 export {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#config';
 
 /** On an object that hooks have changed: the bound value that it is a patched copy of. */
@@ -17,10 +18,13 @@ export function partOf(value: unknown, key: string | number): unknown {
  */
 export function patchInput(input: unknown, bound: unknown, patched: unknown): unknown {
   if (patched === bound) return input;
-  if (Array.isArray(patched))
-    return patched.map((item, index) =>
-      patchInput(partOf(input, index), partOf(bound, index), item),
-    );
+  if (Array.isArray(patched)) {
+    const places = new Map((Array.isArray(bound) ? bound : []).map((item, index) => [item, index]));
+    return patched.map((item, index) => {
+      const from = item === partOf(bound, index) ? index : (places.get(item) ?? index);
+      return patchInput(partOf(input, from), partOf(bound, from), item);
+    });
+  }
   if (!isRecord(patched) || !isRecord(input)) return patched;
   const kept = Object.entries(input).filter(
     ([key]) => partOf(bound, key) === undefined || Object.hasOwn(patched, key),
@@ -33,4 +37,30 @@ export function patchInput(input: unknown, bound: unknown, patched: unknown): un
       patchInput(partOf(input, key), partOf(bound, key), item),
     ]),
   ]);
+}
+
+/** Sets again, on what a schema has made of a patched input, the fields that hooks changed and that only its output has. */
+export function restorePatches(
+  parsed: unknown,
+  input: unknown,
+  bound: unknown,
+  patched: unknown,
+): unknown {
+  if (
+    patched === bound ||
+    typeof patched !== 'object' ||
+    patched === null ||
+    typeof parsed !== 'object' ||
+    parsed === null
+  )
+    return parsed;
+  for (const [key, item] of Object.entries(patched)) {
+    const [before, now] = [partOf(bound, key), partOf(parsed, key)];
+    if (item === before) continue;
+    const isLost =
+      partOf(input, key) === undefined && before !== undefined && isDeepStrictEqual(now, before);
+    if (isLost) Reflect.set(parsed, key, item);
+    else restorePatches(now, partOf(input, key), before, item);
+  }
+  return parsed;
 }

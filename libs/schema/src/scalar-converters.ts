@@ -107,3 +107,9 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
     convert: (value, { owned }) => (owned ? value : toPlain(value)),
   },
 };
+
+/** As a query would carry it, for a function of the user's that was written for one. */
+export function asText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(asText);
+  return typeof value === 'number' || typeof value === 'boolean' ? String(value) : value;
+}

@@ -1,4 +1,4 @@
-import { jsonSchemaOf } from './internals/schema-libraries.js';
+import { jsonSchemaOf, PREPROCESSED } from './internals/schema-libraries.js';
 import { type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
 import { enumSchema, keywordsOf } from './rules/keywords-of.js';
 import type { DtoClass, DtoShape, Field, ScalarKind, SchemaShape, Shape } from './shape.js';
@@ -53,7 +53,9 @@ export class SchemaCatalog {
   schemaOf(shape: Shape, side: Side = 'input'): JsonSchema {
     switch (shape.kind) {
       case 'array':
-        return { type: 'array', items: this.schemaOf(shape.item, side) };
+        return shape.presumedItem
+          ? this.schemaOf(shape.item, side)
+          : { type: 'array', items: this.schemaOf(shape.item, side) };
       case 'map':
         return { type: 'object', additionalProperties: this.schemaOf(shape.item, side) };
       case 'chosen':
@@ -147,7 +149,11 @@ export class SchemaCatalog {
     const pointers = new Map(parts.map(({ pointer, name }) => [pointer, SCHEMA_PREFIX + name]));
     const relinked = (schema: JsonSchema): JsonSchema =>
       JSON.parse(JSON.stringify(schema), (key, value: unknown) =>
-        key === '$ref' ? (pointers.get(value as string) ?? value) : value,
+        key === PREPROCESSED
+          ? undefined
+          : key === '$ref'
+            ? (pointers.get(value as string) ?? value)
+            : value,
       ) as JsonSchema;
     for (const { name, schema } of parts) this.schemas[name] = relinked(schema);
     const schema = pointers.has('#') ? { $ref: pointers.get('#') } : relinked(root);

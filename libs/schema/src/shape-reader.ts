@@ -20,7 +20,7 @@ import {
 
 /** Works out shapes from reflection, decorators and default values, once per class. */
 export class ShapeReader {
-  /** What a schema's library could not tell, for the boot to say. */
+  /** What cannot be done for a schema, for the boot to say after the plugin's name. */
   readonly warnings = new Set<string>();
   private readonly dtos = new Map<DtoClass, DtoShape>();
   private readonly schemas = new Map<unknown, SchemaShape>();

@@ -31,6 +31,8 @@ export interface ListShape {
   readonly into?: new () => unknown[] | Set<unknown>;
   /** One value may stand for the list, as for `string | string[]`. */
   readonly orItem?: boolean;
+  /** Nothing says that it is a list, so docs and queries take it for one value. */
+  readonly presumedItem?: boolean;
   /** An item may be a list again: reflection does not tell `Cell[]` from `Cell[][]`. */
   readonly nests?: boolean;
 }

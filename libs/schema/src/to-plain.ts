@@ -54,6 +54,27 @@ function forJson(value: unknown, depth: number): unknown {
   return fields;
 }
 
+/** With the decorators of its classes applied, and all else, such as a Date, as it is. It is for a schema to parse. */
+export function withDecoratorsApplied(value: unknown, depth = 0): unknown {
+  if (typeof value !== 'object' || value === null || depth > MAX_DEPTH) return value;
+  const apply = (item: unknown): unknown => withDecoratorsApplied(item, depth + 1);
+  if (Array.isArray(value)) return value.map(apply);
+  if (types.isSet(value)) return new Set([...value].map(apply));
+  if (types.isMap(value)) return new Map([...value].map(([key, item]) => [key, apply(item)]));
+  if (ArrayBuffer.isView(value)) return value;
+
+  const serializers = isRecord(value) ? null : serializersOf(value);
+  if (serializers && 'toJSON' in value) return toPlain(value);
+  const source = serializers?.result(value) ?? (value as Record<string, unknown>);
+  let fields = source;
+  for (const key of 'toJSON' in value ? [] : Object.keys(source)) {
+    const item = apply(source[key]);
+    if (!Object.is(item, source[key]))
+      (fields = fields === value ? { ...source } : fields)[key] = item;
+  }
+  return fields;
+}
+
 function isCollection(value: object): value is Iterable<unknown> {
   return (
     types.isSet(value) ||

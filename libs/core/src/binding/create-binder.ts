@@ -1,10 +1,12 @@
 import {
+  asText,
   type ConstraintSource,
   Conversion,
   itemOf,
   partOf,
   PATCHES,
   patchInput,
+  restorePatches,
   type SchemaShape,
   takesAbsence,
   toPlain,
@@ -118,7 +120,10 @@ function schemaStep(argument: SingleArgument, shape: SchemaShape): Step {
     whenReady(
       conversion,
       conversion.convertAt(loc, shape, given, isTextual(argument, source)),
-      (value) => (args[name] = value),
+      (value) =>
+        (args[name] = bound
+          ? restorePatches(value, bound[INPUTS]?.get(name), bound[name], input[name])
+          : value),
     );
   };
 }
@@ -130,10 +135,7 @@ function pipedStep(argument: SingleArgument): Step {
   const pipe = async (given: unknown, args: Args): Promise<void> => {
     let value = given;
     // Over HTTP a list's items are text, and a pipe with no `items` leaves them so.
-    if (Array.isArray(value) && itemOf(shape).kind === 'string')
-      value = value.map((item: unknown) =>
-        typeof item === 'number' || typeof item === 'boolean' ? String(item) : item,
-      );
+    if (Array.isArray(value) && itemOf(shape).kind === 'string') value = asText(value);
     for (const each of pipes) value = await each.transform(value, metadata);
     if (value !== undefined) args[name] = value;
   };

@@ -148,6 +148,12 @@ export class Call {
     this.ownUser = user;
   }
 
+  /** Keeps the user of a request that has been answered, and lets go of the request and its body. */
+  releaseRequest(): void {
+    this.ownUser = this.userRecord;
+    this.request = undefined;
+  }
+
   /** Gives it a cancellation of its own, below the one that it inherited. */
   limit(options: CancellationOptions): this {
     this.cancellation = new Cancellation(
@@ -227,7 +233,10 @@ export class Call {
     this.ended = true;
     if (this.ownsCancellation) this.cancellation?.close();
     this.api?.unit?.leave(this);
-    if (this.finalizers) for (const finalizer of this.finalizers) finalizer(this.reason ?? error);
+    // A timer or a connection that was made in a call keeps it alive, so it lets go of what is large.
+    const { finalizers } = this;
+    this.finalizers = undefined;
+    if (finalizers) for (const finalizer of finalizers) finalizer(this.reason ?? error);
   }
 
   private get userRecord(): UserRecord | undefined {

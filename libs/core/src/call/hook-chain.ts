@@ -33,8 +33,18 @@ interface Hook {
 function patch(bound: unknown, copy: unknown, changed: unknown): unknown {
   if (isDeepStrictEqual(copy, changed)) return bound;
   const items = bound instanceof Set ? [...(bound as Set<unknown>)] : bound;
-  if (Array.isArray(changed))
-    return changed.map((item, index) => patch(partOf(items, index), partOf(copy, index), item));
+  if (Array.isArray(changed)) {
+    // An item that has only moved is still the one that was bound.
+    const places = new Map(
+      (Array.isArray(copy) ? copy : []).map((item, index) => [JSON.stringify(item), index]),
+    );
+    return changed.map((item, index) => {
+      const from = isDeepStrictEqual(partOf(copy, index), item)
+        ? index
+        : (places.get(JSON.stringify(toPlainInput(item, 'hooks'))) ?? index);
+      return patch(partOf(items, from), partOf(copy, from), item);
+    });
+  }
   if (!isRecord(changed)) return changed;
   const entries = Object.entries(changed).map(([key, item]) => [
     key,

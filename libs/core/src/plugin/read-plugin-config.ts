@@ -23,7 +23,11 @@ export async function readPluginConfig(
     );
   }
 
-  const dto = describer.shapes.ofDto(configClass);
+  const dto = describer.shapes.ofType(configClass);
+  if (dto.kind !== 'dto')
+    throw new BootError(
+      `The configClass of plugin "${name}" is described by a schema, which settings do not take. Give a class whose fields have defaults or validators.`,
+    );
   const loose = dto.fields.find(
     (field) =>
       field.initial === undefined &&

@@ -99,7 +99,10 @@ export class Front {
     setCallOf(request, call);
     if (!match && !this.ownsPort && !relayed) {
       // The host's request stays as it is. Its call is there for the user and the trace of what it calls by name.
-      response.on('close', () => call.end());
+      response.on('close', () => {
+        if (response.writableFinished) call.releaseRequest();
+        call.end();
+      });
       return call.run(() => this.guard(request, response, next));
     }
 
@@ -144,7 +147,8 @@ export class Front {
     this.traffic.begin(call, response);
     response.on('close', () => {
       const answered = response.writableFinished;
-      if (!answered) call.abort(failure('CALL_CANCELLED', 'The client left'));
+      if (answered) call.releaseRequest();
+      else call.abort(failure('CALL_CANCELLED', 'The client left'));
       this.traffic.end(call);
       call.end();
       if (began === undefined) return;

@@ -4,6 +4,7 @@ import { Issues, MAX_NESTING } from '../issue.js';
 import { PATCHES } from '../patches.js';
 import { checksOf } from '../rules/class-checks.js';
 import { applies, RuleRunner } from '../rules/rule-runner.js';
+import { asText } from '../scalar-converters.js';
 import {
   type DtoClass,
   type DtoShape,
@@ -151,9 +152,15 @@ class Filling {
       return given === null && field.nullable ? null : this.toShape(field, given, field.shape);
 
     const before = conversion.issues.list.length;
-    const typed = field.typed && given !== null ? this.beforeTransform(field, given) : given;
+    const typed =
+      field.typed && given !== null
+        ? this.beforeTransform(field, given)
+        : this.textual
+          ? asText(given)
+          : given;
     if (conversion.issues.list.length > before) return undefined;
-    const isList = this.textual && field.shape.kind === 'array' && field.typed;
+    const isList =
+      this.textual && field.shape.kind === 'array' && !field.shape.presumedItem && field.typed;
     // In a query, one value stands for a list of one. A transform may expect either.
     const outcome =
       this.transform(field, typed) ??

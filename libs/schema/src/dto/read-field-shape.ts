@@ -55,7 +55,14 @@ export function readFieldShape(
   const hasEach = all.some((rule) => rule.each);
   const contained = (item: Shape): Shape => {
     if (collection === Map) return metadata ? { kind: 'map', item } : { kind: 'object' };
-    if (!isSurelyList && !hasEach) return item;
+    // Reflection has nothing to say of `Item[] | null`, nor of a field that a mapped type has inherited.
+    const mayBeList =
+      metadata &&
+      isOpaque(reflected) &&
+      (!isNested(item) || isValidatedNested) &&
+      rules.every(({ name }) => name === 'isDefined' || name === 'isNotEmpty');
+    if (!isSurelyList && !hasEach)
+      return mayBeList ? { kind: 'array', item, orItem: true, presumedItem: true } : item;
     return {
       kind: 'array',
       item,
@@ -73,7 +80,9 @@ export function readFieldShape(
   const declared = metadata && declaredShape(metadata, shapes);
   if (declared)
     return contained(
-      declared.kind === 'number' && ruled === 'integer' ? { kind: ruled } : declared,
+      declared.kind === 'number' && ruled === 'integer' && !transformed
+        ? { kind: ruled }
+        : declared,
     );
 
   const isClass = !collection && !isOpaque(reflected) && !builtInShape(reflected);

@@ -50,8 +50,11 @@ export function readFields(
       .findTransformMetadatas(type, property, PLAIN_TO_CLASS)
       .filter(({ options }) => !options.groups?.length)
       .map(({ transformFn }) => transformFn);
-    const { optional = false, conditions = [] } =
-      checksOf(type).properties.find((each) => each.property === property) ?? {};
+    const {
+      optional = false,
+      nested = false,
+      conditions = [],
+    } = checksOf(type).properties.find((each) => each.property === property) ?? {};
     const shape = readFieldShape(
       { type, property, initial, rules: own, transformed: transforms.length > 0 },
       shapes,
@@ -74,9 +77,11 @@ export function readFields(
       required,
       surelyRequired: required && !computed && refuses(undefined) === 'yes',
       nullable:
-        conditional ||
-        initial === null ||
-        (refuses(null) !== 'yes' && (initial === undefined || standing.length > 0)),
+        optional ||
+        (!nested &&
+          (conditional ||
+            initial === null ||
+            (refuses(null) !== 'yes' && (initial === undefined || standing.length > 0)))),
       optional,
       conditions,
       transforms,

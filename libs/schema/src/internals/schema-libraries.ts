@@ -7,19 +7,25 @@ import type { SchemaIssue, StandardSchema } from '../standard/standard-schema.js
 type Side = 'input' | 'output';
 type Converters = Partial<Record<Side, (options: object) => JsonSchema>>;
 
+interface ZodSchema {
+  readonly _zod: { readonly def: { readonly type: string; readonly in?: ZodSchema } };
+}
+
+/** A keyword of ours: the schema describes what a function makes of the input, and not the input. */
+export const PREPROCESSED = 'x-framex-preprocessed';
+
 const DATE = { type: 'string', format: 'date-time' };
 
 /** Each would throw at a Date or a transform, which JSON Schema cannot say. */
 const OPTIONS: Record<string, object> = {
   zod: {
     unrepresentable: 'any',
-    override: ({
-      zodSchema,
-      jsonSchema,
-    }: {
-      zodSchema: { _zod: { def: { type: string } } };
-      jsonSchema: object;
-    }) => zodSchema._zod.def.type === 'date' && Object.assign(jsonSchema, DATE),
+    override({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: object }) {
+      const { type, in: first } = zodSchema._zod.def;
+      if (type === 'date') Object.assign(jsonSchema, DATE);
+      if (type === 'pipe' && first?._zod.def.type === 'transform')
+        Object.assign(jsonSchema, { [PREPROCESSED]: true });
+    },
   },
   valibot: {
     errorMode: 'ignore',

@@ -1,5 +1,6 @@
 import { droppingUndeclared } from '../internals/schema-libraries.js';
 import type { ValueType } from '../shape.js';
+import { toPlain, withDecoratorsApplied } from '../to-plain.js';
 import { isStandardSchema, keysOf, type SchemaResult, type SchemaType } from './standard-schema.js';
 
 /** Gives what a schema makes of a result, or the faults that it finds. */
@@ -9,7 +10,16 @@ export type ResultParser = (result: unknown) => SchemaResult | Promise<SchemaRes
 export function createResultParser(
   returns: ValueType | SchemaType | undefined,
 ): ResultParser | undefined {
-  if (isStandardSchema(returns)) return droppingUndeclared(returns)['~standard'].validate;
+  if (isStandardSchema(returns)) {
+    const { validate } = droppingUndeclared(returns)['~standard'];
+    // A schema may describe the result, with `z.date()`, or its JSON, with `z.iso.datetime()`.
+    return (result) => {
+      const orAsJson = (parsed: SchemaResult): ReturnType<ResultParser> =>
+        parsed.issues && result !== undefined ? validate(toPlain(result)) : parsed;
+      const parsed = validate(withDecoratorsApplied(result));
+      return 'then' in parsed ? parsed.then(orAsJson) : orAsJson(parsed);
+    };
+  }
   const parseItem = Array.isArray(returns)
     ? createResultParser(returns[0] as SchemaType)
     : undefined;

@@ -1,9 +1,14 @@
 import { isRecord, parseBoolean, snakeCase } from '#config';
-import { codeOfIssue, isCustomIssue, isOptionalByType } from '../internals/schema-libraries.js';
+import {
+  codeOfIssue,
+  isCustomIssue,
+  isOptionalByType,
+  PREPROCESSED,
+} from '../internals/schema-libraries.js';
 import { Issues } from '../issue.js';
 import type { JsonSchema } from '../json-schema.js';
 import { partOf } from '../patches.js';
-import { SCALAR_CONVERTERS } from '../scalar-converters.js';
+import { asText, SCALAR_CONVERTERS } from '../scalar-converters.js';
 import type { SchemaShape } from '../shape.js';
 import { keysOf, type SchemaResult, type StandardSchema } from './standard-schema.js';
 import { validateWithinBounds } from './validate-within-bounds.js';
@@ -46,17 +51,18 @@ export function takesAbsence(schema: StandardSchema, absence: undefined | null):
 /** Text from a query, a path or a form, as the type that the schema takes. What does not convert is left for the schema to refuse. */
 function fromText(value: unknown, schema: JsonSchema, root: JsonSchema): unknown {
   const choices = choicesOf(schema, root);
+  if ([schema, ...choices].some((choice) => PREPROCESSED in choice)) return asText(value);
   const takes = (type: string): JsonSchema | undefined =>
     choices.find((choice) => typesOf(choice).includes(type));
   const list = takes('array');
   if (value === undefined || value === null || choices.some((choice) => !typesOf(choice).length))
     return value;
   if (isRecord(value)) {
-    const { properties = {} } = takes('object') ?? {};
+    const { properties = {}, additionalProperties } = takes('object') ?? {};
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [
         key,
-        fromText(item, (partOf(properties, key) ?? {}) as JsonSchema, root),
+        fromText(item, Object(partOf(properties, key) ?? additionalProperties) as JsonSchema, root),
       ]),
     );
   }

@@ -87,6 +87,15 @@ test('a large value that fits is not refused for what a slice lacks', async () =
   expect((await validate(schema, value)).paths).toBeUndefined();
 });
 
+test('a refinement that trips over a slice decides nothing', async () => {
+  const schema = z
+    .object({ nodes: z.array(line), edges: z.array(line) })
+    .refine(({ nodes, edges }) => edges.every(({ n }) => nodes[n].n === 1));
+  expect(
+    (await validate(schema, { nodes: lines(Infinity), edges: lines(Infinity) })).paths,
+  ).toBeUndefined();
+});
+
 test('slicing changes no verdict, and names only true faults', async () => {
   const schema = z.object({ first: z.array(line), rest: z.record(z.string(), z.array(line)) });
   const part = fc.tuple(fc.constantFrom(0, 3, 40, 11_000), fc.constantFrom(0, 0, 1, 150), fc.nat());

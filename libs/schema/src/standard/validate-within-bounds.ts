@@ -46,13 +46,29 @@ export function validateWithinBounds(
     while (certain.length < MAX_ISSUES && customCount < MAX_CUSTOM) {
       const step = slices.next();
       if (step.done) return validate(value);
-      const result = validate(step.value.value);
+      const result = attempt(() => validate(step.value.value));
       if ('then' in result) return result.then((ready) => (note(ready, step.value), proceed()));
       note(result, step.value);
     }
-    return { issues: [...certain, ...custom] };
+    const caveat = {
+      message: 'Input is too large to be checked whole, and its parts fail their refinements',
+      code: 'too_large_to_check',
+    };
+    return { issues: certain.length < MAX_ISSUES ? [caveat, ...certain, ...custom] : certain };
   };
   return proceed();
+}
+
+/** A refinement may trip over what a slice lacks. That says nothing of the whole. */
+function attempt(
+  validate: () => SchemaResult | Promise<SchemaResult>,
+): SchemaResult | Promise<SchemaResult> {
+  try {
+    const result = validate();
+    return 'then' in result ? result.then(undefined, () => ({})) : result;
+  } catch {
+    return {};
+  }
 }
 
 /** The faults that slicing cannot have caused, at their places in the whole. */
