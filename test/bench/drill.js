@@ -23,33 +23,44 @@ const KINDS = {
   proxied: (id) => ({ path: `/upstream?id=${id}`, method: 'POST' }),
   stream: (id) => ({ path: `/api/v1/stream?id=${id}&count=5`, stream: true }),
   departing: (id) => ({ path: `/api/v1/stream?id=${id}&count=100000`, leaves: true }),
-  'bad input': (id) => ({ path: `/api/v1/stream?id=${id}&count=x`, invalid: true }),
+  'bad input': (id) => ({ path: `/api/v1/stream?id=${id}&count=x`, invalid: 422 }),
+  'stray rejection': (id) => ({ path: `/api/v1/stray?id=${id}` }),
 };
+const FAULTY = JSON.stringify(Array(50_000).fill({}));
+/** Each of these has a client to itself, since it takes long. */
+const SLOW_KINDS = [
+  (id, fatal) => ({ path: `/api/v1/task?id=${id}&fatal=${fatal && random() < 0.01}` }),
+  () => ({ path: '/api/v1/order', method: 'POST', body: '[', stalls: true, invalid: 408 }),
+  () => ({ path: '/api/v1/order', method: 'POST', body: FAULTY, invalid: 422 }),
+];
 
 /** `refused` is an error that the client was told of. `lost` is silence, or a wrong success. */
-function attempt(url, agent, id, { path, method, stream, leaves, invalid }) {
+function attempt(url, agent, id, { path, method, stream, leaves, invalid, body, stalls }) {
   return new Promise((resolve) => {
-    const outgoing = request(url + path, { method, agent, timeout: 20_000 }, (reply) => {
-      let text = '';
-      if (leaves && reply.statusCode === 200) return (resolve('left'), outgoing.destroy());
-      reply.on('data', (chunk) => (text += chunk)).on('error', () => resolve('refused'));
-      return reply.on('end', () => {
-        if (
-          reply.statusCode >= 500 ||
-          (invalid && reply.statusCode === 422) ||
-          (stream && /event: error\n.*\n\n$/.test(text))
-        )
-          return resolve('refused');
-        const whole = stream
-          ? text.split(`"${id}"`).length === 6 && text.endsWith('event: finish\ndata: {}\n\n')
-          : text.includes(`"data":"${id}"`);
-        return resolve(reply.statusCode === 200 && whole ? 'answered' : 'lost');
-      });
-    });
-    outgoing
-      .on('timeout', () => outgoing.destroy())
-      .on('error', () => resolve('lost'))
-      .end();
+    const outgoing = request(
+      url + path,
+      { method, agent, headers: body && { 'content-type': 'application/json' }, timeout: 20_000 },
+      (reply) => {
+        let text = '';
+        if (leaves && reply.statusCode === 200) return (resolve('left'), outgoing.destroy());
+        reply.on('data', (chunk) => (text += chunk)).on('error', () => resolve('refused'));
+        return reply.on('end', () => {
+          if (
+            reply.statusCode >= 500 ||
+            reply.statusCode === invalid ||
+            (stream && /event: error\n.*\n\n$/.test(text))
+          )
+            return resolve('refused');
+          const whole = stream
+            ? text.split(`"${id}"`).length === 6 && text.endsWith('event: finish\ndata: {}\n\n')
+            : text.includes(`"data":"${id}"`);
+          return resolve(reply.statusCode === 200 && whole ? 'answered' : 'lost');
+        });
+      },
+    );
+    outgoing.on('timeout', () => outgoing.destroy()).on('error', () => resolve('lost'));
+    if (stalls) outgoing.write(body);
+    else outgoing.end(body);
   });
 }
 
@@ -63,10 +74,8 @@ async function load(url, seconds, outcomes, fatalTasks) {
     while (Date.now() < until && outcomes.size < MAX_CALLS) {
       const id = `c${outcomes.size}`;
       outcomes.set(id, 'lost');
-      // One client runs tasks, since a thread that was killed takes a second to come back.
-      const call = index
-        ? kinds[Math.floor(random() * kinds.length)](id)
-        : { path: `/api/v1/task?id=${id}&fatal=${fatalTasks && random() < 0.01}` };
+      const kind = SLOW_KINDS[index] ?? kinds[Math.floor(random() * kinds.length)];
+      const call = kind(id, fatalTasks);
       outcomes.set(id, await attempt(url, agent, id, call));
     }
   };
@@ -94,6 +103,7 @@ async function drill(mode) {
 
   const env = {
     SERVER__PORT: port,
+    SERVER__BODY_TIMEOUT: 0.5,
     SERVER__DASHBOARD_PORT: dashboardPort,
     LOG__LEVEL: 'silent',
     SERVER__USE_CLUSTER: mode === 'cluster',

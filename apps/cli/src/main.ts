@@ -4,17 +4,18 @@ import { inspect } from 'node:util';
 import { isNestError } from './internals/is-nest-error.js';
 import { createProgram } from './program.js';
 
-/** `framex apis | head` is no error. */
-process.stdout.on('error', (error: NodeJS.ErrnoException) =>
-  process.exit(error.code === 'EPIPE' ? 0 : 1),
-);
+const program = createProgram();
 
-createProgram()
-  .parseAsync()
-  .catch((error: unknown) => {
-    // Our own errors and Nest's about injection say what to do. Any other needs its stack.
-    const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
-    process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
-      process.exit(1),
-    );
-  });
+// `framex apis | head` is no error. A service outlives its log.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (!['run', 'worker'].includes(program.args[0] ?? ''))
+    process.exit(error.code === 'EPIPE' ? 0 : 1);
+});
+
+program.parseAsync().catch((error: unknown) => {
+  // Our own errors and Nest's about injection say what to do. Any other needs its stack.
+  const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
+  process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
+    process.exit(1),
+  );
+});

@@ -18,7 +18,8 @@ export async function createGate(
   if (role.ingress) lifecycle.attach('auth', { warnings: () => bearerWarnings(values.auth) });
   if (!role.ingress || (!Object.keys(given).length && !oauth)) return null;
 
-  const login = oauth && new (await import('./oauth/login.js')).Login(oauth);
+  const login =
+    oauth && new (await import('./oauth/login.js')).Login(oauth, values.server.rootPath);
   const rules = new AccessRules(values.auth, login?.callbackPath);
   const strategy =
     bearer && scopes && new (await import('./bearer.strategy.js')).BearerStrategy(bearer);

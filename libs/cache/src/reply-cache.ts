@@ -19,7 +19,8 @@ import {
   type RouteCache,
 } from '#core';
 import { toJson, toPlainInput } from '#schema';
-import { type CacheStore, FileCacheStore, MemoryCacheStore } from './cache-stores.js';
+import { type CacheStore, MemoryCacheStore } from './cache-stores.js';
+import { FileCacheStore } from './file-cache-store.js';
 
 const STATUS = 'X-FrameX-Cache-Status';
 /** Headers that may say who is calling. Guessing too many only costs hits. */

@@ -7,6 +7,7 @@ import {
   flag,
   httpUrl,
   integer,
+  leaf,
   list,
   number,
   oneOf,
@@ -17,6 +18,8 @@ import {
   text,
   withDefault,
 } from './schema/index.js';
+import { proxyTrust } from './proxy-trust.js';
+import { MAX_SECONDS } from './schema/scalars.js';
 import type { SettingValue } from './schema/setting.js';
 
 const port = integer(0, 65535);
@@ -53,6 +56,13 @@ const origin = refine(
   (value) => value === '*' || (URL.canParse(value) && /^[a-z][\w+.-]*:\/\/[^/*]+\/?$/i.test(value)),
 );
 
+const rootPath = leaf((value, place) => {
+  const path = (text.read(value, place) as string).replace(/\/+$/, '');
+  return /^(\/(?!\.+(\/|$))[\w.~%:@+=-]+)*$/.test(path)
+    ? path || undefined
+    : place.expected('a path such as "/shop"');
+});
+
 const server = table(
   {
     host: withDefault(word, '127.0.0.1'),
@@ -78,6 +88,15 @@ const server = table(
     errorsAs200: off,
     maxBodySize: withDefault(byteSize, 10 * MB),
     maxUploadSize: withDefault(byteSize, 100 * MB),
+    bodyTimeout: withDefault(seconds, 60),
+    // No default here: a host's server keeps its own unless this is set.
+    keepAliveTimeout: seconds,
+    trustProxy: proxyTrust,
+    rootPath,
+    streamPingInterval: withDefault(
+      number('a number of seconds, or 0 for never', (value) => value >= 0 && value <= MAX_SECONDS),
+      15,
+    ),
     legalProxyCode: withDefault(list(integer(0)), [200]),
     ingressConfig: unitLimits,
   },

@@ -3,6 +3,7 @@ export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
 export { asFile, forCaller, isFile } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
 export { Limiter } from './call/limiter.js';
+export { logStray } from './call/log-stray.js';
 export { isSampled } from './call/trace.js';
 export { resolveLimits, Unit } from './call/unit.js';
 export {
@@ -93,7 +94,7 @@ export { PLUGIN_CHOICES, type PluginChoices } from './ports/plugin-choices.js';
 export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observer.js';
 export { type Role, ROLE } from './ports/role.js';
 export { ROUTE_CACHE, type RouteCache } from './ports/route-cache.js';
-export type { StoreBackend } from './ports/store-backend.js';
+export type { StoreBackend, StoreEntry } from './ports/store-backend.js';
 export { type Tracer, TRACER } from './ports/tracer.js';
 export { UPSTREAM_STATES_API, type UpstreamState } from './ports/upstream-state.js';
 export {

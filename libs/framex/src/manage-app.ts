@@ -2,10 +2,12 @@ import { Logger } from '@nestjs/common';
 import { NestApplication } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { reportBootFailure } from '#cluster';
-import { messageOf, type Settings } from '#config';
+import type { Settings } from '#config';
 import { DOCS_PATHS, explainListenError, Lifecycle, type Role } from '#core';
 import { FramexAdapter } from '#http';
+import { SENTRY, type SentryHooks } from '#telemetry';
 import type { FramexApplication } from './framex-application.js';
+import { ownProcess } from './own-process.js';
 
 /** Tells the cluster that this app's entry file can serve as a replica. */
 export class FactoryAdapter extends FramexAdapter {
@@ -20,7 +22,7 @@ export function manage(
 ): FramexApplication {
   const logger = new Logger('FrameX');
   const lifecycle = app.get(Lifecycle);
-  let releaseSignals: (() => void) | undefined;
+  let releaseProcess: (() => void) | undefined;
   let closing: Promise<void> | undefined;
 
   // Draining comes first, so that no provider of the app is destroyed under a request.
@@ -28,7 +30,7 @@ export function manage(
     (closing ??= lifecycle
       .shutdown()
       .then(() => app.close())
-      .finally(() => releaseSignals?.()));
+      .finally(() => releaseProcess?.()));
 
   const listen = async (...given: unknown[]): Promise<unknown> => {
     const callback = given.find((argument) => typeof argument === 'function');
@@ -45,7 +47,12 @@ export function manage(
       logger.log(`Listening on ${url} (docs: ${url}${DOCS_PATHS.swagger})`);
       (callback as (() => void) | undefined)?.();
     })();
-    releaseSignals ??= handleSignals(lifecycle, close, logger);
+    releaseProcess ??= ownProcess({
+      lifecycle,
+      close,
+      serves: !role.transient,
+      report: app.get<SentryHooks | null>(SENTRY)?.reportStray,
+    });
     try {
       await booted;
     } catch (error) {
@@ -83,30 +90,4 @@ export function manage(
     },
   }) as FramexApplication;
   return managed;
-}
-
-/** Returns a function that removes the handlers. */
-function handleSignals(
-  lifecycle: Lifecycle,
-  close: () => Promise<void>,
-  logger: Logger,
-): () => void {
-  let firstAt: number | undefined;
-  const stop = (signal: NodeJS.Signals): void => {
-    // One Ctrl+C can arrive twice: from the terminal, and passed on by npm or the Nest CLI.
-    if (firstAt !== undefined) return Date.now() - firstAt > 50 ? process.exit(1) : undefined;
-    firstAt = Date.now();
-    if (lifecycle.phase !== 'stopped')
-      logger.log(`${signal}: draining. A second signal exits at once.`);
-    close().then(
-      () => process.exit(0),
-      (error: unknown) => {
-        logger.error(`The shutdown failed: ${messageOf(error)}`);
-        process.exit(1);
-      },
-    );
-  };
-  const reload = (): void => void (lifecycle.phase === 'serving' && lifecycle.reload());
-  process.on('SIGTERM', stop).on('SIGINT', stop).on('SIGHUP', reload);
-  return () => void process.off('SIGTERM', stop).off('SIGINT', stop).off('SIGHUP', reload);
 }

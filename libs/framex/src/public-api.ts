@@ -55,7 +55,12 @@ export {
   type RemoteOptions,
 } from '#remote';
 export type { StandardSchema, ValueType } from '#schema';
-export { PluginStore, type StoreScope, type StoreWriteOptions } from '#store';
+export {
+  PluginStore,
+  type StoreListOptions,
+  type StoreScope,
+  type StoreWriteOptions,
+} from '#store';
 export type { FramexApplication } from './framex-application.js';
 export { FramexFactory } from './framex.factory.js';
 export { FramexModule } from './framex.module.js';

@@ -1,7 +1,7 @@
 import { Inject, Injectable, Logger } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
-import { BootError } from '#config';
+import { BootError, Settings } from '#config';
 import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE } from '#core';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
@@ -9,10 +9,12 @@ import { decodeFileNames } from './internals/decode-file-names.js';
 import { useFirst } from './internals/use-first.js';
 import { watchAdapter } from './internals/watch-adapter.js';
 import { whenAdapterIsSet } from './internals/when-adapter-is-set.js';
+import { setKeepAlive } from './keep-alive.js';
 import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
+import { RootPath } from './pipeline/root-path.js';
 import { Traffic } from './pipeline/traffic.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
@@ -36,6 +38,8 @@ export class HttpMount {
     private readonly traffic: Traffic,
     private readonly pages: Pages,
     private readonly hostRoutes: HostRoutes,
+    private readonly rootPath: RootPath,
+    private readonly settings: Settings,
     adapterHost: HttpAdapterHost<ExpressAdapter>,
     interceptor: EnvelopeInterceptor,
     filter: EnvelopeFilter,
@@ -62,13 +66,17 @@ export class HttpMount {
     front.ownsPort = adapter instanceof FramexAdapter;
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
+    const { trustProxy, keepAliveTimeout } = this.settings.values.server;
+    if (trustProxy !== undefined) adapter.set('trust proxy', trustProxy);
+
     // First, also in an Express instance that came with routes of its own: rules cover those too.
     const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
-    useFirst(adapter, first);
+    useFirst(adapter, this.rootPath.path ? [this.rootPath.handle, ...first] : first);
 
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
       init: () => {
+        setKeepAlive(adapter.getHttpServer(), keepAliveTimeout, front.ownsPort);
         this.controllers.locate();
         decodeFileNames(this.modules);
         afterMiddleware = this.middleware.install(adapter);

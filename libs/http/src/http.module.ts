@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { HTTP_SURFACE } from '#core';
 import { BodyReader } from './body/body-reader.js';
+import { BodyWatch } from './body/body-watch.js';
 import { ApiInvoker } from './controllers/api-invoker.js';
 import { RunTimeApiController } from './controllers/run-time-api.controller.js';
 import { HostDocument } from './docs/host-document.js';
@@ -12,6 +13,7 @@ import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
+import { RootPath } from './pipeline/root-path.js';
 import { Traffic } from './pipeline/traffic.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
@@ -29,6 +31,7 @@ import { Surface } from './surface.js';
     ApiRouter,
     ApiRoutes,
     BodyReader,
+    BodyWatch,
     EnvelopeFilter,
     EnvelopeInterceptor,
     FailureReplier,
@@ -40,6 +43,7 @@ import { Surface } from './surface.js';
     Pages,
     PluginControllers,
     PluginMiddleware,
+    RootPath,
     RoutePipes,
     Surface,
     SwaggerScan,

@@ -2,6 +2,7 @@ import { deserialize, serialize } from 'node:v8';
 import { isRecord, messageOf } from '#config';
 import { CurrentCall, failure } from '#core';
 import type { Declaration } from './declaration.js';
+import { canClone } from './error-details.js';
 
 export interface Task {
   readonly declaration: Declaration;
@@ -70,15 +71,6 @@ export function packJob({ declaration, args, target }: Task): Buffer {
       'TASK_FAILED',
       `${culprit} of ${declaration.label} cannot be cloned (${messageOf(error).slice(0, 120)}). Pass plain data, with no functions or live objects.`,
     );
-  }
-}
-
-function canClone(value: unknown): boolean {
-  try {
-    serialize(value);
-    return true;
-  } catch {
-    return false;
   }
 }
 

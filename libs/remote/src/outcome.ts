@@ -3,12 +3,17 @@ import { HttpException } from '@nestjs/common';
 import { messageOf } from '#config';
 import { failure, type Fault, faultOf, PluginApiError } from '#core';
 import { toPlain } from '#schema';
+import { type Detail, packDetail, unpackDetail } from './error-details.js';
 
-// Cloning an error drops its class and its fields, so they travel as data.
+// Cloning an error drops its class and its fields, so they travel as data. A member of an earlier
+// release sends no `detail`, and reads none.
 type Outcome =
   | { value: unknown }
-  | { fault: Fault; stack?: string }
-  | { error: { name: string; message: string; stack?: string; status?: unknown; code?: unknown } };
+  | { fault: Fault; stack?: string; detail?: Detail }
+  | {
+      error: { name: string; message: string; stack?: string; status?: unknown; code?: unknown };
+      detail?: Detail;
+    };
 
 export async function packOutcome(label: string, work: () => unknown): Promise<Buffer> {
   let value: unknown;
@@ -38,14 +43,24 @@ function describe(error: unknown): Outcome {
     status,
     code,
   } = Object(error) as Partial<Error> & { status?: unknown; code?: unknown };
-  if (error instanceof HttpException) return { fault: toPlain(faultOf(error)) as Fault, stack };
-  return { error: toPlain({ name, message: messageOf(error), stack, status, code }) as Error };
+  const detail = packDetail(error);
+  if (error instanceof HttpException)
+    return { fault: toPlain(faultOf(error)) as Fault, stack, detail };
+  return {
+    error: toPlain({ name, message: messageOf(error), stack, status, code }) as Error,
+    detail,
+  };
 }
 
 export function unpackOutcome(bytes: Uint8Array): unknown {
   const outcome = deserialize(bytes) as Outcome;
   if ('value' in outcome) return outcome.value;
-  if ('error' in outcome) throw Object.assign(new Error(outcome.error.message), outcome.error);
+  const { detail } = outcome;
+  if ('error' in outcome)
+    throw detail
+      ? unpackDetail(detail)
+      : Object.assign(new Error(outcome.error.message), outcome.error);
   const { fault, stack } = outcome;
-  throw Object.assign(new PluginApiError({ ...fault, stack }), { stack });
+  const error = Object.assign(new PluginApiError({ ...fault, stack }), { stack });
+  throw detail ? unpackDetail(detail, error) : error;
 }

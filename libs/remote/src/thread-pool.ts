@@ -2,12 +2,14 @@ import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
 import { messageOf } from '#config';
-import { type Call, failure, Limiter } from '#core';
+import { Call, failure, Limiter, logStray } from '#core';
 import type { Address } from './declaration.js';
 import type { ThreadMessage } from './thread.js';
 import { writeThreadLog } from './thread-log.js';
 
 const IDLE_MS = 60_000;
+/** How long a thread may go on starting for a call that was given up. */
+const START_MS = 30_000;
 
 function entryFile(): string | undefined {
   try {
@@ -17,7 +19,7 @@ function entryFile(): string | undefined {
   }
 }
 
-/** Worker threads, started as they are needed. An abort ends the thread, whatever it is doing. */
+/** Worker threads, started as they are needed. An abort ends the thread that has begun its job. */
 export class ThreadPool {
   private readonly size: number;
   /** Tasks wait here: piscina would not start a thread for its own queue after it has lost one. */
@@ -42,28 +44,45 @@ export class ThreadPool {
       );
     }
     await this.queue.acquire(call);
-    // The call's signal may be shared by many tasks, and Node warns of more than ten listeners.
-    const controller = new AbortController();
-    const stopListening = call?.onAbort(() => controller.abort());
-    try {
-      const pool = await (this.pool ??= this.open());
-      return await pool.run(
-        { address: { file, label, ordinal }, job, context: call?.handover },
-        { signal: controller.signal },
-      );
-    } catch (error) {
-      throw (
-        call?.reason ??
-        failure('TASK_FAILED', `The thread that ran ${label} ended: ${messageOf(error)}`)
-      );
-    } finally {
-      stopListening?.();
-      this.queue.release();
-    }
+    const running = this.send({ file, label, ordinal }, job, call).finally(() =>
+      this.queue.release(),
+    );
+    return call ? call.race(running) : running;
   }
 
   async close(): Promise<void> {
     await (await this.pool)?.destroy();
+  }
+
+  private async send(
+    address: Required<Address>,
+    job: Uint8Array,
+    call: Call | undefined,
+  ): Promise<Uint8Array> {
+    const token = new Int32Array(new SharedArrayBuffer(4));
+    // The call's signal may be shared by many tasks, and Node warns of more than ten listeners.
+    const controller = new AbortController();
+    let grace: NodeJS.Timeout | undefined;
+    const stopListening = call?.onAbort(() => {
+      if (Atomics.exchange(token, 0, 1)) controller.abort();
+      // The thread is still starting, and the next call would have to start another.
+      else grace = setTimeout(() => controller.abort(), START_MS).unref();
+    });
+    try {
+      const pool = await (this.pool ??= this.open());
+      return await pool.run(
+        { address, job, context: call?.handover, token },
+        { signal: controller.signal },
+      );
+    } catch (error) {
+      throw failure(
+        'TASK_FAILED',
+        `The thread that ran ${address.label} ended: ${messageOf(error)}`,
+      );
+    } finally {
+      stopListening?.();
+      clearTimeout(grace);
+    }
   }
 
   private async open(): Promise<Piscina<ThreadMessage, Uint8Array>> {
@@ -77,7 +96,9 @@ export class ThreadPool {
       idleTimeout: IDLE_MS,
       atomics: 'disabled',
     });
-    // A thread that fails between tasks is replaced, and is nobody's error.
-    return pool.on('error', () => undefined).on('message', writeThreadLog);
+    // A thread that fails between tasks is replaced, and fails no call.
+    return pool
+      .on('error', (error) => Call.root({}).run(() => logStray('An idle thread ended', error)))
+      .on('message', writeThreadLog);
   }
 }

@@ -1,6 +1,13 @@
 // The entry file of each worker thread.
 import { messageOf } from '#config';
-import { Call, type CallContext, contextBelow, failure, registeredOpenTelemetry } from '#core';
+import {
+  Call,
+  type CallContext,
+  contextBelow,
+  failure,
+  logStray,
+  registeredOpenTelemetry,
+} from '#core';
 import { importFile } from '#loader';
 import { type Address, type Declaration, declarationsOf } from './declaration.js';
 import { runJob } from './job.js';
@@ -8,11 +15,14 @@ import { packOutcome } from './outcome.js';
 import { forwardLogs } from './thread-log.js';
 
 forwardLogs();
+process.on('unhandledRejection', (error) => logStray('Unhandled rejection on a thread', error));
 
 export interface ThreadMessage {
   readonly address: Required<Address>;
   readonly job: Uint8Array;
   readonly context?: CallContext;
+  /** Shared. The thread takes it to begin the job, or the caller to withdraw it: whoever is first. */
+  readonly token: Int32Array;
 }
 
 async function find({
@@ -38,13 +48,19 @@ async function find({
   );
 }
 
-export default function runOnThread({ address, job, context }: ThreadMessage): Promise<Buffer> {
+export default function runOnThread({
+  address,
+  job,
+  context,
+  token,
+}: ThreadMessage): Promise<Buffer> {
   const call = Call.root({}, { ...context, timeout: undefined });
   // An SDK that is preloaded runs on threads too.
   const api = registeredOpenTelemetry();
   if (api) call.scope = (work) => api.context.with(contextBelow(api, call.nearestSpan), work);
   return packOutcome(address.label, async () => {
     const { declaration, exported } = await find(address);
+    if (Atomics.exchange(token, 0, 1)) return undefined;
     return call.run(() => runJob(declaration, job, exported));
   });
 }

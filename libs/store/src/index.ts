@@ -1,5 +1,10 @@
 export { pluginStoreProvider } from './plugin-store.provider.js';
-export { PluginStore, type StoreScope, type StoreWriteOptions } from './plugin-store.js';
+export {
+  PluginStore,
+  type StoreListOptions,
+  type StoreScope,
+  type StoreWriteOptions,
+} from './plugin-store.js';
 export { Records } from './records.js';
 export { exportStore, importStore } from './store-archive.js';
 export { FramexStoreModule } from './store.module.js';

@@ -1,9 +1,23 @@
 import { randomInt } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
-import type { StoreBackend } from '#core';
+import { messageOf } from '#config';
+import { failure, type StoreBackend, type StoreEntry } from '#core';
 
 type Database = RootDatabase<Uint8Array, string>;
+
+/** How many entries are read before other work gets a turn. */
+const BATCH = 200;
+
+/** lmdb rejects a second promise with the reason, which ends the process unless it is heard. */
+async function causeOfCommit(error: unknown): Promise<unknown> {
+  return (
+    (await (error as { commitError?: Promise<never> }).commitError?.catch(
+      (cause: unknown) => cause,
+    )) ?? error
+  );
+}
 
 /** The store of one machine. Any number of processes may have it open. */
 export class LmdbBackend implements StoreBackend {
@@ -18,24 +32,44 @@ export class LmdbBackend implements StoreBackend {
 
   async swap(key: string, bytes: Uint8Array | undefined, revision: number): Promise<boolean> {
     const database = await this.open();
-    if (!bytes) return database.remove(key, revision);
     // Random, not counted: a key that is deleted and made again must not repeat a revision.
     const next = randomInt(1, 2 ** 48);
-    return revision
-      ? database.put(key, bytes, next, revision)
-      : database.ifNoExists(key, () => void database.put(key, bytes, next));
+    try {
+      if (!bytes) return await database.remove(key, revision);
+      return await (revision
+        ? database.put(key, bytes, next, revision)
+        : database.ifNoExists(key, () => void database.put(key, bytes, next)));
+    } catch (error) {
+      throw failure(
+        'STORE_WRITE_FAILED',
+        `The plugin store could not write, and has not changed: ${messageOf(await causeOfCommit(error))}`,
+      );
+    }
   }
 
-  async keys(space?: string): Promise<string[]> {
-    const keys =
-      (await this.existing())?.getKeys(space ? { start: `${space}.`, end: `${space}/` } : {}) ?? [];
-    return [...keys].filter((key) => key.includes('.'));
+  async *entries(space?: string): AsyncGenerator<StoreEntry[]> {
+    for (let start = space && `${space}.`; ;) {
+      const range = {
+        start,
+        end: space && `${space}/`,
+        exclusiveStart: start !== undefined,
+        limit: BATCH,
+        versions: true,
+      };
+      const found = [...((await this.existing())?.getRange(range) ?? [])];
+      yield found
+        .filter(({ key }) => key.includes('.'))
+        .map(({ key, value, version = 0 }) => ({ key, bytes: value, revision: version }));
+      if (found.length < BATCH) return;
+      start = found.at(-1)?.key;
+      await setImmediate();
+    }
   }
 
   async close(): Promise<void> {
     const { opened } = this;
     this.opened = undefined;
-    await (await opened)?.close();
+    await (await opened?.catch(() => undefined))?.close();
   }
 
   /** Reading makes no folder, and sees what other processes have just written. */
@@ -53,7 +87,17 @@ export class LmdbBackend implements StoreBackend {
       encoding: 'binary',
       useVersions: true,
       overlappingSync: false,
+      // A batch of a whole turn has a promise of its own, whose failure nobody could hear.
+      eventTurnBatching: false,
     } as const;
-    return (this.opened ??= import('lmdb').then(({ open }) => open<Uint8Array, string>(options)));
+    return (this.opened ??= import('lmdb')
+      .then(({ open }) => open<Uint8Array, string>(options))
+      .catch((error: unknown) => {
+        this.opened = undefined;
+        throw failure(
+          'STORE_UNAVAILABLE',
+          `The plugin store in ${this.folder} cannot be opened: ${messageOf(error)}. Make that folder writable, or change data_dir.`,
+        );
+      }));
   }
 }

@@ -3,6 +3,13 @@ export interface StoreScope {
   chat?: string | number;
 }
 
+export interface StoreListOptions {
+  /** The most entries to give. Default: all. */
+  limit?: number;
+  /** Only keys that come after this one: the last key of the page before. */
+  after?: string;
+}
+
 export interface StoreWriteOptions {
   /** Seconds until the key expires. Default: never; `update` keeps the expiry that the key has. */
   ttl?: number;
@@ -19,8 +26,11 @@ export abstract class PluginStore {
   abstract set(key: string, value: unknown, options?: StoreWriteOptions): Promise<void>;
   /** Returns whether the key was there. */
   abstract delete(key: string): Promise<boolean>;
-  /** In the order of their keys. It reads the whole scope, whatever the prefix. */
-  abstract list<Value = unknown>(prefix?: string): Promise<{ key: string; value: Value }[]>;
+  /** In the order of their keys. It reads the whole scope, whatever the prefix and the page. */
+  abstract list<Value = unknown>(
+    prefix?: string,
+    options?: StoreListOptions,
+  ): Promise<{ key: string; value: Value }[]>;
   /** Atomic. `change` runs again if another process wrote meanwhile, so keep it free of effects. */
   abstract update<Value>(
     key: string,

@@ -14,6 +14,8 @@ function open() {
   return { backend, records, store: new ScopedStore(records, { plugin: 'a' }) };
 }
 
+const entriesOf = async (backend) => (await collect(backend.entries())).flat();
+
 // What format 1 is. Users have stored this, so it must keep opening.
 const ARCHIVE =
   '{"framexStore":1}\n{"plugin":"a","user":"7","key":"k","value":{"n":1},"expires":9999999999999}\n{"records":1}\n';
@@ -45,7 +47,7 @@ test('a newer format is refused, and nothing is written to it', async () => {
   await expect(importStore(records, ARCHIVE.replace(':1}', ':2}'), 'file')).rejects.toThrow(
     'file has format 2',
   );
-  expect(await backend.keys()).toEqual([]);
+  expect(await entriesOf(backend)).toEqual([]);
 });
 
 test.each([
@@ -55,7 +57,7 @@ test.each([
 ])('a damaged archive imports nothing', async (text, message) => {
   const { records, backend } = open();
   await expect(importStore(records, text, 'file')).rejects.toThrow(message);
-  expect(await backend.keys()).toEqual([]);
+  expect(await entriesOf(backend)).toEqual([]);
 });
 
 test('an update that throws changes nothing, and one that does not keeps the expiry', async () => {
@@ -67,4 +69,25 @@ test('an update that throws changes nothing, and one that does not keeps the exp
     value: 2,
     expires: expect.any(Number),
   });
+});
+
+test('pages give each key once, in order, and expired keys go without holding a list up', async () => {
+  const { store, backend } = open();
+  const keys = Array.from({ length: 500 }, (_, index) => `k${index}`).sort();
+  await Promise.all(
+    keys.flatMap((key) => [store.set(key, key), store.set(`old${key}`, 0, { ttl: 0.001 })]),
+  );
+  const { swap } = backend;
+  let proceed;
+  const held = new Promise((resolve) => (proceed = resolve));
+  backend.swap = (...args) => held.then(() => swap.apply(backend, args));
+
+  const pages = [await store.list('', { limit: 150 })];
+  while (pages.at(-1)!.length)
+    pages.push(await store.list('k', { limit: 150, after: pages.at(-1)!.at(-1)!.key }));
+  expect(pages.map(({ length }) => length)).toEqual([150, 150, 150, 50, 0]);
+  expect(pages.flat().map(({ value }) => value)).toEqual(keys);
+  proceed();
+  await expect.poll(async () => (await entriesOf(backend)).length).toBe(500);
+  await expect(store.list('', { limit: 0 })).rejects.toThrow('limit must be');
 });

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { failure, type StoreBackend } from '#core';
+import { type Expired, Sweeper } from './sweeper.js';
 
 export const STORE_FORMAT = 1;
 const MAX_KEY_LENGTH = 4096;
@@ -30,6 +31,13 @@ function digest(parts: unknown[]): string {
 
 function spaceOf({ plugin, user, chat }: Owner): string {
   return digest([plugin, user ?? null, chat ?? null]);
+}
+
+function liveRecord(bytes: Uint8Array): StoreRecord | undefined {
+  const record = JSON.parse(
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(),
+  ) as StoreRecord;
+  return (record.expires ?? Infinity) > Date.now() ? record : undefined;
 }
 
 export function checkLimits(key: unknown, content?: Content): void {
@@ -65,7 +73,11 @@ export class Records {
   /** Changes to one key take turns, so that only other processes can force a retry. */
   private readonly turns = new Map<string, Promise<unknown>>();
 
-  constructor(private readonly backend: StoreBackend) {}
+  private readonly sweeper: Sweeper;
+
+  constructor(private readonly backend: StoreBackend) {
+    this.sweeper = new Sweeper(backend);
+  }
 
   async read(owner: Owner, key: string): Promise<StoreRecord | undefined> {
     checkLimits(key);
@@ -104,28 +116,28 @@ export class Records {
     return turn.finally(() => this.turns.get(id) === turn && this.turns.delete(id));
   }
 
-  /** The live records of one owner, or of all. Expired ones are deleted on the way. */
+  /** The live records of one owner, or of all. Expired ones are then deleted in the background. */
   async *scan(owner?: Owner): AsyncGenerator<StoreRecord> {
     await this.open(false);
-    for (const id of await this.backend.keys(owner && spaceOf(owner))) {
-      const { record, revision } = await this.load(id);
-      if (record) yield record;
-      else if (revision) await this.backend.swap(id, undefined, revision);
+    const expired: Expired[] = [];
+    for await (const batch of this.backend.entries(owner && spaceOf(owner))) {
+      for (const { key, bytes, revision } of batch) {
+        const record = liveRecord(bytes);
+        if (record) yield record;
+        else expired.push({ key, revision });
+      }
     }
+    this.sweeper.add(expired);
   }
 
-  close(): Promise<void> {
-    return this.backend.close();
+  async close(): Promise<void> {
+    await this.sweeper.stop();
+    await this.backend.close();
   }
 
   private async load(id: string): Promise<{ record?: StoreRecord; revision: number }> {
     const entry = await this.backend.read(id);
-    if (!entry) return { revision: 0 };
-    const record = JSON.parse(Buffer.from(entry.bytes).toString()) as StoreRecord;
-    return {
-      record: (record.expires ?? Infinity) > Date.now() ? record : undefined,
-      revision: entry.revision,
-    };
+    return entry ? { record: liveRecord(entry.bytes), revision: entry.revision } : { revision: 0 };
   }
 
   /** Checks the format, and marks a new store with it just before the first write. */

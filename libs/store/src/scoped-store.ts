@@ -1,7 +1,12 @@
 import { Call, failure } from '#core';
 import { toPlain } from '#schema';
-import type { PluginStore, StoreScope, StoreWriteOptions } from './plugin-store.js';
-import type { Owner, Records } from './records.js';
+import type {
+  PluginStore,
+  StoreListOptions,
+  StoreScope,
+  StoreWriteOptions,
+} from './plugin-store.js';
+import { checkLimits, type Owner, type Records } from './records.js';
 
 export class ScopedStore implements PluginStore {
   constructor(
@@ -27,11 +32,22 @@ export class ScopedStore implements PluginStore {
     return existed;
   }
 
-  async list<Value>(prefix = ''): Promise<{ key: string; value: Value }[]> {
-    const entries = [];
-    for await (const { key, value } of this.records.scan(this.owner))
-      if (key.startsWith(prefix)) entries.push({ key, value: value as Value });
-    return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
+  async list<Value>(
+    prefix = '',
+    { limit = Infinity, after }: StoreListOptions = {},
+  ): Promise<{ key: string; value: Value }[]> {
+    if (!(limit === Infinity || (Number.isInteger(limit) && limit > 0)))
+      throw failure('STORE_INPUT_INVALID', 'limit must be a whole number above 0');
+    if (after !== undefined) checkLimits(after);
+    let entries: { key: string; value: Value }[] = [];
+    const page = (): typeof entries =>
+      entries.sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
+    // Keys are stored hashed, so they come in no order. Two pages at most are kept on the way.
+    for await (const { key, value } of this.records.scan(this.owner)) {
+      if (!key.startsWith(prefix) || (after !== undefined && key <= after)) continue;
+      if (entries.push({ key, value: value as Value }) > 2 * limit) entries = page();
+    }
+    return page();
   }
 
   async update<Value>(

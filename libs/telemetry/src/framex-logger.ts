@@ -4,6 +4,7 @@ import type { LoggerService } from '@nestjs/common';
 import type { pino as Pino } from 'pino';
 import { type FramexSettings, isRecord } from '#config';
 import { Call } from '#core';
+import { escapeStack, escapeText } from './escape-text.js';
 import { RETHROWN, WIRING } from './internals/nest-log-contexts.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'silent'] as const;
@@ -147,12 +148,12 @@ export class FramexLogger implements LoggerService {
     const line = [
       paint('gray', time),
       paint(COLOURS[level], level.toUpperCase().padEnd(5)),
-      source && paint('cyan', `[${source}]`),
-      message,
-      ids && paint('gray', ids),
+      source && paint('cyan', `[${escapeText(source)}]`),
+      message === stack ? escapeStack(message) : escapeText(message),
+      ids && paint('gray', escapeText(ids)),
     ];
     this.output.write(
-      `${line.filter(Boolean).join(' ')}\n${stack && stack !== message ? `${stack}\n` : ''}`,
+      `${line.filter(Boolean).join(' ')}\n${stack && stack !== message ? `  ${escapeStack(stack)}\n` : ''}`,
     );
   }
 }

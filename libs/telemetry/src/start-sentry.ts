@@ -2,7 +2,7 @@ import type * as SentrySdk from '@sentry/node';
 import { BootError, type FramexSettings } from '#config';
 import {
   type Api,
-  type Call,
+  Call,
   type Dispatcher,
   faultOf,
   FRAMEX_VERSION,
@@ -17,6 +17,8 @@ import type { LogEntry } from './framex-logger.js';
 
 export interface SentryHooks {
   readonly observeRequest: RequestObserver;
+  /** For an error that nobody caught, whatever its status. */
+  readonly reportStray: (error: unknown) => void;
   readonly log?: (entry: LogEntry) => void;
 }
 
@@ -93,6 +95,12 @@ export async function startSentry(
   return {
     observeRequest({ error, call, path }) {
       if (!(HEALTH_PATHS as readonly string[]).includes(path)) report(error, call, {});
+    },
+    reportStray(error) {
+      const call = Call.current();
+      sentry.captureException(error, {
+        tags: { plugin: call?.api?.description.plugin, request_id: call?.trace.requestId },
+      });
     },
     log: enableLogs
       ? ({ level, message, context, requestId }) => {

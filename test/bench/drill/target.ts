@@ -1,10 +1,15 @@
 import { appendFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { IsInt } from 'class-validator';
 import { Arg, OnRegister, OnRequest, Plugin, PluginApiService } from 'framex';
 import { task } from './task.js';
 
 /** Every run is written down at once, so that one survives the death of its process. */
 const ran = (id: string) => (appendFileSync('runs.log', `${id}\n`), id);
+
+class Line {
+  @IsInt() count!: number;
+}
 
 @Plugin({ name: 'back', version: '1' })
 @OnRegister({ numReplicas: 2, maxOngoingRequests: 8 })
@@ -18,6 +23,17 @@ export class BackPlugin {
   async *stream(@Arg('id') id: string, @Arg('count') count: number) {
     ran(id);
     for (let index = 0; index < count; index++) yield sleep(2, id);
+  }
+
+  @OnRequest('/stray')
+  stray(@Arg('id') id: string) {
+    void Promise.reject(new Error('Nobody hears this'));
+    return ran(id);
+  }
+
+  @OnRequest('/order', { methods: ['POST'] })
+  order(@Arg('model', { type: [Line] }) lines: Line[]) {
+    return lines.length;
   }
 
   @OnRequest('/task')

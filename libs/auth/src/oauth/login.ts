@@ -25,13 +25,17 @@ export class Login {
   private readonly cookies: SignedCookies;
   private readonly appUrl: string;
 
-  constructor(private readonly settings: OAuthSettings) {
+  constructor(
+    private readonly settings: OAuthSettings,
+    rootPath = '',
+  ) {
     if (settings.grantsApiAccess && !settings.allowedUsernames) {
       throw new BootError(
         'auth.oauth.grants_api_access would open the APIs to any account of the provider. Set auth.oauth.allowed_usernames too.',
       );
     }
-    this.appUrl = settings.appUrl.replace(/\/+$/, '');
+    const given = settings.appUrl.replace(/\/+$/, '');
+    this.appUrl = new URL(given).pathname === '/' ? given + rootPath : given;
     const urls = urlsOf(settings, this.appUrl);
     this.callbackPath = urls.callbackPath;
     this.grantsApiAccess = settings.grantsApiAccess;

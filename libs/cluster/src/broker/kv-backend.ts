@@ -1,6 +1,6 @@
 import type { KV } from '@nats-io/kv';
 import { messageOf } from '#config';
-import { failure, type StoreBackend } from '#core';
+import { failure, type StoreBackend, type StoreEntry } from '#core';
 
 /** JetStream's code for "the key has changed since that revision". */
 const WRONG_REVISION = 10071;
@@ -31,12 +31,16 @@ export class KvBackend implements StoreBackend {
     });
   }
 
-  keys(space = '*'): Promise<string[]> {
-    return this.use(async (bucket) => {
-      const keys = new Set<string>();
-      for await (const key of await bucket.keys(`${space}.*`)) keys.add(key);
-      return [...keys];
+  async *entries(space = '*'): AsyncGenerator<StoreEntry[]> {
+    const keys = await this.use(async (bucket) => {
+      const found = new Set<string>();
+      for await (const key of await bucket.keys(`${space}.*`)) found.add(key);
+      return found;
     });
+    for (const key of keys) {
+      const entry = await this.read(key);
+      if (entry) yield [{ key, ...entry }];
+    }
   }
 
   /** The connection is the cluster's to close. */

@@ -66,8 +66,8 @@ export class CallServer {
         if (isFile(result) || !isAsyncIterable(result))
           return send({ value: await forCaller(result, '') });
         void send({ stream: true });
-        for await (const { event, data } of iterateEvents(result)) {
-          await send({ event, data: toPlain(data) });
+        for await (const event of iterateEvents(result)) {
+          await send({ ...event, data: toPlain(event.data) });
           if (channel.isOver) break;
         }
       });

@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type Call, drained, failure } from '#core';
+import type { Request } from 'express';
+import { type Call, drained, failure, type InjectedRequest } from '#core';
 import { hasBody } from '#openapi';
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
@@ -28,6 +29,7 @@ export async function relayRequest(
     headers,
     remoteAddress: socket.remoteAddress,
     encrypted: 'encrypted' in socket,
+    client: trustedClientOf(request as Request),
     user: user && toPlain(user),
     context: call.context,
   };
@@ -61,6 +63,12 @@ export async function relayRequest(
     stopListening();
     channel.abort(failure('CALL_CANCELLED', 'The client left'));
   }
+}
+
+function trustedClientOf(request: Request): InjectedRequest['client'] {
+  if (!request.app.get('trust proxy')) return undefined;
+  const { ip, ips, protocol, host } = request;
+  return { ip, ips, protocol, host };
 }
 
 function sendBody(request: IncomingMessage, channel: Channel): void {

@@ -65,7 +65,7 @@ function eventsOf(
   return eventIterator(async () => {
     try {
       const line = await nextLine(lines);
-      return line && 'event' in line ? { value: createEvent(line.event, line.data) } : stop();
+      return line && 'event' in line ? { value: createEvent(line.event, line.data, line) } : stop();
     } catch (error) {
       stop();
       throw error;

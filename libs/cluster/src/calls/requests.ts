@@ -1,4 +1,4 @@
-import type { CallContext, Fault, InjectedRequest } from '#core';
+import type { CallContext, Fault, InjectedRequest, StreamEvent } from '#core';
 
 /** The head of a channel: what the caller wants. All but `http` then send one line of input. */
 export type RequestHead = { context?: CallContext } & (
@@ -10,5 +10,4 @@ export type RequestHead = { context?: CallContext } & (
 );
 
 /** A reply is one `value`, or `stream` and then events. A `fault` ends either. */
-export type ReplyLine =
-  { value: unknown } | { stream: true } | { event: string; data: unknown } | { fault: Fault };
+export type ReplyLine = { value: unknown } | { stream: true } | StreamEvent | { fault: Fault };

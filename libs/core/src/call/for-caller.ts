@@ -34,7 +34,7 @@ function callerEvents(
       const step = await events.next();
       if (step.done) return step;
       if (step.value.event !== StreamEventType.FINISH)
-        return { value: createEvent(step.value.event, toPlain(step.value.data)) };
+        return { value: createEvent(step.value.event, toPlain(step.value.data), step.value) };
       await stop();
       return DONE;
     } catch (error) {

@@ -44,6 +44,15 @@ export class Unit {
     return [...this.calls];
   }
 
+  /** Whether a request has a call in here, while that of another waits for a place. */
+  isWantedFrom(request: Call): boolean {
+    const calls = this.activeCalls;
+    return (
+      calls.some(({ parent }) => parent === request) &&
+      calls.some(({ parent, queued }) => queued && parent !== request)
+    );
+  }
+
   enter(call: Call): void {
     this.calls.add(call);
   }

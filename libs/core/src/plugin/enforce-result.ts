@@ -33,7 +33,7 @@ export function enforceResult(
       async () => {
         const step = await events.next();
         if (step.done || step.value.event !== StreamEventType.MESSAGE_CHUNK) return step;
-        return { value: createEvent(step.value.event, await enforce(step.value.data)) };
+        return { value: createEvent(step.value.event, await enforce(step.value.data), step.value) };
       },
       () => events.return?.(),
     );

@@ -14,6 +14,8 @@ export interface InjectedRequest {
   readonly headers: IncomingHttpHeaders;
   readonly remoteAddress?: string;
   readonly encrypted?: boolean;
+  /** Who the client is, by the word of the proxies that the ingress trusts. */
+  readonly client?: { ip?: string; ips: string[]; protocol: string; host: string };
   /** The id of the only API that it may reach, whatever its path has been filled with. */
   readonly api?: string;
   /** What `request.user` starts as. */

@@ -1,9 +1,15 @@
+export interface StoreEntry {
+  readonly key: string;
+  readonly bytes: Uint8Array;
+  readonly revision: number;
+}
+
 /** Versioned bytes under ASCII keys: all that the store needs of LMDB or JetStream. */
 export interface StoreBackend {
   read(key: string): Promise<{ bytes: Uint8Array; revision: number } | undefined>;
   /** Writes, or with no bytes deletes, unless the key has changed. `revision` 0 means absent. */
   swap(key: string, bytes: Uint8Array | undefined, revision: number): Promise<boolean>;
-  /** The keys of the form `<space>.*`, or with no space all of that form. */
-  keys(space?: string): Promise<string[]>;
+  /** In one pass, the entries whose keys have the form `<space>.*`, or with no space all of that form. */
+  entries(space?: string): AsyncIterable<StoreEntry[]>;
   close(): Promise<void>;
 }

@@ -30,15 +30,17 @@ function toEvent(chunk: unknown): StreamEvent {
 /** A raw stream's chunk rides as an event's `content`, which the HTTP side writes untouched. */
 function toRawEvent(chunk: unknown): StreamEvent {
   return createEvent(StreamEventType.MESSAGE_CHUNK, {
-    content: isEvent(chunk) ? formatEvent(chunk.event, toPlain(chunk.data)) : chunk,
+    content: isEvent(chunk) ? formatEvent(chunk.event, toPlain(chunk.data), chunk) : chunk,
   });
 }
 
 /** An interceptor that copies events, as Nest's serializer does, leaves only their shape. */
 function toCopiedEvent(chunk: unknown): StreamEvent {
-  const { event, data } = Object(chunk) as Partial<StreamEvent>;
+  const { event, data, id, retry } = Object(chunk) as Partial<StreamEvent>;
   return toEvent(
-    typeof event === 'string' && data !== undefined ? makeStreamEvent(event, data) : chunk,
+    typeof event === 'string' && data !== undefined
+      ? makeStreamEvent(event, data, { id, retry })
+      : chunk,
   );
 }
 

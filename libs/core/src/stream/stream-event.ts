@@ -15,13 +15,27 @@ export type StreamEventType = (typeof StreamEventType)[keyof typeof StreamEventT
 export interface StreamEvent<Data = unknown> {
   readonly event: string;
   readonly data: Data;
+  /** An `EventSource` that reconnects sends the last one as `Last-Event-ID`. */
+  readonly id?: string;
+  /** Milliseconds that an `EventSource` waits before it reconnects. */
+  readonly retry?: number;
 }
 
 // Tells an event from a yielded object that happens to have the same keys.
 const IS_EVENT = Symbol('framex.event');
 
-export function createEvent(event: string, data: unknown): StreamEvent {
-  return Object.defineProperty({ event, data }, IS_EVENT, { value: true });
+export function createEvent(
+  event: string,
+  data: unknown,
+  { id, retry }: Pick<StreamEvent, 'id' | 'retry'> = {},
+): StreamEvent {
+  const created = {
+    event,
+    data,
+    ...(id !== undefined && { id }),
+    ...(retry !== undefined && { retry }),
+  };
+  return Object.defineProperty(created, IS_EVENT, { value: true });
 }
 
 export function isEvent(value: unknown): value is StreamEvent {
@@ -34,15 +48,34 @@ export function isEvent(value: unknown): value is StreamEvent {
  * @example
  * yield makeStreamEvent(StreamEventType.DEBUG, { tokens: 12 });
  */
-export function makeStreamEvent(type: string, data?: unknown): StreamEvent {
+export function makeStreamEvent(
+  type: string,
+  data?: unknown,
+  { id, retry }: { id?: string | number; retry?: number } = {},
+): StreamEvent {
   if (!/^[^\r\n]+$/.test(type)) throw new TypeError("An event's type must be one line of text.");
-  if (data === undefined) return createEvent(type, {});
-  if (Buffer.isBuffer(data)) return createEvent(type, { content: data.toString() });
-  return createEvent(type, typeof data === 'object' && data !== null ? data : { content: data });
+  const resume = { id: id?.toString(), retry };
+  if (/[\r\n\0]/.test(resume.id ?? ''))
+    throw new TypeError("An event's id must be one line of text.");
+  if (retry !== undefined && !(Number.isSafeInteger(retry) && retry >= 0))
+    throw new TypeError("An event's retry must be a whole number of milliseconds.");
+  if (data === undefined) return createEvent(type, {}, resume);
+  if (Buffer.isBuffer(data)) return createEvent(type, { content: data.toString() }, resume);
+  return createEvent(
+    type,
+    typeof data === 'object' && data !== null ? data : { content: data },
+    resume,
+  );
 }
 
-export function formatEvent(event: string, data: unknown): string {
-  return `event: ${event}\ndata: ${JSON.stringify(data)}\n\n`;
+export function formatEvent(
+  event: string,
+  data: unknown,
+  { id, retry }: Pick<StreamEvent, 'id' | 'retry'> = {},
+): string {
+  const resume =
+    (id === undefined ? '' : `id: ${id}\n`) + (retry === undefined ? '' : `retry: ${retry}\n`);
+  return `event: ${event}\n${resume}data: ${JSON.stringify(data)}\n\n`;
 }
 
 /** The data of an `error` event. It has a `code` only where the status does not imply it. */

@@ -56,6 +56,7 @@ export class OpenApiDocument {
     return {
       openapi: '3.1.0',
       info: { title: this.title, version, description, 'x-framex': FRAMEX_VERSION },
+      ...(server.rootPath && { servers: [{ url: server.rootPath }] }),
       ...(await this.body()),
     };
   }

@@ -55,6 +55,8 @@ export function injectRequest(
     httpVersionMinor: 1,
   });
   if (given.user) Object.assign(request, { user: given.user });
+  for (const [name, value] of Object.entries(given.client ?? {}))
+    Object.defineProperty(request, name, { value, configurable: true });
   setInjection(request, given);
   feed(request, body);
 

@@ -12,11 +12,21 @@ export function addedConnectionListeners(server: Server): (() => void)[] {
   return server.listeners('connection').slice(1) as (() => void)[];
 }
 
-/** Sees each chunk of a body as it arrives, without reading it. A chunk that `keeps` refuses is dropped. */
+type Push = (chunk: Buffer | null) => boolean;
+
+/** Sees each chunk of a body as it arrives, then `null`, without reading it. What is not pushed is dropped. */
+export function interceptIncoming(
+  request: IncomingMessage,
+  take: (chunk: Buffer | null, push: Push) => boolean,
+): void {
+  const push = request.push.bind(request);
+  request.push = (chunk: Buffer | null) => take(chunk, push);
+}
+
+/** Sees each chunk of a body as it arrives. A chunk that `keeps` refuses is dropped. */
 export function filterIncoming(
   request: IncomingMessage,
   keeps: (chunk: Buffer | null) => boolean,
 ): void {
-  const push = request.push.bind(request);
-  request.push = (chunk: Buffer | null) => !keeps(chunk) || push(chunk);
+  interceptIncoming(request, (chunk, push) => !keeps(chunk) || push(chunk));
 }

@@ -17,10 +17,13 @@ import {
   type Tracer,
   TRACER,
 } from '#core';
+import { hasBody } from '#openapi';
+import { BodyWatch } from '../body/body-watch.js';
 import { type Exchange, injectionOf, setCallOf, setExchange } from '../exchange.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { createIngressLimiter } from './ingress-limit.js';
+import { IngressPlace } from './ingress-place.js';
 import { Traffic } from './traffic.js';
 
 /** The first middleware on the port: request id, CORS, auth and the ingress cap, in that order. */
@@ -39,6 +42,7 @@ export class Front {
     private readonly dispatcher: Dispatcher,
     private readonly traffic: Traffic,
     private readonly replier: FailureReplier,
+    private readonly bodies: BodyWatch,
     { values }: Settings,
     registry: ApiRegistry,
     lifecycle: Lifecycle,
@@ -118,6 +122,10 @@ export class Front {
     response.setHeader('X-Request-Id', exchange.call.trace.requestId);
     this.follow(exchange, request, response, !relayed && this.observers.length > 0);
 
+    const place =
+      match && !relayed && this.limiter ? new IngressPlace(this.limiter, call) : undefined;
+    if (hasBody(request)) this.bodies.follow(request, response, exchange, place);
+
     exchange.call.run(() => {
       if (relayed)
         return match?.api.origin === 'local'
@@ -126,7 +134,7 @@ export class Front {
               response,
               failure('API_UNAVAILABLE', 'The replica no longer has this route'),
             );
-      this.guard(request, response, match ? () => this.admit(exchange.call, response, next) : next);
+      this.guard(request, response, match ? () => this.admit(place, response, next) : next);
     });
   };
 
@@ -186,25 +194,19 @@ export class Front {
     else send();
   }
 
-  private admit(call: Call, response: Response, next: NextFunction): void {
-    const { limiter } = this;
+  private admit(place: IngressPlace | undefined, response: Response, next: NextFunction): void {
     // A host's port stays open while we drain, so its new requests have to be turned away.
     if (this.traffic.draining && !this.ownsPort)
       return this.replier.send(response, failure('SHUTTING_DOWN', 'The service is shutting down'));
-    if (!limiter) return next();
 
-    const enter = (): void => {
-      call.onEnd(() => limiter.release());
-      next();
-    };
     const refuse = (error: unknown): void => this.replier.send(response, error);
     let waiting;
     try {
-      waiting = limiter.acquire(call);
+      waiting = place?.take();
     } catch (error) {
       return refuse(error);
     }
-    if (waiting) waiting.then(enter, refuse);
-    else enter();
+    if (waiting) waiting.then(() => next(), refuse);
+    else next();
   }
 }

@@ -7,6 +7,7 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
+import { Settings } from '#config';
 import { type ApiDescription, asFile, Call, isAsyncIterable } from '#core';
 import { FILE_HEADER } from '#openapi';
 import { toJson } from '#schema';
@@ -28,6 +29,7 @@ export class EnvelopeInterceptor implements NestInterceptor {
   constructor(
     private readonly replier: FailureReplier,
     private readonly host: HttpAdapterHost,
+    private readonly settings: Settings,
   ) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
@@ -74,7 +76,13 @@ export class EnvelopeInterceptor implements NestInterceptor {
     result: unknown,
   ): Promise<void> | void {
     const status = response.statusCode;
-    if (stream) return writeEvents(response, result, route?.raw === true, this.replier);
+    if (stream)
+      return writeEvents(
+        response,
+        result,
+        { raw: route?.raw === true, pingSeconds: this.settings.values.server.streamPingInterval },
+        this.replier,
+      );
     if (BODILESS.has(status)) return void response.end();
     const file = asFile(result);
     if (file) return void this.host.httpAdapter.reply(response.setHeader(FILE_HEADER, '1'), file);

@@ -3,17 +3,17 @@ import { drained, formatEvent, iterateEvents, type StreamEvent, StreamEventType 
 import { toJson, toPlain } from '#schema';
 import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
 
-/** Rejects only before the first event, while a refusal can still have its real status. */
+/** Rejects only before the first event or ping, while a refusal can still have its real status. */
 export async function writeEvents(
   response: ServerResponse,
   source: unknown,
-  raw: boolean,
+  { raw, pingSeconds }: { raw: boolean; pingSeconds: number },
   replier: FailureReplier,
 ): Promise<void> {
   const events = iterateEvents(source, 'events');
   const format = raw
     ? rawChunk
-    : ({ event, data }: StreamEvent) => formatEvent(event, toPlain(data));
+    : (event: StreamEvent) => formatEvent(event.event, toPlain(event.data), event);
   const start = (): void => {
     if (response.headersSent) return;
     if (!response.hasHeader('Content-Type')) response.setHeader('Content-Type', EVENT_STREAM_TYPE);
@@ -24,11 +24,19 @@ export async function writeEvents(
     response.writeHead(response.statusCode, { 'X-Accel-Buffering': 'no' });
   };
 
+  const ping = (): void => {
+    if (response.destroyed || response.writableEnded || response.writableNeedDrain) return;
+    start();
+    response.write(': ping\n\n');
+  };
+  const pings = raw || !pingSeconds ? undefined : setInterval(ping, pingSeconds * 1000).unref();
+
   try {
     let finished = false;
     for await (const event of events) {
       const chunk = format(event);
       start();
+      pings?.refresh();
       finished = event.event === StreamEventType.FINISH;
       if (response.destroyed || response.req.method === 'HEAD') break;
       await (response.write(chunk) ? undefined : drained(response));
@@ -40,6 +48,8 @@ export async function writeEvents(
     await events.return?.();
     if (!response.headersSent) throw error;
     replier.send(response, error);
+  } finally {
+    clearInterval(pings);
   }
 }
 

@@ -7,7 +7,8 @@ export async function* parseEvents(
 ): AsyncGenerator<StreamEvent> {
   const ready: StreamEvent[] = [];
   const parser = createParser({
-    onEvent: ({ event = 'message', data }) => ready.push(createEvent(event, parseData(data))),
+    onEvent: ({ event = 'message', data, id }) =>
+      ready.push(createEvent(event, parseData(data), { id })),
   });
   const decoder = new TextDecoder();
   let endsInReturn = false;
