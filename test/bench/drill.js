@@ -1,11 +1,12 @@
 // Mixed load while upstreams, threads, replicas and the broker are killed. It fails if a call is
-// lost in silence or runs twice, or if a process keeps what it took.
+// lost in silence or runs twice, or if a process keeps what it took. `npm run drill -- brokers` runs one mode.
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
+import { drillBrokers } from './drill-brokers.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
 const SECONDS = Number(process.env.DRILL_SECONDS ?? 45);
@@ -215,6 +216,10 @@ async function drill(mode) {
 
 if (!ensurePrograms(['nats'])) process.exit(1);
 compile('drill');
-const problems = [...(await drill('local')), ...(await drill('cluster'))];
+const problems = [];
+for (const mode of process.argv.length > 2
+  ? process.argv.slice(2)
+  : ['local', 'cluster', 'brokers'])
+  problems.push(...(await (mode === 'brokers' ? drillBrokers() : drill(mode))));
 console.log(`\n${problems.join('\n') || 'Nothing was lost, doubled or leaked.'}`);
 process.exit(problems.length ? 1 : 0);

@@ -106,7 +106,10 @@ describe('the OpenAPI document', () => {
       properties: {
         count: { type: 'integer', maximum: 9, default: 1 },
         colour: { enum: ['red', 'green'] },
-        email: { format: 'email', description: 'Who to tell' },
+        email: {
+          anyOf: [{ type: 'string', format: 'email' }, { type: 'null' }],
+          description: 'Who to tell',
+        },
       },
     });
     expect(resolve(item.properties.parts.items)).toBe(item);

@@ -21,7 +21,7 @@ import { isMainThread } from 'node:worker_threads';
 for (const until = Date.now() + 600; !isMainThread && Date.now() < until; );
 export const double = remote((n: number) => n * 2);
 export const forget = remote(async () => { void Promise.reject(new Error('forgotten on a thread')); await new Promise((done) => setTimeout(done, 50)); return 'done'; }, { thread: true });
-export const fail = remote(() => { throw Object.assign(new RangeError('outer', { cause: Object.assign(new Error('inner', { cause: { row: 3 } }), { errno: 5 }) }), { at: new Date(0), retry: () => 1 }); });`,
+export const fail = remote(() => { throw Object.assign(new RangeError('outer', { cause: Object.assign(new Error('inner', { cause: { row: 3, again() {} } }), { errno: 5 }) }), { at: new Date(0), retry: () => 1, code: 5n }); });`,
   'frail.ts': `import { Logger } from '@nestjs/common';
 import { Arg, OnRequest, Plugin, PluginApiService, PluginStore } from 'framex';
 import { double, fail, forget } from './work.js';
@@ -29,7 +29,7 @@ import { double, fail, forget } from './work.js';
 export class Frail {
   constructor(private readonly api: PluginApiService, private readonly store: PluginStore) {}
   onStop() { console.log('onStop ran'); }
-  @OnRequest('/stray') stray() { void this.api.callPluginApi('nobody.has.this'); void Promise.reject('plain'); return 1; }
+  @OnRequest('/stray') stray() { void this.api.callPluginApi('nobody.has.this'); void Promise.reject('plain'); void Promise.reject(Object.assign(Object.create(null), { why: 'down' })); return 1; }
   @OnRequest('/timer') async timer() { setTimeout(() => { throw new Error('from a timer'); }); await new Promise((done) => setTimeout(done, 300)); return 'drained'; }
   @OnRequest('/log') log(@Arg('text') text: string) { new Logger('frail').warn(text); throw new Error(text); }
   @OnRequest('/set') async set(@Arg('key') key: string) { await this.store.set(key, 'x'.repeat(300_000)); }
@@ -59,6 +59,7 @@ test.each([[[]], [['--use-cluster']]])(
     expect(await data('/api/v1/forget')).toBe('done');
     await waitFor(/ERROR .*Unhandled rejection .*forgotten on a thread/);
     expect(seen.output).toContain('"frail": plain request=second');
+    expect(seen.output).toContain("{ why: 'down' }");
   },
 );
 

@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { startCluster } from '../support/cluster.js';
 import { folderWith, pluginSource } from '../support/folder.js';
-import { beginPost } from '../support/socket.js';
+import { beginPost, openSocket } from '../support/socket.js';
 import { documentOf, sendJson, startProxy, startUpstream } from '../support/upstream.js';
 
 const post = { methods: ['POST' as const] };
@@ -126,4 +126,17 @@ test('a silent body on its way to a replica gets 408', async () => {
   ]);
   expect(await (await beginPost(url, '/api/v1/take')).closed).toMatch(TIMED_OUT);
   expect(await data('/api/v1/take', { json: { a: 1 } })).toEqual({ a: 1 });
+});
+
+test('a client that pipelines requests and leaves keeps no place', async () => {
+  const { url, data } = await desk(600, { server: { ingressConfig: { maxOngoingRequests: 2 } } });
+  for (let round = 0; round < 3; round++) {
+    const { socket } = await openSocket(url);
+    socket.write(
+      'POST /api/v1/bytes?wait=300 HTTP/1.1\r\nHost: a\r\n\r\nGET /api/v1/quick HTTP/1.1\r\nHost: a\r\n\r\n',
+    );
+    await sleep(100);
+    socket.destroy();
+  }
+  expect(await data('/api/v1/quick')).toBe('quick');
 });

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { CLI, fixture, forThisTest, launch, run, type Service, startService } from './process.js';
 import { folderWith } from './folder.js';
 
@@ -53,6 +55,29 @@ export function steadyLoad(service: Service, pathOf: (id: number) => string, cli
       running = false;
       await Promise.all(done);
       return outcomes;
+    },
+  };
+}
+
+/** Ingresses and workers of `fixtures/clustered.ts` on shared brokers, and a journal of what the workers ran. */
+export function fleetOn(env: object) {
+  const JOURNAL = join(folderWith({ journal: '' }), 'journal');
+  return {
+    journal: () => readFileSync(JOURNAL, 'utf8').split('\n').filter(Boolean),
+    ingress: (own = {}, files = {}) =>
+      startService(
+        ['--use-cluster', ...(Object.keys(files).length ? ['--load-plugins', '.'] : [])],
+        { cwd: folderWith(files), env: { ...env, ...own } },
+      ),
+    async worker(NAME: string, own = {}) {
+      const worker = forThisTest(
+        launch(process.execPath, [CLI, 'worker', '--load-plugins', fixture('clustered.ts')], {
+          cwd: folderWith(),
+          env: { ...env, JOURNAL, NAME, ...own },
+        }),
+      );
+      await worker.waitFor(/The worker is serving/);
+      return worker;
     },
   };
 }

@@ -20,13 +20,20 @@ import { KvBackend } from './broker/kv-backend.js';
 import { runOnce } from './broker/run-once.js';
 import { requestValue } from './calls/request-value.js';
 import { Connection, MANIFEST_TOPIC } from './connection.js';
+import { illPlugins } from './members/ill-plugins.js';
 import { Presence } from './members/presence.js';
 import { LocalProcesses } from './processes/local-processes.js';
 import { replicaAssignment } from './processes/replica-assignment.js';
 import { ReplicaLink } from './processes/replica-link.js';
+import { briefly, repeatEach } from './upkeep.js';
 
-const UPKEEP_MS = 1000;
 const HEALTH_TOPIC = 'health';
+const NO_CREDENTIALS = {
+  user: undefined,
+  password: undefined,
+  credsFile: undefined,
+  tls: undefined,
+};
 
 export interface MemberParts {
   readonly settings: FramexSettings;
@@ -47,13 +54,14 @@ export class ClusterMember implements Cluster, Feature {
   private readonly id: string;
   private readonly answers = new Map<string, (payload: unknown) => unknown>();
   private readonly workers = new Map<string, (job: unknown, call: Call) => unknown>();
-  private readonly leases = new KvBackend(async () => (await this.connect()).bucket('members'));
+  private readonly leases = this.backend('members');
   private readonly presence: Presence;
   private readonly processes?: LocalProcesses;
   private readonly link?: ReplicaLink;
   private connecting?: Promise<Connection>;
   private connection?: Connection;
   private upkeep?: NodeJS.Timeout;
+  private brokerWarnings: string[] = [];
   private stopBy = Infinity;
 
   constructor(private readonly parts: MemberParts) {
@@ -67,7 +75,7 @@ export class ClusterMember implements Cluster, Feature {
 
     this.id = (isReplica ? replicaAssignment()?.memberId : undefined) ?? randomUUID();
     this.presence = new Presence(registry, lifecycle, surface, role, () => this.workers.keys());
-    if (shared) this.store = new KvBackend(async () => (await this.connect()).bucket('store'));
+    if (shared) this.store = this.backend('store');
     if (role.supervises)
       this.processes = new LocalProcesses(
         settings,
@@ -110,7 +118,7 @@ export class ClusterMember implements Cluster, Feature {
 
   async submit(queue: string, plugin: string, job: unknown, call: Call): Promise<unknown> {
     const { board, apis } = await this.connect();
-    return requestValue(board, apis.queue(queue, plugin), { kind: 'job', queue }, job, call);
+    return requestValue(board, apis.jobQueue(queue, plugin), { kind: 'job', queue }, job, call);
   }
 
   async once(name: string, tick: number, work: () => Promise<void>): Promise<void> {
@@ -121,7 +129,7 @@ export class ClusterMember implements Cluster, Feature {
   async prepare(): Promise<void> {
     const { lifecycle, elsewhere, role } = this.parts;
     const connection = await this.connect();
-    await connection.watchMembers();
+    connection.watchMembers();
     if (!role.transient) await this.presence.publish(connection);
 
     if (role.supervises) {
@@ -149,37 +157,34 @@ export class ClusterMember implements Cluster, Feature {
     }
     this.presence.state = 'serving';
     await publish();
+    connection.checkRights();
     this.link?.started();
 
     connection.mirror.verbose = role.ingress;
     // Whatever failed while the broker was away is tried again here.
-    this.upkeep = setInterval(() => {
-      if (connection.board.connected)
-        void Promise.allSettled([
-          publish(),
-          connection.mirror.update(),
-          role.ingress && connection.membership.sweep(),
-        ]);
-    }, UPKEEP_MS).unref();
+    const chores: (() => Promise<unknown>)[] = [publish, () => connection.mirror.update()];
+    if (role.ingress) chores.push(() => connection.membership.sweep());
+    if (role.replicaOf === undefined && this.store)
+      chores.push(() => connection.buckets.store.info()); // It notices lost data.
+    this.upkeep = repeatEach(chores, connection.isConnected);
   }
 
   async problems(): Promise<string[]> {
     if (!this.connection?.board.connected) return ['the broker cannot be reached'];
-    const checks = [...(await this.ask(HEALTH_TOPIC, null, 1)).values()].flatMap((each) =>
-      Object.entries(each as Record<string, boolean>),
-    );
-    // One healthy replica is enough, and one that is too busy to answer is not counted.
-    const ill = new Set(
-      checks
-        .map(([name]) => name)
-        .filter((name) => !checks.some(([other, healthy]) => other === name && healthy)),
-    );
+    if (this.connection.membership.isBlind) return ["the cluster's members cannot be read"];
+    if (this.connection.denials.size) return [...this.connection.denials];
     return [
-      ...[...ill].map((name) => `plugin "${name}" failed its health check`),
+      ...illPlugins([...(await this.ask(HEALTH_TOPIC, null, 1)).values()]).map(
+        (name) => `plugin "${name}" failed its health check`,
+      ),
       ...(this.processes?.supervisor?.unserved ?? []).map(
         (name) => `plugin "${name}" has no replica`,
       ),
     ];
+  }
+
+  warnings(): string[] {
+    return this.parts.role.replicaOf === undefined ? this.brokerWarnings : [];
   }
 
   reload(): void {
@@ -193,7 +198,8 @@ export class ClusterMember implements Cluster, Feature {
     this.upkeep = undefined;
     presence.state = 'draining';
     if (connection) connection.apis.draining = true;
-    if (connection?.board.connected && presence.manifest) await presence.publish(connection);
+    if (connection?.board.connected && presence.manifest)
+      await briefly(presence.publish(connection));
   }
 
   busy(): boolean {
@@ -206,11 +212,18 @@ export class ClusterMember implements Cluster, Feature {
 
   async stop(): Promise<void> {
     try {
-      await this.connection?.membership.leave();
+      await briefly(this.connection?.membership.leave());
     } finally {
       await this.connection?.close();
       await this.processes?.close();
     }
+  }
+
+  private backend(name: keyof Connection['buckets']): KvBackend {
+    return new KvBackend(
+      async () => (await this.connect()).buckets[name],
+      () => this.connection?.board.connected === true,
+    );
   }
 
   /** On first use, since a provider may reach for the store before the app is prepared. */
@@ -219,28 +232,19 @@ export class ClusterMember implements Cluster, Feature {
     return (this.connecting ??= (async () => {
       const broker = (await this.processes?.open()) ?? (this.link && replicaAssignment()?.broker);
       const address = broker
-        ? {
-            ...settings.cluster,
-            user: undefined,
-            password: undefined,
-            credsFile: undefined,
-            tls: undefined,
-            ...broker,
-          }
+        ? { ...settings.cluster, ...NO_CREDENTIALS, ...broker }
         : settings.cluster;
+      const keepTrying = (): boolean => !role.transient && lifecycle.phase === 'starting';
       const nats = await connectBroker(
         address,
         `framex ${role.replicaOf ?? (role.ingress ? 'ingress' : 'worker')}`,
-        () => !role.transient && lifecycle.phase === 'starting',
+        keepTrying,
       );
       const hasProxy = settings.server.enableProxy && role.hosts({ name: 'proxy' });
-      return (this.connection = new Connection(nats, {
-        ...this.parts,
-        id: this.id,
-        answers: this.answers,
-        workers: this.workers,
-        hasProxy,
-      }));
+      const { id, answers, workers } = this;
+      this.connection = new Connection(nats, { ...this.parts, id, answers, workers, hasProxy });
+      this.brokerWarnings = await this.connection.prepare(settings.cluster, keepTrying);
+      return this.connection;
     })());
   }
 }

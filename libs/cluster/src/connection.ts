@@ -1,19 +1,25 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { type KV, Kvm } from '@nats-io/kv';
-import type { NatsConnection } from '@nats-io/transport-node';
-import { type FramexSettings, messageOf } from '#config';
+import type { NatsConnection, PermissionViolationError } from '@nats-io/transport-node';
+import { BootError, type FramexSettings } from '#config';
 import { type ApiRegistry, type Call, type Dispatcher, failure, type HttpSurface } from '#core';
+import { denialOf } from './broker/broker-errors.js';
+import { Bucket } from './broker/bucket.js';
+import { prepareBucket } from './broker/prepare-bucket.js';
 import { CallServer } from './calls/call-server.js';
 import { ClusterApis } from './calls/cluster-apis.js';
 import { requestValue } from './calls/request-value.js';
 import type { Manifest } from './members/manifest.js';
+import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
 import { Subjects } from './wire/subjects.js';
 import { Switchboard } from './wire/switchboard.js';
 
 export const MANIFEST_TOPIC = 'manifest';
+
+const POLL_MS = 1000;
+const MAX_DENIALS = 10;
 
 export interface ConnectionParts {
   readonly id: string;
@@ -34,21 +40,40 @@ export class Connection {
   readonly apis: ClusterApis;
   readonly mirror: RegistryMirror;
   private readonly logger = new Logger('Cluster');
-  private readonly buckets = new Map<string, Promise<KV>>();
-  private readonly namespace: string;
+  /** `members` is in memory and holds leases too; `store` is on disk. */
+  readonly buckets: Record<'members' | 'store', Bucket>;
+  /** The rights that the account has turned out to lack. */
+  readonly denials = new Set<string>();
+  readonly isConnected = (): boolean => this.board.connected;
+  private poll?: NodeJS.Timeout;
 
   constructor(
     private readonly nats: NatsConnection,
     parts: ConnectionParts,
   ) {
-    const { id, registry } = parts;
-    this.namespace = parts.settings.cluster.namespace;
-    this.subjects = new Subjects(this.namespace);
-    this.board = new Switchboard(nats, this.subjects, id, (channel) => server.accept(channel));
-    this.membership = new Membership(this.board, () => void this.mirror.update());
-    this.apis = new ClusterApis(this.board, this.subjects, (plugin) =>
-      this.membership.live.filter(({ plugins }) => plugin in plugins).map((member) => member.id),
+    const { id, registry, settings } = parts;
+    const { namespace, copies } = settings.cluster;
+    const replicas = settings.cluster.servers.length ? copies : undefined;
+    this.subjects = new Subjects(namespace);
+    this.buckets = {
+      members: new Bucket(nats, `${namespace}_members`, { storage: 'memory', replicas }),
+      store: new Bucket(nats, `${namespace}_store`, { replicas }),
+    };
+    this.board = new Switchboard(nats, this.subjects, id, {
+      accept: (channel) => server.accept(channel),
+      isFull: (queue) => server.isFull(queue),
+    });
+    const records = new MemberRecords(
+      this.buckets.members,
+      nats,
+      this.subjects.changed,
+      this.isConnected,
     );
+    this.membership = new Membership(records, this.board, () => void this.mirror.update());
+    this.apis = new ClusterApis(this.board, settings, {
+      live: () => this.membership.live,
+      withApi: (api) => this.mirror.membersWith(api),
+    });
     const others = (): typeof this.membership.live =>
       [...this.membership.records.values()].filter((member) => member.id !== id);
     this.mirror = new RegistryMirror(
@@ -66,29 +91,50 @@ export class Connection {
     void this.followStatus();
   }
 
-  /** `members` is in memory and holds leases too; `store` is on disk. */
-  bucket(name: 'members' | 'store'): Promise<KV> {
-    if (!this.board.connected)
-      return Promise.reject(
-        failure('CLUSTER_UNAVAILABLE', "The cluster's broker cannot be reached"),
-      );
-    let bucket = this.buckets.get(name);
-    if (!bucket) {
-      // A direct read may come from a follower, and be stale.
-      const options = name === 'members' ? { storage: 'memory' as const } : {};
-      bucket = new Kvm(this.nats).create(`${this.namespace}_${name}`, {
-        history: 1,
-        allow_direct: false,
-        ...options,
-      });
-      bucket.catch(() => this.buckets.delete(name));
-      this.buckets.set(name, bucket);
-    }
-    return bucket;
+  /** Makes the buckets, and returns warnings. A private broker has one copy and no store. */
+  async prepare(
+    { servers, copies }: FramexSettings['cluster'],
+    keepTrying: () => boolean,
+  ): Promise<string[]> {
+    const { nats, subjects, board } = this;
+    const shared = servers.length > 0;
+    // Nothing heeds these. They show at once, and not at the first call, whether the account may send them.
+    for (const subject of [
+      subjects.member(board.id),
+      subjects.calls(board.id),
+      subjects.queue(''),
+      subjects.probe(board.id),
+      subjects.everyone,
+    ])
+      nats.publish(subject);
+    nats.subscribe(subjects.changed, { callback: () => this.refresh() });
+    const buckets = shared ? Object.values(this.buckets) : [this.buckets.members];
+    const counts = await Promise.all(
+      buckets.map((bucket) =>
+        prepareBucket(bucket, shared ? copies : undefined, this.isConnected, keepTrying),
+      ),
+    ).catch((error: unknown) => {
+      this.checkRights();
+      throw error;
+    });
+    this.checkRights();
+    return nats.info?.cluster && counts.includes(1)
+      ? [
+          'The brokers are a NATS cluster, but a bucket has one copy, so the store and timers stop while its node is down. Set cluster.copies = 3.',
+        ]
+      : [];
   }
 
-  async watchMembers(): Promise<void> {
-    await this.membership.attach(await this.bucket('members'));
+  checkRights(): void {
+    if (this.denials.size)
+      throw new BootError(
+        `${[...this.denials].join('. ')}. Give it the rights that the manual lists under "Cluster mode".`,
+      );
+  }
+
+  /** A member of an earlier release does not say when it has changed its record, and a bucket does not when it is lost. */
+  watchMembers(): void {
+    this.poll ??= setInterval(() => this.refresh(), POLL_MS).unref();
   }
 
   /** Brings the registry up to date, but does not wait long for a member that is busy. */
@@ -103,6 +149,7 @@ export class Connection {
 
   async close(): Promise<void> {
     const { connected } = this.board;
+    clearInterval(this.poll);
     this.board.stop();
     if (connected)
       await Promise.race([
@@ -113,8 +160,10 @@ export class Connection {
   }
 
   private async followStatus(): Promise<void> {
-    for await (const { type } of this.nats.status()) {
-      if (type === 'disconnect' && this.board.connected) {
+    for await (const status of this.nats.status()) {
+      const { type } = status;
+      if (type === 'error') this.noteDenial(status.error);
+      else if (type === 'disconnect' && this.board.connected) {
         this.logger.warn('The broker is gone. Calls between processes give 503 until it is back.');
         this.board.connected = false;
         this.board.abortAll(
@@ -126,20 +175,27 @@ export class Connection {
       } else if (type === 'reconnect') {
         this.logger.log('The broker is back.');
         this.board.connected = true;
-        void this.rejoin();
+        this.denials.clear();
+        this.membership.startOver();
+        this.refresh();
       }
     }
   }
 
-  private async rejoin(): Promise<void> {
-    while (this.board.connected) {
-      try {
-        this.buckets.clear();
-        return await this.watchMembers();
-      } catch (error) {
-        this.logger.warn(`Could not rejoin the cluster yet: ${messageOf(error)}`);
-        await sleep(1000, undefined, { ref: false });
-      }
+  private refresh(): void {
+    if (this.poll && this.board.connected) this.membership.refresh().catch(() => undefined);
+  }
+
+  private noteDenial(error: Error): void {
+    const denial = denialOf(error);
+    if (!denial) return;
+    if (this.denials.size < MAX_DENIALS && !this.denials.has(denial)) {
+      this.denials.add(denial);
+      this.logger.error(`${denial}.`);
     }
+    this.board.abortAll(
+      failure('CLUSTER_UNAVAILABLE', denial),
+      (error as PermissionViolationError).subject,
+    );
   }
 }

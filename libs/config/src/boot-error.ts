@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** A mistake that stops the boot. Its message names the culprit and the fix, so it has no stack. */
 export class BootError extends Error {
   override readonly name = 'BootError';
@@ -9,7 +11,9 @@ export class BootError extends Error {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (typeof error !== 'object' || error === null) return String(error);
+  const { message } = error as { message?: unknown };
+  return typeof message === 'string' ? message : inspect(error, { breakLength: Infinity });
 }
 
 /** Stops the boot if a private part of a library is not as FrameX knows it. Only `internals` folders use it. */

@@ -44,6 +44,7 @@ export const unitLimits = table(
     maxQueuedRequests: integer(-1),
     numReplicas: integer(1),
     timeout: seconds,
+    retries: integer(0),
     healthCheckPeriodS: seconds,
     healthCheckTimeoutS: seconds,
   },
@@ -149,6 +150,8 @@ export const settingsSchema = table(
         refine(text, 'letters, digits, "-" and "_"', (name) => /^[\w-]+$/.test(name)),
         'framex',
       ),
+      // No default here: buckets that exist keep their copies unless this is set.
+      copies: integer(1, 5),
       token: text,
       user: text,
       password: text,

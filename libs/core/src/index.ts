@@ -1,3 +1,4 @@
+export { withBackOff } from './call/back-off.js';
 export { Call, type CallContext, isThenable, type TaskRunner } from './call/call.js';
 export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
 export { asFile, forCaller, isFile } from './call/for-caller.js';

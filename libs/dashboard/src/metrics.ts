@@ -71,7 +71,8 @@ export class Metrics {
       this.active.delete(call);
       const fault = error === undefined ? undefined : faultOf(error);
       // A replica counts what it runs. Only what never came back from one is counted here.
-      if (origin === 'cluster' && (fault?.status !== 503 || fault.relayed)) return;
+      if (origin === 'cluster' && (fault?.relayed || !(fault?.status === 503 || fault?.unanswered)))
+        return;
       const status = fault?.status ?? call.status ?? 200;
       const seconds = (performance.now() - began) / 1000;
       const outcome = status === 499 ? 2 : status >= 500 ? 3 : Number(status >= 400);

@@ -13,6 +13,9 @@ import { addSnapshots, BUCKETS, type Metrics, type Snapshot } from './metrics.js
 
 export const METRICS_TOPIC = 'metrics';
 
+/** So many departed members are remembered one by one. */
+const MAX_DEPARTED = 200;
+
 export interface ViewParts {
   readonly registry: ApiRegistry;
   readonly dispatcher: Dispatcher;
@@ -23,8 +26,9 @@ export interface ViewParts {
 
 /** The whole service as the dashboard and Prometheus see it. */
 export class ServiceView {
-  /** By member. One that is too busy to answer keeps its last. */
+  /** By member. One that is too busy to answer, or cut off, keeps its last. */
   private readonly latest = new Map<string, Snapshot>();
+  private readonly departed = new Set<string>();
   /** What departed members had counted, so that totals never fall. */
   private retired: Snapshot = {};
 
@@ -36,8 +40,15 @@ export class ServiceView {
     for (const [id, snapshot] of await cluster.ask(METRICS_TOPIC, null, 0.5))
       this.latest.set(id, snapshot as Snapshot);
     for (const [id, snapshot] of this.latest) {
-      if (cluster.members.some((member) => member.id === id && member.state !== 'lost')) continue;
+      if (cluster.members.some((member) => member.id === id && member.state !== 'lost')) {
+        this.departed.delete(id);
+        continue;
+      }
       for (const each of Object.values(snapshot)) Object.assign(each, { inFlight: 0, queued: 0 });
+      // It may come back, with the same counts.
+      this.departed.add(id);
+      if (this.departed.size <= MAX_DEPARTED || this.departed.keys().next().value !== id) continue;
+      this.departed.delete(id);
       this.retired = addSnapshots([this.retired, snapshot]);
       this.latest.delete(id);
     }

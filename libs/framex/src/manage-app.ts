@@ -39,6 +39,8 @@ export function manage(
     ) as [(number | string)?, string?];
     const booted = (async () => {
       await app.init();
+      if (!role.ingress && !role.transient && role.replicaOf === undefined)
+        logger.log('The worker is serving.');
       if (!role.ingress) return;
       await app.listen(port, host).catch((error: unknown) => {
         throw explainListenError(error, { host, port, setting: 'server.port', flag: '--port' });

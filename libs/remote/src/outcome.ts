@@ -46,8 +46,12 @@ function describe(error: unknown): Outcome {
   const detail = packDetail(error);
   if (error instanceof HttpException)
     return { fault: toPlain(faultOf(error)) as Fault, stack, detail };
+  const simple = (field: unknown): unknown =>
+    typeof field === 'object' || typeof field === 'function' || typeof field === 'symbol'
+      ? undefined
+      : field;
   return {
-    error: toPlain({ name, message: messageOf(error), stack, status, code }) as Error,
+    error: { name, message: messageOf(error), stack, status: simple(status), code: simple(code) },
     detail,
   };
 }

@@ -96,9 +96,9 @@ export class Records {
     const attempt = async (): Promise<Content | undefined> => {
       await this.open(false);
       for (let round = 1; ; round++) {
-        const { record, revision } = await this.load(id);
+        const { record, revision, stored } = await this.load(id);
         const content = await decide(record);
-        if (!content && !revision) return undefined;
+        if (!content && !stored) return undefined;
         checkLimits(key, content);
         await this.open(true);
         const bytes =
@@ -135,20 +135,22 @@ export class Records {
     await this.backend.close();
   }
 
-  private async load(id: string): Promise<{ record?: StoreRecord; revision: number }> {
-    const entry = await this.backend.read(id);
-    return entry ? { record: liveRecord(entry.bytes), revision: entry.revision } : { revision: 0 };
+  private async load(
+    id: string,
+  ): Promise<{ record?: StoreRecord; revision: number; stored: boolean }> {
+    const { bytes, revision = 0 } = (await this.backend.read(id)) ?? {};
+    return { record: bytes && liveRecord(bytes), revision, stored: bytes !== undefined };
   }
 
   /** Checks the format, and marks a new store with it just before the first write. */
   private async open(writing: boolean): Promise<void> {
     while (!this.marked) {
-      const entry = await this.backend.read(FORMAT_KEY);
-      if (entry) checkFormat(Number(Buffer.from(entry.bytes).toString()), 'The plugin store');
-      if (!entry && !writing) return;
+      const { bytes, revision = 0 } = (await this.backend.read(FORMAT_KEY)) ?? {};
+      if (bytes) checkFormat(Number(Buffer.from(bytes).toString()), 'The plugin store');
+      if (!bytes && !writing) return;
       this.marked =
-        entry !== undefined ||
-        (await this.backend.swap(FORMAT_KEY, Buffer.from(String(STORE_FORMAT)), 0));
+        bytes !== undefined ||
+        (await this.backend.swap(FORMAT_KEY, Buffer.from(String(STORE_FORMAT)), revision));
     }
   }
 }

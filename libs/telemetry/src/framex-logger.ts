@@ -81,7 +81,7 @@ export class FramexLogger implements LoggerService {
     if (level === 'error' && RETHROWN.has(context ?? '')) return;
     const parts = [given, ...rest].filter((part) => part !== undefined);
     const stack = parts
-      .map((part) => (part instanceof Error ? part.stack : part))
+      .map((part) => (part instanceof Error ? part.stack : level === 'error' && part))
       .find((part) => typeof part === 'string' && /\n\s+at /.test(part)) as string | undefined;
     const { message: text, ...fields } =
       isRecord(given) && typeof given.message === 'string' ? given : { message: undefined };

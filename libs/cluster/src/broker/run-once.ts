@@ -2,6 +2,8 @@ import type { StoreBackend } from '#core';
 import { tokenOf } from '../wire/subjects.js';
 import type { Switchboard } from '../wire/switchboard.js';
 
+const PROMPT_MS = 1000;
+
 interface Lease {
   readonly tick: number;
   /** The member that is still running that tick. */
@@ -18,18 +20,19 @@ export async function runOnce(
 ): Promise<void> {
   const key = `lease.${tokenOf(name)}`;
   const read = async (): Promise<Partial<Lease> & { revision: number }> => {
-    const entry = await leases.read(key);
-    return entry
-      ? { ...(JSON.parse(Buffer.from(entry.bytes).toString()) as Lease), revision: entry.revision }
-      : { revision: 0 };
+    const { bytes, revision = 0 } = (await leases.read(key)) ?? {};
+    return { ...(bytes && (JSON.parse(Buffer.from(bytes).toString()) as Lease)), revision };
   };
   const write = (lease: Lease, revision: number): Promise<boolean> =>
     leases.swap(key, Buffer.from(JSON.stringify(lease)), revision);
 
+  const asked = Date.now();
   const { tick: last = -Infinity, holder, revision } = await read();
+  // Leases are in the brokers' memory. If they were lost while we waited, another member may have run this tick.
+  if (!revision && Date.now() - asked > PROMPT_MS) return;
   if (
     last >= tick ||
-    (holder && holder !== board.id && (await board.probe(holder, [], 500)) !== 'absent')
+    (holder && holder !== board.id && (await board.watchdog.probe(holder, [], 500)) !== 'absent')
   )
     return;
   if (!(await write({ tick, holder: board.id }, revision))) return;

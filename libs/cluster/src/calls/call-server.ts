@@ -15,7 +15,7 @@ import {
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
-import type { Switchboard } from '../wire/switchboard.js';
+import type { Callee, Switchboard } from '../wire/switchboard.js';
 import { requestValue } from './request-value.js';
 import type { ReplyLine, RequestHead } from './requests.js';
 
@@ -30,8 +30,12 @@ export interface ServerParts {
 }
 
 /** Serves what other members send to this one. */
-export class CallServer {
+export class CallServer implements Callee {
   constructor(private readonly parts: ServerParts) {}
+
+  isFull(queue: string): boolean {
+    return this.parts.registry.index.byId.get(queue)?.unit?.isFull === true;
+  }
 
   accept(channel: Channel): void {
     const head = channel.head as RequestHead;

@@ -1,11 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StreamableFile } from '@nestjs/common';
-import type { Api, ApiDescription, Args, Call, HookInput } from '#core';
+import type { FramexSettings } from '#config';
+import {
+  type Api,
+  type ApiDescription,
+  type Args,
+  type Call,
+  type HookInput,
+  resolveLimits,
+} from '#core';
 import { checkRequired } from '#openapi';
 import type { SchemaMap } from '#schema';
-import type { Subjects } from '../wire/subjects.js';
-import { type Destination, type Switchboard, UNDELIVERED } from '../wire/switchboard.js';
+import type { SharedLimits } from '../members/manifest.js';
+import type { MemberRecord } from '../members/member-records.js';
+import type { Destination, Queue } from '../wire/destination.js';
+import { type Switchboard, UNDELIVERED } from '../wire/switchboard.js';
+import { enforceTimeout, withRetries } from './call-policy.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
@@ -21,23 +32,35 @@ export class ClusterApis {
 
   constructor(
     private readonly board: Switchboard,
-    private readonly subjects: Subjects,
-    private readonly hostsOf: (plugin: string) => string[],
+    private readonly settings: FramexSettings,
+    private readonly members: { live(): MemberRecord[]; withApi(id: string): MemberRecord[] },
   ) {}
 
-  queue(name: string, plugin: string): Destination {
-    return {
-      subject: this.subjects.queue(name),
-      what: `plugin "${plugin}"`,
-      candidates: () => this.hostsOf(plugin),
-    };
+  jobQueue(name: string, plugin: string): Queue {
+    return this.queue(name, plugin, () =>
+      this.members.live().filter(({ jobs, plugins }) => jobs?.includes(name) ?? plugin in plugins),
+    );
   }
 
-  create(description: ApiDescription, schemas: SchemaMap): Api {
-    const { board } = this;
-    const destination = this.queue(description.id, description.plugin);
-    const send = (args: Args, call: Call): Promise<unknown> =>
-      requestValue(board, destination, { kind: 'call', api: description.id }, args, call);
+  create(description: ApiDescription, schemas: SchemaMap, limits: SharedLimits = {}): Api {
+    const { board, settings } = this;
+    const { id, plugin, unit = plugin, trigger } = description;
+    const destination = {
+      ...this.queue(id, plugin, () => this.members.withApi(id)),
+      unit: { name: unit, places: trigger ? undefined : limits.places },
+    };
+    // Hooks, events and a plugin's controllers have rules of their own.
+    const timeout = trigger ? undefined : limits.timeout;
+    const retries = trigger
+      ? 0
+      : (limits.retries ?? resolveLimits(settings, plugin, unit).retries ?? 0);
+    const policy = { description, timeout, retries, replayLimit: settings.server.maxBodySize };
+    const send = (args: Args, call: Call): Promise<unknown> => {
+      if (timeout !== undefined) enforceTimeout(call, id, timeout);
+      return withRetries(call, retries, () =>
+        requestValue(board, destination, { kind: 'call', api: id }, args, call),
+      );
+    };
     const handlers: Record<string, Api['handle'] | undefined> = {
       hook: (input, call) => this.callHook(description.id, destination, input as HookInput, call),
       event: (input, call) => this.deliver(() => send(input, call)),
@@ -48,7 +71,26 @@ export class ClusterApis {
       schemas,
       bind: (input) => checkRequired(description, input),
       handle: handlers[description.trigger?.on ?? ''] ?? send,
-      relay: (request, response, call) => relayRequest(board, destination, request, response, call),
+      relay: (request, response, call) =>
+        relayRequest(board, destination, policy, { request, response, call }),
+    };
+  }
+
+  private queue(name: string, plugin: string, offering: () => MemberRecord[]): Queue {
+    return {
+      name,
+      what: `plugin "${plugin}"`,
+      candidates: () =>
+        this.members
+          .live()
+          .filter(({ plugins }) => plugin in plugins)
+          .map(({ id }) => id),
+      takers() {
+        const serving = offering().filter(
+          ({ state, failed }) => state === 'serving' && !failed.includes(plugin),
+        );
+        return serving.every(({ jobs }) => jobs) ? serving.map(({ id }) => id) : [];
+      },
     };
   }
 

@@ -1,19 +1,28 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Request } from 'express';
-import { type Call, drained, failure, type InjectedRequest } from '#core';
-import { hasBody } from '#openapi';
+import { type ApiDescription, type Call, drained, failure, type InjectedRequest } from '#core';
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
-import type { Destination, Switchboard } from '../wire/switchboard.js';
+import type { Destination } from '../wire/destination.js';
+import type { Switchboard } from '../wire/switchboard.js';
+import { enforceTimeout, withRetries } from './call-policy.js';
+import { RequestBody } from './request-body.js';
 import type { RequestHead } from './requests.js';
+
+export interface RelayPolicy {
+  readonly description: ApiDescription;
+  readonly timeout?: number;
+  readonly retries: number;
+  /** The largest body that is sent again. */
+  readonly replayLimit: number;
+}
 
 /** Sends an HTTP request to a replica, whose Nest pipeline answers it as if it had the port. */
 export async function relayRequest(
   board: Switchboard,
   destination: Destination,
-  request: IncomingMessage,
-  response: ServerResponse,
-  call: Call,
+  { description, timeout, retries, replayLimit }: RelayPolicy,
+  { request, response, call }: { request: IncomingMessage; response: ServerResponse; call: Call },
 ): Promise<void> {
   const {
     method = 'GET',
@@ -31,15 +40,29 @@ export async function relayRequest(
     encrypted: 'encrypted' in socket,
     client: trustedClientOf(request as Request),
     user: user && toPlain(user),
-    context: call.context,
   };
-  const channel = board.open(destination, head);
-  const stopListening = call.onAbort((reason) => channel.abort(reason));
+  // As in one process, the timeout covers neither an upload nor the download of a file.
+  let stopClock: (() => void) | undefined;
+  const body = new RequestBody(request, retries && replayLimit, () => {
+    if (timeout !== undefined && (description.stream || !response.headersSent))
+      stopClock = enforceTimeout(call, description.id, timeout);
+  });
+  let current: Channel | undefined;
   let last: Buffer | undefined;
-  sendBody(request, channel);
+  const stopListening = call.onAbort((reason) => current?.abort(reason));
+  const send = async (): Promise<Channel> => {
+    if (!body.isReplayable)
+      throw failure('REPLICA_LOST', 'The replica is gone, and the body is too large to send again');
+    const opened = (current = board.open(destination, { ...head, context: call.context }));
+    body.sendTo(opened);
+    await opened.readHead();
+    return opened;
+  };
 
   try {
-    const reply = (await channel.readHead()) as { status: number; headers: OutgoingHttpHeaders };
+    const channel = await withRetries(call, retries, send, () => body.isReplayable);
+    const reply = channel.head as { status: number; headers: OutgoingHttpHeaders };
+    if (!description.stream) stopClock?.();
     call.status = reply.status;
     for (const name in reply.headers) {
       if (name === 'vary' || name === 'set-cookie')
@@ -61,7 +84,7 @@ export async function relayRequest(
     throw error;
   } finally {
     stopListening();
-    channel.abort(failure('CALL_CANCELLED', 'The client left'));
+    if (current?.isOver === false) current.abort(failure('CALL_CANCELLED', 'The client left'));
   }
 }
 
@@ -69,16 +92,4 @@ function trustedClientOf(request: Request): InjectedRequest['client'] {
   if (!request.app.get('trust proxy')) return undefined;
   const { ip, ips, protocol, host } = request;
   return { ip, ips, protocol, host };
-}
-
-function sendBody(request: IncomingMessage, channel: Channel): void {
-  if (!hasBody(request)) return channel.end();
-  // Once the reply is complete, the channel takes the rest and drops it.
-  request.on('data', (chunk: Buffer) => {
-    const waiting = channel.write(chunk);
-    if (!waiting) return;
-    request.pause();
-    void waiting.then(() => request.resume());
-  });
-  request.once('end', () => channel.end());
 }

@@ -9,7 +9,8 @@ import {
 } from '#core';
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
-import type { Destination, Switchboard } from '../wire/switchboard.js';
+import type { Destination } from '../wire/destination.js';
+import type { Switchboard } from '../wire/switchboard.js';
 import type { ReplyLine, RequestHead } from './requests.js';
 
 /** Sends one input, and gives the value or the events that come back. `done` runs once it is over. */

@@ -9,6 +9,13 @@ import type {
 } from '#core';
 import { type SchemaMap, toPlain } from '#schema';
 
+/** What a caller must know of an API's limits. */
+export interface SharedLimits {
+  readonly timeout?: number;
+  readonly retries?: number;
+  readonly places?: number;
+}
+
 /** A source of the registry as plain data: all that another member needs to route and document it. */
 export interface SharedSource {
   readonly key: string;
@@ -16,6 +23,8 @@ export interface SharedSource {
   readonly rank?: number;
   readonly plugin?: PluginDescription;
   readonly apis: ApiDescription[];
+  /** By API id. A member of an earlier release sends none. */
+  readonly limits?: Record<string, SharedLimits>;
   readonly schemas: SchemaMap;
   readonly document: DocumentFragment;
 }
@@ -48,6 +57,12 @@ export async function createManifest(own: ApiSource[], surface: HttpSurface): Pr
       rank,
       plugin,
       apis: sharedApis(source),
+      limits: Object.fromEntries(
+        apis.map(({ description, timeout, retries, unit }) => [
+          description.id,
+          { timeout, retries, places: unit?.limits.maxOngoingRequests },
+        ]),
+      ),
       schemas: apis[0]?.schemas ?? {},
       document: await surface.describe(source),
     };

@@ -1,36 +1,32 @@
-import type { KV, KvEntry } from '@nats-io/kv';
-import { isRecord, parseRecord } from '#config';
-import type { MemberInfo } from '#core';
-import { PROTOCOL_VERSION } from '../wire/frame.js';
+import { isDeepStrictEqual } from 'node:util';
 import type { Switchboard } from '../wire/switchboard.js';
+import type { MemberRecord, MemberRecords, StoredRecord } from './member-records.js';
 
-const PREFIX = `v${PROTOCOL_VERSION}.member.`;
 /** How long a lost worker's APIs answer 503 before they go. */
 const LOST_GRACE_MS = 10_000;
 /** After the broker comes back, the others need a moment to reconnect too. */
 const SETTLE_MS = 3000;
-
-export interface MemberRecord extends MemberInfo {
-  /** The digest of its manifest, which it hands out itself: one may outgrow a message. */
-  readonly manifest: string;
-  readonly joinedAt: number;
-  /** The ingress that restarts it. */
-  readonly supervisor?: string;
-}
+/** A process that has waited this long for the members' records cannot see the cluster. */
+const BLIND_MS = 5000;
 
 /**
- * Who is in the cluster, kept in a KV bucket. There are no heartbeats, which a busy process would
- * miss: a member is lost when the broker says that nobody listens on its subject.
+ * Who is in the cluster. There are no heartbeats, which a busy process would miss: a member is lost
+ * when the broker says that nobody listens on its subject.
  */
 export class Membership {
   readonly records = new Map<string, MemberRecord>();
   private own?: MemberRecord;
-  private bucket?: KV;
-  private stopWatching?: () => void;
+  /** The revision of our own record, and of the last record that was read. */
+  private ownRevision = 0;
+  private cursor = 0;
+  private reading: Promise<void> = Promise.resolve();
+  private nextReading?: Promise<void>;
+  private waitingSince?: number;
   private readonly lostAt = new Map<string, number>();
   private settledAt = 0;
 
   constructor(
+    private readonly stored: MemberRecords,
     private readonly board: Switchboard,
     private readonly onChange: () => void,
   ) {}
@@ -39,47 +35,45 @@ export class Membership {
     return [...this.records.values()].filter(({ state }) => state !== 'lost');
   }
 
-  /** Also after each reconnection, since a broker that restarts forgets the bucket. */
-  async attach(bucket: KV): Promise<void> {
-    if (this.bucket) this.settledAt = Date.now() + SETTLE_MS;
-    this.bucket = bucket;
-    this.stopWatching?.();
-    const watch = await bucket.watch({ key: `${PREFIX}*` });
-    this.stopWatching = () => watch.stop();
-    (async () => {
-      for await (const entry of watch) this.apply(entry);
-    })().catch(() => undefined); // The connection is gone, and the next one watches anew.
-    if (this.own) await this.put(this.own);
+  get isBlind(): boolean {
+    return Date.now() - (this.waitingSince ?? Infinity) > BLIND_MS;
   }
 
-  /** Reads the bucket now, for when the watch may lag. */
-  async refresh(): Promise<void> {
-    const keys = [];
-    for await (const key of (await this.bucket?.keys(`${PREFIX}*`)) ?? []) keys.push(key);
-    for (const entry of await Promise.all(keys.map(async (key) => this.bucket?.get(key))))
-      if (entry) this.apply(entry);
+  /** After a break, in which the bucket may have been lost and made again. */
+  startOver(): void {
+    this.settledAt = Date.now() + SETTLE_MS;
+    this.cursor = 0;
   }
 
-  announce(record: MemberRecord): Promise<void> {
+  /** Reads what has changed, and writes our own record again if it is missing or wrong. */
+  refresh(): Promise<void> {
+    const read = (): Promise<void> => {
+      this.nextReading = undefined;
+      return (this.reading = this.read());
+    };
+    return (this.nextReading ??= this.reading.then(read, read));
+  }
+
+  async announce(record: MemberRecord): Promise<void> {
     this.own = record;
     this.records.set(record.id, record);
-    return this.put(record);
+    this.ownRevision = await this.stored.put(record.id, () => this.own);
   }
 
   /** A supervised replica stays listed as lost, so that its routes give 503 until it is back. */
   async leave(): Promise<void> {
     const { own } = this;
     this.own = undefined;
-    this.stopWatching?.();
     if (!own || !this.board.connected) return;
-    await (own.supervisor ? this.put({ ...own, state: 'lost' }) : this.remove(own.id));
+    await this.stored.put(own.id, () => (own.supervisor ? { ...own, state: 'lost' } : undefined));
     for (const { id, supervisor } of this.records.values())
       if (supervisor === own.id) await this.remove(id);
   }
 
   async markLost(id: string): Promise<void> {
     const record = this.records.get(id);
-    if (record && record.state !== 'lost') await this.put({ ...record, state: 'lost' });
+    if (record && record.state !== 'lost')
+      await this.stored.put(id, () => ({ ...record, state: 'lost' }));
   }
 
   /** Marks the members that are gone, and forgets those whose place is taken or given up. */
@@ -104,38 +98,58 @@ export class Membership {
     }
     await Promise.all(
       live.map(
-        async ({ id }) => (await this.board.probe(id, [], 500)) === 'absent' && this.markLost(id),
+        async ({ id }) =>
+          (await this.board.watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
       ),
     );
   }
 
-  private async put(record: MemberRecord): Promise<void> {
-    await this.bucket?.put(PREFIX + record.id, JSON.stringify(record));
-  }
-
   private async remove(id: string): Promise<void> {
-    await this.bucket?.delete(PREFIX + id);
+    await this.stored.put(id, () => undefined);
   }
 
-  private apply(entry: KvEntry): void {
-    const id = entry.key.slice(PREFIX.length);
-    const record = entry.operation === 'PUT' ? parse(entry) : undefined;
-    if (id === this.own?.id) {
-      // Taken for dead while it was cut off.
-      if (!record || record.state === 'lost') this.put(this.own).catch(() => undefined);
-      return;
+  private async read(): Promise<void> {
+    this.waitingSince ??= Date.now();
+    await this.heal();
+    const unseen = new Set(this.cursor ? [] : this.records.keys());
+    for (
+      let next = await this.stored.next(this.cursor);
+      next;
+      next = await this.stored.next(this.cursor)
+    ) {
+      this.cursor = next.revision;
+      unseen.delete(next.id);
+      this.apply(next);
     }
+    this.waitingSince = undefined;
+    // Its record was lost with the bucket, or removed and purged while we were away. If it lives, it will write another.
+    for (const id of unseen) {
+      const record = this.records.get(id);
+      if (
+        record &&
+        (await this.board.watchdog.probe(id, [], 500)) === 'absent' &&
+        this.records.get(id) === record
+      )
+        this.apply({ id, record: { ...record, state: 'lost' } });
+    }
+  }
+
+  private async heal(): Promise<void> {
+    const { own, ownRevision } = this;
+    if (!own || !ownRevision) return;
+    const { record, revision = 0 } = (await this.stored.get(own.id)) ?? {};
+    if (own !== this.own || ownRevision !== this.ownRevision) return;
+    if (revision < ownRevision) this.startOver();
+    if (isDeepStrictEqual(record, JSON.parse(JSON.stringify(own)))) this.ownRevision = revision;
+    else await this.announce(own);
+  }
+
+  private apply({ id, record }: Omit<StoredRecord, 'revision'>): void {
+    if (id === this.board.id || isDeepStrictEqual(record, this.records.get(id))) return;
     if (record) this.records.set(id, record);
     else this.records.delete(id);
     if (record?.state !== 'lost') this.lostAt.delete(id);
     else if (!this.lostAt.has(id)) this.lostAt.set(id, Date.now());
     this.onChange();
   }
-}
-
-function parse(entry: KvEntry): MemberRecord | undefined {
-  const record = parseRecord(entry.string());
-  return isRecord(record?.plugins) && Array.isArray(record.failed)
-    ? (record as unknown as MemberRecord)
-    : undefined;
 }

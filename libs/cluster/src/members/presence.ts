@@ -27,7 +27,7 @@ export class Presence {
     return (this.turn = this.turn.then(write, write));
   }
 
-  private async write({ board, membership, subjects }: Connection): Promise<void> {
+  private async write({ board, membership }: Connection): Promise<void> {
     const { role, state } = this;
     const sources = ownSources(this.registry, role.ingress);
     if (
@@ -55,6 +55,7 @@ export class Presence {
       failed: hosted.filter(({ status }) => status === 'failed').map(({ name }) => name),
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
+      jobs: [...this.queues()],
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };
     if (JSON.stringify(record) === this.published) return;
@@ -70,7 +71,7 @@ export class Presence {
           ...this.queues(),
         ]
       : [];
-    await board.serve(new Set(queues.map((name) => subjects.queue(name))));
+    await board.serve(new Set(queues));
     await membership.announce(record);
     this.published = JSON.stringify(record);
   }

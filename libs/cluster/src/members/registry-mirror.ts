@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import { type ApiRegistry, type ApiSource, describeClash } from '#core';
 import type { ClusterApis } from '../calls/cluster-apis.js';
 import type { Manifest, SharedSource } from './manifest.js';
-import type { MemberRecord } from './membership.js';
+import type { MemberRecord } from './member-records.js';
 
 const STATES = ['serving', 'draining', 'starting', 'lost'];
 /** Puts upstreams after every plugin, as they are on the ingress. */
@@ -17,6 +17,7 @@ export class RegistryMirror {
   private readonly fetching = new Map<string, Promise<void>>();
   /** The digest of the newest manifest at hand, by member. */
   private readonly lastKnown = new Map<string, string>();
+  private readonly offering = new Map<string, MemberRecord[]>();
   private mirrored = new Map<string, ApiSource>();
 
   constructor(
@@ -35,6 +36,22 @@ export class RegistryMirror {
       ({ state, manifest }) => state !== 'lost' && !this.manifests.has(manifest),
     );
     await Promise.all(wanted.map(({ id }) => this.fetching.get(id) ?? this.load(id)));
+  }
+
+  /** The other members whose manifests have an API. */
+  membersWith(id: string): MemberRecord[] {
+    let members = this.offering.get(id);
+    if (!members) {
+      const has = ({ apis }: ApiSource): boolean =>
+        apis.some(({ description }) => description.id === id);
+      members = this.others().filter((member) => this.sourcesOf(member).some(has));
+      this.offering.set(id, members);
+    }
+    return members;
+  }
+
+  private sourcesOf({ id }: MemberRecord): ApiSource[] {
+    return this.manifests.get(this.lastKnown.get(id) ?? '') ?? [];
   }
 
   private load(member: string): Promise<void> {
@@ -56,17 +73,23 @@ export class RegistryMirror {
     return loading;
   }
 
-  private sourceOf({ key, apis, schemas, ...rest }: SharedSource, digest: string): ApiSource {
+  private sourceOf(
+    { key, apis, schemas, limits, ...rest }: SharedSource,
+    digest: string,
+  ): ApiSource {
     return {
       ...rest,
       key: `cluster:${digest}:${key}`,
       origin: 'cluster',
-      apis: apis.map((description) => this.apis.create(description, schemas)),
+      apis: apis.map((description) =>
+        this.apis.create(description, schemas, limits?.[description.id]),
+      ),
     };
   }
 
   private mirror(): void {
     const members = this.others();
+    this.offering.clear();
     // Until a member's changed manifest has arrived, the one before stands.
     for (const { id, manifest } of members)
       if (this.manifests.has(manifest)) this.lastKnown.set(id, manifest);
@@ -80,14 +103,14 @@ export class RegistryMirror {
     // plugin, the newer one that serves describes what both have.
     const arrival = new Map<string, number>();
     const next = new Map<string, ApiSource>();
-    const sourcesOf = ({ id }: MemberRecord): ApiSource[] =>
-      this.manifests.get(this.lastKnown.get(id) ?? '') ?? [];
-    for (const { owner } of members.toSorted((a, b) => a.joinedAt - b.joinedAt).flatMap(sourcesOf))
+    for (const { owner } of members
+      .toSorted((a, b) => a.joinedAt - b.joinedAt)
+      .flatMap((member) => this.sourcesOf(member)))
       if (!arrival.has(owner)) arrival.set(owner, arrival.size);
     members
       .sort((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state) || b.joinedAt - a.joinedAt)
       .forEach((member, position) => {
-        for (const source of sourcesOf(member).filter(({ key }) => !next.has(key))) {
+        for (const source of this.sourcesOf(member).filter(({ key }) => !next.has(key))) {
           const place = source.plugin
             ? (arrival.get(source.owner) ?? 0)
             : UPSTREAM_RANK + (source.rank ?? 0);

@@ -20,6 +20,12 @@ export interface FrameHeader {
   credit?: number;
   /** The sender gives up, for this reason. */
   abort?: string;
+  /** In a first frame to one member: the queue that the call is for. */
+  queue?: string;
+  /** With `queue`: another member may have room, so this one need not queue the call. */
+  ifFree?: boolean;
+  /** The callee has not begun the call, and leaves it to another. */
+  declined?: 'full' | 'gone';
 }
 
 const ID = /^[\w-]{1,80}$/;

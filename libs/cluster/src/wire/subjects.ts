@@ -19,6 +19,16 @@ export class Subjects {
     return `${this.root}.queue.${tokenOf(name)}`;
   }
 
+  /** New calls for one member, which listens for as long as it is in any queue. */
+  calls(id: string): string {
+    return `${this.root}.calls.${id}`;
+  }
+
+  /** Says that a member's record has changed. */
+  get changed(): string {
+    return `${this.root}.changed`;
+  }
+
   /** Frames for one member. */
   member(id: string): string {
     return `${this.root}.member.${id}`;

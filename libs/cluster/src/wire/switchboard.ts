@@ -1,52 +1,49 @@
-import {
-  type Msg,
-  type NatsConnection,
-  RequestError,
-  type Subscription,
-} from '@nats-io/transport-node';
+import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
 import { messageOf } from '#config';
 import { failure } from '#core';
+import { Balancer } from './balancer.js';
 import { Channel, type ChannelLink } from './channel.js';
+import { type Destination, type Entry, keyOf, type OwnHeader } from './destination.js';
 import { decodeFrame, encodeFrame, type FrameHeader } from './frame.js';
+import { StallGuard } from './stall-guard.js';
 import type { Subjects } from './subjects.js';
+import { lostPeer, Watchdog } from './watchdog.js';
 
 const LARGEST_CHUNK = 128 * 1024;
-const QUIET_MS = 1000;
-/** A member that is busy on the CPU answers late. Only the broker can say that it is gone. */
-const PROBE_PATIENCE_MS = 30_000;
 
-/** One member, or whichever member of a queue the broker picks from among `candidates`. */
-export type Destination =
-  { member: string } | { subject: string; what: string; candidates(): string[] };
-
-interface Entry {
-  readonly channel: Channel;
-  readonly destination?: Destination;
-  /** Members that have said that they do not have this call. */
-  denials?: Set<string>;
+export interface Callee {
+  accept(channel: Channel): void;
+  /** Whether a call of this queue would have to wait. */
+  isFull(queue: string): boolean;
 }
 
 /** The errors of calls that reached nobody, and so may be sent again. */
 export const UNDELIVERED = new WeakSet<Error>();
 
-/** Opens and accepts channels over one NATS connection, and notices when the other side is gone. */
+/** Opens and accepts channels over one NATS connection. */
 export class Switchboard implements ChannelLink {
   readonly maxChunk: number;
+  readonly watchdog: Watchdog;
   connected = true;
-  /** A member that calls itself has both ends of a channel, so the keys tell them apart. */
   private readonly entries = new Map<string, Entry>();
-  private readonly queues = new Map<string, Subscription>();
-  private readonly probing = new Set<string>();
-  private readonly watchdog = setInterval(() => this.checkQuietChannels(), QUIET_MS / 2).unref();
+  private readonly balancer = new Balancer((member) => this.watchdog.isSilent(member));
+  private readonly stalls: StallGuard;
+  private readonly subscriptions = new Map<string, Subscription>();
+  private queues: ReadonlySet<string> = new Set();
   private opened = 0;
 
   constructor(
     private readonly nats: NatsConnection,
     private readonly subjects: Subjects,
     readonly id: string,
-    private readonly accept: (channel: Channel) => void,
+    private readonly callee: Callee,
   ) {
     this.maxChunk = Math.min(LARGEST_CHUNK, Math.floor((nats.info?.max_payload ?? Infinity) / 2));
+    this.watchdog = new Watchdog(nats, subjects, this.entries);
+    this.stalls = new StallGuard(
+      () => nats.flush(),
+      (channel) => callee.accept(channel),
+    );
     this.listen(subjects.member(id), (message) => this.receive(message));
     this.listen(subjects.everyone, (message) => this.receive(message));
     this.listen(subjects.bounce(id, '*'), ({ subject }) =>
@@ -71,28 +68,27 @@ export class Switchboard implements ChannelLink {
   open(destination: Destination, head: Record<string, unknown>): Channel {
     if (!this.connected)
       throw failure('CLUSTER_UNAVAILABLE', "The cluster's broker cannot be reached");
-    const channel = new Channel(
-      `${this.id}-${(this.opened++).toString(36)}`,
-      true,
-      this,
-      'member' in destination ? destination.member : undefined,
-    );
-    this.entries.set(keyOf(channel.id, true), { channel, destination });
+    const [member, queue] =
+      'member' in destination ? [destination.member] : [undefined, destination];
+    const channel = new Channel(`${this.id}-${(this.opened++).toString(36)}`, true, this, member);
+    this.entries.set(keyOf(channel.id, true), { channel, queue });
     channel.sendHead(head);
     return channel;
   }
 
   /** Joins exactly these queues. Calls that the broker has sent already are still taken. */
-  async serve(subjects: ReadonlySet<string>): Promise<void> {
-    const leaving = [...this.queues].filter(([subject]) => !subjects.has(subject));
-    for (const [subject] of leaving) this.queues.delete(subject);
-    for (const subject of subjects) {
-      if (!this.queues.has(subject))
-        this.queues.set(
+  async serve(queues: ReadonlySet<string>): Promise<void> {
+    const wanted = new Set([...queues].map((name) => this.subjects.queue(name)));
+    if (queues.size) wanted.add(this.subjects.calls(this.id));
+    this.queues = queues;
+    const leaving = [...this.subscriptions].filter(([subject]) => !wanted.has(subject));
+    for (const [subject] of leaving) this.subscriptions.delete(subject);
+    for (const subject of wanted)
+      if (!this.subscriptions.has(subject))
+        this.subscriptions.set(
           subject,
           this.listen(subject, (message) => this.receive(message), 'replicas'),
         );
-    }
     if (this.connected)
       await Promise.allSettled([
         ...leaving.map(([, subscription]) => subscription.drain()),
@@ -101,55 +97,75 @@ export class Switchboard implements ChannelLink {
     else for (const [, subscription] of leaving) subscription.unsubscribe();
   }
 
-  /** The keys that a member has; `'absent'` if it is not connected; nothing if it is slow to say. */
-  async probe(
-    member: string,
-    keys: string[],
-    timeout: number,
-  ): Promise<string[] | 'absent' | undefined> {
-    try {
-      return (await this.nats.request(this.subjects.probe(member), keys.join(' '), { timeout }))
-        .string()
-        .split(' ');
-    } catch (error) {
-      return error instanceof RequestError && error.isNoResponders() ? 'absent' : undefined;
-    }
-  }
-
-  abortAll(error: Error): void {
-    for (const { channel } of [...this.entries.values()]) channel.abort(error);
+  /** Ends every call, or those whose last frame went to a subject. */
+  abortAll(error: Error, subject?: string): void {
+    for (const entry of [...this.entries.values()])
+      if (subject === undefined || entry.subject === subject) entry.channel.abort(error);
   }
 
   stop(): void {
-    clearInterval(this.watchdog);
+    this.watchdog.stop();
+    this.stalls.stop();
     this.abortAll(failure('SHUTTING_DOWN', 'The service is shutting down'));
     this.connected = false;
   }
 
-  send(channel: Channel, header: Omit<FrameHeader, 'channel' | 'from'>, chunks: Buffer[]): void {
-    const key = keyOf(channel.id, channel.isCaller);
-    const destination = this.entries.get(key)?.destination;
-    const first =
-      header.seq === 0 && destination && 'subject' in destination ? destination.subject : undefined;
-    const subject =
-      first ??
-      (channel.peer === undefined ? this.subjects.everyone : this.subjects.member(channel.peer));
-    try {
-      const frame = encodeFrame(
-        { channel: channel.id, from: this.id, ...header, reply: !channel.isCaller || undefined },
-        chunks,
-      );
-      if (this.connected)
-        this.nats.publish(subject, frame, { reply: this.subjects.bounce(this.id, key) });
-    } catch (error) {
-      channel.close(
-        failure('CLUSTER_UNAVAILABLE', `A message could not be sent: ${messageOf(error)}`),
-      );
+  send(channel: Channel, header: OwnHeader, chunks: Buffer[]): void {
+    const entry = this.entries.get(keyOf(channel.id, channel.isCaller)) ?? { channel };
+    if (header.seq === 0 && entry.queue) {
+      entry.offer = { header, chunks, tried: new Map() };
+      return this.offer(entry);
     }
+    const member = channel.peer ?? entry.target;
+    this.publish(
+      entry,
+      member === undefined ? this.subjects.everyone : this.subjects.member(member),
+      header,
+      chunks,
+    );
   }
 
   closed(channel: Channel): void {
-    this.entries.delete(keyOf(channel.id, channel.isCaller));
+    const key = keyOf(channel.id, channel.isCaller);
+    const entry = this.entries.get(key);
+    if (entry) this.balancer.release(entry);
+    this.entries.delete(key);
+  }
+
+  /** Sends a call's first frame to the best member, or with none to pick, to the queue. */
+  private offer(entry: Entry, refusal?: 'full' | 'gone'): void {
+    const { queue, offer } = entry as Required<Entry>;
+    if (refusal && entry.target !== undefined) offer.tried.set(entry.target, refusal);
+    const ifFree = this.balancer.assign(entry, queue) || undefined;
+    entry.channel.heardAt = Date.now();
+    if (entry.target === undefined)
+      return this.publish(entry, this.subjects.queue(queue.name), offer.header, offer.chunks);
+    this.watchdog.expect(entry.target);
+    this.publish(
+      entry,
+      this.subjects.calls(entry.target),
+      { ...offer.header, queue: queue.name, ifFree },
+      offer.chunks,
+    );
+  }
+
+  private publish(entry: Entry, subject: string, header: OwnHeader, chunks: Buffer[]): void {
+    const { id, isCaller } = entry.channel;
+    entry.subject = subject;
+    try {
+      const frame = encodeFrame(
+        { channel: id, from: this.id, ...header, reply: !isCaller || undefined },
+        chunks,
+      );
+      if (this.connected)
+        this.nats.publish(subject, frame, {
+          reply: this.subjects.bounce(this.id, keyOf(id, isCaller)),
+        });
+    } catch (error) {
+      entry.channel.close(
+        failure('CLUSTER_UNAVAILABLE', `A message could not be sent: ${messageOf(error)}`),
+      );
+    }
   }
 
   private listen(subject: string, handler: (message: Msg) => void, queue?: string): Subscription {
@@ -164,87 +180,42 @@ export class Switchboard implements ChannelLink {
     if (!frame) return;
     const { header, bytes } = frame;
     const key = keyOf(header.channel, header.reply === true);
-    const known = this.entries.get(key)?.channel;
-    if (known) return known.receive(header, bytes);
+    const entry = this.entries.get(key);
+    this.watchdog.heard(header.from);
+    if (entry && header.declined)
+      return entry.offer && header.from === entry.target
+        ? this.offer(entry, header.declined)
+        : undefined;
+    if (entry) {
+      entry.offer = undefined;
+      return entry.channel.receive(header, bytes);
+    }
     if (header.reply || header.seq !== 0 || !header.head) return;
 
     const channel = new Channel(header.channel, false, this, header.from);
+    const declined = this.refusalOf(header);
+    if (declined) return this.send(channel, { seq: 0, declined }, []);
     this.entries.set(key, { channel });
     channel.receive(header, bytes);
-    this.accept(channel);
+    this.stalls.admit(channel);
+  }
+
+  private refusalOf({ queue, ifFree }: FrameHeader): FrameHeader['declined'] {
+    if (queue === undefined) return undefined;
+    if (!this.queues.has(queue)) return 'gone';
+    return ifFree && this.callee.isFull(queue) ? 'full' : undefined;
   }
 
   private bounce(key: string): void {
-    const { channel, destination } = this.entries.get(key) ?? {};
-    if (!channel) return;
-    if (channel.peer !== undefined || !destination || 'member' in destination)
-      return channel.close(lostPeer(channel));
-    const error = failure('API_UNAVAILABLE', `No replica of ${destination.what} is running`, {
+    const entry = this.entries.get(key);
+    if (!entry) return;
+    const { channel, queue, offer, target } = entry;
+    if (channel.peer !== undefined || !queue || !offer) return channel.close(lostPeer(channel));
+    if (target !== undefined) return this.offer(entry, 'gone');
+    const error = failure('API_UNAVAILABLE', `No replica of ${queue.what} is running`, {
       headers: { 'Retry-After': '1' },
     });
     UNDELIVERED.add(error);
     channel.close(error);
   }
-
-  /**
-   * Asks the other side of each quiet channel whether it still has it. The broker keeps one
-   * sender's messages in order, so a "no" cannot overtake the call itself or its reply.
-   */
-  private checkQuietChannels(): void {
-    const questions = new Map<string, Entry[]>();
-    for (const entry of this.entries.values()) {
-      if (Date.now() - entry.channel.heardAt < QUIET_MS) continue;
-      const suspects = suspectsOf(entry);
-      if (!suspects.length) entry.channel.close(lostPeer(entry.channel));
-      for (const member of suspects.filter((each) => !this.probing.has(each))) {
-        if (!questions.has(member)) questions.set(member, []);
-        questions.get(member)?.push(entry);
-      }
-    }
-    for (const [member, entries] of questions)
-      void this.ask(
-        member,
-        entries.sort((a, b) => a.channel.heardAt - b.channel.heardAt).slice(0, 1000),
-      );
-  }
-
-  private async ask(member: string, entries: Entry[]): Promise<void> {
-    const theirs = ({ channel }: Entry): string => keyOf(channel.id, !channel.isCaller);
-    this.probing.add(member);
-    const answer = await this.probe(member, entries.map(theirs), PROBE_PATIENCE_MS);
-    this.probing.delete(member);
-    if (!answer) return;
-
-    const held = new Set(answer === 'absent' ? [] : answer);
-    for (const entry of entries) {
-      if (held.has(theirs(entry)))
-        Object.assign(entry.channel, { peer: member, heardAt: Date.now() });
-      else (entry.denials ??= new Set()).add(member);
-      if (!suspectsOf(entry).length) entry.channel.close(lostPeer(entry.channel));
-    }
-  }
-}
-
-function keyOf(channel: string, isCaller: boolean): string {
-  return `${isCaller ? 'out' : 'in'}_${channel}`;
-}
-
-/** The members that may still have the other end. */
-function suspectsOf({ channel, destination, denials }: Entry): string[] {
-  const members =
-    channel.peer !== undefined
-      ? [channel.peer]
-      : destination && 'candidates' in destination
-        ? destination.candidates()
-        : [];
-  return members.filter((member) => !denials?.has(member));
-}
-
-function lostPeer({ isCaller }: Channel): Error {
-  return isCaller
-    ? failure(
-        'REPLICA_LOST',
-        'The replica that had the call is gone. The call may have run in part.',
-      )
-    : failure('CALL_CANCELLED', 'The caller is gone');
 }

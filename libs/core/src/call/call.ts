@@ -191,8 +191,6 @@ export class Call {
       this.end();
       return result;
     }
-    // From here on its plugin may be stopped under it.
-    this.ownCancellation();
     return this.race(result, true);
   }
 
@@ -219,8 +217,16 @@ export class Call {
     this.ownCancellation().abort(reason);
   }
 
+  /** For work that is about to begin. */
+  throwIfAborted(): void {
+    this.cancellation?.expireIfDue();
+    if (this.reason) throw this.reason;
+  }
+
   onAbort(listener: (reason: Error) => void): () => void {
-    return this.cancellation?.onAbort(listener) ?? NO_LISTENER;
+    return (
+      (this.ended ? this.cancellation : this.ownCancellation())?.onAbort(listener) ?? NO_LISTENER
+    );
   }
 
   onEnd(finalizer: (error: unknown) => void): void {

@@ -14,10 +14,11 @@ export class Cancellation {
   reason?: Error;
   private listeners?: Set<(reason: Error) => void>;
   private controller?: AbortController;
+  private timer?: { readonly at: number; readonly expire: () => void };
   private cleanups?: (() => void)[];
 
   constructor(
-    parent: Cancellation | undefined,
+    private readonly parent: Cancellation | undefined,
     { timeout, signal }: CancellationOptions,
     subject: string,
   ) {
@@ -35,7 +36,11 @@ export class Cancellation {
           ),
         );
       const timer = setTimeout(expire, Math.max(0, timeout * 1000));
-      this.onClose(() => clearTimeout(timer));
+      this.timer = { at: Date.now() + timeout * 1000, expire };
+      this.onClose(() => {
+        clearTimeout(timer);
+        this.timer = undefined;
+      });
       if (timeout <= 0) expire();
     }
 
@@ -53,6 +58,13 @@ export class Cancellation {
     this.controller ??= new AbortController();
     if (this.reason) this.controller.abort(this.reason);
     return this.controller.signal;
+  }
+
+  /** Does not wait for a timer that is late because the process was busy. */
+  expireIfDue(): void {
+    if (this.deadline === Infinity || this.deadline > Date.now()) return;
+    this.parent?.expireIfDue();
+    if (this.timer && this.timer.at <= Date.now()) this.timer.expire();
   }
 
   abort(reason: Error): void {

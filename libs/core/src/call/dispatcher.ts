@@ -59,7 +59,7 @@ export class Dispatcher implements CallHost {
 
   /** Throws if the API's plugin takes no calls. One that is draining still takes its own. */
   check(api: Api, call?: Call): void {
-    if (call?.reason) throw call.reason;
+    call?.throwIfAborted();
     const disabled = this.registry.disabledOwner(api);
     if (disabled !== undefined && !call?.parent?.holds(`plugin:${api.description.plugin}`)) {
       throw failure('PLUGIN_DISABLED', `Plugin "${disabled}" is disabled`);

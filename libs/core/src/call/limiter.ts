@@ -15,9 +15,13 @@ export class Limiter {
     private readonly maxQueued = DEFAULT_QUEUE,
   ) {}
 
+  get isFull(): boolean {
+    return this.ongoing >= this.maxOngoing;
+  }
+
   /** Returns a promise only if the call has to wait. Each place taken needs one {@link release}. */
   acquire(call?: Call): Promise<void> | undefined {
-    if (this.ongoing < this.maxOngoing) {
+    if (!this.isFull) {
       this.ongoing++;
       return undefined;
     }

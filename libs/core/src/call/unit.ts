@@ -44,6 +44,10 @@ export class Unit {
     return [...this.calls];
   }
 
+  get isFull(): boolean {
+    return this.limiter?.isFull === true;
+  }
+
   /** Whether a request has a call in here, while that of another waits for a place. */
   isWantedFrom(request: Call): boolean {
     const calls = this.activeCalls;
@@ -78,7 +82,7 @@ export class Unit {
       let pending = stream;
       if (stream) call.onEnd(release);
       try {
-        if (call.reason) throw call.reason;
+        call.throwIfAborted();
         const result = work();
         if (stream || !isThenable(result)) return result;
         pending = true;

@@ -40,6 +40,8 @@ export interface RequestOptions {
   returns?: ValueType | SchemaType;
   /** Seconds until the caller gets 504. Default: the unit's. */
   timeout?: number;
+  /** In a cluster, how often a call is sent again if its replica is lost. Only for work that may run twice. Default: the unit's, or 0. */
+  retries?: number;
   /** Keeps the replies of a GET or POST route, if `cache.enabled` is set. */
   cache?: CacheOptions | boolean;
 }

@@ -114,6 +114,8 @@ export function describeApi(
   if (options.timeout !== undefined && !(options.timeout > 0 && options.timeout <= MAX_SECONDS)) {
     throw new BootError(`The timeout of ${subject} must be a number of seconds above 0.`);
   }
+  if (options.retries !== undefined && !(Number.isInteger(options.retries) && options.retries >= 0))
+    throw new BootError(`The retries of ${subject} must be a whole number, 0 or more.`);
   const args = parameters.filter(isArgument).flatMap((parameter): ArgumentDescription[] => {
     if ('fields' in parameter) {
       const { shape } = parameter;

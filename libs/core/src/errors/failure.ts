@@ -36,6 +36,7 @@ export const ERROR_STATUSES = {
   SHUTTING_DOWN: 503,
   JWKS_UNAVAILABLE: 503,
   STORE_UNAVAILABLE: 503,
+  STORE_WRITE_UNKNOWN: 503,
   NOT_READY: 503,
   DEADLINE_EXCEEDED: 504,
   UPSTREAM_TIMEOUT: 504,
@@ -48,7 +49,7 @@ export type ErrorCode = keyof typeof ERROR_STATUSES;
 export function failure(
   code: ErrorCode,
   message: string,
-  more?: Pick<Fault, 'data' | 'headers'>,
+  more?: Pick<Fault, 'data' | 'headers' | 'unanswered'>,
 ): PluginApiError {
   const status = ERROR_STATUSES[code];
   return new PluginApiError({ status, code, message, hidden: status === 500, ...more });

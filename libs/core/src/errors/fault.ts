@@ -11,6 +11,8 @@ export interface Fault {
   readonly hidden?: boolean;
   /** It happened in another process, which has reported it. */
   readonly relayed?: boolean;
+  /** The process that had the call said nothing, so it has not counted it. */
+  readonly unanswered?: boolean;
   /** The envelope's `data`. */
   readonly data?: unknown;
   readonly headers?: Record<string, string>;

@@ -80,6 +80,7 @@ export function createLocalApi(
     schemas,
     unit,
     timeout,
+    retries: options?.retries ?? unit?.limits.retries,
     handler,
     bind: (input, source) => bind(input, source, constraints),
     handle: parse ? (args, call) => enforceResult(handle(args, call), parse, description) : handle,

@@ -6,7 +6,8 @@ export interface StoreEntry {
 
 /** Versioned bytes under ASCII keys: all that the store needs of LMDB or JetStream. */
 export interface StoreBackend {
-  read(key: string): Promise<{ bytes: Uint8Array; revision: number } | undefined>;
+  /** A deleted key may keep a revision, with no bytes. */
+  read(key: string): Promise<{ bytes?: Uint8Array; revision: number } | undefined>;
   /** Writes, or with no bytes deletes, unless the key has changed. `revision` 0 means absent. */
   swap(key: string, bytes: Uint8Array | undefined, revision: number): Promise<boolean>;
   /** In one pass, the entries whose keys have the form `<space>.*`, or with no space all of that form. */

@@ -19,6 +19,8 @@ export interface Api {
   readonly unit?: Unit;
   /** Seconds. */
   readonly timeout?: number;
+  /** How often a caller in another process may send a call again. */
+  readonly retries?: number;
   /** Checks and converts input. */
   readonly bind: (input: Readonly<Args>, source?: InputSource) => Args | Promise<Args>;
   handle(args: Args, call: Call): unknown;

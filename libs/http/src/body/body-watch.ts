@@ -18,6 +18,8 @@ interface Arrival {
   readonly exchange: Exchange;
   readonly place?: IngressPlace;
   received: number;
+  /** What had come at the last tick. Once a request is answered, only its socket counts bytes. */
+  heard: number;
   /** Time counts in ticks at which we could have read more, so our own stalls are never the client's. */
   silent: number;
   waited: number;
@@ -45,6 +47,7 @@ export class BodyWatch {
       exchange,
       place,
       received: 0,
+      heard: 0,
       silent: 0,
       waited: 0,
       mark: { received: 0, waited: 0 },
@@ -56,7 +59,6 @@ export class BodyWatch {
 
     interceptIncoming(request, (chunk, push) => {
       arrival.received += chunk?.length ?? 0;
-      arrival.silent = 0;
       if (chunk && arrival.received !== length) return push(chunk);
       // The last bytes start the work, so they wait until the request has its place again.
       if (this.arrivals.delete(request))
@@ -88,6 +90,8 @@ export class BodyWatch {
         arrival,
         failure('BODY_TIMEOUT', why, { headers: { Connection: 'close' } }),
       );
+    const heard = received + (request.socket.bytesRead || 0);
+    if (heard !== arrival.heard) Object.assign(arrival, { heard, silent: 0 });
     const [silent, waited] = [(arrival.silent += TICK_MS), (arrival.waited += TICK_MS)];
     if (waited > PROMPT_MS) place?.lend();
     if (silent > limit)

@@ -1,6 +1,6 @@
 // What `node:http` does, and does not document.
-import type { IncomingMessage, Server } from 'node:http';
-import { Server as NetServer } from 'node:net';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import { Server as NetServer, type Socket } from 'node:net';
 
 /** Takes no new connection. `http.Server.close` would also cut idle ones, under requests that are on their way. */
 export function stopAccepting(server: Server): void {
@@ -29,4 +29,20 @@ export function filterIncoming(
   keeps: (chunk: Buffer | null) => boolean,
 ): void {
   interceptIncoming(request, (chunk, push) => !keeps(chunk) || push(chunk));
+}
+
+const queued = new WeakMap<Socket, Set<ServerResponse>>();
+
+/** A pipelined response waits for the socket. If that closes first, Node never tells the response. */
+export function closeWithSocket({ socket }: IncomingMessage, response: ServerResponse): void {
+  if (response.socket) return;
+  const waiting = queued.get(socket) ?? new Set();
+  if (!queued.has(socket)) {
+    queued.set(socket, waiting);
+    socket.once('close', () => {
+      for (const each of waiting) Object.assign(each, { destroyed: true }).emit('close');
+    });
+  }
+  waiting.add(response);
+  response.once('socket', () => waiting.delete(response));
 }

@@ -20,6 +20,7 @@ import {
 import { hasBody } from '#openapi';
 import { BodyWatch } from '../body/body-watch.js';
 import { type Exchange, injectionOf, setCallOf, setExchange } from '../exchange.js';
+import { closeWithSocket } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { createIngressLimiter } from './ingress-limit.js';
@@ -112,6 +113,7 @@ export class Front {
 
     const exchange: Exchange = { call, match, path };
     setExchange(request, exchange);
+    closeWithSocket(request, response);
     if (!relayed)
       this.tracer?.traceRequest(
         call,

@@ -1,0 +1,74 @@
+import type { NatsConnection } from '@nats-io/transport-node';
+import { isRecord, parseRecord } from '#config';
+import type { MemberInfo } from '#core';
+import type { Bucket, BucketEntry } from '../broker/bucket.js';
+import { persist } from '../broker/persist.js';
+import { PROTOCOL_VERSION } from '../wire/frame.js';
+
+const PREFIX = `v${PROTOCOL_VERSION}.member.`;
+
+export interface MemberRecord extends MemberInfo {
+  /** The digest of its manifest, which it hands out itself: one may outgrow a message. */
+  readonly manifest: string;
+  readonly joinedAt: number;
+  /** The ingress that restarts it. */
+  readonly supervisor?: string;
+  /** The queues of jobs that it works. A member of an earlier release lists none, and cannot be picked by a caller. */
+  readonly jobs?: string[];
+}
+
+export interface StoredRecord {
+  readonly id: string;
+  /** None if it was removed. */
+  readonly record?: MemberRecord;
+  readonly revision: number;
+}
+
+/** The members' records in their bucket. */
+export class MemberRecords {
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly nats: NatsConnection,
+    private readonly changed: string,
+    private readonly isConnected: () => boolean,
+  ) {}
+
+  async get(id: string): Promise<StoredRecord | undefined> {
+    const entry = await persist(() => this.bucket.get(PREFIX + id), this.isConnected);
+    return entry && parse(entry);
+  }
+
+  /** The first that was written after a revision. */
+  async next(after: number): Promise<StoredRecord | undefined> {
+    const entry = await persist(() => this.bucket.next(`${PREFIX}*`, after), this.isConnected);
+    if (entry && this.bucket.isSpent(entry)) this.bucket.purge(entry).catch(() => undefined);
+    return entry && parse(entry);
+  }
+
+  /** Writes or removes a record, and tells the others. `current` is asked at each attempt. Returns its revision. */
+  async put(id: string, current: () => MemberRecord | undefined): Promise<number> {
+    const write = async (): Promise<number> => {
+      const record = current();
+      try {
+        return (await this.bucket.put(PREFIX + id, record && Buffer.from(JSON.stringify(record))))
+          .seq;
+      } catch (error) {
+        await this.bucket.info(); // The bucket may be gone.
+        throw error;
+      }
+    };
+    const revision = await persist(write, this.isConnected);
+    this.nats.publish(this.changed);
+    return revision;
+  }
+}
+
+function parse({ key, bytes, revision }: BucketEntry): StoredRecord {
+  const given = bytes && parseRecord(Buffer.from(bytes).toString());
+  const isValid = isRecord(given?.plugins) && Array.isArray(given.failed);
+  return {
+    id: key.slice(PREFIX.length),
+    record: isValid ? (given as unknown as MemberRecord) : undefined,
+    revision,
+  };
+}
