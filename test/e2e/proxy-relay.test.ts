@@ -10,7 +10,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { captureLogs, openApp } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
-import { spellingsOf } from '../support/spellings.js';
+import { routed, spellingsOf } from '../support/spellings.js';
 import {
   documentOf,
   proxySettings,
@@ -251,16 +251,6 @@ describe('what is not mounted', () => {
       })),
     };
   };
-  /** As a lenient server would route it. */
-  const routed = (url: string) =>
-    new URL(
-      decodeURIComponent(decodeURIComponent(url.split('?')[0]))
-        .replace(/;[^/]*/g, '')
-        .replace(/[/\\]+/g, '/'),
-      'http://a',
-    ).pathname
-      .toLowerCase()
-      .replace(/\/$/, '');
   const FORBIDDEN = /^\/(pub\/admin|pub\/internal\/.+|unlisted|only\/admin)$/;
 
   test('cannot be reached by any spelling', async () => {

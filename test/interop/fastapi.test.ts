@@ -22,7 +22,11 @@ describe.skipIf(!PYTHON)('in front of a FastAPI app', () => {
       cwd: import.meta.dirname,
     });
     direct = clientOf((await uvicorn.waitFor(/running on (http:\S+)/))[1]);
-    ours = await openApp({ settings: proxySettings({ proxyUrls: [direct.url] }) });
+    ours = await openApp({
+      settings: proxySettings({
+        proxyUrls: { [direct.url]: { wildcardPaths: ['/files/{path}'] } },
+      }),
+    });
   });
   afterAll(async () => {
     await ours?.app.close();
@@ -31,6 +35,9 @@ describe.skipIf(!PYTHON)('in front of a FastAPI app', () => {
 
   test.each<[string, object?]>([
     ['/users/me'],
+    ['/files/a/b%2Fc%20d.txt'],
+    ['/files/'],
+    ['/big'],
     ['/users/7'],
     ['/users/x'],
     ['/users/7', { method: 'PUT', json: user }],
@@ -107,6 +114,26 @@ describe.skipIf(!PYTHON)('in front of a FastAPI app', () => {
     ['/old', {}, { me: true }],
   ])('%s works by name', async (name, args, result) => {
     expect(await ours.api.callPluginApi(name, args)).toEqual(result);
+  });
+
+  test('what it parses by name is what was given', async () => {
+    const call = (name, args?) => ours.api.callPluginApi(name, args);
+    expect(
+      await call('/parsed', { where: { a: [1, 'b'] }, 'x-tag': ['a,b', 'c'], note: 'a b;"é"%20' }),
+    ).toEqual({ where: { a: [1, 'b'] }, tags: ['a,b', 'c'], note: 'a b;"é"%20' });
+    expect(await call('/files/{path}', { path: 'a/b c?/é.txt' })).toEqual({ path: 'a/b c?/é.txt' });
+    expect(await call('/big')).toEqual({ id: '1234567890123456789' });
+    expect(await collect(await call('/words'))).toEqual([
+      { event: 'message_chunk', data: { content: 'plain words' } },
+    ]);
+  });
+
+  test('a path without its final slash gets its redirect', async () => {
+    const { status, headers } = await ours.send('/search?q=a');
+    expect([status, headers.get('location')]).toEqual([
+      (await direct.send('/search?q=a')).status,
+      '/search/?q=a',
+    ]);
   });
 
   test('an event stream is an iterable by name', async () => {

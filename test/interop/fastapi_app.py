@@ -5,7 +5,7 @@ from typing import List, Optional
 
 from fastapi import Cookie, FastAPI, File, Form, Header, HTTPException, Query, Response, UploadFile
 from fastapi.responses import PlainTextResponse, RedirectResponse, StreamingResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, Json
 
 app = FastAPI()
 
@@ -140,3 +140,23 @@ def crash():
 def events():
     chunks = ['event: tick\ndata: {"n": 1}\n\n', "data: plain\n\n"]
     return StreamingResponse(iter(chunks), media_type="text/event-stream")
+
+
+@app.get("/files/{path:path}")
+def files(path: str):
+    return {"path": path}
+
+
+@app.get("/parsed")
+def parsed(where: Json = Query(None), x_tag: List[str] = Header([]), note: str = Cookie("")):
+    return {"where": where, "tags": x_tag, "note": note}
+
+
+@app.get("/big")
+def big():
+    return {"id": 1234567890123456789}
+
+
+@app.get("/words")
+def words():
+    return StreamingResponse(iter(["plain words"]), media_type="text/event-stream")

@@ -64,3 +64,14 @@ export function spellingsOf(...paths: string[]) {
       return origin + parts.join('') + ending;
     });
 }
+
+/** As a lenient server would route it. */
+export const routed = (url: string) =>
+  new URL(
+    decodeURIComponent(decodeURIComponent(url.split('?')[0]))
+      .replace(/;[^/]*/g, '')
+      .replace(/[/\\]+/g, '/'),
+    'http://a',
+  ).pathname
+    .toLowerCase()
+    .replace(/\/$/, '');

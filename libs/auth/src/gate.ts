@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import passport from 'passport';
-import { type AccessGate, failure, HAS_OUR_TOKEN } from '#core';
+import { type AccessGate, failure, HAS_OUR_TOKEN, type PathAlias } from '#core';
 import type { AccessRule, AccessRules } from './access-rules.js';
 import { BearerStrategy } from './bearer.strategy.js';
 import { type Caller, KeyStrategy } from './key.strategy.js';
@@ -44,14 +44,22 @@ export class Gate implements AccessGate {
     return request[CHECKED] === request.url;
   }
 
-  check(incoming: IncomingMessage, outgoing: ServerResponse, next: Next): void {
+  check(incoming: IncomingMessage, outgoing: ServerResponse, next: Next, alias?: PathAlias): void {
     const [request, response] = [
       incoming as Request & { [CHECKED]?: string },
       outgoing as Response,
     ];
     const { login } = this;
     const { path } = request;
-    const rules = this.rules.for(path, request.method);
+    const own = this.rules.for(path, request.method);
+    const rules = alias
+      ? [
+          ...own,
+          ...this.rules
+            .for(alias.path)
+            .filter(({ pattern }) => !alias.isTemplate || !pattern.endsWith('/*')),
+        ]
+      : own;
     const needsLogin = login !== undefined && this.rules.mayBeDocs(path);
     request[CHECKED] = request.url;
     const pass =

@@ -81,15 +81,24 @@ export { createPluginModule, pluginOfModule } from './plugin/create-plugin-modul
 export { HEALTH_CHECK_TIMEOUT, PluginRuntime } from './plugin/plugin-runtime.js';
 export { CONFIG_SCHEMA } from './plugin/read-plugin-config.js';
 export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';
-export { ACCESS_GATE, type AccessGate, HAS_OUR_TOKEN } from './ports/access-gate.js';
+export {
+  ACCESS_GATE,
+  type AccessGate,
+  HAS_OUR_TOKEN,
+  type PathAlias,
+} from './ports/access-gate.js';
 export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from './ports/built-in-paths.js';
 export { type Cluster, CLUSTER, type MemberInfo } from './ports/cluster.js';
 export {
   HTTP_SURFACE,
   type HttpSurface,
   type InjectedRequest,
+  INVITE_BODY,
+  type Inviting,
   type PageHandler,
   type ReplySink,
+  type Upgrade,
+  type WebSocketRoutes,
 } from './ports/http-surface.js';
 export { PLUGIN_CHOICES, type PluginChoices } from './ports/plugin-choices.js';
 export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observer.js';
@@ -110,6 +119,7 @@ export {
   ownerOf,
   type PluginDescription,
   type RouteDescription,
+  type Spelling,
   type Trigger,
 } from './registry/api-description.js';
 export { ApiIndex, describeClash } from './registry/api-index.js';
@@ -122,6 +132,7 @@ export {
   matchSegment,
   outlineOf,
   parametersOf,
+  routedPath,
 } from './registry/path-template.js';
 export { ApiCaller } from './services/api-caller.js';
 export { CurrentCall } from './services/current-call.js';

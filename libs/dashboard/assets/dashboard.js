@@ -168,9 +168,14 @@ function render(state) {
       badge(status),
     ],
   );
-  fill('upstreams', state.upstreams, ({ url, healthy, problem, operations }) => [
-    element('td', 'code', url, element('div', 'soft', problem ?? '')),
-    badge(healthy ? 'up' : 'down'),
+  fill('upstreams', state.upstreams, ({ url, healthy, problem, operations, breaker }) => [
+    element(
+      'td',
+      'code',
+      url,
+      element('div', 'soft', breaker === 'open' ? 'Its breaker is open' : (problem ?? '')),
+    ),
+    badge(healthy && breaker !== 'open' ? 'up' : 'down'),
     number(operations),
   ]);
 }

@@ -28,6 +28,7 @@ function histogramOf(labels: Labels, { buckets, seconds }: ApiMetrics): Sample[]
 /** Labels come from the registry and the settings, never from a request. */
 export async function renderPrometheus(view: ServiceView): Promise<{ type: string; text: string }> {
   const totals = Object.entries(await view.totals());
+  const upstreams = await view.upstreams();
   const perApi = (samples: (labels: Labels, metrics: ApiMetrics) => Sample[]): Sample[] =>
     totals.flatMap(([api, metrics]) => samples({ api, plugin: metrics.plugin }, metrics));
   const family = (name: string, type: string, help: string, values: Sample[]): object => ({
@@ -79,10 +80,21 @@ export async function renderPrometheus(view: ServiceView): Promise<{ type: strin
         })),
       ),
       family(
+        'framex_upstream_breaker_open',
+        'gauge',
+        "1 while an upstream's breaker refuses calls.",
+        upstreams
+          .filter(({ breaker }) => breaker)
+          .map(({ url, breaker }) => ({
+            labels: { upstream: url },
+            value: Number(breaker === 'open'),
+          })),
+      ),
+      family(
         'framex_upstream_up',
         'gauge',
         "1 if an upstream's last refresh worked.",
-        (await view.upstreams()).map(({ url, healthy }) => ({
+        upstreams.map(({ url, healthy }) => ({
           labels: { upstream: url },
           value: Number(healthy),
         })),

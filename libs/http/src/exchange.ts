@@ -1,11 +1,12 @@
 import type { IncomingMessage } from 'node:http';
-import type { Api, Call, InjectedRequest } from '#core';
+import type { Api, Call, InjectedRequest, PathAlias } from '#core';
 
 export interface RouteMatch {
   readonly api: Api;
   /** `METHOD template`, under which Nest's handler for it is kept. */
   readonly key: string;
   readonly params: Record<string, string>;
+  readonly alias?: PathAlias;
   /** That of a plugin's controller. */
   readonly template?: string;
   /** It is for a plugin's controller at a URL of the app's, so Nest alone reads and answers it. */

@@ -1,3 +1,5 @@
+import type { Server } from 'node:http';
+import type { Express } from 'express';
 import { Inject, Injectable, Logger } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
@@ -6,6 +8,7 @@ import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE }
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
 import { decodeFileNames } from './internals/decode-file-names.js';
+import { deferContinue } from './internals/node-http.js';
 import { useFirst } from './internals/use-first.js';
 import { watchAdapter } from './internals/watch-adapter.js';
 import { whenAdapterIsSet } from './internals/when-adapter-is-set.js';
@@ -16,6 +19,7 @@ import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
 import { Traffic } from './pipeline/traffic.js';
+import { Upgrades } from './pipeline/upgrades.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
 import { HostRoutes } from './routing/host-routes.js';
@@ -39,6 +43,7 @@ export class HttpMount {
     private readonly pages: Pages,
     private readonly hostRoutes: HostRoutes,
     private readonly rootPath: RootPath,
+    private readonly upgrades: Upgrades,
     private readonly settings: Settings,
     adapterHost: HttpAdapterHost<ExpressAdapter>,
     interceptor: EnvelopeInterceptor,
@@ -76,7 +81,10 @@ export class HttpMount {
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
       init: () => {
-        setKeepAlive(adapter.getHttpServer(), keepAliveTimeout, front.ownsPort);
+        const [server, app] = [adapter.getHttpServer() as Server, adapter.getInstance<Express>()];
+        setKeepAlive(server, keepAliveTimeout, front.ownsPort);
+        deferContinue(server, app);
+        this.upgrades.install(server, app);
         this.controllers.locate();
         decodeFileNames(this.modules);
         afterMiddleware = this.middleware.install(adapter);

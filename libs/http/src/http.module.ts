@@ -15,6 +15,7 @@ import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
 import { Traffic } from './pipeline/traffic.js';
+import { Upgrades } from './pipeline/upgrades.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
 import { EnvelopeInterceptor } from './reply/envelope.interceptor.js';
 import { FailureReplier } from './reply/failure-replier.js';
@@ -48,6 +49,7 @@ import { Surface } from './surface.js';
     Surface,
     SwaggerScan,
     Traffic,
+    Upgrades,
     { provide: HTTP_SURFACE, useExisting: Surface },
   ],
   // The controllers that are made for plugins inject the invoker.

@@ -1,3 +1,4 @@
+import type { Server } from 'node:http';
 import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -11,6 +12,7 @@ import {
   ownerOf,
   type PageHandler,
   type ReplySink,
+  type WebSocketRoutes,
 } from '#core';
 import { fragmentOf } from './docs/describe-source.js';
 import { SwaggerScan } from './docs/swagger-scan.js';
@@ -18,11 +20,14 @@ import { injectRequest } from './internals/inject-request.js';
 import { Pages } from './pipeline/pages.js';
 import { HostRoutes } from './routing/host-routes.js';
 
+export const OUR_LISTENER = (): void => undefined;
+
 /** What the HTTP side offers other libs. */
 @Injectable()
 export class Surface implements HttpSurface {
   /** Set by `setupFramex`. */
   isSetUp = false;
+  readonly webSockets: WebSocketRoutes[] = [];
 
   constructor(
     private readonly adapterHost: HttpAdapterHost<ExpressAdapter>,
@@ -44,6 +49,12 @@ export class Surface implements HttpSurface {
     return injectRequest(this.adapterHost.httpAdapter, request, body, sink);
   }
 
+  addWebSockets(routes: WebSocketRoutes): void {
+    // Node emits `upgrade` only if there is a listener.
+    if (this.webSockets.push(routes) === 1)
+      (this.adapterHost.httpAdapter.getHttpServer() as Server).on('upgrade', OUR_LISTENER);
+  }
+
   addPage(path: string, handler: PageHandler): void {
     this.pages.add(path, handler, ['GET', 'POST', 'DELETE']);
   }
@@ -54,7 +65,10 @@ export class Surface implements HttpSurface {
       .filter(({ description }) => description.trigger?.on === 'mount')
       .map(({ description }) => `/plugins/${ownerOf(description)}/*`);
     return [
-      ...routes.map(({ path }) => path),
+      ...routes.map(({ path, api }) =>
+        api.description.route?.wildcard ? path.replace(/[^/]*$/, '*') : path,
+      ),
+      ...this.webSockets.flatMap(({ patterns }) => patterns),
       ...mounts,
       ...this.pages.paths,
       ...this.host.all.map(({ template }) => template),

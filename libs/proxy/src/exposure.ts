@@ -1,8 +1,18 @@
-import { outlineOf } from '#core';
+import { outlineOf, routedPath } from '#core';
 import { decodeFully, PathRules } from '#openapi';
 import type { UpstreamDocument } from './document/read-document.js';
+import type { Node } from './document/references.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import type { ProxySettings, UpstreamSettings } from './proxy-config.js';
+
+const LEAVES_SEGMENT = /[/\\\0]|^\s*\.{0,2}\s*(;|$)/;
+const LEAVES_FOLDER = /[/\\\0]|^\s*\.{1,2}\s*([;?#]|$)/;
+
+function hasDots(path: string): boolean {
+  return decodeFully(path)
+    .split(/[/\\]/)
+    .some((segment) => LEAVES_FOLDER.test(segment));
+}
 
 function rulesOf(patterns: readonly string[]): PathRules<true> {
   return new PathRules(patterns.map((pattern) => [pattern, true] as const));
@@ -14,15 +24,28 @@ export class Exposure {
   private readonly allowed?: { wildcards: PathRules<true>; outlines: Set<string> };
   private readonly streams: PathRules<true>;
   /** Every documented path, and whether it is mounted. */
-  private readonly documented: PathRules<boolean>;
+  private readonly documented: PathRules<{ template: string; mounted: boolean }>;
   private readonly allMounted: boolean;
+  private readonly wildcardOutlines: Set<string>;
+  private readonly sockets: PathRules<true>;
+  /** Templates that have a parameter of the style `matrix`, which begins with a semicolon. */
+  private readonly matrices: Set<string>;
 
   constructor(
-    { enable, disable }: UpstreamSettings,
+    { enable, disable, wildcardPaths, websocketPaths }: UpstreamSettings,
     { whiteList, forceStreamApis }: ProxySettings,
     private readonly document: UpstreamDocument,
   ) {
     this.disabled = rulesOf([...disable, FUNCTIONS_PATH]);
+    this.wildcardOutlines = new Set(wildcardPaths.map(outlineOf));
+    this.sockets = rulesOf(websocketPaths);
+    this.matrices = new Set(
+      document.operations
+        .filter(({ operation }) =>
+          (operation.parameters as Node[] | undefined)?.some(({ style }) => style === 'matrix'),
+        )
+        .map(({ path }) => path),
+    );
     this.streams = rulesOf(forceStreamApis);
     if (enable ?? whiteList) {
       const patterns = [...(enable ?? []), ...(whiteList ?? [])];
@@ -32,9 +55,11 @@ export class Exposure {
         outlines: new Set(patterns.map(outlineOf)),
       };
     }
-    const verdicts = document.paths.map((path) => [path, this.mounts(path)] as const);
+    const verdicts = document.paths.map(
+      (path) => [this.patternOf(path), { template: path, mounted: this.mounts(path) }] as const,
+    );
     this.documented = new PathRules(verdicts);
-    this.allMounted = verdicts.every(([, mounted]) => mounted);
+    this.allMounted = verdicts.every(([, { mounted }]) => mounted);
   }
 
   mounts(template: string): boolean {
@@ -47,6 +72,16 @@ export class Exposure {
     );
   }
 
+  /** Whether its last parameter takes the rest of the path. */
+  isWildcard(template: string): boolean {
+    return routedPath(template).endsWith('/{*}') || this.wildcardOutlines.has(outlineOf(template));
+  }
+
+  /** The rule that covers all of a template's paths. */
+  patternOf(template: string): string {
+    return this.isWildcard(template) ? template.replace(/[^/]*$/, '*') : template;
+  }
+
   forcesStream(template: string): boolean {
     return this.streams.find(template) !== undefined;
   }
@@ -54,26 +89,47 @@ export class Exposure {
   /** Whether a path that fits a mounted template stays within it, however the upstream reads it. */
   admits(template: string, path: string): boolean {
     if (template === path) return true;
-    // Most servers decode `%2F` before they route. FrameX does not, so there a slash is only text.
-    const escapes = this.document.isFramex ? /^\.\.?$/ : /[/\\\0]|^\s*\.{0,2}\s*(;|$)/;
     const literals = template.split('/');
     const segments = path.split('/');
-    if (
-      path.includes('\\') ||
-      segments.some(
-        (segment, index) => segment !== literals[index] && escapes.test(decodeFully(segment)),
-      )
-    )
-      return false;
+    const rest = this.isWildcard(template) ? segments.splice(literals.length - 1) : [];
+    // With or without a final slash, it is the same path to some servers.
+    if (!rest.length && segments.at(-1) === '') segments.pop();
+    // Most servers decode `%2F` before they route. FrameX does not, so there a slash is only text.
+    const escapes = this.document.isFramex
+      ? /^\.\.?$/
+      : this.matrices.has(template)
+        ? LEAVES_FOLDER
+        : LEAVES_SEGMENT;
     return (
-      !this.disabled.findAll(path).length &&
-      (this.allMounted || this.documented.findAll(path).every(({ value }) => value))
+      !segments.some(
+        (segment, index) => segment !== literals[index] && escapes.test(decodeFully(segment)),
+      ) &&
+      !hasDots(rest.join('/')) &&
+      this.isOpen(path)
+    );
+  }
+
+  /** Whether an upgrade to this path is relayed. */
+  takesWebSocket(path: string): boolean {
+    const rule = this.sockets.find(path);
+    if (!rule || hasDots(path) || !this.isOpen(path)) return false;
+    return (
+      rule.pattern.endsWith('/*') ||
+      !path.split('/').some((segment) => segment && LEAVES_SEGMENT.test(decodeFully(segment)))
     );
   }
 
   /** Whether a call by name may follow a redirect to this path. */
   reaches(path: string): boolean {
-    const rule = this.documented.find(path);
-    return rule?.value === true && this.admits(rule.pattern, path);
+    const { template = '', mounted } = this.documented.find(path)?.value ?? {};
+    return mounted === true && this.admits(template, path);
+  }
+
+  private isOpen(path: string): boolean {
+    return (
+      !path.includes('\\') &&
+      !this.disabled.findAll(path).length &&
+      (this.allMounted || this.documented.findAll(path).every(({ value }) => value.mounted))
+    );
   }
 }

@@ -14,8 +14,10 @@ const {
   dictionary,
   flag,
   httpUrl,
+  integer,
   list,
   number,
+  optional,
   parseVariable,
   refine,
   seconds,
@@ -35,6 +37,20 @@ const upstream = table({
   enable: rules,
   disable: withDefault(rules, []),
   docsPath: text,
+  document: text,
+  wildcardPaths: withDefault(
+    list(
+      refine(text, 'a template that ends in a parameter, such as "/files/{path}"', (path) =>
+        /^(\/.*)?\/\{[^{}/]+\}$/.test(path),
+      ),
+    ),
+    [],
+  ),
+  websocketPaths: withDefault(rules, []),
+  retries: withDefault(integer(0), 0),
+  breaker: optional(
+    table({ failures: withDefault(integer(1), 5), resetAfter: withDefault(seconds, 30) }),
+  ),
   prefix: withDefault(
     refine(
       text,
@@ -93,6 +109,14 @@ export function upstreamsOf({ proxyUrls, proxyFunctions }: ProxySettings): Upstr
   if (stray)
     throw new BootError(
       `plugins.proxy.proxy_functions names ${stray}, which is not in proxy_urls. Add it there.`,
+    );
+
+  const twofold = Object.entries(proxyUrls).find(
+    ([, { document, docsPath }]) => document && docsPath,
+  );
+  if (twofold)
+    throw new BootError(
+      `The upstream ${twofold[0]} has both document and docs_path. Keep one of the two.`,
     );
 
   return Object.entries(proxyUrls).map(([url, options]) => ({

@@ -1,28 +1,20 @@
 import {
   Agent,
   type ClientRequest,
-  type IncomingHttpHeaders,
   type IncomingMessage,
   type Server,
   type ServerResponse,
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { type Call, HAS_OUR_TOKEN } from '#core';
+import { type Call, INVITE_BODY, type Inviting } from '#core';
 import { hasBody } from '#openapi';
-import { isRepeatable, OUR_COOKIE, type UpstreamTarget } from './upstream-target.js';
+import { concealKey, mayQuoteKey } from './conceal-key.js';
+import { replyHeaders, requestHeaders } from './relay-headers.js';
+import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 
-/** They describe one connection, and so stop at us. */
-const HOP_BY_HOP = new Set([
-  'connection',
-  'keep-alive',
-  'proxy-authenticate',
-  'proxy-authorization',
-  'te',
-  'trailer',
-  'upgrade',
-  'expect',
-]);
+/** How long a client waits for an upstream that may not know `Expect`. */
+const CONTINUE_MS = 1000;
 /** Below the five seconds after which uvicorn and Node close an idle connection. */
 const IDLE_MS = 4000;
 
@@ -32,6 +24,10 @@ interface Passage {
   readonly chunked: boolean;
   outgoing?: ClientRequest;
   answered?: boolean;
+  settled?: boolean;
+  readonly replied: () => void;
+  /** Tells a client that waits for it to send its body. */
+  readonly invite?: () => void;
   send(): void;
   /** http-proxy reads what to send off the request itself, which the host's loggers read later. */
   restore(): void;
@@ -57,14 +53,32 @@ export class Relay {
     path: string,
     call: Call,
   ): Promise<void> {
+    return this.target.attempt(call, isRepeatable(request.method) && !hasBody(request), (replied) =>
+      this.passOnce(request, response, path, call, replied),
+    );
+  }
+
+  close(): void {
+    for (const { agent } of this.proxies.values()) agent.destroy();
+  }
+
+  private passOnce(
+    request: IncomingMessage,
+    response: ServerResponse,
+    path: string,
+    call: Call,
+    replied: () => void,
+  ): Promise<void> {
     const { url = '', headers: own } = request;
     const query = /\?[^#]*/.exec(url)?.[0] ?? '';
-    const headers = this.headersFor(request, path, call);
+    const headers = requestHeaders(this.target, request, path, call);
 
     return new Promise((resolve, reject) => {
       const passage: Passage = {
         path,
         call,
+        replied,
+        invite: (request as Inviting)[INVITE_BODY],
         chunked: headers['transfer-encoding'] !== undefined,
         send: () => {
           passage.outgoing = undefined;
@@ -80,25 +94,24 @@ export class Relay {
         },
         restore: () => void Object.assign(request, { url, headers: own }),
         settle(error) {
+          if (passage.settled) return;
+          passage.settled = true;
           passage.restore();
           stopListening();
+          response.off('close', closed);
           if (!error) return resolve();
           passage.outgoing?.destroy();
           reject(error);
         },
       };
       const stopListening = call.onAbort((reason) => passage.outgoing?.destroy(reason));
-      response.once('close', () =>
-        response.writableFinished
-          ? passage.settle()
-          : passage.settle(call.reason ?? new Error('The client left')),
-      );
+      const closed = (): void =>
+        passage.settle(
+          response.writableFinished ? undefined : (call.reason ?? new Error('The client left')),
+        );
+      response.once('close', closed);
       passage.send();
     });
-  }
-
-  close(): void {
-    for (const { agent } of this.proxies.values()) agent.destroy();
   }
 
   private proxyTo(origin: string, { socket }: IncomingMessage): RequestHandler<Passing> {
@@ -133,34 +146,6 @@ export class Relay {
     return middleware;
   }
 
-  private headersFor(request: IncomingMessage, path: string, call: Call): IncomingHttpHeaders {
-    const { headers: given, socket } = request;
-    const headers: IncomingHttpHeaders = {};
-    for (const name in given) if (!HOP_BY_HOP.has(name)) headers[name] = given[name];
-    // It belongs to the call's `traceparent`, which replaces the client's.
-    delete headers.tracestate;
-    if (
-      headers.authorization !== undefined &&
-      (HAS_OUR_TOKEN in request || this.target.isOurKey(headers.authorization))
-    )
-      delete headers.authorization;
-    if (headers.cookie?.includes('framex_')) {
-      headers.cookie = headers.cookie
-        .split(';')
-        .filter((cookie) => !OUR_COOKIE.test(cookie))
-        .join(';')
-        .trim();
-      if (!headers.cookie) delete headers.cookie;
-    }
-    // One scheme only: servers take a list, as `xfwd` would make it, for the scheme itself.
-    headers['x-forwarded-proto'] ??= 'encrypted' in socket ? 'https' : 'http';
-    headers['x-forwarded-host'] ??= given.host ?? '';
-    headers['x-forwarded-for'] = [given['x-forwarded-for'], socket.remoteAddress]
-      .filter(Boolean)
-      .join(', ');
-    return Object.assign(headers, this.target.headersFor(path, call));
-  }
-
   private onRequest(outgoing: ClientRequest, passage: Passage): void {
     passage.outgoing = outgoing;
     passage.restore();
@@ -170,6 +155,11 @@ export class Relay {
       outgoing.removeHeader('content-length');
       outgoing.setHeader('transfer-encoding', 'chunked');
     }
+    if (passage.invite && !outgoing.headersSent) {
+      const timer = setTimeout(passage.invite, CONTINUE_MS);
+      outgoing.once('continue', passage.invite).once('close', () => clearTimeout(timer));
+      outgoing.setHeader('expect', '100-continue').flushHeaders();
+    }
     outgoing.setTimeout(this.target.timeout * 1000, () =>
       passage.settle(this.target.explain({ code: 'ETIMEDOUT' })),
     );
@@ -178,32 +168,40 @@ export class Relay {
   private onReply(reply: IncomingMessage, response: ServerResponse, passage: Passage): void {
     const { statusCode = 502, headers } = reply;
     passage.answered = true;
+    passage.replied();
     passage.call.status = statusCode;
     reply.on('error', (error) => passage.settle(this.target.explain(error)));
     if (response.headersSent || statusCode < 200)
       return passage.settle(this.target.explain({ code: `status ${statusCode}` }));
 
-    for (const name in headers) {
-      const value = headers[name] ?? '';
-      if (HOP_BY_HOP.has(name) || name === 'transfer-encoding') continue;
-      if (name === 'location')
-        response.setHeader(name, this.target.mapLocation(String(value), passage.path));
-      else if (name === 'set-cookie')
-        response.appendHeader(
-          name,
-          [value].flat().filter((cookie) => !OUR_COOKIE.test(cookie)),
-        );
-      else if (name === 'vary') response.appendHeader(name, value);
-      else if (!name.startsWith('access-control-') || !this.target.hasOwnCors)
-        response.setHeader(name, value);
-    }
-    const open = headers['content-length'] === undefined;
-    // Keeps the host's compression middleware from holding events back.
-    if (open && headers['content-type']?.startsWith('text/event-stream'))
-      response.appendHeader('cache-control', 'no-transform');
-    response.writeHead(statusCode);
-    if (open) response.flushHeaders();
+    const key = this.target.keyFor(passage.path);
+    if (key !== undefined && mayQuoteKey({ status: statusCode, headers }))
+      return void concealKey({ status: statusCode, headers, body: reply }, key)
+        .then((bytes) => this.writeHead(reply, response, passage).end(bytes))
+        .catch((error: unknown) => passage.settle(this.target.explain(error)));
+    this.writeHead(reply, response, passage);
+    if (headers['content-length'] === undefined) response.flushHeaders();
     reply.pipe(response);
+  }
+
+  private writeHead(
+    { statusCode = 502, headers: given }: IncomingMessage,
+    response: ServerResponse,
+    { path }: Passage,
+  ): ServerResponse {
+    const headers = replyHeaders(this.target, given, path);
+    for (const name in headers) {
+      if (name === 'set-cookie' || name === 'vary')
+        response.appendHeader(name, headers[name] ?? '');
+      else response.setHeader(name, headers[name] ?? '');
+    }
+    // Keeps the host's compression middleware from holding events back.
+    if (
+      given['content-length'] === undefined &&
+      given['content-type']?.startsWith('text/event-stream')
+    )
+      response.appendHeader('cache-control', 'no-transform');
+    return response.writeHead(statusCode);
   }
 
   private onError(error: Error, request: Passing): void {
@@ -214,7 +212,7 @@ export class Relay {
     if (
       stale &&
       !passage.answered &&
-      !passage.call.ended &&
+      !passage.settled &&
       !passage.call.reason &&
       isRepeatable(request.method) &&
       !hasBody(request)

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { Agent } from 'undici';
 import {
   type ApiDescription,
@@ -7,12 +8,21 @@ import {
   isAsyncIterable,
   PluginApiError,
 } from '#core';
-import { buildRequest, type IncomingReply, type OutgoingRequest, readReply } from '#openapi';
+import {
+  buildRequest,
+  detourFor,
+  type IncomingReply,
+  type OutgoingRequest,
+  readReply,
+} from '#openapi';
+import { concealKey, mayQuoteKey } from './conceal-key.js';
 import type { Exposure } from './exposure.js';
 import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 
 const MAX_REDIRECTS = 5;
 const MAX_RESENDS = 3;
+const OURS_TO_SET =
+  /^(host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/;
 
 /** Calls an upstream by name, and fetches its document. */
 export class UpstreamClient {
@@ -34,7 +44,8 @@ export class UpstreamClient {
     call: Call,
     exposure: Exposure,
   ): Promise<unknown> {
-    let request = await buildRequest(description, args);
+    const built = await buildRequest(description, args);
+    let request = { ...built, headers: { ...built.headers, ...checkedHeaders(call.headers) } };
     if (!exposure.admits(description.route?.path ?? '', request.path)) {
       const names = description.args
         .filter((argument) => argument.in === 'path')
@@ -70,10 +81,63 @@ export class UpstreamClient {
     }
   }
 
-  async send(request: OutgoingRequest, call?: Call, signal = call?.signal): Promise<IncomingReply> {
-    const { origin, base } = this.target.address;
-    const { method, body } = request;
-    const headers = { ...request.headers, ...this.target.headersFor(request.path, call) };
+  async send(request: OutgoingRequest, call: Call): Promise<IncomingReply> {
+    const { target } = this;
+    const headers = { ...target.headersFor(request.path, call), ...request.headers };
+    const reply = await target.attempt(call, isRepeatable(request.method), async (replied) => {
+      const begun = await this.request({ ...request, headers }, target.address, call.signal).catch(
+        (error: Error) => {
+          throw call.reason ?? error;
+        },
+      );
+      replied();
+      return begun;
+    });
+    // These have no body to decode.
+    if (request.method === 'HEAD' || [204, 304].includes(reply.status))
+      delete reply.headers['content-encoding'];
+    const key = target.keyFor(request.path);
+    if (key === undefined || !mayQuoteKey(reply)) return reply;
+    const bytes = await concealKey(reply, key).catch((error: unknown) => {
+      throw call.reason ?? target.explain(error);
+    });
+    return { ...reply, body: Readable.from([bytes]) };
+  }
+
+  /** `place` is a full URL or a path below the upstream's. The upstream's key goes to its own origin alone. */
+  async fetchDocument(
+    place: string,
+    isUrl: boolean,
+    signal: AbortSignal,
+  ): Promise<IncomingReply & { path: string }> {
+    const { target } = this;
+    const url = new URL(isUrl ? place : `${target.url}/${place.replace(/^\/+/, '')}`);
+    const isOwn = url.origin === target.origin;
+    const isBelow = isOwn && url.pathname.startsWith(`${target.base}/`);
+    const path = url.pathname.slice(isBelow ? target.base.length : 0);
+    const headers = {
+      accept: 'application/json, application/yaml',
+      ...(isOwn && target.headersFor(path)),
+    };
+    const address = isBelow
+      ? target.address
+      : (detourFor(url.origin) ?? { origin: url.origin, base: '' });
+    return {
+      ...(await this.request({ method: 'GET', path, query: url.search, headers }, address, signal)),
+      path,
+    };
+  }
+
+  close(): Promise<void> {
+    return this.agent.destroy();
+  }
+
+  private async request(
+    request: OutgoingRequest,
+    { origin, base }: UpstreamTarget['address'],
+    signal: AbortSignal,
+  ): Promise<IncomingReply> {
+    const { method, headers, body } = request;
     for (let resends = 0; ; resends++) {
       try {
         const reply = await this.agent.request({
@@ -96,13 +160,9 @@ export class UpstreamClient {
           (error as { code: string }).code,
         );
         if (!closed || !isRepeatable(request.method) || resends === MAX_RESENDS)
-          throw call?.reason ?? this.target.explain(error);
+          throw this.target.explain(error);
       }
     }
-  }
-
-  close(): Promise<void> {
-    return this.agent.destroy();
   }
 
   private redirected(
@@ -121,4 +181,27 @@ export class UpstreamClient {
     );
     return { method: 'GET', path, query, headers: Object.fromEntries(headers) };
   }
+}
+
+/** The call option `headers`, with lower-case names. */
+function checkedHeaders(given: Call['headers'] = {}): Record<string, string> {
+  const entries = Object.entries(given).map(([name, value]): [string, string] => [
+    name.toLowerCase(),
+    value,
+  ]);
+  const wrong = entries.find(
+    ([name, value]) =>
+      !/^[\w!#$%&'*+.^`|~-]+$/.test(name) ||
+      OURS_TO_SET.test(name) ||
+      typeof value !== 'string' ||
+      !/^[\t -~]*$/.test(value),
+  );
+  if (!wrong) return Object.fromEntries(entries);
+  throw invalidInput([
+    {
+      type: 'header_value',
+      loc: ['header', wrong[0]],
+      msg: 'Input should be one line of ASCII text, in a header that does not describe the connection',
+    },
+  ]);
 }

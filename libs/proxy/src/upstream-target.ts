@@ -1,9 +1,8 @@
 import type { FramexSettings } from '#config';
-import { type Call, failure } from '#core';
-import { detourFor, type PathRules } from '#openapi';
+import { type Call, failure, faultOf, withBackOff } from '#core';
+import { detourFor, PathRules } from '#openapi';
+import { Breaker } from './breaker.js';
 import type { UpstreamSettings } from './proxy-config.js';
-
-export const OUR_COOKIE = /^\s*framex_(token|login_\w+)=/;
 
 /** What relayed requests and calls by name share: where the upstream is, and what it is told. */
 export class UpstreamTarget {
@@ -14,10 +13,16 @@ export class UpstreamTarget {
   readonly prefix: string;
   /** Our CORS headers then replace the upstream's. */
   readonly hasOwnCors: boolean;
+  readonly breaker?: Breaker;
+  /** The templates of its wildcard paths. */
+  wildcards = new PathRules<string>([]);
+  /** Where clients see the mount. */
+  readonly publicPrefix: string;
+  private readonly retries: number;
   private readonly ourKeys: string[];
 
   constructor(
-    { url, prefix }: UpstreamSettings,
+    { url, prefix, retries, breaker }: UpstreamSettings,
     private readonly keys: PathRules<string[]>,
     /** Seconds of silence. */ readonly timeout: number,
     { auth, server }: FramexSettings,
@@ -26,6 +31,9 @@ export class UpstreamTarget {
     this.origin = new URL(url).origin;
     this.base = url.slice(this.origin.length);
     this.prefix = prefix;
+    this.publicPrefix = (server.rootPath ?? '') + prefix;
+    this.retries = retries;
+    this.breaker = breaker && new Breaker(url, breaker);
     this.hasOwnCors = server.corsOrigins.length > 0;
     this.ourKeys = [
       ...Object.values(auth.rules).flat(),
@@ -40,7 +48,42 @@ export class UpstreamTarget {
   }
 
   keyFor(path: string): string | undefined {
-    return this.keys.find(path)?.value[0];
+    const template = this.wildcards.find(path)?.value;
+    const rules = [
+      this.keys.find(path),
+      ...(template ? [...this.keys.findAll(path), this.keys.find(template)] : []),
+    ];
+    return rules.find(Boolean)?.value[0];
+  }
+
+  /** Sends within the breaker's and the retries' rules. `send` calls `replied` as soon as a reply begins. */
+  attempt<T>(
+    call: Call,
+    repeatable: boolean,
+    send: (replied: () => void) => Promise<T>,
+  ): Promise<T> {
+    const { breaker, retries } = this;
+    if (!breaker && !retries) return send(() => undefined);
+    let failed = false;
+    const once = async (): Promise<T> => {
+      failed = false;
+      const judge = breaker?.enter();
+      const seen = { reply: false };
+      try {
+        return await send(() => {
+          seen.reply = true;
+          judge?.('replied');
+        });
+      } catch (error) {
+        failed =
+          !seen.reply &&
+          !call.reason &&
+          ['UPSTREAM_FAILED', 'UPSTREAM_TIMEOUT'].includes(faultOf(error).code);
+        judge?.(failed ? 'failed' : undefined);
+        throw error;
+      }
+    };
+    return withBackOff(call, repeatable ? retries : 0, () => failed, once);
   }
 
   /** Also behind a scheme, as in `Bearer <key>`, which a confused client may add. */

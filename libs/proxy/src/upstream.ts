@@ -3,13 +3,18 @@ import { Logger } from '@nestjs/common';
 import { type FramexSettings, messageOf } from '#config';
 import {
   type Api,
+  type ApiDescription,
   type ApiRegistry,
+  type Args,
+  Call,
   type DocumentFragment,
   failure,
+  outlineOf,
   type Unit,
+  type Upgrade,
   type UpstreamState,
 } from '#core';
-import { checkRequired, type PathRules } from '#openapi';
+import { checkRequired, PathRules, takesUnlisted } from '#openapi';
 import type { SchemaMap } from '#schema';
 import { describeOperation } from './document/describe-operation.js';
 import { fetchDocument } from './document/fetch-document.js';
@@ -19,9 +24,20 @@ import type { ProxySettings, UpstreamSettings } from './proxy-config.js';
 import { Relay } from './relay.js';
 import { UpstreamClient } from './upstream-client.js';
 import { UpstreamTarget } from './upstream-target.js';
+import { relayWebSocket } from './websocket-relay.js';
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
+
+/** Until there is a document, `disable` alone says which WebSockets are refused. */
+const NO_DOCUMENT = {
+  operations: [],
+  paths: [],
+  components: {},
+  tags: [],
+  skipped: [],
+  isFramex: false,
+};
 
 export interface Shared {
   readonly config: ProxySettings;
@@ -40,9 +56,12 @@ export class Upstream {
   private readonly logger = new Logger('proxy');
   private readonly target: UpstreamTarget;
   private readonly relay: Relay;
+  private readonly warned = new Set<string>();
   private readonly stopping = new AbortController();
   private timer?: NodeJS.Timeout;
   private failures = 0;
+  private late = false;
+  private exposure: Exposure;
   private problem: string | undefined = 'it has not answered yet';
   private mounted?: { digest: string; operations: number };
 
@@ -55,6 +74,7 @@ export class Upstream {
     this.target = new UpstreamTarget(settings, shared.keys, shared.config.timeout, shared.settings);
     this.client = new UpstreamClient(this.target, shared.settings.server.legalProxyCode);
     this.relay = new Relay(this.target);
+    this.exposure = new Exposure(settings, shared.config, NO_DOCUMENT);
   }
 
   get state(): UpstreamState {
@@ -63,6 +83,7 @@ export class Upstream {
       healthy: this.problem === undefined,
       operations: this.mounted?.operations ?? 0,
       problem: this.problem,
+      breaker: this.target.breaker?.state,
     };
   }
 
@@ -71,13 +92,33 @@ export class Upstream {
     return this.target.keyFor(path.slice(this.settings.prefix.length)) !== undefined;
   }
 
+  /** What relays an upgrade to this path of ours, if anything does. */
+  webSocketAt(path: string): ((upgrade: Upgrade, call: Call) => Promise<void>) | undefined {
+    const { prefix, expose } = this.settings;
+    const own = path.slice(prefix.length);
+    if (!expose || !path.startsWith(`${prefix}/`) || !this.exposure.takesWebSocket(own))
+      return undefined;
+    return (upgrade, call) => relayWebSocket(this.target, upgrade, own, call);
+  }
+
+  /** The boot goes on without it. */
+  noteIfLate(): void {
+    if (this.mounted || this.failures) return;
+    this.late = true;
+    this.logger.warn(
+      `Upstream ${this.settings.url} has not sent its document yet. Its routes give 404 until it has.`,
+    );
+  }
+
   /** Never rejects. Schedules the next refresh. */
   async refresh(): Promise<void> {
     const { url } = this.settings;
     let wait = this.shared.config.refreshInterval * 1000;
     try {
-      this.mount(await fetchDocument(this.client, this.settings.docsPath, this.stopping.signal));
-      if (this.failures) this.logger.log(`Upstream ${url} is up.`);
+      this.mount(await fetchDocument(this.client, this.settings, this.stopping.signal));
+      if (this.failures || this.late)
+        this.logger.log(`Upstream ${url} is up: ${this.state.operations} operations are mounted.`);
+      this.late = false;
       this.failures = 0;
       this.problem = undefined;
     } catch (error) {
@@ -101,12 +142,31 @@ export class Upstream {
     await this.client.close();
   }
 
+  private warnOfUnlisted({ id, route, args: listed }: ApiDescription, args: Args): void {
+    const unlisted = Object.keys(args).find(
+      (name) => !takesUnlisted(route, name) && !listed.some((argument) => argument.name === name),
+    );
+    if (unlisted !== undefined && this.warned.size < this.warned.add(id).size)
+      this.logger.warn(
+        `${id} was called with "${unlisted}", which the document of upstream ${this.settings.url} has no place for. It is not sent.`,
+      );
+  }
+
   private mount(document: UpstreamDocument): void {
     const digest = createHash('sha256').update(JSON.stringify(document)).digest('hex');
     if (digest === this.mounted?.digest) return;
     const { url, prefix, expose } = this.settings;
     const { config, registry, unit } = this.shared;
-    const exposure = new Exposure(this.settings, config, document);
+    const exposure = (this.exposure = new Exposure(this.settings, config, document));
+    const wildcards = document.paths.filter((path) => exposure.isWildcard(path));
+    this.target.wildcards = new PathRules(
+      wildcards.map((path) => [exposure.patternOf(path), path]),
+    );
+    for (const template of this.settings.wildcardPaths)
+      if (!wildcards.map(outlineOf).includes(outlineOf(template)))
+        this.shared.warn(
+          `Upstream ${url}: "${template}" in wildcard_paths is no path of its document.`,
+        );
     const paths: DocumentFragment['paths'] = {};
     const apis: Api[] = [];
     for (const skipped of document.skipped)
@@ -115,7 +175,11 @@ export class Upstream {
     for (const { method, path, operation } of document.operations.filter((each) =>
       exposure.mounts(each.path),
     )) {
-      const own = describeOperation(document, method, path, operation);
+      const described = describeOperation(document, method, path, operation);
+      const own = {
+        ...described,
+        route: { ...described.route, wildcard: exposure.isWildcard(path) || undefined },
+      };
       const stream = own.stream || exposure.forcesStream(path);
       const ours = {
         ...own,
@@ -138,7 +202,10 @@ export class Upstream {
         unit,
         timeout: unit.limits.timeout,
         bind: (input) => checkRequired(ours, input),
-        handle: (args, call) => this.client.call({ ...own, stream }, args, call, exposure),
+        handle: (args, call) => {
+          this.warnOfUnlisted(ours, args);
+          return this.client.call({ ...own, stream }, args, call, exposure);
+        },
         relay: (request, response, call) => {
           const actual = (request as typeof request & { path: string }).path.slice(prefix.length);
           if (!exposure.admits(path, actual)) throw failure('NOT_FOUND', 'Not Found');

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import type { FramexSettings } from '#config';
+import { BootError, type FramexSettings } from '#config';
 import {
   type AccessGate,
   type ApiRegistry,
@@ -14,6 +14,7 @@ import {
   UPSTREAM_STATES_API,
 } from '#core';
 import { PathRules } from '#openapi';
+import { isFile } from './document/fetch-document.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import { proxiedFunction } from './functions/proxied-function.js';
 import { type ProxySettings, upstreamsOf } from './proxy-config.js';
@@ -60,6 +61,13 @@ export class Upstreams {
     this.upstreams = upstreamsOf(config).map(
       (upstream, rank) => new Upstream(upstream, rank, shared, () => this.review()),
     );
+    const isBare = ({
+      settings: { enable, disable, prefix, expose, document },
+    }: Upstream): boolean => !enable && !disable.length && !prefix && expose && !document;
+    if (!config.whiteList && host.role.ingress && this.upstreams.some(isBare))
+      this.warnOnce(
+        'proxy_urls has no white_list, so every operation is mounted, where Python FrameX mounts none. If that is meant, set white_list = ["/*"].',
+      );
   }
 
   async start(): Promise<void> {
@@ -84,15 +92,49 @@ export class Upstreams {
         couldSupply: (name) => /^([A-Z]+ )?\//.test(name),
       });
 
+    this.offerWebSockets();
+
     const first = Promise.all(upstreams.map((upstream) => upstream.refresh()));
     // A command that prints the registry would rather wait than leave an upstream out.
     await (role.transient
       ? first
       : Promise.race([first, sleep(BOOT_WAIT_MS, undefined, { ref: false })]));
+    for (const upstream of upstreams) {
+      const { url, healthy, problem } = upstream.state;
+      if (isFile(upstream.settings.document) && !healthy)
+        throw new BootError(`Upstream ${url}: ${problem}.`);
+      upstream.noteIfLate();
+    }
   }
 
   async stop(): Promise<void> {
     await Promise.all(this.upstreams.map((upstream) => upstream.stop()));
+  }
+
+  private offerWebSockets(): void {
+    const { runtime, surface, role, gate } = this.host;
+    const offering = this.upstreams.filter(
+      ({ settings }) => settings.expose && settings.websocketPaths.length,
+    );
+    if (!offering.length || !role.ingress) return;
+    // A connection may last for days, so it takes no place and has no deadline.
+    const unit = new Unit('proxy.WebSockets', {});
+    runtime.units.push(unit);
+    const api = internalApi(
+      { id: 'framework:proxy.websocket', plugin: 'proxy' },
+      { origin: 'upstream', unit, handle: () => undefined },
+    );
+    for (const upstream of offering) {
+      const { prefix, websocketPaths, url } = upstream.settings;
+      const patterns = websocketPaths.map((pattern) => prefix + pattern);
+      surface.addWebSockets({ api, patterns, relayAt: (path) => upstream.webSocketAt(path) });
+      for (const open of patterns.filter(
+        (pattern) => upstream.sendsKey(pattern) && !gate?.protects(pattern),
+      ))
+        this.warnOnce(
+          `Anyone can use the key of upstream ${url} through the WebSocket at ${open}. Add it to auth.rules.`,
+        );
+    }
   }
 
   private review(): void {
@@ -110,7 +152,10 @@ export class Upstreams {
     if (this.upstreams.every(({ paths }) => paths)) {
       const paths = this.upstreams.flatMap((upstream) => [
         ...(upstream.paths ?? []),
-        upstream.settings.docsPath ?? '/openapi.json',
+        ...upstream.settings.websocketPaths,
+        upstream.settings.docsPath ??
+          URL.parse(upstream.settings.document ?? '')?.pathname ??
+          '/openapi.json',
       ]);
       for (const pattern of this.keys.unused([...paths, DOCS_PATHS.document, FUNCTIONS_PATH])) {
         this.warnOnce(

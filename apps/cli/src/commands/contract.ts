@@ -1,7 +1,7 @@
 import { BootError, messageOf, readTextFile } from '#config';
 import { ApiRegistry, UPSTREAM_STATES_API, Call, Dispatcher, type UpstreamState } from '#core';
 import type { FramexApplication } from '#framex';
-import { describeDocument, readLimited } from '#proxy';
+import { describeDocument, readDocumentText } from '#proxy';
 import {
   callersOf,
   type Contract,
@@ -88,7 +88,7 @@ async function download(url: string): Promise<string> {
       throw new Error(
         `it answered ${status}${status === 401 ? '. Download it with its key, and pass the file' : ''}`,
       );
-    return await readLimited(body as AsyncIterable<Uint8Array>, url);
+    return await readDocumentText(body as AsyncIterable<Uint8Array>, url);
   } catch (error) {
     throw new BootError(`${url} cannot be read: ${messageOf((error as Error).cause ?? error)}.`);
   }

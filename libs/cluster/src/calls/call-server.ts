@@ -111,7 +111,7 @@ export class CallServer implements Callee {
         return dispatcher.dispatch(
           api,
           await api.bind(next ? { ...(input as Args), next } : (input as Args)),
-          { parent: call },
+          { parent: call, headers: head.headers },
         );
       }
       default:

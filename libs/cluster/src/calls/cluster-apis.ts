@@ -58,7 +58,13 @@ export class ClusterApis {
     const send = (args: Args, call: Call): Promise<unknown> => {
       if (timeout !== undefined) enforceTimeout(call, id, timeout);
       return withRetries(call, retries, () =>
-        requestValue(board, destination, { kind: 'call', api: id }, args, call),
+        requestValue(
+          board,
+          destination,
+          { kind: 'call', api: id, headers: call.headers },
+          args,
+          call,
+        ),
       );
     };
     const handlers: Record<string, Api['handle'] | undefined> = {

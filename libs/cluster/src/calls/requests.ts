@@ -2,7 +2,12 @@ import type { CallContext, Fault, InjectedRequest, StreamEvent } from '#core';
 
 /** The head of a channel: what the caller wants. All but `http` then send one line of input. */
 export type RequestHead = { context?: CallContext } & (
-  | { kind: 'call'; api: string; /** Names a hook's `next`. */ next?: string }
+  | {
+      kind: 'call';
+      api: string;
+      headers?: Record<string, string>;
+      /** Names a hook's `next`. */ next?: string;
+    }
   | { kind: 'next'; token: string }
   | { kind: 'job'; queue: string }
   | { kind: 'ask'; topic: string }

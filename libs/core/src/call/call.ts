@@ -53,6 +53,8 @@ export class Call {
   holding?: string;
   /** The parameters that Nest fills over HTTP, by position. */
   nestParameters?: readonly unknown[];
+  /** What its caller wants an upstream to get. */
+  headers?: Readonly<Record<string, string>>;
   /** The HTTP status of a relayed reply. */
   status?: number;
   /** Set by a tracer that records a span for this call. */

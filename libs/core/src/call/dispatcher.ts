@@ -10,6 +10,7 @@ import type { CancellationOptions } from './cancellation.js';
 import { HookChain } from './hook-chain.js';
 
 export interface DispatchOptions extends CancellationOptions {
+  readonly headers?: Call['headers'];
   /** Defaults to the current call. */
   parent?: Call;
   /** In place of the parent's. `null` is nobody. */
@@ -78,6 +79,7 @@ export class Dispatcher implements CallHost {
       call.limit({ timeout, signal: options.signal });
     if (options.user !== undefined) call.actFor(options.user ?? undefined);
     call.nestParameters = options.nestParameters;
+    call.headers = options.headers;
     api.unit?.enter(call);
     for (const observe of this.observers) observe(call, api);
     return call;

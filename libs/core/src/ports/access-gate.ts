@@ -1,9 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
+/** Another path that a request stands for at an upstream, and whose rules it must meet too. */
+export interface PathAlias {
+  readonly path: string;
+  /** It is a template, and only a rule that names it counts. */
+  readonly isTemplate?: boolean;
+}
+
 /** Stands in front of everything on the port. */
 export interface AccessGate {
   /** Calls `next` to let the request in or with the refusal, or answers it itself. */
-  check(request: IncomingMessage, response: ServerResponse, next: (error?: unknown) => void): void;
+  check(
+    request: IncomingMessage,
+    response: ServerResponse,
+    next: (error?: unknown) => void,
+    alias?: PathAlias,
+  ): void;
   /** Whether a route needs a key or a token. */
   protects(path: string): boolean;
   /** What opens a route that it protects: a key, and a token with these scopes. */

@@ -5,8 +5,8 @@ import type {
   ServerResponse,
 } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { CallContext } from '../call/call.js';
-import type { ApiSource, DocumentFragment } from '../registry/api.js';
+import type { Call, CallContext } from '../call/call.js';
+import type { Api, ApiSource, DocumentFragment } from '../registry/api.js';
 
 export interface InjectedRequest {
   readonly method: string;
@@ -34,6 +34,25 @@ export interface ReplySink {
   fail(error: Error): void;
 }
 
+/** A WebSocket handshake that the gate has let in. Its socket is the request's. */
+export interface Upgrade {
+  readonly request: IncomingMessage;
+  readonly head: Buffer;
+  /** Call it before writing to the socket. Until then, a failure is answered in HTTP. */
+  readonly accept: () => void;
+}
+
+export interface WebSocketRoutes {
+  /** What each connection counts as a call of. */
+  readonly api: Api;
+  readonly patterns: readonly string[];
+  relayAt(path: string): ((upgrade: Upgrade, call: Call) => Promise<void>) | undefined;
+}
+
+/** On a request whose client waits for `100 Continue`: sends that, once. */
+export const INVITE_BODY = Symbol('framex.inviteBody');
+export type Inviting = IncomingMessage & { [INVITE_BODY]?: () => void };
+
 export type PageHandler = (
   request: IncomingMessage,
   response: ServerResponse,
@@ -47,6 +66,7 @@ export interface HttpSurface {
   reserves(method: string, path: string): boolean;
   /** Runs a request through the whole pipeline with no socket. The function returned aborts it. */
   inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void;
+  addWebSockets(routes: WebSocketRoutes): void;
   addPage(path: string, handler: PageHandler): void;
   /** The path of every route and page, the host's included. */
   paths(): string[];

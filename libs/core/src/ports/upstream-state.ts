@@ -3,6 +3,8 @@ export interface UpstreamState {
   readonly healthy: boolean;
   readonly operations: number;
   readonly problem?: string;
+  /** If it has one. */
+  readonly breaker?: 'open' | 'closed';
 }
 
 /** Offered by the proxy plugin under this id: `() => UpstreamState[]`. */

@@ -15,10 +15,23 @@ export interface ArgumentDescription {
   readonly required: boolean;
   readonly schema: JsonSchema;
   readonly description?: string;
-  /** What joins a list's items. With none, the name is repeated. */
-  readonly separator?: string;
-  /** An object goes as `name[key]=value`. */
-  readonly deepObject?: boolean;
+  /** How an upstream reads it. With none, a list repeats the name and an object is JSON. */
+  readonly spelling?: Spelling;
+}
+
+/** OpenAPI's rules for writing a value as text. */
+export interface Spelling {
+  /** With none, an object is JSON. */
+  readonly style?: string;
+  readonly explode: boolean;
+  /** What joins the items of a value that is not exploded. */
+  readonly separator: string;
+  /** The JSON types that it may have. Empty if the document does not say. */
+  readonly types: readonly string[];
+  /** It is written in this media type, and not in a style. */
+  readonly mediaType?: string;
+  /** FastAPI reads lists in headers, and text in cookies, in ways of its own. */
+  readonly fastApi?: boolean;
 }
 
 export interface RouteDescription {
@@ -35,6 +48,10 @@ export interface RouteDescription {
   readonly upload?: 'file' | 'files';
   /** It takes the body's bytes, by Nest's `@RawBody`. */
   readonly rawBody?: boolean;
+  /** Its last parameter takes the rest of the path, with any slashes. */
+  readonly wildcard?: boolean;
+  /** Its form may have fields that are not listed. */
+  readonly openForm?: boolean;
   /** For calls by name alone. */
   readonly unexposed?: boolean;
 }

@@ -9,6 +9,11 @@ export function outlineOf(template: string): string {
   return template.replace(PARAMETER, '{}');
 }
 
+/** Spring and others write a last parameter that may be anything as `*`. */
+export function routedPath(template: string): string {
+  return template.replace(/\/\*\*?$/, '/{*}');
+}
+
 export function fillTemplate(template: string, valueOf: (name: string) => string): string {
   return template.replace(PARAMETER, (_, name: string) => valueOf(name));
 }

@@ -132,9 +132,9 @@ export class ApiCaller {
   }
 }
 
-function dispatchOptions({ timeout, signal, user: given }: CallOptions): DispatchOptions {
-  if (given === undefined) return { timeout, signal };
+function dispatchOptions({ timeout, signal, headers, user: given }: CallOptions): DispatchOptions {
+  if (given === undefined) return { timeout, signal, headers };
   const user = UserRecord.of(given) ?? null;
   user?.read(); // Fixes it as it is now, and fails here if it cannot travel.
-  return { timeout, signal, user };
+  return { timeout, signal, headers, user };
 }

@@ -27,6 +27,8 @@ export interface CallOptions {
   signal?: AbortSignal;
   /** For whom the call is made, in place of the current user. `null` is nobody. */
   user?: unknown;
+  /** Sent along if the API is an upstream's, such as a key that its operation needs. */
+  headers?: Record<string, string>;
 }
 
 type CallParameters<Name> = Name extends unknown

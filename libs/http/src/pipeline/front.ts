@@ -10,6 +10,8 @@ import {
   Call,
   Dispatcher,
   failure,
+  INVITE_BODY,
+  type Inviting,
   Lifecycle,
   type Limiter,
   REQUEST_OBSERVERS,
@@ -19,7 +21,7 @@ import {
 } from '#core';
 import { hasBody } from '#openapi';
 import { BodyWatch } from '../body/body-watch.js';
-import { type Exchange, injectionOf, setCallOf, setExchange } from '../exchange.js';
+import { type Exchange, exchangeOf, injectionOf, setCallOf, setExchange } from '../exchange.js';
 import { closeWithSocket } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
@@ -81,9 +83,15 @@ export class Front {
     });
   }
 
-  readonly handle = (request: Request, response: Response, next: NextFunction): void => {
+  readonly handle = (request: Request, response: Response, pass: NextFunction): void => {
     const { path } = request;
-    const match = this.routes.match(request.method, path);
+    const match =
+      this.routes.match(request.method, path) ??
+      this.routes.matchNearby(request.method, path, this.preflightOf(request));
+    // A client that waits to send its body is asked for it once it is let in, or by the upstream.
+    const invite =
+      match?.api.origin === 'upstream' ? undefined : (request as Inviting)[INVITE_BODY];
+    const next = invite ? () => (invite(), pass()) : pass;
     const injected = injectionOf(request);
     const relayed = injected?.relayed;
     if (injected?.api !== undefined && injected.api !== match?.api.description.id) {
@@ -140,6 +148,13 @@ export class Front {
     });
   };
 
+  /** The method that a preflight asks about, unless CORS of ours will answer it. */
+  private preflightOf({ method, headers }: Request): string | undefined {
+    return method === 'OPTIONS' && !this.cors && !this.hostCors
+      ? headers['access-control-request-method']
+      : undefined;
+  }
+
   /** A FrameX proxy in front of us passes on what is left of its caller's deadline. */
   private timeoutOf({ headers }: Request): number | undefined {
     const asked = Number(headers['x-framex-timeout']);
@@ -179,8 +194,11 @@ export class Front {
     const { cors, gate } = this;
     const check = gate
       ? () =>
-          gate.check(request, response, (error) =>
-            error ? this.refuse(request, response, error) : next(),
+          gate.check(
+            request,
+            response,
+            (error) => (error ? this.refuse(request, response, error) : next()),
+            exchangeOf(request)?.match?.alias,
           )
       : next;
     // An OPTIONS request that is no preflight is an ordinary call.

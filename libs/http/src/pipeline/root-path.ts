@@ -34,6 +34,10 @@ export class RootPath {
     next();
   };
 
+  strip(url: string): string {
+    return this.path && url.startsWith(`${this.path}/`) ? url.slice(this.path.length) : url;
+  }
+
   private isRoute({ method, path }: Request): boolean {
     return (
       this.routes.match(method, path) !== undefined ||

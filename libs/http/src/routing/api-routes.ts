@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import type { Request } from 'express';
-import { type Api, ApiRegistry } from '#core';
+import {
+  type Api,
+  ApiRegistry,
+  fillTemplate,
+  parametersOf,
+  type PathAlias,
+  routedPath,
+} from '#core';
 import { exchangeOf, type RouteMatch } from '../exchange.js';
 import { Pages } from '../pipeline/pages.js';
 import { HostRoutes } from './host-routes.js';
@@ -23,9 +30,13 @@ export class ApiRoutes {
   ) {
     this.view = registry.view(({ routes, apis }) => {
       const table = new RouteTable<{ api: Api; key: string }>();
-      // Spring writes a last segment that may be anything as `*`.
       for (const { method, path, api } of routes)
-        table.add(method, path.replace(/\/\*$/, '/{*}'), { api, key: `${method} ${path}` });
+        table.add(
+          method,
+          routedPath(path),
+          { api, key: `${method} ${path}` },
+          api.description.route?.wildcard,
+        );
       const mounts = apis.filter(({ description }) => description.trigger?.on === 'mount');
       return {
         table,
@@ -54,7 +65,12 @@ export class ApiRoutes {
       const { api, key } = found.value;
       const yields = api.description.upstream !== undefined || key.includes('{');
       if (!yields || !(isPage() || this.host.serve(method, path)))
-        return { api, key, params: found.params };
+        return {
+          api,
+          key,
+          params: found.params,
+          alias: api.description.route?.wildcard ? templateAlias(api, found.params) : undefined,
+        };
     }
     const route = this.host.ofPlugin(method, path);
     return route?.mount && !(route.catchAll && isPage())
@@ -66,6 +82,22 @@ export class ApiRoutes {
           template: route.template,
         }
       : undefined;
+  }
+
+  /**
+   * For a request with no route, one of an upstream that should answer it: the path with or without
+   * a final slash, which it may redirect, or the method that a preflight asks about.
+   */
+  matchNearby(method: string, path: string, preflightFor?: string): RouteMatch | undefined {
+    if (this.pages.methodsAt(path).length || this.host.serve(method, path)) return undefined;
+    const twin = path.endsWith('/') ? path.slice(0, -1) : `${path}/`;
+    const asked = preflightFor === undefined ? undefined : this.match(preflightFor, path);
+    const match =
+      asked ?? (this.methodsAt(path).length ? undefined : this.match(preflightFor ?? method, twin));
+    if (!match?.api.description.upstream) return undefined;
+    if (asked) return asked;
+    // The bare folder of a wildcard is another path.
+    return match.api.description.route?.wildcard ? undefined : { ...match, alias: { path: twin } };
   }
 
   /** The match that the front has made, unless middleware has since rewritten the URL, which Express's own routes follow. */
@@ -82,4 +114,19 @@ export class ApiRoutes {
   methodsAt(path: string): string[] {
     return this.view().table.methodsAt(path);
   }
+}
+
+/** A rule for `/files/{path}` fits one segment, and must hold for several. */
+function templateAlias(
+  { description: { route } }: Api,
+  params: Record<string, string>,
+): PathAlias | undefined {
+  const path = routedPath(route?.path ?? '');
+  const last = parametersOf(path).at(-1) ?? '';
+  return /^[^/]+$/.test(params[last] ?? '')
+    ? undefined
+    : {
+        path: fillTemplate(path, (name) => (name === last ? '{}' : (params[name] ?? ''))),
+        isTemplate: true,
+      };
 }

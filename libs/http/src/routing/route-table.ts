@@ -10,6 +10,8 @@ class Node<T> {
   /** By outline, the most literal first. */
   readonly templates: { outline: string; parts: string[]; node: Node<T> }[] = [];
   readonly methods = new Map<string, Entry<T>>();
+  /** Takes whatever is left of a path, if nothing else does. */
+  rest?: Node<T>;
 }
 
 /** A client may send a character such as `é` only encoded, and in either case of hex digits. */
@@ -35,10 +37,12 @@ export class RouteTable<T> {
   private readonly root = new Node<T>();
   private readonly exact = new Map<string, Node<T>>();
 
-  add(method: string, template: string, value: T): void {
+  add(method: string, template: string, value: T, wildcard = false): void {
     let node = this.root;
     const segments = outlineOf(template).split('/').map(encodeLiteral);
-    for (const segment of segments) node = this.childOf(node, segment);
+    for (const segment of wildcard ? segments.slice(0, -1) : segments)
+      node = this.childOf(node, segment);
+    if (wildcard) node = node.rest ??= new Node<T>();
     if (!node.methods.has(method))
       node.methods.set(method, { value, names: parametersOf(template) });
     if (!template.includes('{')) this.exact.set(segments.join('/'), node);
@@ -90,7 +94,7 @@ export class RouteTable<T> {
       found =
         matched && this.search(template.node, segments, depth + 1, [...values, ...matched], accept);
     }
-    return found;
+    return found ?? (node.rest && accept(node.rest, [...values, segments.slice(depth).join('/')]));
   }
 
   private childOf(node: Node<T>, outline: string): Node<T> {

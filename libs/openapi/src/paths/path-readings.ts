@@ -30,6 +30,10 @@ export function readingsOf(path: string): string[][] {
   const decoded = [unescape(path), decodeFully(path)].flatMap((text) => [
     text.split('/').slice(1),
     text
+      .replace(/[?#\0].*/s, '')
+      .split('/')
+      .slice(1),
+    text
       .split(/[/\\]/)
       .slice(1)
       .map((part) => part.replace(/[;?#\0].*/s, '').trim()),

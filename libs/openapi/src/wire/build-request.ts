@@ -1,45 +1,21 @@
-import { isRecord } from '#config';
 import {
   type ApiDescription,
   type Args,
   type ArgumentDescription,
   fillTemplate,
-  invalidInput,
+  parametersOf,
+  routedPath,
 } from '#core';
+import { encodeBody } from './encode-body.js';
+import { pairsOf, percentEncode, refuse, segmentOf } from './spell-argument.js';
 
 export interface OutgoingRequest {
   readonly method: string;
   readonly path: string;
   /** With its `?`, or empty. */
   readonly query: string;
-  readonly headers: Record<string, string>;
+  readonly headers: Record<string, string | string[]>;
   readonly body?: Buffer;
-}
-
-function refuse({ name, in: place }: ArgumentDescription, type: string, msg: string): never {
-  throw invalidInput([{ type, loc: [place, name], msg }]);
-}
-
-function textOf(value: unknown): string {
-  return typeof value === 'string' || Buffer.isBuffer(value)
-    ? value.toString()
-    : JSON.stringify(value);
-}
-
-function pairsOf(argument: ArgumentDescription, value: unknown): [string, string][] {
-  const { key: name = argument.name, separator, deepObject, schema } = argument;
-  const isScalar = ['string', 'number', 'integer', 'boolean'].includes(String(schema.type));
-  if (isScalar && typeof value === 'object' && !Buffer.isBuffer(value))
-    refuse(argument, 'type', `Input should be a valid ${String(schema.type)}`);
-  if (Array.isArray(value))
-    return separator
-      ? [[name, value.map(textOf).join(separator)]]
-      : value.map((item) => [name, textOf(item)]);
-  if (!isRecord(value) || deepObject === undefined) return [[name, textOf(value)]];
-  return Object.entries(value).map(([key, item]) => [
-    deepObject ? `${name}[${key}]` : key,
-    textOf(item),
-  ]);
 }
 
 /** Places plain arguments in an HTTP request, as an API's description says. */
@@ -47,50 +23,58 @@ export async function buildRequest(
   { route, args: declared }: ApiDescription,
   args: Args,
 ): Promise<OutgoingRequest> {
-  const given = declared.filter(({ name }) => Object.hasOwn(args, name) && args[name] !== null);
-  const at = (...places: string[]): ArgumentDescription[] =>
-    given.filter((argument) => places.includes(argument.in));
-  const pairs = (place: string): [string, string][] =>
-    at(place).flatMap((argument) => pairsOf(argument, args[argument.name]));
-  const encode = (text: string): string => encodeURIComponent(Buffer.from(text).toString());
+  const at = (place: string): ArgumentDescription[] =>
+    declared.filter(
+      (argument) =>
+        argument.in === place && Object.hasOwn(args, argument.name) && args[argument.name] !== null,
+    );
 
+  const template = routedPath(route?.path ?? '');
+  const last = route?.wildcard ? parametersOf(template).at(-1) : undefined;
   const path = fillTemplate(
-    (route?.path ?? '').replace(/\{[^}]*\}|[^!-~]+/gu, (part) =>
-      part.startsWith('{') ? part : encode(part),
+    template.replace(/\{[^}]*\}|[^!-~]+/gu, (part) =>
+      part.startsWith('{') ? part : percentEncode(part),
     ),
     (name) => {
-      const text = pairs('path')
-        .filter(([key]) => key === name)
-        .map(([, value]) => value)
-        .join(',');
+      const argument = at('path').find((each) => (each.key ?? each.name) === name);
+      const text = argument ? segmentOf(argument, args[argument.name]) : '';
+      if (name === last)
+        return argument ? text.replaceAll('%2F', '/') : (/\*+$/.exec(route?.path ?? '')?.[0] ?? '');
       return /^\.{0,2}$/.test(text)
-        ? refuse(
-            { name, in: 'path', required: true, schema: {} },
-            'path_segment',
-            'Input should be one path segment',
-          )
-        : encode(text);
+        ? refuse({ name, in: 'path' }, 'path_segment', 'Input should be one path segment')
+        : text;
     },
   );
-  const query = pairs('query')
-    .map((pair) => pair.map(encode).join('='))
+  const query = at('query')
+    .flatMap((argument) => pairsOf(argument, args[argument.name]))
+    .map((pair) => pair.map(percentEncode).join('='))
     .join('&');
 
-  const headers: Record<string, string> = {};
+  const headers: OutgoingRequest['headers'] = {};
   for (const argument of at('header')) {
-    const text = pairsOf(argument, args[argument.name])
-      .map(([, value]) => value)
-      .join(',');
-    headers[(argument.key ?? argument.name).toLowerCase()] = /^[\t -~]*$/.test(text)
-      ? text
-      : refuse(argument, 'header_value', 'Input should be one line of ASCII text');
+    const lines = pairsOf(argument, args[argument.name]).map(([, text]) => text);
+    if (lines.some((text) => !/^[\t -~]*$/.test(text) || text !== text.trim()))
+      refuse(
+        argument,
+        'header_value',
+        'Input should be one line of ASCII text, with no space at its ends',
+      );
+    if (lines.length)
+      headers[(argument.key ?? argument.name).toLowerCase()] = argument.spelling?.fastApi
+        ? lines
+        : lines.join(',');
   }
   if (at('cookie').length)
-    headers.cookie = pairs('cookie')
-      .map(([name, value]) => `${name}=${encode(value)}`)
+    headers.cookie = at('cookie')
+      .flatMap((argument) =>
+        pairsOf(argument, args[argument.name]).map(
+          ([name, text]) =>
+            `${/^[!-:<>-~]+$/.test(name) ? name : percentEncode(name)}=${cookieOf(argument, text)}`,
+        ),
+      )
       .join('; ');
 
-  const content = await encodeBody(route?.consumes, at('body', 'form', 'file'), args);
+  const content = await encodeBody(route, declared, args);
   if (content)
     Object.assign(headers, {
       'content-type': content.type,
@@ -105,52 +89,14 @@ export async function buildRequest(
   };
 }
 
-async function encodeBody(
-  consumes: string | undefined,
-  parts: ArgumentDescription[],
-  args: Args,
-): Promise<{ type: string; body: Buffer } | undefined> {
-  const [first] = parts;
-  if (!first) return undefined;
-  if (first.in === 'body') {
-    const value = args[first.name];
-    const type = consumes ?? 'application/json';
-    if (type.includes('json')) return { type, body: Buffer.from(JSON.stringify(value)) };
-    return { type, body: Buffer.isBuffer(value) ? value : Buffer.from(textOf(value)) };
-  }
-  if (!consumes?.startsWith('multipart/')) {
-    const fields = new URLSearchParams(
-      parts.flatMap((argument) => pairsOf(argument, args[argument.name])),
-    );
-    return { type: 'application/x-www-form-urlencoded', body: Buffer.from(fields.toString()) };
-  }
-
-  const form = new FormData();
-  for (const argument of parts) {
-    if (argument.in === 'form')
-      for (const [name, text] of pairsOf(argument, args[argument.name])) form.append(name, text);
-    else
-      for (const file of [args[argument.name]].flat())
-        form.append(argument.name, fileOf(argument, file));
-  }
-  const encoded = new Response(form);
-  return {
-    type: encoded.headers.get('content-type') ?? '',
-    body: Buffer.from(await encoded.arrayBuffer()),
+/** Python does not undo percent-escapes in a cookie. It reads octal ones, within quotes. */
+function cookieOf(argument: ArgumentDescription, text: string): string {
+  if (!argument.spelling?.fastApi || text === percentEncode(text)) return percentEncode(text);
+  const escape = (character: string): string => {
+    const code = character.codePointAt(0) ?? 0;
+    return code > 255
+      ? refuse(argument, 'cookie_value', 'Input should be Latin-1 text')
+      : `\\${code.toString(8).padStart(3, '0')}`;
   };
-}
-
-function fileOf(argument: ArgumentDescription, value: unknown): File {
-  const {
-    content,
-    filename = argument.name,
-    contentType = 'application/octet-stream',
-  } = isRecord(value) ? value : { content: value };
-  if (typeof content !== 'string' && !Buffer.isBuffer(content))
-    refuse(
-      argument,
-      'file_type',
-      'Input should be a Buffer, or { content, filename, contentType }',
-    );
-  return new File([content], String(filename), { type: String(contentType) });
+  return `"${text.replace(/[^\w.~-]/gu, escape)}"`;
 }

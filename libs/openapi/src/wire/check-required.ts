@@ -9,7 +9,14 @@ export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): 
     typeof value === 'number' && !Number.isFinite(value) ? String(value) : value,
   ]);
   const plain = toPlainInput(Object.fromEntries(given), 'request') as Args;
-  const missing = args.filter(({ name, required }) => required && !Object.hasOwn(plain, name));
+  // A form's fields may also come together, as `model`.
+  const form = Object(plain.model) as Args;
+  const missing = args.filter(
+    ({ name, required, in: place }) =>
+      required &&
+      !Object.hasOwn(plain, name) &&
+      !((place === 'form' || place === 'file') && Object.hasOwn(form, name)),
+  );
   if (!missing.length) return plain;
   throw invalidInput(
     missing.map(({ name, in: place }) => ({

@@ -12,7 +12,9 @@ import {
   type StreamEvent,
   StreamEventType,
 } from '#core';
+import { decodedBody } from './decoded-body.js';
 import { parseEvents } from './parse-events.js';
+import { parseExactly } from './parse-exactly.js';
 
 /** Marks a file, whatever its content type, so that a caller behind a proxy gets a Buffer too. */
 export const FILE_HEADER = 'x-framex-file';
@@ -35,10 +37,12 @@ interface Envelope {
  * events, and a failure is thrown. `legalCodes` are envelope statuses, beside 2xx, that succeed.
  */
 export async function readReply(
-  reply: IncomingReply,
+  given: IncomingReply,
   expects: { legalCodes: readonly number[]; stream?: boolean },
 ): Promise<unknown> {
-  const { status, headers, body } = reply;
+  const { status, headers } = given;
+  const body = decodedBody(headers, given.body);
+  const reply = { status, headers, body };
   const type = headerOf(reply, 'content-type').toLowerCase();
   const isRaw = headerOf(reply, 'x-raw-output') === 'True';
   const isEvents = type.startsWith('text/event-stream');
@@ -77,15 +81,22 @@ export async function readReply(
 
   // FastAPI says `detail`, Nest and most others `message`.
   const fields = isRecord(value) ? value : {};
+  const isData =
+    type.includes('json') &&
+    typeof value !== 'string' &&
+    !Buffer.isBuffer(value) &&
+    (value ?? undefined) !== undefined;
   const message = [
     fields.detail,
     fields.message,
     fields.error,
-    type.startsWith('text/plain') && value,
+    /^text\/plain|json/.test(type) && value,
+    // The data of a 500 is not passed on, and its text goes to the log.
+    status === 500 && isData && JSON.stringify(value),
   ].find((text) => typeof text === 'string');
   throw errorOf(
     status,
-    { status, message, code: fields.code, data: isRecord(value) ? value : undefined },
+    { status, message, code: fields.code, data: isData ? value : undefined },
     reply,
   );
 }
@@ -99,7 +110,7 @@ function decode(bytes: Buffer, type: string, status: number): unknown {
   if (!bytes.length && !type.startsWith('text/')) return null;
   if (/^[^;]*[/+]json\s*(;|$)/.test(type)) {
     try {
-      return JSON.parse(new TextDecoder().decode(bytes));
+      return parseExactly(new TextDecoder().decode(bytes));
     } catch {
       if (status < 300)
         throw failure('UPSTREAM_FAILED', 'The upstream sent JSON that cannot be read');

@@ -1,20 +1,17 @@
 import { isRecord } from '#config';
-import type { ApiDescription, ArgumentDescription, ArgumentPlace, RouteDescription } from '#core';
+import {
+  type ApiDescription,
+  type ArgumentDescription,
+  type RouteDescription,
+  routedPath,
+} from '#core';
+import { describeBody, describeParameter, JSON_TYPE, record } from './describe-arguments.js';
 import type { UpstreamDocument } from './read-document.js';
 import { dereference, type Node } from './references.js';
 
-type Resolve = (value: unknown) => Node;
-
-const JSON_TYPE = /^[^;]*[/+]json|^\*\/\*/;
-const FORM_TYPE = /^(multipart\/form-data|application\/x-www-form-urlencoded)/;
-const SEPARATORS: Record<string, string> = { spaceDelimited: ' ', pipeDelimited: '|' };
 /** OpenAPI says to ignore parameters with these names. */
 const RESERVED_HEADERS =
   /^(accept|content-type|content-length|authorization|host|connection|transfer-encoding)$/i;
-
-function record(value: unknown): Node {
-  return isRecord(value) ? value : {};
-}
 
 /** An upstream's operation in the registry's terms, under the upstream's own path. */
 export function describeOperation(
@@ -23,11 +20,16 @@ export function describeOperation(
   path: string,
   operation: Node,
 ): ApiDescription & { route: RouteDescription } {
-  const resolve: Resolve = (value) => dereference({ components }, value) ?? {};
+  const resolve = (value: unknown): Node => dereference({ components }, value) ?? {};
   const parameters = ((operation.parameters ?? []) as Node[]).filter(
     ({ name, in: place }) => place !== 'header' || !RESERVED_HEADERS.test(String(name)),
   );
-  const body = describeBody(record(operation.requestBody), resolve);
+  const reader = { resolve, isFastApi: 'HTTPValidationError' in (components.schemas ?? {}) };
+  const body = describeBody(record(operation.requestBody), reader);
+  const rest: ArgumentDescription[] =
+    routedPath(path) === path
+      ? []
+      : [{ name: '*', in: 'path', required: false, schema: { type: 'string' } }];
 
   const [, success] =
     Object.entries(record(operation.responses)).find(([status]) => status.startsWith('2')) ?? [];
@@ -47,9 +49,16 @@ export function describeOperation(
   return {
     id: `${method} ${path}`,
     plugin: 'proxy',
-    route: { methods: [method], path, raw: !enveloped, consumes: body.consumes },
+    route: {
+      methods: [method],
+      path,
+      raw: !enveloped,
+      consumes: body.consumes,
+      openForm: body.openForm,
+    },
     args: distinguish([
-      ...parameters.map((parameter) => describeParameter(parameter, resolve)),
+      ...parameters.map((parameter) => describeParameter(parameter, reader)),
+      ...rest,
       ...body.args,
     ]),
     returns: isRecord(returns) ? returns : undefined,
@@ -69,81 +78,4 @@ function distinguish(args: ArgumentDescription[]): ArgumentDescription[] {
       ? argument
       : { ...argument, key: argument.name, name: `${argument.in}.${argument.name}` };
   });
-}
-
-function describeParameter(
-  {
-    name,
-    in: place,
-    required,
-    schema,
-    content,
-    description,
-    style = 'form',
-    explode = style === 'form',
-  }: Node,
-  resolve: Resolve,
-): ArgumentDescription {
-  const spreads =
-    place === 'query' &&
-    !content &&
-    (style === 'deepObject' || (explode === true && resolve(schema).type === 'object'));
-  return {
-    name: String(name),
-    in: place as ArgumentPlace,
-    required: required === true,
-    schema: record(schema ?? record(Object.values(record(content))[0]).schema),
-    description: typeof description === 'string' ? description : undefined,
-    separator: explode ? undefined : (SEPARATORS[String(style)] ?? ','),
-    deepObject: spreads ? style === 'deepObject' : undefined,
-  };
-}
-
-/** A JSON or binary body is the argument `model`. Each field of a form is an argument of its own. */
-function describeBody(
-  { content, required }: Node,
-  resolve: Resolve,
-): { args: ArgumentDescription[]; consumes?: string } {
-  const choices = Object.entries(record(content));
-  const [type, media] =
-    choices.find(([each]) => JSON_TYPE.test(each)) ??
-    choices.find(([each]) => FORM_TYPE.test(each)) ??
-    choices[0] ??
-    [];
-  if (type === undefined) return { args: [] };
-  const schema = record(record(media).schema);
-  if (!FORM_TYPE.test(type)) {
-    const consumes = type.includes('*')
-      ? JSON_TYPE.test(type)
-        ? undefined
-        : 'application/octet-stream'
-      : type;
-    return { args: [{ name: 'model', in: 'body', required: required === true, schema }], consumes };
-  }
-
-  const parts = [resolve(schema), ...[resolve(schema).allOf ?? []].flat().map(resolve)];
-  const needed = parts.flatMap((part) => [part.required ?? []].flat());
-  const args = parts
-    .flatMap((part) => Object.entries(record(part.properties)))
-    .map(([name, field]): ArgumentDescription => ({
-      name,
-      in: isFile(field, resolve) ? 'file' : 'form',
-      required: required === true && needed.includes(name),
-      schema: record(field),
-    }));
-  return { args, consumes: type };
-}
-
-function isFile(schema: unknown, resolve: Resolve, depth = 0): boolean {
-  const { type, format, contentMediaType, items, anyOf } = resolve(schema);
-  if (
-    type === 'file' ||
-    format === 'binary' ||
-    (typeof contentMediaType === 'string' && !contentMediaType.includes('json'))
-  )
-    return true;
-  return (
-    depth < 3 &&
-    [items, anyOf].flat().some((inner) => inner !== undefined && isFile(inner, resolve, depth + 1))
-  );
 }

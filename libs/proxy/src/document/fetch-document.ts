@@ -1,34 +1,39 @@
+import { createReadStream } from 'node:fs';
+import { resolve } from 'node:path';
 import { messageOf } from '#config';
 import { DOCS_PATHS, failure } from '#core';
+import { decodedBody } from '#openapi';
+import type { UpstreamSettings } from '../proxy-config.js';
+import { readLimited } from '../read-limited.js';
 import type { UpstreamClient } from '../upstream-client.js';
 import { readDocument, type UpstreamDocument } from './read-document.js';
 
-const MAX_DOCUMENT_BYTES = 20 * 1024 * 1024;
 const FETCH_TIMEOUT_MS = 15_000;
 
-/** An upstream's document. With no `docsPath`: FrameX's place, then FastAPI's. */
+/** An upstream's document. With no place given: FrameX's place, then FastAPI's. */
 export async function fetchDocument(
   client: UpstreamClient,
-  docsPath: string | undefined,
+  { document, docsPath }: UpstreamSettings,
   stopping: AbortSignal,
 ): Promise<UpstreamDocument> {
+  if (isFile(document)) return readFile(document);
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const timer = setTimeout(abort, FETCH_TIMEOUT_MS);
   stopping.addEventListener('abort', abort);
   const refusals: string[] = [];
   try {
-    for (const given of docsPath ? [docsPath] : [DOCS_PATHS.document, '/openapi.json']) {
-      const { pathname: path, search: query } = new URL(
-        `/${given.replace(/^\/+/, '')}`,
-        'http://upstream',
-      );
-      const { status, body } = await client.send(
-        { method: 'GET', path, query, headers: { accept: 'application/json, application/yaml' } },
-        undefined,
+    for (const given of document
+      ? [document]
+      : docsPath
+        ? [docsPath]
+        : [DOCS_PATHS.document, '/openapi.json']) {
+      const { path, status, headers, body } = await client.fetchDocument(
+        given,
+        given === document,
         controller.signal,
       );
-      const text = await readLimited(body, path);
+      const text = await readDocumentText(decodedBody(headers, body), path);
       // Python FrameX answers a wrong key with HTTP 200 and the real status in an envelope.
       const real = Number(/^\{"status":\s*(\d{3}),/.exec(text)?.[1] ?? status);
       const hint =
@@ -55,14 +60,23 @@ export async function fetchDocument(
   throw new Error(`it has no OpenAPI document: ${refusals.join('; ')}`);
 }
 
-export async function readLimited(body: AsyncIterable<Uint8Array>, name: string): Promise<string> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body) {
-    size += chunk.length;
-    if (size > MAX_DOCUMENT_BYTES)
-      throw new Error(`the document at ${name} is refused: it is larger than 20 MB`);
-    chunks.push(chunk);
+export async function readDocumentText(
+  body: AsyncIterable<Uint8Array>,
+  name: string,
+): Promise<string> {
+  return new TextDecoder().decode(await readLimited(body, `the document at ${name}`));
+}
+
+export function isFile(document: string | undefined): document is string {
+  return document !== undefined && !/^https?:\/\//i.test(document);
+}
+
+async function readFile(path: string): Promise<UpstreamDocument> {
+  try {
+    return await readDocument(await readDocumentText(createReadStream(path), path));
+  } catch (error) {
+    throw new Error(`its document ${resolve(path)} cannot be used: ${messageOf(error)}`, {
+      cause: error,
+    });
   }
-  return new TextDecoder().decode(Buffer.concat(chunks));
 }

@@ -2,6 +2,7 @@ import { isRecord, messageOf } from '#config';
 import { type DocumentFragment, HTTP_METHODS, parametersOf } from '#core';
 import { upgradeSchemas } from '#openapi';
 import { confineReferences, dereference, type Node } from './references.js';
+import { upgradeSwagger } from './upgrade-swagger.js';
 
 const COMPONENT_KINDS = [
   'schemas',
@@ -37,7 +38,9 @@ export interface UpstreamDocument {
 
 /** Reads OpenAPI 3.0, 3.1 or Swagger 2.0, as JSON or YAML. */
 export async function readDocument(text: string): Promise<UpstreamDocument> {
-  const document = await upgrade(await parse(text));
+  const given = await parse(text);
+  const document = given.openapi === undefined ? await upgradeSwagger(given) : given;
+  upgradeSchemas(document);
   const kinds = Object.entries(isRecord(document.components) ? document.components : {}).filter(
     ([kind, value]) => isRecord(value) && COMPONENT_KINDS.includes(kind),
   );
@@ -103,24 +106,6 @@ async function parse(text: string): Promise<Node> {
   )
     return document;
   throw new Error('its document is not OpenAPI 3 or Swagger 2.0');
-}
-
-async function upgrade(document: Node): Promise<Node> {
-  let upgraded = document;
-  if (document.openapi === undefined) {
-    const { upgradeFromTwoToThree } = await import('@scalar/openapi-upgrader/2.0-to-3.0');
-    try {
-      upgraded = JSON.parse(
-        JSON.stringify(upgradeFromTwoToThree({ ...document, swagger: '2.0' })),
-      ) as Node;
-    } catch (error) {
-      throw new Error(`its Swagger 2.0 document cannot be read (${messageOf(error)})`, {
-        cause: error,
-      });
-    }
-  }
-  upgradeSchemas(upgraded);
-  return upgraded;
 }
 
 /** Makes an operation stand alone. Throws if it cannot be used. */

@@ -1,0 +1,150 @@
+import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import type { Express, Request, Response } from 'express';
+import {
+  ACCESS_GATE,
+  type AccessGate,
+  Call,
+  Dispatcher,
+  failure,
+  REQUEST_OBSERVERS,
+  type RequestObserver,
+  type WebSocketRoutes,
+} from '#core';
+import { declineUpgrade } from '../internals/node-http.js';
+import { FailureReplier } from '../reply/failure-replier.js';
+import { OUR_LISTENER, Surface } from '../surface.js';
+import { RootPath } from './root-path.js';
+import { Traffic } from './traffic.js';
+
+type Emit = (event: string, ...args: unknown[]) => boolean;
+
+const ignore = (): undefined => undefined;
+
+/** What comes in on the port and never enters Express: it passes the gate here, and then goes to a relay or to the host's listeners. */
+@Injectable()
+export class Upgrades {
+  constructor(
+    private readonly surface: Surface,
+    private readonly dispatcher: Dispatcher,
+    private readonly traffic: Traffic,
+    private readonly replier: FailureReplier,
+    private readonly rootPath: RootPath,
+    @Inject(REQUEST_OBSERVERS) private readonly observers: RequestObserver[],
+    @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
+  ) {}
+
+  /** Wraps `emit`, since a listener could not keep an event from the others. */
+  install(server: Server, app: Express): void {
+    const emit = server.emit.bind(server) as Emit;
+    (server as { emit: Emit }).emit = (event, ...args) => {
+      const [request, second, head] = args as [IncomingMessage, ServerResponse, Buffer];
+      if (event === 'upgrade') this.upgrade(server, app, request, head, () => emit(event, ...args));
+      else if (event === 'request' && this.gate && isPolling(server, app, request))
+        this.check(app, request, second, () => emit(event, ...args));
+      else return emit(event, ...args);
+      return true;
+    };
+  }
+
+  private upgrade(
+    server: Server,
+    app: Express,
+    request: IncomingMessage,
+    head: Buffer,
+    pass: () => void,
+  ): void {
+    const { socket, method, url = '', headers } = request;
+    const path = this.rootPath.strip(url).replace(/[?#].*/s, '');
+    const isWebSocket = method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
+    const routes = isWebSocket
+      ? this.surface.webSockets.find((each) => each.relayAt(path))
+      : undefined;
+    if (!routes && server.listeners('upgrade').every((listener) => listener === OUR_LISTENER))
+      return declineUpgrade(server, request, head);
+
+    const response = new ServerResponse(request);
+    response.shouldKeepAlive = false;
+    try {
+      response.assignSocket(socket.on('error', ignore));
+    } catch {
+      return void socket.destroy(); // It is pipelined behind another request.
+    }
+    response.once('finish', () => socket.destroySoon());
+    if (routes) request.url = this.rootPath.strip(url);
+    this.check(app, request, response, () => {
+      if (routes) return this.relay(routes, path, response, head);
+      response.detachSocket(socket);
+      pass();
+    });
+  }
+
+  private check(
+    app: Express,
+    request: IncomingMessage,
+    response: ServerResponse,
+    pass: () => void,
+  ): void {
+    Object.assign(Object.setPrototypeOf(request, app.request) as Request, {
+      res: Object.setPrototypeOf(response, app.response) as Response,
+    });
+    const conclude = (error?: unknown): void =>
+      error ? this.replier.send(response, error) : request.socket.destroyed ? undefined : pass();
+    try {
+      if (this.gate)
+        return this.gate.check(request, response, (error) => process.nextTick(conclude, error));
+    } catch {
+      return void request.socket.destroy(); // Its URL cannot be read.
+    }
+    conclude();
+  }
+
+  private relay(
+    routes: WebSocketRoutes,
+    path: string,
+    response: ServerResponse,
+    head: Buffer,
+  ): void {
+    const { req: request } = response;
+    const { socket, headers } = request;
+    if (this.traffic.draining)
+      return this.replier.send(response, failure('SHUTTING_DOWN', 'The service is shutting down'));
+    const call = Call.root(this.dispatcher, {
+      requestId: headers['x-request-id'],
+      traceparent: headers.traceparent,
+      tracestate: headers.tracestate,
+    });
+    const began = performance.now();
+    const accept = (): void => {
+      response.statusCode = 101;
+      response.detachSocket(socket);
+    };
+    this.traffic.begin(call, response);
+    socket.once('close', () => {
+      const status = response.statusCode === 200 ? 499 : response.statusCode;
+      if (status === 499) call.abort(failure('CALL_CANCELLED', 'The client left'));
+      this.traffic.end(call);
+      call.end();
+      for (const observe of this.observers)
+        call.run(() =>
+          observe({ method: 'GET', path, status, milliseconds: performance.now() - began, call }),
+        );
+    });
+    this.dispatcher
+      .run(routes.api, call, async (own) => routes.relayAt(path)?.({ request, head, accept }, own))
+      .catch((error: unknown) =>
+        response.statusCode === 101 ? socket.destroy() : this.replier.send(response, error),
+      );
+  }
+}
+
+/** Socket.IO takes its long-polling requests before Express sees them. */
+function isPolling(server: Server, app: Express, { method, url = '' }: IncomingMessage): boolean {
+  const query = url.indexOf('?');
+  return (
+    query >= 0 &&
+    method !== 'OPTIONS' &&
+    server.listenerCount('request', app) === 0 &&
+    new URLSearchParams(url.slice(query)).has('transport')
+  );
+}

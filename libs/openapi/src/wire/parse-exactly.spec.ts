@@ -1,0 +1,19 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { parseExactly } from './parse-exactly.js';
+
+test('whatever JavaScript wrote reads as JSON.parse does, and any integer keeps its digits', () => {
+  fc.assert(
+    fc.property(fc.jsonValue(), fc.bigInt(), (value, big) => {
+      const text = JSON.stringify([value, `"${big}`]);
+      const [same, number] = parseExactly(`[${text}, ${big}]`) as unknown[];
+      expect([same, String(number)]).toEqual([JSON.parse(text), String(big)]);
+    }),
+  );
+});
+
+test('a fraction is text only if a double cannot be what was meant', () => {
+  expect(
+    parseExactly('[0.10000000000000001, 1.50, 0.123456789012345678901, 1e400, 1e-400]'),
+  ).toEqual([0.1, 1.5, '0.123456789012345678901', '1e400', '1e-400']);
+});

@@ -1,0 +1,43 @@
+import { decodedBody, type IncomingReply } from '#openapi';
+import { readLimited } from './read-limited.js';
+
+const MASK = '[hidden]';
+/** Python FrameX refuses a key with HTTP 200 and a short envelope. */
+const SHORT_BYTES = 1024;
+
+/** Whether a reply to a request with our key may quote that key. */
+export function mayQuoteKey({ status, headers }: Omit<IncomingReply, 'body'>): boolean {
+  if (status === 401 || status === 403) return true;
+  return (
+    (status === 200 || status === 400) &&
+    Number(headers['content-length']) <= SHORT_BYTES &&
+    !headers['content-encoding'] &&
+    headers['content-type'] === 'application/json'
+  );
+}
+
+/** Such a reply's body, with no trace of the key. Its headers are changed to match. */
+export async function concealKey(
+  { status, headers, body }: IncomingReply,
+  key: string,
+): Promise<Buffer> {
+  const given = await readLimited(decodedBody(headers, body), 'the refusal');
+  if (!given.length || (status === 200 && !/^\{"status":\s*40[13],/.test(given.toString())))
+    return given;
+  const secret = key.replace(/^(Bearer|Basic|Token) +/i, '');
+  const hide = (_: string, value: unknown): unknown =>
+    typeof value === 'string' ? value.replaceAll(secret, MASK) : value;
+  let bytes = given;
+  try {
+    const parsed: unknown = JSON.parse(given.toString());
+    if (JSON.stringify(parsed, hide) !== JSON.stringify(parsed))
+      bytes = Buffer.from(JSON.stringify(parsed, hide));
+  } catch {
+    if (given.includes(secret)) bytes = Buffer.from(given.toString().replaceAll(secret, MASK));
+  }
+  delete headers['content-encoding'];
+  headers['content-length'] = String(bytes.length);
+  if (headers['www-authenticate'])
+    headers['www-authenticate'] = hide('', headers['www-authenticate']);
+  return bytes;
+}

@@ -1,0 +1,107 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { type Call, HAS_OUR_TOKEN } from '#core';
+import type { UpstreamTarget } from './upstream-target.js';
+
+const OUR_COOKIE = /^\s*framex_(token|login_\w+)=/;
+/** They describe one connection, and so stop at us. */
+const HOP_BY_HOP = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-authenticate',
+  'proxy-authorization',
+  'te',
+  'trailer',
+  'upgrade',
+  'expect',
+]);
+/** Without these, a body would be read as the next request. */
+const FRAMING = ['content-length', 'transfer-encoding'];
+
+function endToEnd(headers: IncomingHttpHeaders): string[] {
+  const named = headers.connection?.toLowerCase().split(/\s*,\s*/) ?? [];
+  return Object.keys(headers).filter(
+    (name) => !HOP_BY_HOP.has(name) && (!named.includes(name) || FRAMING.includes(name)),
+  );
+}
+
+/** What the upstream gets of a request to its own `path`. */
+export function requestHeaders(
+  target: UpstreamTarget,
+  request: IncomingMessage,
+  path: string,
+  call: Call,
+): IncomingHttpHeaders {
+  const { headers: given, socket } = request;
+  const headers: IncomingHttpHeaders = {};
+  for (const name of endToEnd(given)) headers[name] = given[name];
+  // It belongs to the call's `traceparent`, which replaces the client's.
+  delete headers.tracestate;
+  if (
+    headers.authorization !== undefined &&
+    (HAS_OUR_TOKEN in request || target.isOurKey(headers.authorization))
+  )
+    delete headers.authorization;
+  if (headers.cookie?.includes('framex_')) {
+    headers.cookie = headers.cookie
+      .split(';')
+      .filter((cookie) => !OUR_COOKIE.test(cookie))
+      .join(';')
+      .trim();
+    if (!headers.cookie) delete headers.cookie;
+  }
+  // One scheme only: servers take a list, as `xfwd` would make it, for the scheme itself.
+  headers['x-forwarded-proto'] ??= 'encrypted' in socket ? 'https' : 'http';
+  headers['x-forwarded-host'] ??= given.host ?? '';
+  headers['x-forwarded-for'] = [given['x-forwarded-for'], socket.remoteAddress]
+    .filter(Boolean)
+    .join(', ');
+  return Object.assign(headers, target.headersFor(path, call));
+}
+
+/** What the client gets of a reply, with the upstream's addresses mapped to the mount. */
+export function replyHeaders(
+  target: UpstreamTarget,
+  given: IncomingHttpHeaders,
+  path: string,
+): Record<string, string | string[]> {
+  const headers: Record<string, string | string[]> = {};
+  const published = (url: string): string => {
+    const inside = target.inside(url, path);
+    return inside === undefined ? url : target.publicPrefix + inside;
+  };
+  for (const name of endToEnd(given)) {
+    const value = given[name] ?? '';
+    if (name === 'location') headers[name] = target.mapLocation(String(value), path);
+    else if (name === 'content-location') headers[name] = published(String(value));
+    else if (name === 'link')
+      headers[name] = String(value).replace(
+        /(^|,\s*)<([^>]*)>/g,
+        (_, before: string, url: string) => `${before}<${published(url)}>`,
+      );
+    else if (name === 'set-cookie')
+      headers[name] = [value]
+        .flat()
+        .filter((cookie) => !OUR_COOKIE.test(cookie))
+        .map((cookie) => mapCookie(target, cookie));
+    else if (
+      name !== 'transfer-encoding' &&
+      !(name.startsWith('access-control-') && target.hasOwnCors)
+    )
+      headers[name] = value;
+  }
+  return headers;
+}
+
+function mapCookie({ base, publicPrefix, origin }: UpstreamTarget, cookie: string): string {
+  // A browser takes a `__Host-` cookie only for the whole site.
+  if (/^\s*__Host-/i.test(cookie)) return cookie;
+  const mapPath = (whole: string, head: string, path: string): string => {
+    if (`${base}/`.startsWith(path.replace(/\/?$/, '/'))) return head + (publicPrefix || '/');
+    return path.startsWith(`${base}/`) ? head + publicPrefix + path.slice(base.length) : whole;
+  };
+  return cookie
+    .replace(/(;\s*path=)(\/[^;\s]*)/i, mapPath)
+    .replace(/;\s*domain=\.?([^;\s]*)/i, (whole, domain: string) =>
+      domain.toLowerCase() === new URL(origin).hostname ? '' : whole,
+    );
+}

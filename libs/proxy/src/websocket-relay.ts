@@ -1,0 +1,76 @@
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { createProxyMiddleware } from 'http-proxy-middleware';
+import { type Call, codeForStatus, isErrorStatus, PluginApiError, type Upgrade } from '#core';
+import { replyHeaders, requestHeaders } from './relay-headers.js';
+import type { UpstreamTarget } from './upstream-target.js';
+
+/** Joins a client's WebSocket to the upstream's own `path`. Resolves when either side has closed. */
+export function relayWebSocket(
+  target: UpstreamTarget,
+  { request, head, accept }: Upgrade,
+  path: string,
+  call: Call,
+): Promise<void> {
+  const { socket } = request;
+  const { origin, base } = target.address;
+  const url = base + path + (/\?[^#]*/.exec(request.url ?? '')?.[0] ?? '');
+  const headers = {
+    ...requestHeaders(target, request, path, call),
+    connection: 'Upgrade',
+    upgrade: 'websocket',
+  };
+
+  const connect = (replied: () => void): Promise<void> =>
+    new Promise((resolve, reject) => {
+      const follow = (outgoing: ClientRequest): void => {
+        const fail = (error: Error): void => {
+          reject(error);
+          outgoing.destroy();
+        };
+        call.onAbort(fail);
+        // http-proxy would hang up without a word, and pass on the body of a path that only looks like a WebSocket's.
+        outgoing.removeAllListeners('error').on('error', (error) => fail(target.explain(error)));
+        outgoing.removeAllListeners('response').on('response', ({ statusCode }) => {
+          replied();
+          const status = isErrorStatus(statusCode) ? statusCode : 502;
+          fail(
+            new PluginApiError({
+              status,
+              code: codeForStatus(status),
+              message: `The upstream refused the WebSocket with status ${statusCode}`,
+            }),
+          );
+        });
+        outgoing.setTimeout(target.timeout * 1000, () =>
+          fail(target.explain({ code: 'ETIMEDOUT' })),
+        );
+        outgoing.prependListener('upgrade', (reply: IncomingMessage, upstream: Socket) => {
+          replied();
+          accept();
+          reply.headers = {
+            ...replyHeaders(target, reply.headers, path),
+            connection: 'Upgrade',
+            upgrade: 'websocket',
+          };
+          // Whatever one side has sent still reaches the other.
+          upstream.once('close', () => socket.destroySoon());
+          socket.once('close', () => (upstream.destroySoon(), resolve()));
+          call.onAbort(() => upstream.destroy());
+        });
+      };
+      createProxyMiddleware({
+        target: origin,
+        changeOrigin: true,
+        ejectPlugins: true,
+        plugins: [
+          (server) => {
+            // By the next tick, http-proxy has added the listeners that ours replace.
+            server.on('proxyReqWs', (outgoing) => process.nextTick(follow, outgoing));
+            server.on('error', (error) => reject(target.explain(error)));
+          },
+        ],
+      }).upgrade(Object.assign(request, { url, headers }), socket, head);
+    });
+  return target.attempt(call, false, connect);
+}
