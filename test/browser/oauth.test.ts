@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { captureLogs, startApp } from '../support/app.js';
 import { freePort } from '../support/process.js';
 import { CHROMIUM, openPage } from '../support/programs.js';
-import { startServer } from '../support/upstream.js';
+import { sendJson, startServer } from '../support/upstream.js';
 import { createTestApp } from 'framex/testing';
 import { clientOf } from '../support/client.js';
 
@@ -227,4 +227,33 @@ describe('the login', () => {
       startApp({ settings: { auth: { oauth: { ...oauth, grantsApiAccess: true } } } }),
     ).rejects.toThrow('Set auth.oauth.allowed_usernames');
   });
+});
+
+test('a provider that takes only client_secret_basic gives a login, and a refusal has its reason in the log', async () => {
+  const logs = captureLogs();
+  const { url } = await startServer(({ headers }, response) =>
+    headers.authorization === `Basic ${btoa('client:client%20secret')}`
+      ? sendJson(response, { access_token: 't' })
+      : sendJson(
+          response,
+          { error: 'invalid_client', error_description: 'bad secret: wrong one' },
+          401,
+        ),
+  );
+  expect((await (await startLogin({ oauth: { tokenUrl: url } })).logIn()).status).toBe(302);
+  expect(
+    (await (await startLogin({ oauth: { tokenUrl: url, clientSecret: 'wrong one' } })).logIn())
+      .status,
+  ).toBe(502);
+  expect(logs.text()).toContain('invalid_client: bad secret: [hidden]');
+});
+
+test.each([
+  [{ sub: 'ada', preferred_username: 'eve' }, 302],
+  [{ sub: 'eve', preferred_username: 'ada' }, 403],
+  [{ preferred_username: 'ada' }, 502],
+])('with username_claim = "sub", %j gets %i', async (user, status) => {
+  expect((await (await startLogin({ user, oauth: { usernameClaim: 'sub' } })).logIn()).status).toBe(
+    status,
+  );
 });

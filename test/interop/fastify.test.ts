@@ -15,7 +15,10 @@ const object = (properties: object, rest = {}) => ({ type: 'object', properties,
 const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
 
 async function startFastify(options: object) {
-  const app = Fastify({ routerOptions: { querystringParser: (query) => qs.parse(query) } });
+  const app = Fastify({
+    ajv: { customOptions: { keywords: ['style'] } },
+    routerOptions: { querystringParser: (query) => qs.parse(query) },
+  });
   await app.register(swagger, options);
   await app
     .register(cookie)

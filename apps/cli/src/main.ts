@@ -2,7 +2,7 @@
 // Each command imports its code when it runs, so that `--help` and `--version` load no Nest.
 import { inspect } from 'node:util';
 import { isNestError } from './internals/is-nest-error.js';
-import { createProgram } from './program.js';
+import { createProgram, expandArguments } from './program.js';
 
 const program = createProgram();
 
@@ -12,10 +12,12 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
 
-program.parseAsync().catch((error: unknown) => {
-  // Our own errors and Nest's about injection say what to do. Any other needs its stack.
-  const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
-  process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
-    process.exit(1),
-  );
-});
+program
+  .parseAsync(expandArguments(program, process.argv.slice(2)), { from: 'user' })
+  .catch((error: unknown) => {
+    // Our own errors and Nest's about injection say what to do. Any other needs its stack.
+    const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
+    process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
+      process.exit(1),
+    );
+  });

@@ -16,7 +16,7 @@ export function signatureOf({ name, required, schema }: ArgumentDescription): st
   return `${name}${required ? '' : '?'}: ${typeNameOf(schema)}`;
 }
 
-/** Reads `--name value`, `--name=value`, `--flag` and `--no-flag`. A repeated flag makes a list. */
+/** Reads `--name value`, `--name=value`, `--flag` and `--no-flag`. A repeated flag makes a list. Bare words fill the positional arguments. */
 export function parseArguments(
   words: readonly string[],
   declared: readonly ArgumentDescription[],
@@ -25,11 +25,15 @@ export function parseArguments(
     declared.find((each) => each.name === name) ??
     declared.find((each) => foldKey(each.name) === foldKey(name));
   const args = new Map<string, unknown>();
+  const positionals = declared.filter(({ positional }) => positional);
+  const bare: string[] = [];
   const rest = words.filter((word) => word !== '--');
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
     const [, name, inline] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
-    if (name === undefined)
-      throw new BootError(`"${word}" follows no flag. Write each argument as --name value.`);
+    if (name === undefined) {
+      bare.push(word);
+      continue;
+    }
     const negated = !find(name) && name.startsWith('no-') ? find(name.slice(3)) : undefined;
     const argument = negated ?? find(name);
     if (!argument)
@@ -42,28 +46,45 @@ export function parseArguments(
         }`,
       );
 
-    const type = typeNameOf(argument.schema);
+    const isFlag = typeNameOf(argument.schema) === 'boolean';
+    const [next = '--'] = rest;
+    // In `--force notes.txt`, the word is not the flag's.
+    const takesNext =
+      !next.startsWith('--') && !(isFlag && positionals.length && !/^(true|false)$/.test(next));
     const text = negated
       ? 'false'
-      : (inline ??
-        (rest[0]?.startsWith('--') ? undefined : rest.shift()) ??
-        (type === 'boolean' ? 'true' : undefined));
+      : (inline ?? (takesNext ? rest.shift() : isFlag ? 'true' : undefined));
     if (text === undefined) throw new BootError(`--${name} needs a value.`);
-    if (type.endsWith('[]'))
-      args.set(
-        argument.name,
-        [
-          args.get(argument.name) ?? [],
-          text.startsWith('[') ? json(name, text) : valueOf(name, text, type.slice(0, -2)),
-        ].flat(),
-      );
-    else
-      args.set(
-        argument.name,
-        argument.in === 'body' ? json(name, text) : valueOf(name, text, type),
-      );
+    assign(args, argument, text);
   }
+
+  for (const argument of positionals.filter(({ name }) => !args.has(name)))
+    for (const word of bare.splice(0, typeNameOf(argument.schema).endsWith('[]') ? bare.length : 1))
+      assign(args, argument, word);
+  if (bare.length)
+    throw new BootError(
+      positionals.length
+        ? `"${bare[0]}" is one word too many. See --help.`
+        : `"${bare[0]}" follows no flag. Write each argument as --name value.`,
+    );
   return Object.fromEntries(args);
+}
+
+function assign(
+  args: Map<string, unknown>,
+  { name, schema, in: place }: ArgumentDescription,
+  text: string,
+): void {
+  const type = typeNameOf(schema);
+  if (type.endsWith('[]'))
+    args.set(
+      name,
+      [
+        args.get(name) ?? [],
+        text.startsWith('[') ? json(name, text) : valueOf(name, text, type.slice(0, -2)),
+      ].flat(),
+    );
+  else args.set(name, place === 'body' ? json(name, text) : valueOf(name, text, type));
 }
 
 /** What does not convert stays text, and validation says what is wrong with it. */

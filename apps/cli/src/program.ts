@@ -34,6 +34,21 @@ function invoking(command: Command): Command {
     .allowExcessArguments();
 }
 
+const SHORT_EXEC = 'exec:short';
+
+function namesOf({ commands }: Command): string[] {
+  return [
+    'help',
+    ...commands.map((command) => command.name()).filter((name) => name !== SHORT_EXEC),
+  ];
+}
+
+/** A first word that is none of our commands may be a plugin. */
+export function expandArguments(program: Command, words: string[]): string[] {
+  const [first = '-'] = words;
+  return first.startsWith('-') || namesOf(program).includes(first) ? words : [SHORT_EXEC, ...words];
+}
+
 export function createProgram(): Command {
   const program = new Command('framex')
     .description('A plugin-first service framework for NestJS')
@@ -70,12 +85,23 @@ export function createProgram(): Command {
     async (flags: Flags) => (await load.inspect()).listApis(flags),
   );
 
+  about(
+    program,
+    'settings',
+    'Show the settings in force and their sources, with secrets masked',
+  ).action(async (flags: Flags) => (await load.inspect()).showSettings(flags));
+
   invoking(about(program, 'call', 'Call an API by name'))
     .usage('<name> [--argument value]...')
     .action(async (flags: Flags, command: Command) => (await load.invoke()).call(flags, command));
   invoking(about(program, 'exec', "Run a plugin's command"))
     .usage('<plugin> <command> [--argument value]...')
     .action(async (flags: Flags, command: Command) => (await load.invoke()).exec(flags, command));
+  invoking(withServiceFlags(program.command(SHORT_EXEC, { hidden: true })).option('--json')).action(
+    async (flags: Flags, command: Command) =>
+      (await load.invoke()).execShort(flags, command, namesOf(program)),
+  );
+  program.addHelpText('after', "\nA plugin's command is also: framex <plugin> <command>");
 
   const contract = program
     .command('contract')

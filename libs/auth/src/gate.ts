@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, Response } from 'express';
 import passport from 'passport';
-import { type AccessGate, failure, HAS_OUR_TOKEN, type PathAlias } from '#core';
+import { type AccessGate, failure, HAS_OUR_TOKEN, MCP_PATH, type PathAlias } from '#core';
 import type { AccessRule, AccessRules } from './access-rules.js';
 import { BearerStrategy } from './bearer.strategy.js';
 import { type Caller, KeyStrategy } from './key.strategy.js';
@@ -51,6 +51,7 @@ export class Gate implements AccessGate {
     ];
     const { login } = this;
     const { path } = request;
+    if (path === MCP_PATH) this.unwrapKey(request, response);
     const own = this.rules.for(path, request.method);
     const rules = alias
       ? [
@@ -84,6 +85,21 @@ export class Gate implements AccessGate {
         else refuse();
       });
     });
+  }
+
+  /** MCP clients can only send `Bearer <key>`. The tools that they call get the header too. */
+  private unwrapKey(request: Request, response: Response): void {
+    const authorization = /^Bearer +(.+)/i.exec(request.headers.authorization ?? '')?.[1];
+    if (authorization !== undefined)
+      this.authenticate(
+        'key',
+        { headers: { authorization } } as Request,
+        response,
+        () => undefined,
+        (caller) => {
+          if (caller) request.headers.authorization = authorization;
+        },
+      );
   }
 
   private checkToken(

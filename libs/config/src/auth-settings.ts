@@ -46,6 +46,7 @@ const oauth = table(
     scope: text,
     jwtSecret: text,
     jwtAlgorithm: withDefault(oneOf(['HS256', 'HS384', 'HS512']), 'HS256'),
+    usernameClaim: word,
     allowedUsernames: list(word),
     grantsApiAccess: off,
   },

@@ -16,3 +16,4 @@ export { realEnvironment } from './sources/environment.js';
 export { readTextFile } from './sources/read-text-file.js';
 export { suggest } from './suggest.js';
 export { parseBoolean, parseNumber } from './text-values.js';
+export type { SettingRow } from './list-settings.js';

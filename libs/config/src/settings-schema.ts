@@ -20,7 +20,9 @@ import {
 } from './schema/index.js';
 import { proxyTrust } from './proxy-trust.js';
 import { MAX_SECONDS } from './schema/scalars.js';
-import type { SettingValue } from './schema/setting.js';
+import { isRecord } from './records.js';
+import { entriesOf } from './schema/collections.js';
+import type { Setting, SettingValue } from './schema/setting.js';
 
 const port = integer(0, 65535);
 const MB = 1024 ** 2;
@@ -51,11 +53,31 @@ export const unitLimits = table(
   { ignored: RAY_OPTIONS },
 );
 
-const origin = refine(
+const writtenOrigin = refine(
   text,
   '"*" or an origin such as "https://app.example.com", with no path',
   (value) => value === '*' || (URL.canParse(value) && /^[a-z][\w+.-]*:\/\/[^/*]+\/?$/i.test(value)),
 );
+
+/** As a browser sends it. */
+const origin = leaf((value, place) =>
+  (writtenOrigin.read(value, place) as string).toLowerCase().replace(/\/$/, ''),
+);
+
+/** TOML makes tables of a name with dots, unless it is in quotes. Both mean the same here. */
+const hookPriorities: Setting<Record<string, number>> = {
+  ...dictionary(number()),
+  read(value, place) {
+    const flatten = ([name, entry]: [string, unknown]): [string, unknown][] =>
+      isRecord(entry)
+        ? Object.entries(entry).flatMap(([inner, each]) => flatten([`${name}.${inner}`, each]))
+        : [[name, entry]];
+    return dictionary(number()).read(
+      Object.fromEntries(entriesOf(value, place).flatMap(flatten)),
+      place,
+    );
+  },
+};
 
 const rootPath = leaf((value, place) => {
   const path = (text.read(value, place) as string).replace(/\/+$/, '');
@@ -114,6 +136,7 @@ export const settingsSchema = table(
     server,
     baseIngressConfig: unitLimits,
     units: dictionary(unitLimits),
+    hookPriorities,
     log: table(
       {
         level: withDefault(
@@ -158,7 +181,7 @@ export const settingsSchema = table(
       credsFile: text,
       tls: optional(table({ caFile: text, certFile: text, keyFile: text })),
     }),
-    mcp: table({ enable: off, expose: words }),
+    mcp: table({ enable: off, expose: words, hideLocked: off }),
     auth,
     cache: table({
       enabled: off,

@@ -1,5 +1,6 @@
 import { BootError } from './boot-error.js';
 import { foldKey } from './keys.js';
+import { listSettings, type SettingRow } from './list-settings.js';
 import { mergeRecords } from './records.js';
 import { entriesOf } from './schema/collections.js';
 import { Findings, type Layer, Place } from './schema/place.js';
@@ -18,6 +19,9 @@ export class Settings {
   readonly values: FramexSettings;
   readonly warnings: string[] = [];
   private readonly layers: Layer[];
+  private readonly origins: Map<string, string>;
+  /** By plugin. */
+  private readonly pluginOrigins = new Map<string, Map<string, string>>();
 
   constructor(readonly sources: SettingsSources) {
     const { loadPlugins = [], loadBuiltinPlugins = [], ...flags } = sources.flags ?? {};
@@ -40,6 +44,16 @@ export class Settings {
       loadPlugins: [...new Set([...value.loadPlugins, ...added.loadPlugins])],
       loadBuiltinPlugins: [...new Set([...value.loadBuiltinPlugins, ...added.loadBuiltinPlugins])],
     };
+    this.origins = findings.origins;
+    for (const [key, names] of [
+      ['load_plugins', loadPlugins],
+      ['load_builtin_plugins', loadBuiltinPlugins],
+    ] as const)
+      if (names.length)
+        this.origins.set(
+          key,
+          [this.origins.get(key), 'Command line'].filter(Boolean).join(' and '),
+        );
     if (findings.ignored.size) {
       this.warnings.push(
         `These settings belong to Python FrameX and have no effect here: ${[...findings.ignored].join(', ')}.`,
@@ -65,7 +79,31 @@ export class Settings {
         ? [{ origin: 'FramexModule.forPlugin', value: config }]
         : []),
     ]);
-    return read(schema, layers, `plugins.${name}`);
+    const reading = read(schema, layers, `plugins.${name}`);
+    this.pluginOrigins.set(name, reading.findings.origins);
+    return reading;
+  }
+
+  /** Every setting in force, with its source and with secrets masked. */
+  list(): SettingRow[] {
+    const { plugins, ...own } = this.values;
+    return [
+      ...listSettings(own, '', this.origins),
+      ...Object.keys(plugins).flatMap((name) => this.listPlugin(name)),
+    ];
+  }
+
+  listPlugin(name: string): SettingRow[] {
+    return listSettings(
+      this.values.plugins[name] ?? {},
+      `plugins.${name}`,
+      this.pluginOrigins.get(name) ?? new Map(),
+    );
+  }
+
+  /** A plugin's values now come from a later reading of the sources. */
+  followPlugin(name: string, later: Settings): void {
+    this.pluginOrigins.set(name, later.pluginOrigins.get(name) ?? new Map<string, string>());
   }
 
   /** The same sources, read again. */

@@ -87,7 +87,7 @@ export {
   HAS_OUR_TOKEN,
   type PathAlias,
 } from './ports/access-gate.js';
-export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from './ports/built-in-paths.js';
+export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, MCP_PATH } from './ports/built-in-paths.js';
 export { type Cluster, CLUSTER, type MemberInfo } from './ports/cluster.js';
 export {
   HTTP_SURFACE,

@@ -133,6 +133,8 @@ function renderApis(all, bounds) {
   );
 }
 
+const textOf = (value = '') => (typeof value === 'string' ? value : JSON.stringify(value));
+
 function render(state) {
   const apis = recentActivity(state);
   $('about').textContent = `${state.mode} mode · version ${state.version}`;
@@ -142,17 +144,35 @@ function render(state) {
 
   const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));
   draw('graph', plugins, drawGraph);
-  fill('plugins', plugins, ({ name, version, state: status, replicas, apis: offered }) => {
-    const actions = status === 'disabled' ? ['enable'] : ['restart', 'disable'];
-    return [
-      cell(element('strong', '', name)),
-      cell(version, 'soft'),
-      badge(status),
-      number(replicas),
-      number(offered.length),
-      element('td', 'number', ...actions.map((action) => button(name, action))),
-    ];
-  });
+  fill(
+    'plugins',
+    plugins,
+    ({ name, version, state: status, status: report, replicas, apis: offered }) => {
+      const actions = status === 'disabled' ? ['enable'] : ['restart', 'disable'];
+      return [
+        element(
+          'td',
+          '',
+          element('strong', '', name),
+          element('div', 'soft report', textOf(report)),
+        ),
+        cell(version, 'soft'),
+        badge(status),
+        number(replicas),
+        number(offered.length),
+        element('td', 'number', ...actions.map((action) => button(name, action))),
+      ];
+    },
+  );
+  fill(
+    'settings',
+    plugins.flatMap(({ settings }) => settings),
+    ({ key, value, source }) => [
+      cell(key.replace(/^plugins\./, ''), 'code'),
+      cell(textOf(value), 'code report'),
+      cell(source, 'soft'),
+    ],
+  );
   const members = state.members.map((member) => ({
     ...member,
     names: Object.keys(member.plugins).join(', '),

@@ -2,20 +2,20 @@ import { Module } from '@nestjs/common';
 import { BootError, Settings } from '#config';
 import {
   ApiRegistry,
-  CLUSTER,
   type Cluster,
+  CLUSTER,
   Dispatcher,
   isLoopback,
   Lifecycle,
   PluginDirectory,
-  ROLE,
   type Role,
+  ROLE,
 } from '#core';
 import { Metrics } from './metrics.js';
-import { METRICS_TOPIC, ServiceView } from './service-view.js';
+import { METRICS_TOPIC, type PluginSettings, ServiceView, SETTINGS_TOPIC } from './service-view.js';
 
 async function createDashboard(
-  { values: { server } }: Settings,
+  settings: Settings,
   role: Role,
   registry: ApiRegistry,
   dispatcher: Dispatcher,
@@ -23,12 +23,16 @@ async function createDashboard(
   directory: PluginDirectory,
   cluster: Cluster | null,
 ): Promise<Metrics | null> {
+  const { server } = settings.values;
   const shows = role.ingress && (server.enableDashboard ?? role.supervises);
   // Every member of a cluster counts, since any ingress may ask.
   if (!shows && !cluster) return null;
   const metrics = new Metrics();
   dispatcher.observers.push((call, api) => metrics.observe(call, api));
   cluster?.answer(METRICS_TOPIC, () => metrics.snapshot());
+  const ownSettings = (): PluginSettings =>
+    Object.fromEntries(lifecycle.hosted.map(({ name }) => [name, settings.listPlugin(name)]));
+  cluster?.answer(SETTINGS_TOPIC, ownSettings);
   if (!shows) return metrics;
 
   if (!isLoopback(server.dashboardHost) && !server.dashboardKey) {
@@ -41,7 +45,7 @@ async function createDashboard(
     'dashboard',
     new DashboardServer(
       server,
-      new ServiceView({ registry, dispatcher, directory, metrics, cluster }),
+      new ServiceView({ registry, dispatcher, directory, metrics, cluster, ownSettings }),
       directory,
     ),
   );

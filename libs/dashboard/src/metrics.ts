@@ -1,4 +1,4 @@
-import { type Api, type Call, faultOf } from '#core';
+import { type Api, type ApiDescription, type Call, faultOf } from '#core';
 
 /** Upper bounds of the latency histogram, in seconds. */
 export const BUCKETS = [
@@ -52,6 +52,11 @@ export function addSnapshots(snapshots: Iterable<Snapshot>): Snapshot {
   return sum;
 }
 
+/** Listeners that come and go each have an id of their own, and are counted together. */
+export function labelOf({ id, trigger }: ApiDescription): string {
+  return trigger?.on === 'event' ? id.replace(/@[\da-f-]{36}$/, '') : id;
+}
+
 /** Counts the calls that this process runs. */
 export class Metrics {
   private readonly apis = new Map<string, ApiMetrics>();
@@ -59,8 +64,8 @@ export class Metrics {
 
   observe(call: Call, { description, origin }: Api): void {
     if (description.trigger?.on === 'framework') return;
-    const id =
-      this.apis.has(description.id) || this.apis.size < MAX_APIS ? description.id : 'other';
+    const label = labelOf(description);
+    const id = this.apis.has(label) || this.apis.size < MAX_APIS ? label : 'other';
     let metrics = this.apis.get(id);
     if (!metrics)
       this.apis.set(id, (metrics = emptyMetrics(id === 'other' ? id : description.plugin)));

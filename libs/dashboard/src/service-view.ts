@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import type { SettingRow } from '#config';
 import {
   type ApiRegistry,
   type Cluster,
@@ -9,9 +10,13 @@ import {
   UPSTREAM_STATES_API,
   type UpstreamState,
 } from '#core';
-import { addSnapshots, BUCKETS, type Metrics, type Snapshot } from './metrics.js';
+import { addSnapshots, BUCKETS, labelOf, type Metrics, type Snapshot } from './metrics.js';
 
 export const METRICS_TOPIC = 'metrics';
+export const SETTINGS_TOPIC = 'settings';
+
+/** By plugin, with secrets masked before they leave their process. */
+export type PluginSettings = Record<string, SettingRow[] | undefined>;
 
 /** So many departed members are remembered one by one. */
 const MAX_DEPARTED = 200;
@@ -22,6 +27,7 @@ export interface ViewParts {
   readonly directory: PluginDirectory;
   readonly metrics: Metrics;
   readonly cluster?: Cluster | null;
+  readonly ownSettings: () => PluginSettings;
 }
 
 /** The whole service as the dashboard and Prometheus see it. */
@@ -84,9 +90,21 @@ export class ServiceView {
   }
 
   async state(): Promise<object> {
-    const { registry, cluster } = this.parts;
-    const [totals, upstreams] = await Promise.all([this.totals(), this.upstreams()]);
-    const plugins = this.plugins();
+    const { registry, cluster, ownSettings } = this.parts;
+    const [totals, upstreams, answers] = await Promise.all([
+      this.totals(),
+      this.upstreams(),
+      cluster?.ask(SETTINGS_TOPIC, null, 0.5),
+    ]);
+    const settings = new Map(
+      [...(answers?.values() ?? [ownSettings()])].flatMap((each) =>
+        Object.entries(each as PluginSettings),
+      ),
+    );
+    const plugins = this.plugins().map((plugin) => ({
+      ...plugin,
+      settings: settings.get(plugin.name) ?? [],
+    }));
     const self = {
       id: 'local',
       role: 'ingress',
@@ -113,7 +131,9 @@ export class ServiceView {
         state,
         plugins: hosted,
       })) ?? [self],
-      apis: apis.map(({ description: { id, plugin } }) => ({ id, plugin, metrics: totals[id] })),
+      apis: [
+        ...new Map(apis.map(({ description }) => [labelOf(description), description.plugin])),
+      ].map(([id, plugin]) => ({ id, plugin, metrics: totals[id] })),
     };
   }
 }

@@ -2,10 +2,12 @@ import { Injectable, Logger } from '@nestjs/common';
 import { type Api, ApiRegistry, Call, Dispatcher, faultOf, Lifecycle, matchesPattern } from '#core';
 import { toPlain } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
+import { Subscriptions } from './subscriptions.js';
 
 /** An event is a call to each listener's API, so it needs nothing of its own to cross a cluster. */
 @Injectable()
 export class EventBus implements PluginBus {
+  readonly on: PluginBus['on'];
   private readonly logger = new Logger('FrameX');
   private readonly listeners: () => { pattern: string; api: Api }[];
   /** A listener in another process is cancelled if this one exits first. */
@@ -18,6 +20,7 @@ export class EventBus implements PluginBus {
     private readonly dispatcher: Dispatcher,
     private readonly lifecycle: Lifecycle,
   ) {
+    this.on = new Subscriptions(registry).on;
     this.listeners = registry.view(({ apis }) =>
       apis.flatMap((api) =>
         api.description.trigger?.on === 'event'
@@ -59,7 +62,14 @@ export class EventBus implements PluginBus {
     try {
       await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
     } catch (error) {
-      const { message, stack } = faultOf(error);
+      const { message, stack, code } = faultOf(error);
+      // It has unsubscribed, in another process, since the event was sent.
+      if (
+        code === 'API_UNAVAILABLE' &&
+        api.origin === 'cluster' &&
+        api.description.id.includes('@')
+      )
+        return;
       parent.run(() =>
         this.logger.error(
           `A listener of plugin "${api.description.plugin}" failed on "${topic}": ${message}`,

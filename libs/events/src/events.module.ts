@@ -4,5 +4,8 @@ import { PluginBus } from './plugin-bus.js';
 import { Timers } from './timers.js';
 
 /** The bus and timers. */
-@Module({ providers: [Timers, { provide: PluginBus, useClass: EventBus }], exports: [PluginBus] })
+@Module({
+  providers: [Timers, EventBus, { provide: PluginBus, useExisting: EventBus }],
+  exports: [EventBus, PluginBus],
+})
 export class FramexEventsModule {}

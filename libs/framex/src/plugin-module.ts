@@ -1,5 +1,6 @@
 import type { DynamicModule } from '@nestjs/common';
 import { createPluginModule, type PluginDefinition } from '#core';
+import { pluginBusProvider } from '#events';
 import { createPluginControllers } from '#http';
 import { pluginStoreProvider } from '#store';
 
@@ -8,6 +9,6 @@ export function pluginModule(definition: PluginDefinition, config?: object): Dyn
   return createPluginModule(definition, {
     config,
     controllers: createPluginControllers(definition),
-    providers: [pluginStoreProvider],
+    providers: [pluginStoreProvider, pluginBusProvider],
   });
 }

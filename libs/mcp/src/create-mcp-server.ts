@@ -2,25 +2,14 @@ import { Logger } from '@nestjs/common';
 import { Server } from '@modelcontextprotocol/sdk/server/index.js';
 import {
   CallToolRequestSchema,
-  type CallToolResult,
   ErrorCode,
   ListToolsRequestSchema,
   McpError,
 } from '@modelcontextprotocol/sdk/types.js';
-import { isRecord } from '#config';
-import {
-  type Api,
-  type Args,
-  faultOf,
-  FRAMEX_VERSION,
-  isAsyncIterable,
-  publicMessage,
-} from '#core';
+import { type Api, type Args, faultOf, FRAMEX_VERSION, publicMessage } from '#core';
 import { refuseRounded } from '#openapi';
+import { presentResult, text } from './present-result.js';
 import type { toolsOf } from './tools.js';
-
-/** A tool has one result, so an endless stream must be cut somewhere. */
-const MAX_EVENTS = 10_000;
 
 export type ToolCaller = (api: Api, args: Args, signal: AbortSignal) => Promise<unknown>;
 
@@ -28,38 +17,59 @@ export type ToolCaller = (api: Api, args: Args, signal: AbortSignal) => Promise<
 export function createMcpServer(
   tools: () => ReturnType<typeof toolsOf>,
   callTool: ToolCaller,
+  {
+    listChanged,
+    isListed,
+  }: { listChanged?: boolean; isListed?: (api: Api) => Promise<boolean> } = {},
 ): Server {
   const server = new Server(
     { name: 'framex', version: FRAMEX_VERSION },
-    { capabilities: { tools: {} } },
+    { capabilities: { tools: { listChanged } } },
   );
-  server.setRequestHandler(ListToolsRequestSchema, () => ({
-    tools: [...tools().values()].map(({ tool }) => tool),
-  }));
-  server.setRequestHandler(CallToolRequestSchema, async ({ params }, { signal }) => {
-    const api = tools().get(params.name)?.api;
-    if (!api)
-      throw new McpError(ErrorCode.InvalidParams, `There is no tool named "${params.name}"`);
-    try {
-      refuseRounded(params.arguments, ['args'], mayBeRounded);
-      return await present(await callTool(api, params.arguments ?? {}, signal), params.name);
-    } catch (error) {
-      const fault = faultOf(error);
-      if (fault.hidden)
-        new Logger('MCP').error(`${api.description.id} failed: ${fault.message}`, fault.stack);
-      return {
-        isError: true,
-        content: [
-          text({
-            status: fault.status,
-            code: fault.code,
-            message: publicMessage(fault),
-            data: fault.data,
-          }),
-        ],
-      };
-    }
+  server.setRequestHandler(ListToolsRequestSchema, async () => {
+    const all = [...tools().values()];
+    const listed = isListed && (await Promise.all(all.map(({ api }) => isListed(api))));
+    return { tools: all.filter((_, index) => listed?.[index] ?? true).map(({ tool }) => tool) };
   });
+  server.setRequestHandler(
+    CallToolRequestSchema,
+    async ({ params }, { signal, sendNotification }) => {
+      const api = tools().get(params.name)?.api;
+      if (!api)
+        throw new McpError(ErrorCode.InvalidParams, `There is no tool named "${params.name}"`);
+      try {
+        refuseRounded(params.arguments, ['args'], mayBeRounded);
+        const progressToken = params._meta?.progressToken;
+        const report = (progress: number, message: string): Promise<void> =>
+          sendNotification({
+            method: 'notifications/progress',
+            params: { progressToken: progressToken ?? '', progress, message },
+          });
+        const result = await callTool(api, params.arguments ?? {}, signal);
+        return await presentResult(
+          result,
+          params.name,
+          api,
+          progressToken === undefined ? undefined : report,
+        );
+      } catch (error) {
+        const fault = faultOf(error);
+        if (fault.hidden && !signal.aborted)
+          new Logger('MCP').error(`${api.description.id} failed: ${fault.message}`, fault.stack);
+        return {
+          isError: true,
+          content: [
+            text({
+              status: fault.status,
+              code: fault.code,
+              message: publicMessage(fault),
+              data: fault.data,
+            }),
+          ],
+        };
+      }
+    },
+  );
   return server;
 }
 
@@ -71,33 +81,4 @@ function mayBeRounded(number: number): boolean {
       Math.abs(number) < 1e21 &&
       Number(number.toPrecision(15)) !== number)
   );
-}
-
-function text(value: unknown): { type: 'text'; text: string } {
-  return { type: 'text', text: typeof value === 'string' ? value : JSON.stringify(value) };
-}
-
-async function present(result: unknown, tool: string): Promise<CallToolResult> {
-  if (Buffer.isBuffer(result)) {
-    return {
-      content: [
-        {
-          type: 'resource',
-          resource: {
-            uri: `framex://${tool}`,
-            mimeType: 'application/octet-stream',
-            blob: result.toString('base64'),
-          },
-        },
-      ],
-    };
-  }
-  if (!isAsyncIterable(result))
-    return { content: [text(result)], structuredContent: isRecord(result) ? result : undefined };
-  const events: unknown[] = [];
-  for await (const event of result) {
-    if (events.push(event) === MAX_EVENTS)
-      return { content: [text(events), text(`The stream was cut after ${MAX_EVENTS} events.`)] };
-  }
-  return { content: [text(events)] };
 }

@@ -8,11 +8,14 @@ import {
   type Api,
   ApiRegistry,
   type Args,
+  type Cluster,
+  CLUSTER,
   failure,
   HTTP_SURFACE,
   type HttpSurface,
   Lifecycle,
   matchesPattern,
+  MCP_PATH,
   PluginApiService,
   type Role,
   ROLE,
@@ -20,14 +23,14 @@ import {
 import { buildRequest, checkRequired, type OutgoingRequest } from '#openapi';
 import { callAsClient } from './call-as-client.js';
 import type { createMcpServer, ToolCaller } from './create-mcp-server.js';
+import { McpExchanges, readMessages } from './mcp-exchanges.js';
 import { toolsOf } from './tools.js';
-
-const MCP_PATH = '/mcp';
 
 /** Offers the exposed APIs as MCP tools. The SDK is loaded when a client first asks. */
 @Injectable()
 export class McpService {
   private readonly settings: FramexSettings;
+  private readonly exchanges: McpExchanges;
   private readonly tools: () => ReturnType<typeof toolsOf>;
   private readonly callByName = (
     api: Api,
@@ -45,7 +48,9 @@ export class McpService {
     @Inject(HTTP_SURFACE) private readonly surface: HttpSurface,
     @Inject(ROLE) role: Role,
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
+    @Optional() @Inject(CLUSTER) cluster?: Cluster,
   ) {
+    this.exchanges = new McpExchanges(cluster);
     this.settings = values;
     this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
     if (!values.mcp.enable || !role.ingress) return;
@@ -68,10 +73,17 @@ export class McpService {
   /** Resolves when the client has closed standard input. */
   async serveStdio(input: Readable, output: Writable): Promise<void> {
     const { StdioServerTransport } = await import('@modelcontextprotocol/sdk/server/stdio.js');
-    const server = await this.createServer(this.callByName);
+    const server = await this.createServer(this.callByName, { listChanged: true });
     this.warn();
     const ended = new Promise((resolve) => input.once('end', resolve));
     await server.connect(new StdioServerTransport(input, output));
+    const fingerprint = (): string =>
+      JSON.stringify([...this.tools().values()].map(({ tool }) => tool));
+    let listed = fingerprint();
+    const announce = (): void => {
+      if (listed !== (listed = fingerprint())) server.sendToolListChanged().catch(() => undefined);
+    };
+    this.registry.onChange(() => setImmediate(announce));
     await ended;
   }
 
@@ -81,7 +93,7 @@ export class McpService {
     const { origin } = request.headers;
     if (
       origin !== undefined &&
-      !corsOrigins.some((allowed) => allowed === '*' || allowed.replace(/\/$/, '') === origin)
+      !corsOrigins.some((allowed) => allowed === '*' || allowed === origin)
     ) {
       throw failure(
         'ORIGIN_REFUSED',
@@ -91,37 +103,55 @@ export class McpService {
     if (request.method !== 'POST')
       throw failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', { headers: { Allow: 'POST' } });
 
+    const { body, messages } = await readMessages(request, maxBodySize);
+    this.exchanges.follow(messages, response);
+    const isListed = async ({ description: { route } }: Api): Promise<boolean> =>
+      !route ||
+      this.checkKey(request, response, {
+        method: route.methods[0] ?? 'GET',
+        path: route.path,
+      }).then(
+        () => true,
+        () => false,
+      );
+
     const { StreamableHTTPServerTransport } =
       await import('@modelcontextprotocol/sdk/server/streamableHttp.js');
-    const server = await this.createServer(async (api, args, signal) => {
-      const { route } = api.description;
-      if (route && !route.unexposed)
-        return callAsClient(this.surface, request, api.description, args, signal, legalProxyCode);
-      // Nothing is mounted at an unexposed path, but a rule may name it.
-      const user =
-        route &&
-        (await this.checkKey(
-          request,
-          response,
-          await buildRequest(api.description, checkRequired(api.description, args)),
-        ));
-      return this.callByName(api, args, signal, user);
-    });
+    const server = await this.createServer(
+      async (api, args, signal) => {
+        const { route } = api.description;
+        if (route && !route.unexposed)
+          return callAsClient(this.surface, request, api.description, args, signal, legalProxyCode);
+        // Nothing is mounted at an unexposed path, but a rule may name it.
+        const user =
+          route &&
+          (await this.checkKey(
+            request,
+            response,
+            await buildRequest(api.description, checkRequired(api.description, args)),
+          ));
+        return this.callByName(api, args, signal, user);
+      },
+      { isListed: this.settings.mcp.hideLocked ? isListed : undefined },
+    );
     const transport = new StreamableHTTPServerTransport({
       sessionIdGenerator: undefined,
-      enableJsonResponse: true,
-      maxRequestBodySize: maxBodySize,
+      // Progress needs an event stream.
+      enableJsonResponse: messages.every(
+        ({ params }) => params?._meta?.progressToken === undefined,
+      ),
     });
+    if (response.writableEnded) return;
     response.once('close', () => void server.close());
     await server.connect(transport);
-    await transport.handleRequest(request, response);
+    await transport.handleRequest(request, response, body);
   }
 
   /** Gives the user that a token has named for this path, if one has. */
   private checkKey(
     client: IncomingMessage,
     response: ServerResponse,
-    { method, path }: OutgoingRequest,
+    { method, path }: Pick<OutgoingRequest, 'method' | 'path'>,
   ): Promise<unknown> {
     const request = Object.create(client, {
       method: { value: method },
@@ -139,8 +169,11 @@ export class McpService {
     });
   }
 
-  private async createServer(callTool: ToolCaller): Promise<ReturnType<typeof createMcpServer>> {
-    return (await import('./create-mcp-server.js')).createMcpServer(this.tools, callTool);
+  private async createServer(
+    callTool: ToolCaller,
+    options: Parameters<typeof createMcpServer>[2],
+  ): Promise<ReturnType<typeof createMcpServer>> {
+    return (await import('./create-mcp-server.js')).createMcpServer(this.tools, callTool, options);
   }
 
   private warn(): void {

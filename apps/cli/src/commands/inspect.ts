@@ -1,11 +1,11 @@
-import { BootError, messageOf, suggest } from '#config';
+import { BootError, messageOf, Settings, suggest } from '#config';
 import {
   type ApiDescription,
   ApiRegistry,
   PluginDirectory,
   type PluginInfo,
-  ROLE,
   type Role,
+  ROLE,
 } from '#core';
 import type { FramexApplication } from '#framex';
 import { callersOf } from '../contract/create-contract.js';
@@ -125,5 +125,17 @@ export function listApis(flags: Flags): Promise<void> {
       names,
     ]);
     print(flags, apis, () => table([['KIND', 'API', 'OWNER', 'ARGUMENTS', 'CALLERS'], ...rows]));
+  });
+}
+
+export function showSettings(flags: Flags): Promise<void> {
+  return withApp(flags, 'inspect', (app) => {
+    const rows = app.get(Settings).list();
+    print(flags, rows, () =>
+      table([
+        ['SETTING', 'VALUE', 'SOURCE'],
+        ...rows.map(({ key, value, source }) => [key, JSON.stringify(value), source]),
+      ]),
+    );
   });
 }

@@ -1,6 +1,6 @@
 import { text } from 'node:stream/consumers';
 import type { Command } from 'commander';
-import { BootError, isRecord, suggest } from '#config';
+import { BootError, isRecord, messageOf, suggest } from '#config';
 import {
   type Api,
   type ApiDescription,
@@ -42,10 +42,39 @@ export async function call(flags: InvokeFlags, command: Command): Promise<void> 
   });
 }
 
-export async function exec(flags: InvokeFlags, command: Command): Promise<void> {
+/** `framex <plugin> <command>`, whose first word may also be a mistyped command of ours. */
+export async function execShort(
+  flags: InvokeFlags,
+  command: Command,
+  ours: string[],
+): Promise<void> {
+  const [word = ''] = command.args;
+  const unknown = (plugins: string[]): Error =>
+    new BootError(
+      `There is no command or plugin named "${word}".${suggest(word, [...ours, ...plugins]) || ' See: framex --help'}`,
+    );
+  const seen = { plugins: false };
+  const check = (app: FramexApplication): void => {
+    const plugins = app.get(ApiRegistry).plugins.map(({ name }) => name);
+    seen.plugins = true;
+    if (!plugins.includes(word)) throw unknown(plugins);
+  };
+  await exec(flags, command, check).catch((error: unknown) => {
+    throw seen.plugins || !suggest(word, ours)
+      ? error
+      : new BootError(`${unknown([]).message} If it is a plugin: ${messageOf(error)}`);
+  });
+}
+
+export async function exec(
+  flags: InvokeFlags,
+  command: Command,
+  check?: (app: FramexApplication) => void,
+): Promise<void> {
   const [plugin, name, ...words] = command.args;
   if (plugin === undefined) command.help({ error: !flags.help });
   await withApp(flags, 'call', (app) => {
+    check?.(app);
     pluginNamed(app, plugin);
     const { index } = app.get(ApiRegistry);
     const own = index.apis.filter(({ description }) => description.plugin === plugin);
@@ -71,20 +100,31 @@ export async function exec(flags: InvokeFlags, command: Command): Promise<void> 
 }
 
 function helpOf(usage: string, { summary, args }: ApiDescription): string {
-  const rows = args.map(({ name, required, schema, description }) => {
+  const rows = args.map(({ name, required, schema, description, positional }) => {
     const note = required
       ? '(required)'
       : schema.default === undefined
         ? ''
         : `(default: ${JSON.stringify(schema.default)})`;
-    return ['', `--${name} <${typeNameOf(schema)}>`, [description, note].filter(Boolean).join(' ')];
+    return [
+      '',
+      `${positional ? `<${name}>, ` : ''}--${name} <${typeNameOf(schema)}>`,
+      [description, note].filter(Boolean).join(' '),
+    ];
   });
   const own = [
     ['', '--stdin', 'read the arguments from standard input, as a JSON object'],
     ['', '--json', 'print JSON, as when piped'],
     ['', '--', "what follows is the API's, even --json or --config"],
   ];
-  return [`Usage: framex ${usage} [options]`, summary, `Options:\n${table([...rows, ...own])}\n`]
+  const bare = args
+    .filter(({ positional }) => positional)
+    .map(({ name, required }) => (required ? ` <${name}>` : ` [${name}]`));
+  return [
+    `Usage: framex ${usage} [options]${bare.join('')}`,
+    summary,
+    `Options:\n${table([...rows, ...own])}\n`,
+  ]
     .filter(Boolean)
     .join('\n\n');
 }

@@ -44,8 +44,13 @@ export class Login {
   }
 
   get warnings(): string[] {
-    const { allowedUsernames, jwtSecret } = this.settings;
+    const { allowedUsernames, jwtSecret, provider, usernameClaim } = this.settings;
     return [
+      ...(allowedUsernames && !usernameClaim && provider.toLowerCase() === 'oidc'
+        ? [
+            'auth.oauth.allowed_usernames is matched with a name that users may be able to change. Set auth.oauth.username_claim = "sub".',
+          ]
+        : []),
       ...(allowedUsernames
         ? []
         : [

@@ -2,13 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type OAuth2Strategy from 'passport-oauth2';
-import { isRecord, messageOf, type OAuthSettings } from '#config';
+import type { OAuthSettings } from '#config';
 import { failure } from '#core';
 import { OwnClientStrategy } from '../internals/own-client.strategy.js';
 import type { Caller } from '../key.strategy.js';
+import { exchangeCode, fetchUser, providerFailure } from './ask-provider.js';
 import type { CookieKind, SignedCookies } from './signed-cookies.js';
-
-const PROVIDER_TIMEOUT_MS = 10_000;
 
 export interface ProviderUrls {
   readonly authorization: string;
@@ -63,7 +62,7 @@ function stateStore(cookies: SignedCookies): object {
 /** The authorization-code flow with PKCE. The provider's token is used once, to learn the username. */
 export class ProviderStrategy extends OwnClientStrategy {
   constructor(
-    settings: OAuthSettings,
+    private readonly settings: OAuthSettings,
     private readonly urls: ProviderUrls,
     cookies: SignedCookies,
   ) {
@@ -87,19 +86,13 @@ export class ProviderStrategy extends OwnClientStrategy {
         done(null, caller),
     );
 
-    this.exchangeCodeWith((code, parameters, done) => {
-      const body = new URLSearchParams({
-        ...parameters,
-        code,
-        client_id: settings.clientId,
-        client_secret: settings.clientSecret,
-      });
-      ask('token', urls.token, { method: 'POST', body }).then(
-        ({ access_token: token }) =>
-          typeof token === 'string' ? done(null, token) : done(providerFailure('gave no token')),
-        done,
-      );
-    });
+    this.exchangeCodeWith(
+      (code, parameters, done) =>
+        void exchangeCode(settings, urls.token, { ...parameters, code }).then(
+          (token) => done(null, token),
+          done,
+        ),
+    );
   }
 
   override authenticate(request: Request): void {
@@ -124,63 +117,25 @@ export class ProviderStrategy extends OwnClientStrategy {
   }
 
   override userProfile(token: string, done: Callback): void {
-    ask('user', this.urls.userInfo, { headers: { authorization: `Bearer ${token}` } }).then(
-      (user) => {
-        // GitLab, GitHub, then OpenID Connect.
-        const names = [
-          user.username,
-          user.login,
-          user.preferred_username,
-          user.email_verified === true && user.email,
-          user.sub,
-        ];
-        const username = names.find((name) => typeof name === 'string' && name);
-        if (user.state === 'blocked' || user.locked === true)
-          done(failure('LOGIN_REFUSED', 'The login provider has blocked this account'));
-        else done(username ? null : providerFailure('gave no username'), { username });
-      },
-      done,
-    );
+    const { usernameClaim: claim } = this.settings;
+    fetchUser(this.urls.userInfo, token).then((user) => {
+      // GitLab, GitHub, then OpenID Connect.
+      const names = [
+        user.username,
+        user.login,
+        user.preferred_username,
+        user.email_verified === true && user.email,
+        user.sub,
+      ];
+      // An address that is not verified is anyone's to claim.
+      const pinned =
+        claim === 'email' && user.email_verified === false ? undefined : user[claim ?? ''];
+      const username = (
+        claim ? [typeof pinned === 'number' ? String(pinned) : pinned] : names
+      ).find((name) => typeof name === 'string' && name);
+      if (user.state === 'blocked' || user.locked === true)
+        done(failure('LOGIN_REFUSED', 'The login provider has blocked this account'));
+      else done(username ? null : providerFailure(`gave no ${claim ?? 'username'}`), { username });
+    }, done);
   }
-}
-
-function providerFailure(what: string): Error {
-  return failure('UPSTREAM_FAILED', `The login provider ${what}`);
-}
-
-async function ask(
-  what: string,
-  url: string,
-  request: Omit<RequestInit, 'headers'> & { headers?: object },
-): Promise<Record<string, unknown>> {
-  const signal = AbortSignal.timeout(PROVIDER_TIMEOUT_MS);
-  let reply: { status: number; body: unknown };
-  try {
-    const response = await fetch(url, {
-      ...request,
-      headers: { accept: 'application/json', ...request.headers },
-      redirect: 'manual',
-      signal,
-    });
-    reply = {
-      status: response.status,
-      body: response.ok ? await response.json() : await response.body?.cancel(),
-    };
-  } catch (error) {
-    if (signal.aborted)
-      throw failure(
-        'UPSTREAM_TIMEOUT',
-        `The login provider did not answer the ${what} request within ${PROVIDER_TIMEOUT_MS / 1000} s`,
-      );
-    // A parser's message would quote the reply, which may hold a token.
-    if (error instanceof SyntaxError)
-      throw providerFailure(`answered the ${what} request with no JSON`);
-    new Logger('FrameX').warn(
-      `The login provider cannot be reached: ${messageOf((error as Error).cause ?? error)}`,
-    );
-    throw providerFailure(`could not be reached for the ${what} request`);
-  }
-  if (!isRecord(reply.body))
-    throw providerFailure(`refused the ${what} request with status ${reply.status}`);
-  return reply.body;
 }

@@ -69,7 +69,7 @@ export class ClusterApis {
     };
     const handlers: Record<string, Api['handle'] | undefined> = {
       hook: (input, call) => this.callHook(description.id, destination, input as HookInput, call),
-      event: (input, call) => this.deliver(() => send(input, call)),
+      event: (input, call) => this.deliver(id, () => send(input, call)),
     };
     return {
       description,
@@ -123,7 +123,7 @@ export class ClusterApis {
       : result;
   }
 
-  private async deliver(send: () => Promise<unknown>): Promise<unknown> {
+  private async deliver(id: string, send: () => Promise<unknown>): Promise<unknown> {
     for (
       const deadline = Date.now() + EVENT_PATIENCE_MS;
       ;
@@ -132,7 +132,13 @@ export class ClusterApis {
       try {
         return await send();
       } catch (error) {
-        if (!UNDELIVERED.has(error as Error) || Date.now() > deadline || this.draining) throw error;
+        if (
+          !UNDELIVERED.has(error as Error) ||
+          Date.now() > deadline ||
+          this.draining ||
+          !this.members.withApi(id).length
+        )
+          throw error;
       }
     }
   }

@@ -53,6 +53,7 @@ export class Presence {
         hosted.map(({ description }) => [description.name, description.version]),
       ),
       failed: hosted.filter(({ status }) => status === 'failed').map(({ name }) => name),
+      reports: Object.fromEntries(hosted.map(({ name, report }) => [name, report])),
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
       jobs: [...this.queues()],

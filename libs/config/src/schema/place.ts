@@ -19,6 +19,12 @@ export class Findings {
   readonly origins = new Map<string, string>();
 }
 
+/** A key as TOML would write it. */
+export function keyBelow(base: string, name: string): string {
+  const segment = /^[\w-]+$/.test(name) ? name : JSON.stringify(name.replace(/\/\/[^/]*@/, '//'));
+  return base ? `${base}.${segment}` : segment;
+}
+
 /** Where a value stands: in which source, under which key. */
 export class Place {
   constructor(
@@ -30,8 +36,7 @@ export class Place {
   }
 
   child(key: string): Place {
-    const segment = /^[\w-]+$/.test(key) ? key : JSON.stringify(key.replace(/\/\/[^/]*@/, '//'));
-    return new Place(this.origin, this.key ? `${this.key}.${segment}` : segment, this.findings);
+    return new Place(this.origin, keyBelow(this.key, key), this.findings);
   }
 
   fail(problem: string): never {

@@ -9,6 +9,7 @@ const TABLES = [
   'server',
   'base_ingress_config',
   'units',
+  'hook_priorities',
   'log',
   'sentry',
   'tracing',

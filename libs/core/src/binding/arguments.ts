@@ -10,6 +10,7 @@ export interface SingleArgument {
   readonly required: boolean;
   readonly initial?: unknown;
   readonly description?: string;
+  readonly positional?: boolean;
   /** What its schema says beyond its shape. */
   readonly keywords?: JsonSchema;
   /** Set if Nest reads it over HTTP. On any other way in, these pipes convert it; with none, its shape does. */

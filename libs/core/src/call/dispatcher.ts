@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { Settings } from '#config';
 import { failure } from '../errors/failure.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
@@ -30,9 +31,14 @@ export class Dispatcher implements CallHost {
   tasks?: TaskRunner;
   private readonly hooks: HookChain;
 
-  constructor(private readonly registry: ApiRegistry) {
-    this.hooks = new HookChain(registry, (hook, args, parent) =>
-      this.dispatch(hook, args, { parent }),
+  constructor(
+    private readonly registry: ApiRegistry,
+    { values }: Settings,
+  ) {
+    this.hooks = new HookChain(
+      registry,
+      (hook, args, parent) => this.dispatch(hook, args, { parent }),
+      values.hookPriorities,
     );
   }
 

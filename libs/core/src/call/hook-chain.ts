@@ -1,8 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '#config';
+import { foldKey, isRecord } from '#config';
 import { partOf, PATCHES, toPlainInput } from '#schema';
 import type { Api } from '../registry/api.js';
-import { type Args, type HookKind, matchesApi, namesOf } from '../registry/api-description.js';
+import {
+  type Args,
+  type HookKind,
+  hookNameOf,
+  matchesApi,
+  namesOf,
+} from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { Call } from './call.js';
 
@@ -60,13 +66,26 @@ export class HookChain {
   constructor(
     private readonly registry: ApiRegistry,
     private readonly dispatch: (hook: Api, input: HookInput, parent: Call) => unknown,
+    priorities: Record<string, number>,
   ) {
+    const chosen = new Map(
+      Object.entries(priorities).map(([name, priority]) => [foldKey(name), priority]),
+    );
     this.view = registry.view(({ apis }) => ({
       byApi: new Map(),
       all: apis
-        .flatMap((api) =>
-          api.description.trigger?.on === 'hook' ? [{ ...api.description.trigger, api }] : [],
-        )
+        .flatMap((api) => {
+          const { trigger } = api.description;
+          return trigger?.on === 'hook'
+            ? [
+                {
+                  ...trigger,
+                  api,
+                  priority: chosen.get(foldKey(hookNameOf(api.description))) ?? trigger.priority,
+                },
+              ]
+            : [];
+        })
         .sort(
           (a, b) =>
             b.priority - a.priority || a.api.description.id.localeCompare(b.api.description.id),

@@ -11,6 +11,8 @@ export interface ArgOptions {
   /** A TypeScript enum, or a list of the allowed values. */
   enum?: object;
   description?: string;
+  /** On the command line it is also a bare word, in the order of the parameters. A list takes all that are left. */
+  positional?: boolean;
 }
 
 export type ParameterDeclaration =

@@ -134,7 +134,7 @@ export function describeApi(
         schema,
       }));
     }
-    const { name, required, description, shape, initial, keywords } = parameter;
+    const { name, required, description, positional, shape, initial, keywords } = parameter;
     const schema = {
       ...(parameter.in === 'body' ? catalog.bodySchemaOf(shape) : catalog.schemaOf(shape)),
       ...keywords,
@@ -145,6 +145,7 @@ export function describeApi(
         in: parameter.in,
         required,
         description,
+        positional,
         schema:
           initial === undefined || initial === null
             ? schema

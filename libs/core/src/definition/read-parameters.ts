@@ -177,6 +177,7 @@ export function readArgument(
         !(shape.kind === 'schema' && takesAbsence(shape.schema, undefined))),
     initial: options.default,
     description: options.description,
+    positional: options.positional,
   };
 }
 

@@ -8,6 +8,7 @@ import { PLUGIN_CHOICES, type PluginChoices } from '../ports/plugin-choices.js';
 import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import type { PluginDirectory, PluginInfo, PluginState } from '../services/plugin-directory.js';
+import { checkHookPriorities } from './check-hook-priorities.js';
 import { Lifecycle } from './lifecycle.js';
 
 interface Change {
@@ -41,6 +42,10 @@ export class Directory implements PluginDirectory {
         );
         return this.followEarlyChanges();
       },
+      warnings: () =>
+        lifecycle.host.role.ingress
+          ? checkHookPriorities(registry, settings.values.hookPriorities)
+          : [],
       reload: () => this.followChoices(),
     });
   }
@@ -59,6 +64,7 @@ export class Directory implements PluginDirectory {
         author,
         url,
         state: this.stateOf(plugin),
+        status: this.statusOf(name),
         apis: offered.get(name) ?? [],
         calls: [...requires, ...optional],
       };
@@ -123,6 +129,17 @@ export class Directory implements PluginDirectory {
       return 'running';
     if (members.some((member) => member.failed.includes(name))) return 'failed';
     return members.some((member) => member.state === 'starting') ? 'starting' : 'stopped';
+  }
+
+  /** Of several replicas, the one that reported last. */
+  private statusOf(name: string): unknown {
+    const elsewhere = this.cluster?.members
+      .filter(({ state }) => state !== 'lost')
+      .map(({ reports = {} }) => (Object.hasOwn(reports, name) ? reports[name] : undefined));
+    const [latest] = [this.lifecycle.runtime(name)?.report, ...(elsewhere ?? [])]
+      .filter((report) => report !== undefined)
+      .sort((a, b) => b.at - a.at);
+    return latest && JSON.parse(latest.json);
   }
 
   private async disabledNames(): Promise<string[]> {

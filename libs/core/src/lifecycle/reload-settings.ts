@@ -31,6 +31,7 @@ export async function reloadSettings(
         );
       for (const key of Object.keys(value)) Reflect.deleteProperty(value, key);
       Object.assign(value, next);
+      current.followPlugin(runtime.name, settings);
       logger.log(`Plugin "${runtime.name}" has new settings.`);
     } catch (error) {
       logger.error(

@@ -8,12 +8,13 @@ import type { Method } from '../decorators/handler-declaration.js';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 import { readmeOf, staticDirOf } from '../definition/plugin-files.js';
 import { failure } from '../errors/failure.js';
+import type { StatusReport } from '../ports/cluster.js';
 import type { Role } from '../ports/role.js';
 import type { Api } from '../registry/api.js';
 import type { ControllerRoute, PluginDescription } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import { internalApi } from '../registry/internal-api.js';
-import { createLocalApi, type LocalApi } from './create-local-api.js';
+import { createLocalApi } from './create-local-api.js';
 import { PluginConstraints } from './plugin-constraints.js';
 import { RunTimeApis } from './run-time-apis.js';
 
@@ -45,9 +46,10 @@ export class PluginRuntime {
   instances?: Instance[];
   /** What Nest runs for it, such as a gateway or an interval, and FrameX cannot stop. */
   unmanaged: string[] = [];
+  report?: StatusReport;
   private apis: Api[] = [];
   private mount?: Api;
-  private apisBeforeStart?: Set<LocalApi>;
+  private apisBeforeStart?: Set<Api>;
 
   constructor(
     readonly definition: PluginDefinition,
@@ -162,6 +164,7 @@ export class PluginRuntime {
     const deadline = Date.now() + seconds.drain * 1000;
     while (this.activeCalls.length && Date.now() < deadline) await sleep(10);
     for (const call of this.activeCalls) call.abort(refusal());
+    this.report = undefined;
     try {
       await this.callUnits('onStop', seconds.onStop, 'server.shutdown_timeout');
     } catch (error) {
@@ -214,6 +217,17 @@ export class PluginRuntime {
     return (call.settle(work) as Promise<unknown[]>).finally(() => clearTimeout(timer));
   }
 
+  publish(): void {
+    if (!this.hosted) return;
+    this.host.registry.set({
+      key: `plugin:${this.name}`,
+      origin: 'local',
+      owner: `plugin "${this.name}"`,
+      plugin: this.description,
+      apis: [...this.apis, ...(this.mount ? [this.mount] : []), ...this.runTimeApis.apis],
+    });
+  }
+
   private refuse(status: PluginRuntime['status'], refusal: (() => Error) | undefined): void {
     this.status = status;
     for (const unit of this.units) unit.refusal = refusal;
@@ -232,17 +246,6 @@ export class PluginRuntime {
       origin: 'local',
       unit: this.units[0],
       handle: () => undefined,
-    });
-  }
-
-  private publish(): void {
-    if (!this.hosted) return;
-    this.host.registry.set({
-      key: `plugin:${this.name}`,
-      origin: 'local',
-      owner: `plugin "${this.name}"`,
-      plugin: this.description,
-      apis: [...this.apis, ...(this.mount ? [this.mount] : []), ...this.runTimeApis.apis],
     });
   }
 }

@@ -5,6 +5,7 @@ import type { ArgOptions } from '../decorators/arg.decorator.js';
 import { ApiType, type RequestOptions } from '../decorators/request-options.js';
 import { describeApi, type Describer, describeRoute } from '../definition/describe-api.js';
 import { checkArguments, readArgument } from '../definition/read-parameters.js';
+import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
@@ -24,9 +25,9 @@ export type ApiHandler<Arguments = Record<string, unknown>> = (
   call: { readonly signal: AbortSignal; readonly user?: unknown },
 ) => unknown;
 
-/** The APIs that one owner added with `PluginApiService.register`. */
+/** The APIs that one owner added with `PluginApiService.register` and `PluginBus.on`. */
 export class RunTimeApis {
-  readonly apis = new Set<LocalApi>();
+  readonly apis = new Set<Api>();
 
   constructor(
     private readonly registry: ApiRegistry,

@@ -7,3 +7,5 @@ export const DOCS_PATHS = {
 /** The scripts and styles of those pages. */
 export const DOCS_ASSETS = '/docs-assets';
 export const HEALTH_PATHS = ['/health', '/ping', '/ready'] as const;
+
+export const MCP_PATH = '/mcp';

@@ -1,6 +1,12 @@
 import { Call } from '../call/call.js';
 import type { StoreBackend } from './store-backend.js';
 
+export interface StatusReport {
+  readonly json: string;
+  /** In milliseconds since the epoch. */
+  readonly at: number;
+}
+
 export interface MemberInfo {
   readonly id: string;
   readonly role: 'ingress' | 'replica' | 'worker';
@@ -11,6 +17,8 @@ export interface MemberInfo {
   readonly plugins: Record<string, string>;
   /** Of those, the ones that failed to start. */
   readonly failed: string[];
+  /** By plugin. */
+  readonly reports?: Record<string, StatusReport | undefined>;
 }
 
 /** The other processes of the service. */

@@ -15,6 +15,8 @@ export interface ArgumentDescription {
   readonly required: boolean;
   readonly schema: JsonSchema;
   readonly description?: string;
+  /** The command line takes it as a bare word. */
+  readonly positional?: boolean;
   /** How an upstream reads it. With none, a list repeats the name and an object is JSON. */
   readonly spelling?: Spelling;
 }
@@ -147,4 +149,9 @@ export function matchesApi(pattern: string, description: ApiDescription): boolea
 /** The plugin whose code an API is: for one that an extension added, the extension. */
 export function ownerOf({ extension, plugin }: ApiDescription): string {
   return extension ?? plugin;
+}
+
+/** `<plugin>.<Class>.<method>`, as `hook_priorities` names a hook. */
+export function hookNameOf({ id }: ApiDescription): string {
+  return id.replace(/^hook:|#\d+$/g, '');
 }

@@ -7,6 +7,8 @@ export interface PluginInfo {
   readonly author?: string;
   readonly url?: string;
   readonly state: PluginState;
+  /** What it last gave to `PluginContext.reportStatus`. */
+  readonly status?: unknown;
   /** The APIs that it offers. */
   readonly apis: string[];
   /** The APIs that it declared, required or optional. */

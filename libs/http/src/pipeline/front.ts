@@ -53,14 +53,13 @@ export class Front {
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
     @Optional() @Inject(TRACER) private readonly tracer?: Tracer,
   ) {
-    const origins = values.server.corsOrigins.map((origin) =>
-      origin.toLowerCase().replace(/\/$/, ''),
-    );
+    const origins = values.server.corsOrigins;
     if (origins.length) {
       const any = origins.includes('*');
       const exposedHeaders = [
         'X-Request-Id',
         'Retry-After',
+        'Mcp-Session-Id',
         'X-FrameX-Cache-Key',
         'X-FrameX-Cache-Status',
       ];

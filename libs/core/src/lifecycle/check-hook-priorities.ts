@@ -1,0 +1,19 @@
+import { foldKey, suggest } from '#config';
+import { hookNameOf } from '../registry/api-description.js';
+import type { ApiRegistry } from '../registry/api-registry.js';
+
+/** Warnings, and no errors: the hook's plugin may be on a worker that joins later. */
+export function checkHookPriorities(
+  { index }: ApiRegistry,
+  priorities: Record<string, number>,
+): string[] {
+  const hooks = index.apis
+    .filter(({ description }) => description.trigger?.on === 'hook')
+    .map(({ description }) => hookNameOf(description));
+  return Object.keys(priorities)
+    .filter((name) => !hooks.some((hook) => foldKey(hook) === foldKey(name)))
+    .map(
+      (name) =>
+        `"${name}" in hook_priorities is no hook.${suggest(name, hooks) || ' Write it as "<plugin>.<Class>.<method>".'}`,
+    );
+}

@@ -1,0 +1,59 @@
+import { randomUUID } from 'node:crypto';
+import { type Api, type ApiRegistry, internalApi, type PluginRuntime } from '#core';
+import type { PluginBus } from './plugin-bus.js';
+
+const HOST = 'app';
+
+/** The listeners that one plugin, or with none the app, has added with `bus.on`. */
+export class Subscriptions {
+  private readonly apis: Set<Api>;
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    private readonly plugin?: PluginRuntime,
+  ) {
+    this.apis = plugin?.runTimeApis.apis ?? new Set();
+  }
+
+  readonly on: PluginBus['on'] = (topic, listener) => {
+    if (typeof topic !== 'string' || !topic || typeof listener !== 'function')
+      throw new TypeError('bus.on takes a topic or a pattern, and a function.');
+    const { plugin = HOST, extension } = this.plugin?.definition.describer ?? {};
+    const api = internalApi(
+      { id: this.idFor(topic), plugin, extension, trigger: { on: 'event', topic } },
+      {
+        origin: 'local',
+        unit: this.plugin?.units[0],
+        timeout: this.plugin?.units[0].limits.timeout,
+        handle: (event) => listener(event.payload as never, event.topic as string),
+      },
+    );
+    this.apis.add(api);
+    this.publish();
+    return () => void (this.apis.delete(api) && this.publish());
+  };
+
+  /**
+   * Listeners with one id share the events. Replicas that start alike make the same ones, as with a
+   * decorator. One that a request adds later is that replica's own.
+   */
+  private idFor(topic: string): string {
+    const name = `event:${this.plugin?.name ?? HOST}.on(${topic})`;
+    if (!this.plugin || this.plugin.status === 'running') return `${name}@${randomUUID()}`;
+    const taken = new Set([...this.apis].map(({ description }) => description.id));
+    let count = 0;
+    while (taken.has(`${name}#${count}`)) count++;
+    return `${name}#${count}`;
+  }
+
+  private publish(): void {
+    if (this.plugin) this.plugin.publish();
+    else
+      this.registry.set({
+        key: `${HOST}:events`,
+        origin: 'local',
+        owner: 'the app',
+        apis: [...this.apis],
+      });
+  }
+}

@@ -1,0 +1,71 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isRecord } from '#config';
+import { type Cluster, failure } from '#core';
+
+const SESSION = 'mcp-session-id';
+const CANCEL_TOPIC = 'mcp.cancel';
+
+type Message = Record<string, unknown> & {
+  params?: { requestId?: unknown; _meta?: { progressToken?: unknown } };
+};
+
+/** Gives what cannot be read as `null`, which the transport refuses in JSON-RPC's words. */
+export async function readMessages(
+  request: IncomingMessage,
+  limit: number,
+): Promise<{ body: unknown; messages: Message[] }> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
+    if ((size += chunk.length) > limit) {
+      request.resume();
+      throw failure(
+        'BODY_TOO_LARGE',
+        `The body is larger than server.max_body_size (${limit} bytes)`,
+      );
+    }
+    chunks.push(chunk);
+  }
+  try {
+    const body: unknown = JSON.parse(Buffer.concat(chunks).toString());
+    return { body, messages: [body].flat().filter(isRecord) };
+  } catch {
+    return { body: null, messages: [] };
+  }
+}
+
+/**
+ * The calls in flight over HTTP. A cancellation comes in a request of its own, to any ingress, and
+ * clients number their calls alike. So each client gets a session id, of which nothing is stored.
+ */
+export class McpExchanges {
+  private readonly open = new Map<string, ServerResponse>();
+
+  constructor(private readonly cluster?: Cluster | null) {
+    cluster?.answer(CANCEL_TOPIC, (key) => this.cancel(String(key)));
+  }
+
+  follow(messages: Message[], response: ServerResponse): void {
+    const session = response.req.headers[SESSION];
+    const keyOf = (id: unknown): string => JSON.stringify([session, id]);
+    for (const { method, id, params } of messages) {
+      if (method === 'initialize') response.setHeader(SESSION, randomUUID());
+      if (session === undefined) continue;
+      if (method === 'tools/call' && messages.length === 1) {
+        this.open.set(keyOf(id), response);
+        response.once('close', () => this.open.delete(keyOf(id)));
+      }
+      if (method === 'notifications/cancelled' && !this.cancel(keyOf(params?.requestId)))
+        this.cluster?.ask(CANCEL_TOPIC, keyOf(params?.requestId), 1).catch(() => undefined);
+    }
+  }
+
+  /** A cancelled call gets no result. The end of its reply aborts it. */
+  private cancel(key: string): boolean {
+    const response = this.open.get(key);
+    if (response && !response.headersSent) response.writeHead(202);
+    response?.end();
+    return response !== undefined;
+  }
+}
