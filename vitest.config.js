@@ -6,6 +6,8 @@ const QUICK = [
   'test/e2e/{auth,boot,cache,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
 ];
 
+const FULL_WAY = `${import.meta.dirname}/test/support/full-way.js`;
+
 export default defineConfig({
   // `tsconfig.json` leaves the tests out, so their decorators are configured here.
   oxc: { target: 'es2022', decorator: { legacy: true, emitDecoratorMetadata: true } },
@@ -13,6 +15,15 @@ export default defineConfig({
     projects: [
       { extends: true, test: { name: 'quick', include: QUICK } },
       { extends: true, test: { name: 'slow', include: ['test/**/*.test.ts'], exclude: QUICK } },
+      {
+        extends: true,
+        test: {
+          name: 'full way',
+          include: ['test/e2e/{auth,behaviour,input}.test.ts'],
+          setupFiles: [FULL_WAY],
+          env: { NODE_OPTIONS: `--import "${FULL_WAY}"` },
+        },
+      },
     ],
     // `framex` and `#core` are the built package, run by Node as a user's would be.
     server: { deps: { external: [/\/dist\//] } },

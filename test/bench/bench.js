@@ -4,7 +4,7 @@ import { execSync } from 'node:child_process';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { cpus, tmpdir } from 'node:os';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -23,7 +23,7 @@ import {
 } from './harness.js';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const SECONDS = 3;
+const SECONDS = Number(process.env.ROUND_SECONDS ?? 3);
 const SAY = '/api/v1/say?message=hello';
 
 /** A ratio is the median of the rounds' own ratios, which cancels a machine's slow spells. */
@@ -41,10 +41,10 @@ function report(title, unit, samples, pairs) {
 }
 
 /** Round -1 warms up. A wrong or missing reply ends the benchmark. */
-async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}) {
-  const rates = {};
+async function race(title, servers, { path = SAY, body, pin = true, pairs, tail } = {}) {
+  const [rates, tails] = [{}, {}];
   for (let round = -1; round < ROUNDS; round++) {
-    for (const [name, { url }] of Object.entries(servers)) {
+    for (const [name, { url, path: own = path }] of Object.entries(servers)) {
       const words = [
         'wrk',
         '-t1',
@@ -53,17 +53,20 @@ async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}
         '--timeout=10s',
         '-s',
         join(HERE, 'check-replies.lua'),
-        url + path,
+        url + own,
       ];
-      const { rate, failed } = await output(words, {
+      const { rate, p99, failed } = await output(words, {
         core: pin ? 1 : undefined,
         env: body && { BODY: body },
       });
       if (failed) throw new Error(`${name} gave ${failed} wrong replies`);
-      if (round >= 0) (rates[name] ??= []).push(rate);
+      if (round < 0) continue;
+      (rates[name] ??= []).push(rate);
+      (tails[name] ??= []).push(p99);
     }
   }
   report(title, 'requests/s', rates, pairs);
+  if (tail) report(`${title}: the 99th percentile`, 'ms', tails, []);
 }
 
 async function serveAll(lines, options = { core: 0 }) {
@@ -95,14 +98,42 @@ const LOCAL = {
   Moleculer: 'peers/moleculer',
 };
 
+const PEERS = {
+  FramexFactory: LOCAL.FramexFactory,
+  Moleculer: LOCAL.Moleculer,
+  Fastify: 'peers/fastify',
+};
+
+/** Gives its URL. */
+async function startBroker() {
+  const [port, folder] = [await freePort(), mkdtempSync(join(tmpdir(), 'framex-bench-'))];
+  start([findProgram('nats'), '-a', '127.0.0.1', '-p', String(port), '-js', '-sd', folder], {
+    stdio: 'ignore',
+  }).once('exit', () => rmSync(folder, { recursive: true }));
+  await sleep(500);
+  return `nats://127.0.0.1:${port}`;
+}
+
 const PARTS = {
   async get() {
     const servers = await serveAll({
       'among 1,000 APIs': 'ours/server factory 1000',
       ...LOCAL,
       'under NestFactory': 'ours/server plain',
+      'with a guard': 'ours/server guarded',
+      Fastify: 'peers/fastify',
     });
+    // Its log goes to a file, as a container's does.
+    const log = join(tmpdir(), `framex-bench-${process.pid}.log`);
+    servers['with the access log'] = await serve(script('ours/server logging'), {
+      core: 0,
+      stdio: ['ignore', openSync(log, 'w'), 'inherit'],
+    });
+    rmSync(log);
     const pairs = [
+      ['with a guard', 'Nest controller'],
+      ['with the access log', 'FramexFactory'],
+      ['FramexFactory', 'Fastify'],
       ['FramexFactory', 'Nest controller'],
       ['FramexFactory', 'Moleculer'],
       ['under NestFactory', 'Nest controller'],
@@ -115,6 +146,28 @@ const PARTS = {
       path: '/api/v1/items',
       body: '{"id":1,"name":"hello"}',
     });
+  },
+  async rows() {
+    await race('GET that returns 100 rows', await serveAll(PEERS), { path: '/api/v1/rows' });
+  },
+  async order() {
+    const servers = await serveAll(PEERS);
+    const lines = Array.from({ length: 50 }, (_, index) => ({
+      sku: `sku-${index}`,
+      count: index + 1,
+    }));
+    await race(
+      'POST of an order with 50 lines',
+      { ...servers, 'with zod': { ...servers.FramexFactory, path: '/api/v1/zod-orders' } },
+      {
+        path: '/api/v1/orders',
+        body: JSON.stringify({ customer: 'hello', lines }),
+        pairs: ['FramexFactory', 'with zod'].flatMap((ours) => [
+          [ours, 'Moleculer'],
+          [ours, 'Fastify'],
+        ]),
+      },
+    );
   },
   async call() {
     report('A local call by name', 'µs', await output(script('ours/in-process calls')));
@@ -129,12 +182,7 @@ const PARTS = {
     await race('Proxied GET', await serveAll(lines, { core: 0, env: { UPSTREAM: upstream.url } }));
   },
   async cluster() {
-    const [port, folder] = [await freePort(), mkdtempSync(join(tmpdir(), 'framex-bench-'))];
-    const options = { env: { NATS_URL: `nats://127.0.0.1:${port}` } };
-    start([findProgram('nats'), '-a', '127.0.0.1', '-p', String(port), '-js', '-sd', folder], {
-      stdio: 'ignore',
-    });
-    await sleep(500);
+    const options = { env: { NATS_URL: await startBroker() } };
     start(script('peers/nest worker'), options);
     await race(
       'GET served by a replica',
@@ -144,7 +192,27 @@ const PARTS = {
       ),
       { pin: false },
     );
-    rmSync(folder, { recursive: true });
+  },
+  async uneven() {
+    const cli = [process.execPath, join(HERE, '../../dist/apps/cli/src/main.js')];
+    const [port, env] = [
+      await freePort(),
+      { CLUSTER__SERVERS: JSON.stringify([await startBroker()]), LOG__LEVEL: 'error' },
+    ];
+    for (const WORK_MS of [5, 5, 500])
+      start([...cli, 'worker', '--load-plugins', script('ours/plugins')[1]], {
+        env: { ...env, WORK_MS },
+      });
+    const FrameX = await serve(
+      [...cli, 'run', '--use-cluster', '--no-dashboard', '--port', String(port)],
+      { env, port },
+    );
+    await sleep(5000);
+    await race(
+      'Three replicas that take 5, 5 and 500 ms',
+      { FrameX },
+      { path: '/api/v1/work', pin: false, tail: true },
+    );
   },
   async threads() {
     const { 'on threads': threads, 'in place': inPlace } = await output(

@@ -7,7 +7,7 @@ import { captureLogs } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
 import { startService } from '../support/process.js';
-import { openSocket } from '../support/socket.js';
+import { beginPost, openSocket } from '../support/socket.js';
 import { routed, spellingsOf } from '../support/spellings.js';
 import {
   documentOf,
@@ -173,8 +173,8 @@ describe('wildcard paths', () => {
 
   test('take several segments, under the rules that name their template', async () => {
     const { send, status, api, upstream } = await start(
-      { auth: { rules: { '/files/{path}': ['ours'] } } },
-      { auth: { rules: { '/files/{path}': ['theirs'] } } },
+      { auth: { rules: { '/*': ['general'], '/files/{path}': ['ours'] } } },
+      { auth: { rules: { '/*': ['general'], '/files/{path}': ['theirs'] } } },
     );
     expect([await status('/files/a/b'), await status('/files/')]).toEqual([401, 401]);
     expect((await send('/files/a/b%2Fc', { headers: { authorization: 'ours' } })).body.url).toBe(
@@ -259,6 +259,16 @@ describe('an upstream that fails', () => {
       await status('/x', { json: 1 }),
     ]).toEqual([3, 6, 504]);
     expect(upstream.state.requests).toHaveLength(7);
+  });
+
+  test("is not blamed for a client's stalled upload", async () => {
+    const { url, status } = await inFrontOf(
+      (request, response) => request.resume().on('end', () => response.end()),
+      { breaker: { failures: 1 } },
+      { timeout: 0.3 },
+    );
+    expect(await (await beginPost(url, '/x')).closed).toMatch(/^HTTP\/1.1 408/);
+    expect(await status('/x')).toBe(200);
   });
 
   test('is spared by the breaker until a trial succeeds', async () => {

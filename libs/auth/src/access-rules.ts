@@ -1,5 +1,5 @@
 import type { FramexSettings } from '#config';
-import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS } from '#core';
+import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathAlias } from '#core';
 import { type PathRule, PathRules } from '#openapi';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
@@ -59,7 +59,9 @@ export class AccessRules {
   }
 
   /** A key or a token must open every one of these. With none, the path is public. */
-  for(path: string, method = 'GET'): AccessRule[] {
+  for(path: string, method = 'GET', alias?: PathAlias): AccessRule[] {
+    if (alias?.isTemplate) return this.rules.withTemplate(this.for(path, method), alias.path);
+    if (alias) return [...this.for(path, method), ...this.for(alias.path)];
     // With another method, `/health` may be a value in some route's template.
     const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
     if (exempt) return exempt;

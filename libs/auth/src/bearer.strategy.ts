@@ -13,7 +13,7 @@ import {
 import { Strategy } from 'passport-custom';
 import { type BearerSettings, messageOf } from '#config';
 import { failure, PluginApiError } from '#core';
-import type { Caller } from './key.strategy.js';
+import type { Caller } from './caller.js';
 
 /** The JWKS is fetched at most this often, however many tokens name a key that it lacks. */
 const COOLDOWN_MS = 1000;

@@ -4,7 +4,8 @@ import passport from 'passport';
 import { type AccessGate, failure, HAS_OUR_TOKEN, MCP_PATH, type PathAlias } from '#core';
 import type { AccessRule, AccessRules } from './access-rules.js';
 import { BearerStrategy } from './bearer.strategy.js';
-import { type Caller, KeyStrategy } from './key.strategy.js';
+import type { Caller } from './caller.js';
+import { KeyRing } from './key-ring.js';
 import type { Login } from './oauth/login.js';
 import { scopesOf } from './scopes-of.js';
 
@@ -12,8 +13,9 @@ type Next = (error?: unknown) => void;
 
 const CHECKED = Symbol('framex.checkedPath');
 
-/** Runs the passport strategies, as middleware ahead of everything and again as a Nest guard. */
+/** Checks keys and runs the passport strategies, as middleware ahead of everything and again as a Nest guard. */
 export class Gate implements AccessGate {
+  private readonly keys: KeyRing;
   // Not passport's shared instance, whose strategies belong to the host and to every other app.
   private readonly passport = new passport.Passport();
 
@@ -23,7 +25,7 @@ export class Gate implements AccessGate {
     private readonly login?: Login,
     bearer?: BearerStrategy,
   ) {
-    this.passport.use('key', new KeyStrategy(keys));
+    this.keys = new KeyRing(keys);
     if (bearer) this.passport.use('bearer', bearer);
     if (login)
       this.passport.use('session', login.sessionStrategy).use('oauth', login.oauthStrategy);
@@ -51,55 +53,34 @@ export class Gate implements AccessGate {
     ];
     const { login } = this;
     const { path } = request;
-    if (path === MCP_PATH) this.unwrapKey(request, response);
-    const own = this.rules.for(path, request.method);
-    const rules = alias
-      ? [
-          ...own,
-          ...this.rules
-            .for(alias.path)
-            .filter(({ pattern }) => !alias.isTemplate || !pattern.endsWith('/*')),
-        ]
-      : own;
+    // MCP clients can only send `Bearer <key>`. The tools that they call get the header too.
+    const wrapped =
+      path === MCP_PATH &&
+      this.keys.find(/^Bearer +(.+)/i.exec(request.headers.authorization ?? '')?.[1]);
+    if (wrapped) request.headers.authorization = wrapped;
+    const rules = this.rules.for(path, request.method, alias);
     const needsLogin = login !== undefined && this.rules.mayBeDocs(path);
     request[CHECKED] = request.url;
     const pass =
       path === login?.callbackPath ? () => this.finishLogin(login, request, response, next) : next;
     if (!rules.length && !needsLogin) return pass();
 
-    // The headers alone: passport adds seven properties to what it gets, which is slow on a request.
-    this.authenticate('key', { headers: request.headers } as Request, response, next, (caller) => {
-      if (caller?.key !== undefined && admits(rules, caller.key)) return pass();
-      if (takesToken(rules) && /^Bearer /i.test(request.headers.authorization ?? ''))
-        return this.checkToken(rules, request, response, next, pass);
-      const refuse = (): void => next(refusalOf(rules, request));
-      const isDocs = needsLogin && this.rules.isDocs(path);
-      const granted =
-        login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.keys.length);
-      if (!login || !(isDocs || granted || this.rules.isDocsAsset(path))) return refuse();
+    const key = this.keys.find(request.headers.authorization);
+    if (key !== undefined && admits(rules, key)) return pass();
+    if (takesToken(rules) && /^Bearer /i.test(request.headers.authorization ?? ''))
+      return this.checkToken(rules, request, response, next, pass);
+    const refuse = (): void => next(refusalOf(rules, request));
+    const isDocs = needsLogin && this.rules.isDocs(path);
+    const granted =
+      login?.grantsApiAccess && !needsLogin && rules.every(({ value }) => value.keys.length);
+    if (!login || !(isDocs || granted || this.rules.isDocsAsset(path))) return refuse();
 
-      this.authenticate('session', request, response, next, (user) => {
-        if (user) pass();
-        else if (isDocs && request.headers.authorization === undefined)
-          this.authenticate('oauth', request, response, next, refuse);
-        else refuse();
-      });
+    this.authenticate('session', request, response, next, (user) => {
+      if (user) pass();
+      else if (isDocs && request.headers.authorization === undefined)
+        this.authenticate('oauth', request, response, next, refuse);
+      else refuse();
     });
-  }
-
-  /** MCP clients can only send `Bearer <key>`. The tools that they call get the header too. */
-  private unwrapKey(request: Request, response: Response): void {
-    const authorization = /^Bearer +(.+)/i.exec(request.headers.authorization ?? '')?.[1];
-    if (authorization !== undefined)
-      this.authenticate(
-        'key',
-        { headers: { authorization } } as Request,
-        response,
-        () => undefined,
-        (caller) => {
-          if (caller) request.headers.authorization = authorization;
-        },
-      );
   }
 
   private checkToken(

@@ -84,6 +84,7 @@ export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';
 export {
   ACCESS_GATE,
   type AccessGate,
+  GUARDS_REWRITES,
   HAS_OUR_TOKEN,
   type PathAlias,
 } from './ports/access-gate.js';

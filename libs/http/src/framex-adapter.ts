@@ -5,6 +5,7 @@ import type { NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
 import { addedConnectionListeners } from './internals/node-http.js';
+import { layersOf } from './internals/use-first.js';
 
 /**
  * An `ExpressAdapter` whose server makes requests and responses that have Express's prototypes
@@ -20,8 +21,12 @@ export class FramexAdapter extends ExpressAdapter {
     ServerResponse: typeof ServerResponse;
   };
 
+  /** @internal */
+  readonly stockLayers: unknown[];
+
   constructor(instance?: unknown) {
     super(instance);
+    this.stockLayers = instance ? [] : layersOf(this).map(({ handle }) => handle);
     const app = this.getInstance<Express>();
     class Request extends IncomingMessage {}
     class Response<Incoming extends IncomingMessage> extends ServerResponse<Incoming> {}

@@ -18,6 +18,7 @@ import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
+import { Shortcut } from './pipeline/shortcut.js';
 import { Traffic } from './pipeline/traffic.js';
 import { Upgrades } from './pipeline/upgrades.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
@@ -44,6 +45,7 @@ export class HttpMount {
     private readonly hostRoutes: HostRoutes,
     private readonly rootPath: RootPath,
     private readonly upgrades: Upgrades,
+    private readonly shortcut: Shortcut,
     private readonly settings: Settings,
     adapterHost: HttpAdapterHost<ExpressAdapter>,
     interceptor: EnvelopeInterceptor,
@@ -107,7 +109,11 @@ export class HttpMount {
         return key !== undefined;
       },
     });
-    this.lifecycle.attach('http', { start });
+    const announce = (): void => {
+      if (front.ownsPort && router.handlers.size)
+        this.shortcut.survey(adapter, [...first, this.rootPath.handle, router.relay]);
+    };
+    this.lifecycle.attach('http', { start, announce });
   }
 
   private checkClashes(): void {

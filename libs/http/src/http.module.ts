@@ -14,6 +14,7 @@ import { ApiRouter } from './pipeline/api-router.js';
 import { Front } from './pipeline/front.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
+import { Shortcut } from './pipeline/shortcut.js';
 import { Traffic } from './pipeline/traffic.js';
 import { Upgrades } from './pipeline/upgrades.js';
 import { EnvelopeFilter } from './reply/envelope.filter.js';
@@ -46,6 +47,7 @@ import { Surface } from './surface.js';
     PluginMiddleware,
     RootPath,
     RoutePipes,
+    Shortcut,
     Surface,
     SwaggerScan,
     Traffic,

@@ -7,7 +7,7 @@ import {
 } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { type Call, INVITE_BODY, type Inviting } from '#core';
+import { type Call, failure, INVITE_BODY, type Inviting } from '#core';
 import { hasBody } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { replyHeaders, requestHeaders } from './relay-headers.js';
@@ -161,7 +161,17 @@ export class Relay {
       outgoing.setHeader('expect', '100-continue').flushHeaders();
     }
     outgoing.setTimeout(this.target.timeout * 1000, () =>
-      passage.settle(this.target.explain({ code: 'ETIMEDOUT' })),
+      passage.settle(
+        // The upstream has taken all that there is, and waits for the client as we do.
+        outgoing.writableEnded ||
+          outgoing.writableNeedDrain ||
+          passage.answered ||
+          outgoing.socket?.connecting
+          ? this.target.explain({ code: 'ETIMEDOUT' })
+          : failure('BODY_TIMEOUT', `The body was silent for ${this.target.timeout} s`, {
+              headers: { Connection: 'close' },
+            }),
+      ),
     );
   }
 

@@ -159,7 +159,12 @@ export class UpstreamClient {
         const closed = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'].includes(
           (error as { code: string }).code,
         );
-        if (!closed || !isRepeatable(request.method) || resends === MAX_RESENDS)
+        if (
+          !closed ||
+          !isRepeatable(request.method) ||
+          resends === MAX_RESENDS ||
+          this.target.retries
+        )
           throw this.target.explain(error);
       }
     }

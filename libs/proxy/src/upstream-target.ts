@@ -1,5 +1,5 @@
 import type { FramexSettings } from '#config';
-import { type Call, failure, faultOf, withBackOff } from '#core';
+import { type Api, type Call, failure, faultOf, withBackOff } from '#core';
 import { detourFor, PathRules } from '#openapi';
 import { Breaker } from './breaker.js';
 import type { UpstreamSettings } from './proxy-config.js';
@@ -18,7 +18,7 @@ export class UpstreamTarget {
   wildcards = new PathRules<string>([]);
   /** Where clients see the mount. */
   readonly publicPrefix: string;
-  private readonly retries: number;
+  readonly retries: number;
   private readonly ourKeys: string[];
 
   constructor(
@@ -49,11 +49,9 @@ export class UpstreamTarget {
 
   keyFor(path: string): string | undefined {
     const template = this.wildcards.find(path)?.value;
-    const rules = [
-      this.keys.find(path),
-      ...(template ? [...this.keys.findAll(path), this.keys.find(template)] : []),
-    ];
-    return rules.find(Boolean)?.value[0];
+    return (
+      template ? this.keys.withTemplate(this.keys.findAll(path), template)[0] : this.keys.find(path)
+    )?.value[0];
   }
 
   /** Sends within the breaker's and the retries' rules. `send` calls `replied` as soon as a reply begins. */
@@ -64,6 +62,7 @@ export class UpstreamTarget {
   ): Promise<T> {
     const { breaker, retries } = this;
     if (!breaker && !retries) return send(() => undefined);
+    const began = Date.now();
     let failed = false;
     const once = async (): Promise<T> => {
       failed = false;
@@ -79,7 +78,11 @@ export class UpstreamTarget {
           !seen.reply &&
           !call.reason &&
           ['UPSTREAM_FAILED', 'UPSTREAM_TIMEOUT'].includes(faultOf(error).code);
-        judge?.(failed ? 'failed' : undefined);
+        // A deadline that the caller chose says nothing of the upstream. The operator's does.
+        const timedOut =
+          call.reason &&
+          Date.now() - began >= ((call.api as Api | undefined)?.timeout ?? Infinity) * 900;
+        judge?.(failed || timedOut ? 'failed' : undefined);
         throw error;
       }
     };

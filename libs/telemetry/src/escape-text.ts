@@ -4,6 +4,7 @@ const SHORT: Record<string, string> = { '\n': '\\n', '\r': '\\r' };
 
 /** Text that stays on its line, and that a terminal only shows. */
 export function escapeText(text: string): string {
+  if (!/[^ -~]/.test(text)) return text;
   return text.replace(UNSAFE, (character) => {
     const hex = character.charCodeAt(0).toString(16);
     return SHORT[character] ?? (hex.length > 2 ? `\\u${hex}` : `\\x${hex.padStart(2, '0')}`);

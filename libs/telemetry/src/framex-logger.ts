@@ -1,29 +1,14 @@
 import { createRequire } from 'node:module';
-import { inspect, styleText } from 'node:util';
+import { inspect } from 'node:util';
 import type { LoggerService } from '@nestjs/common';
 import type { pino as Pino } from 'pino';
 import { type FramexSettings, isRecord } from '#config';
 import { Call } from '#core';
-import { escapeStack, escapeText } from './escape-text.js';
+import { formatLine, type LogEntry } from './format-line.js';
 import { RETHROWN, WIRING } from './internals/nest-log-contexts.js';
+import { LineBuffer } from './line-buffer.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'silent'] as const;
-const COLOURS = {
-  trace: 'gray',
-  debug: 'gray',
-  info: 'green',
-  warn: 'yellow',
-  error: 'red',
-} as const;
-export interface LogEntry {
-  readonly level: keyof typeof COLOURS;
-  readonly message: string;
-  readonly context?: string;
-  readonly stack?: string;
-  readonly requestId?: string;
-  readonly traceId?: string;
-  readonly fields?: Record<string, unknown>;
-}
 
 /** Nest's logger for an app from `FramexFactory`: lines for people, or JSON, with the request id. */
 export class FramexLogger implements LoggerService {
@@ -35,7 +20,13 @@ export class FramexLogger implements LoggerService {
   /** What was logged before the settings were known. */
   private readonly early: LogEntry[] = [];
 
-  constructor(private readonly output: NodeJS.WriteStream) {}
+  private readonly lines: LineBuffer;
+  private readonly colours: boolean;
+
+  constructor(output: NodeJS.WriteStream) {
+    this.lines = new LineBuffer(output);
+    this.colours = output.isTTY && !process.env.NO_COLOR;
+  }
 
   configure(settings: FramexSettings['log'], replica?: string): void {
     this.settings = settings;
@@ -45,7 +36,7 @@ export class FramexLogger implements LoggerService {
       const formatters = { level: (level: string) => ({ level }) };
       this.json = pino(
         { level: 'trace', formatters, timestamp: pino.stdTimeFunctions.isoTime },
-        this.output,
+        this.lines,
       );
     }
     for (const entry of this.early.splice(0)) this.write(entry, settings);
@@ -79,6 +70,8 @@ export class FramexLogger implements LoggerService {
   private add(level: LogEntry['level'], given: unknown, rest: unknown[]): void {
     const context = typeof rest.at(-1) === 'string' ? (rest.pop() as string) : undefined;
     if (level === 'error' && RETHROWN.has(context ?? '')) return;
+    if (typeof given === 'string' && level !== 'error' && !rest.length)
+      return this.record(level, given, context);
     const parts = [given, ...rest].filter((part) => part !== undefined);
     const stack = parts
       .map((part) => (part instanceof Error ? part.stack : level === 'error' && part))
@@ -94,17 +87,30 @@ export class FramexLogger implements LoggerService {
             ? part
             : inspect(part, { breakLength: Infinity }),
       );
+    this.record(level, typeof text === 'string' ? text : words.join(' '), context, stack, fields);
+  }
+
+  private record(
+    level: LogEntry['level'],
+    message: string,
+    context?: string,
+    stack?: string,
+    fields?: LogEntry['fields'],
+  ): void {
+    const { settings } = this;
     const call = Call.current();
+    // A trace id is made when it is first read, and a simple line has none.
+    const traceId = settings?.simpleLog && !settings.json ? undefined : call?.traceId;
     const entry = {
       level,
       context,
       stack,
       fields,
-      message: typeof text === 'string' ? text : words.join(' '),
+      message,
       requestId: call?.trace.requestId,
-      traceId: call?.traceId,
+      traceId,
     };
-    if (this.settings) this.write(entry, this.settings);
+    if (settings) this.write(entry, settings);
     else this.early.push(entry);
   }
 
@@ -120,40 +126,15 @@ export class FramexLogger implements LoggerService {
       return;
     if (level !== 'error' && ignoredContains.some((text) => message.includes(text))) return;
     for (const sink of this.sinks) sink(entry);
+    this.lines.patient = context === 'HTTP';
     if (this.json)
       return this.json[level](
         { ...fields, context, replica: this.replica, requestId, traceId, stack },
         message,
       );
 
-    const paint = (colour: Parameters<typeof styleText>[0], text: string): string =>
-      this.output.isTTY && !process.env.NO_COLOR ? styleText(colour, text) : text;
-    const time = simpleLog
-      ? new Date().toTimeString().slice(0, 8)
-      : `${new Date().toISOString()} ${process.pid}`;
-    const source = [...new Set([this.replica, context].filter(Boolean))].join(' ');
-    const extra =
-      context === 'HTTP'
-        ? []
-        : Object.entries(fields ?? {}).map(
-            ([key, value]) => `${key}=${inspect(value, { breakLength: Infinity })}`,
-          );
-    const ids = [
-      ...extra,
-      requestId && `request=${requestId}`,
-      !simpleLog && traceId && `trace=${traceId}`,
-    ]
-      .filter(Boolean)
-      .join(' ');
-    const line = [
-      paint('gray', time),
-      paint(COLOURS[level], level.toUpperCase().padEnd(5)),
-      source && paint('cyan', `[${escapeText(source)}]`),
-      message === stack ? escapeStack(message) : escapeText(message),
-      ids && paint('gray', escapeText(ids)),
-    ];
-    this.output.write(
-      `${line.filter(Boolean).join(' ')}\n${stack && stack !== message ? `  ${escapeStack(stack)}\n` : ''}`,
+    this.lines.write(
+      formatLine(entry, { simple: simpleLog, replica: this.replica, colours: this.colours }),
     );
   }
 }

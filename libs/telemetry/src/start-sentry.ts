@@ -13,7 +13,7 @@ import {
   type RequestObserver,
   type Role,
 } from '#core';
-import type { LogEntry } from './framex-logger.js';
+import type { LogEntry } from './format-line.js';
 
 export interface SentryHooks {
   readonly observeRequest: RequestObserver;

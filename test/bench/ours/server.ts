@@ -8,7 +8,7 @@ const { BenchPlugin, fillers } =
   kind === 'echo' || kind === 'proxy' ? ({} as any) : await import('./plugins.js');
 
 // No peer logs requests, so neither do we.
-const log = { level: 'warn' as const, access: false };
+const log = kind === 'logging' ? {} : { level: 'error' as const, access: false };
 const options = {
   echo: { settings: { log, loadBuiltinPlugins: ['echo'] } },
   proxy: {
@@ -36,4 +36,5 @@ const app =
   kind === 'plain'
     ? await NestFactory.create(AppModule, { logger: false })
     : await FramexFactory.create(AppModule);
+if (kind === 'guarded') app.useGlobalGuards({ canActivate: () => true });
 await app.listen(PORT!, '127.0.0.1');

@@ -1,6 +1,6 @@
 import { ServiceBroker } from 'moleculer';
 import ApiGateway from 'moleculer-web';
-import { envelope, KEY } from './work.js';
+import { envelope, KEY, ROWS } from './work.js';
 
 export async function startBroker(port?: string) {
   const broker = new ServiceBroker({ logger: false });
@@ -8,6 +8,20 @@ export async function startBroker(port?: string) {
     name: 'bench',
     actions: {
       say: { params: { message: 'string' }, handler: ({ params }) => params.message },
+      rows: () => ROWS,
+      order: {
+        params: {
+          customer: 'string',
+          lines: {
+            type: 'array',
+            items: {
+              type: 'object',
+              props: { sku: 'string|max:32', count: 'number|integer|min:1' },
+            },
+          },
+        },
+        handler: ({ params }) => params.customer,
+      },
       save: {
         params: { id: 'number|integer', name: 'string' },
         handler: ({ params }) => params.name,
@@ -17,7 +31,12 @@ export async function startBroker(port?: string) {
   const route = {
     path: '/api/v1',
     authorization: true,
-    aliases: { 'GET say': 'bench.say', 'POST items': 'bench.save' },
+    aliases: {
+      'GET say': 'bench.say',
+      'GET rows': 'bench.rows',
+      'POST items': 'bench.save',
+      'POST orders': 'bench.order',
+    },
     onAfterCall: (...args) => envelope(args[4]),
   };
   const authorize = async (_context, _route, request) => {

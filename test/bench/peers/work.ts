@@ -8,3 +8,12 @@ export function envelope(data: unknown) {
     data,
   };
 }
+
+export const ROWS = Array.from({ length: 100 }, (_, id) => ({
+  id,
+  data: 'hello',
+  sku: `sku-${id}`,
+  price: id * 1.25,
+  inStock: id % 2 === 0,
+  updatedAt: '2026-01-01T12:00:00Z',
+}));

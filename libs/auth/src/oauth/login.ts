@@ -2,7 +2,7 @@ import type { Request, Response } from 'express';
 import { Strategy } from 'passport-custom';
 import { BootError, type OAuthSettings } from '#config';
 import { failure } from '#core';
-import type { Caller } from '../key.strategy.js';
+import type { Caller } from '../caller.js';
 import { ProviderStrategy, type ProviderUrls } from './provider.strategy.js';
 import { type CookieKind, SignedCookies } from './signed-cookies.js';
 

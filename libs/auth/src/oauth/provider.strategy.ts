@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type OAuth2Strategy from 'passport-oauth2';
 import type { OAuthSettings } from '#config';
 import { failure } from '#core';
 import { OwnClientStrategy } from '../internals/own-client.strategy.js';
-import type { Caller } from '../key.strategy.js';
+import type { Caller } from '../caller.js';
 import { exchangeCode, fetchUser, providerFailure } from './ask-provider.js';
 import type { CookieKind, SignedCookies } from './signed-cookies.js';
 

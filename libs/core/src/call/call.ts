@@ -207,7 +207,7 @@ export class Call {
         },
         (error: Error) => {
           stopListening();
-          if (ends) this.end((error as unknown) ?? NOTHING_THROWN);
+          if (ends) this.end(error ?? NOTHING_THROWN);
           reject(error);
         },
       );

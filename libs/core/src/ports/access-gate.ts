@@ -22,6 +22,9 @@ export interface AccessGate {
   opensWith(path: string): { key: boolean; scopes?: string[] };
 }
 
+/** Marks the gate's own Nest guard, which has work only after middleware has rewritten a URL. */
+export const GUARDS_REWRITES = Symbol('framex.guardsRewrites');
+
 /** Gives `null` in an app with no rule and no login. */
 export const ACCESS_GATE = Symbol('framex.accessGate');
 

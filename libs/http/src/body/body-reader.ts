@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
 import { messageOf, Settings } from '#config';
-import { failure, invalidInput } from '#core';
+import { Call, failure, invalidInput } from '#core';
 import { type Exchange, exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
@@ -10,6 +10,19 @@ import { bodyKindOf } from './body-kind.js';
 import { parseJson } from './parse-json.js';
 
 type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
+
+/** A body of known length that needs no decoding. Node holds it to that length, so none of body-parser's checks apply. */
+function readPlain(request: Request, _: Response, done: () => void): void {
+  const chunks: Buffer[] = [];
+  const call = Call.current();
+  request
+    .on('data', (chunk: Buffer) => chunks.push(chunk))
+    .on('end', () => {
+      request.body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks.splice(0));
+      if (call) call.run(done);
+      else done();
+    });
+}
 
 /** Reads the bodies of plugin routes within FrameX's limits, ahead of the host's own parsers. */
 @Injectable()
@@ -30,7 +43,7 @@ export class BodyReader {
     this.readForm = bodyParser.urlencoded({ extended: true, limit, verify });
   }
 
-  read(request: ParsedRequest, response: Response, next: NextFunction): void {
+  read(request: ParsedRequest, response: Response, next: NextFunction, direct = false): void {
     const kind = bodyKindOf(request);
     if (kind === 'none') return next();
     const exchange = exchangeOf(request) as Exchange;
@@ -38,24 +51,35 @@ export class BodyReader {
     if ((kind === 'multipart' || kind === 'other') && (!rawBody || upload))
       return this.limitUpload(request, response, next);
 
-    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
-      request._body = true; // What older body parsers look for.
-      try {
-        if (error) throw this.explain(error);
-        if (Buffer.isBuffer(request.body)) {
-          request.rawBody = request.body;
-          const { value, rounded } =
-            kind === 'json'
-              ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
-              : {};
-          request.body = value;
-          exchange.rounded = rounded;
+    // Only after the shortcut: body-parser also restores the context that other middleware has set.
+    const isPlain =
+      direct &&
+      !request.headers['content-encoding'] &&
+      Number(request.headers['content-length']) <= this.limits.maxBodySize &&
+      request.readable &&
+      !request.readableDidRead;
+    (kind === 'form' ? this.readForm : isPlain ? readPlain : this.readBytes)(
+      request,
+      response,
+      (error?: unknown) => {
+        request._body = true; // What older body parsers look for.
+        try {
+          if (error) throw this.explain(error);
+          if (Buffer.isBuffer(request.body)) {
+            request.rawBody = request.body;
+            const { value, rounded } =
+              kind === 'json'
+                ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
+                : {};
+            request.body = value;
+            exchange.rounded = rounded;
+          }
+        } catch (refusal) {
+          return this.replier.send(response, refusal);
         }
-      } catch (refusal) {
-        return this.replier.send(response, refusal);
-      }
-      next();
-    });
+        next();
+      },
+    );
   }
 
   private explain(error: unknown): Error {

@@ -1,8 +1,13 @@
+import { isAscii } from 'node:buffer';
 import { messageOf } from '#config';
 import { invalidInput } from '#core';
 import { MAX_NESTING } from '#schema';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
+
+const [QUOTE, BACKSLASH, ZERO, OPENING, CLOSING, EXPONENT] = [0x22, 0x5c, 0x30, 0x7b, 0x7d, 0x65];
+/** It makes `{` of `[`, `}` of `]` and `e` of `E`. */
+const CASE_BIT = 0x20;
 
 function refuse(type: string, msg: string): never {
   throw invalidInput([{ type, loc: ['body'], msg }]);
@@ -12,7 +17,8 @@ export function parseJson(
   bytes: Buffer,
   contentType: string,
 ): { value?: unknown; rounded?: Set<number> } {
-  const text = decode(bytes, /charset\s*=\s*"?([\w-]+)/i.exec(contentType)?.[1]);
+  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(contentType)?.[1];
+  const text = decode(bytes, charset);
   if (!text.trim()) return {};
   let value: unknown;
   try {
@@ -20,9 +26,28 @@ export function parseJson(
   } catch (error) {
     refuse('json_invalid', `JSON decode error: ${messageOf(error)}`);
   }
+  if ((!charset || /^utf-?8$/i.test(charset)) && isOrdinary(bytes)) return { value };
   return isTooDeep(value, 1)
     ? refuse('too_deep', `The body has more than ${MAX_NESTING} levels of nesting`)
     : { value, rounded: roundedIn(text) };
+}
+
+/** From one pass over valid JSON: whether it is shallow, and has no number that could have been rounded. */
+function isOrdinary(bytes: Buffer): boolean {
+  let [depth, digits] = [0, 0];
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] as number;
+    if (byte >= ZERO && byte <= ZERO + 9) {
+      if (++digits > 15) return false;
+      continue;
+    }
+    if (byte === QUOTE) while (bytes[++at] !== QUOTE) at += Number(bytes[at] === BACKSLASH);
+    else if ((byte | CASE_BIT) === OPENING && ++depth >= MAX_NESTING) return false;
+    else if ((byte | CASE_BIT) === CLOSING) depth--;
+    else if (digits && (byte | CASE_BIT) === EXPONENT) return false;
+    digits = 0;
+  }
+  return true;
 }
 
 /** It may also find such a number in a string, which does no harm: only numbers are compared with these. */
@@ -38,6 +63,7 @@ function roundedIn(text: string): Set<number> | undefined {
 }
 
 function decode(bytes: Buffer, charset: string | undefined): string {
+  if (!charset && isAscii(bytes)) return bytes.toString('latin1');
   try {
     return (charset ? new TextDecoder(charset, { fatal: true }) : UTF8).decode(bytes);
   } catch {

@@ -17,10 +17,10 @@ import {
   statusOf,
   type UnitDefinition,
 } from '#core';
-import { copyMetadata } from '../internals/controller-metadata.js';
+import { asksForPipeline, copyMetadata } from '../internals/controller-metadata.js';
 import { expressPath } from '../routing/express-path.js';
 import { ApiInvoker } from './api-invoker.js';
-import { ROUTE_KEY } from './route-key.js';
+import { PLAIN_STATUS, ROUTE_KEY } from './route-key.js';
 
 /**
  * A Nest controller for a unit's routes. It carries the metadata of the unit's class and methods,
@@ -87,6 +87,11 @@ function addRoute(
   );
   if (statusOf(route) === undefined) HttpCode(200)(prototype, key, descriptor);
   Reflect.defineMetadata(ROUTE_KEY, `${method} ${path}`, route);
+  const takesNestValues = handler.parameters.some(
+    (parameter) => parameter === 'nest' || isPiped(parameter),
+  );
+  if (!takesNestValues && ![source, original].some(asksForPipeline))
+    Reflect.defineMetadata(PLAIN_STATUS, statusOf(route), route);
 
   Reflect.defineMetadata('design:paramtypes', types, prototype, key);
   setNestParameters(controller, key, routeParameters(source, handler));

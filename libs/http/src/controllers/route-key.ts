@@ -13,3 +13,6 @@ export function routeMethodsOf(controller: Type): object[] {
         typeof method === 'function' && Reflect.hasMetadata(ROUTE_KEY, method),
     );
 }
+
+/** On a route whose class and method ask nothing of Nest's pipeline: the status of its success. */
+export const PLAIN_STATUS = 'framex:plainStatus';

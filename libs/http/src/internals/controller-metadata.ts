@@ -25,6 +25,14 @@ export function copyMetadata(from: object, to: object): void {
   }
 }
 
+/** Whether a class or a method has any of Nest's own decorators that act on a request. One that is unknown counts. */
+export function asksForPipeline(target: object): boolean {
+  return Reflect.getMetadataKeys(target).some(
+    (key) =>
+      typeof key === 'string' && /^__(?!(httpCode|injectable|version|controller)__$)/.test(key),
+  );
+}
+
 /** Puts a controller's routes below a path, and out of the app's versioning. */
 export function moveController(wrapper: InstanceWrapper, base: string): Type {
   // A subclass, since the class itself may serve in other modules and apps too. Its token stays, for `ModuleRef`.

@@ -4,7 +4,7 @@ import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import { type Api, Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
-import { callOf, exchangeOf, setCallOf } from '../exchange.js';
+import { callOf, type Exchange, exchangeOf, type RouteMatch, setCallOf } from '../exchange.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { Pages } from './pages.js';
@@ -58,25 +58,34 @@ export class ApiRouter {
     if (match?.api.description.trigger?.on === 'mount')
       return this.mount(match.api, callOf(request) as Call, request, response, next);
     if (!exchange || !match) return next();
-    const { api, key, params } = match;
+    if (!this.enter(match, request, response)) return undefined;
+    return (this.handlers.get(match.key) ?? this.handlers.get(RUN_TIME_ROUTE))?.(
+      request,
+      response,
+      next,
+    );
+  };
 
+  /** Gives a request its route's parameters. Returns false if it has been refused for them. */
+  enter({ api, params }: RouteMatch, request: Request, response: Response): boolean {
     for (const name in params) {
       try {
         params[name] = decodeURIComponent(params[name] ?? '');
       } catch {
-        return this.replier.send(
+        this.replier.send(
           response,
           invalidInput([
             { type: 'url_parsing', loc: ['path', name], msg: 'Input has a broken percent-escape' },
           ]),
         );
+        return false;
       }
     }
     request.params = params;
     request.route = { path: api.description.route?.path }; // Metrics and tracing middleware read it.
-    exchange.routed = true;
-    return (this.handlers.get(key) ?? this.handlers.get(RUN_TIME_ROUTE))?.(request, response, next);
-  };
+    (exchangeOf(request) as Exchange).routed = true;
+    return true;
+  }
 
   /** After every controller. */
   fallback(ownsPort: boolean): RequestHandler {

@@ -27,6 +27,7 @@ import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { createIngressLimiter } from './ingress-limit.js';
 import { IngressPlace } from './ingress-place.js';
+import { Shortcut } from './shortcut.js';
 import { Traffic } from './traffic.js';
 
 /** The first middleware on the port: request id, CORS, auth and the ingress cap, in that order. */
@@ -46,6 +47,7 @@ export class Front {
     private readonly traffic: Traffic,
     private readonly replier: FailureReplier,
     private readonly bodies: BodyWatch,
+    private readonly shortcut: Shortcut,
     { values }: Settings,
     registry: ApiRegistry,
     lifecycle: Lifecycle,
@@ -90,7 +92,10 @@ export class Front {
     // A client that waits to send its body is asked for it once it is let in, or by the upstream.
     const invite =
       match?.api.origin === 'upstream' ? undefined : (request as Inviting)[INVITE_BODY];
-    const next = invite ? () => (invite(), pass()) : pass;
+    const next = (): void => {
+      invite?.();
+      if (!match || !this.shortcut.take(match, request, response)) pass();
+    };
     const injected = injectionOf(request);
     const relayed = injected?.relayed;
     if (injected?.api !== undefined && injected.api !== match?.api.description.id) {

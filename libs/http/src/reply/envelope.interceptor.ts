@@ -70,7 +70,7 @@ export class EnvelopeInterceptor implements NestInterceptor {
     });
   }
 
-  private reply(
+  reply(
     response: Response,
     { stream, route }: ApiDescription,
     result: unknown,

@@ -3,6 +3,10 @@ import { literalSegments, readingsOf } from './path-readings.js';
 
 const HAS_ONE_READING = /^(\/[a-z\d_-][a-z\d_.-]*)+$/;
 
+/** Most requests are for a few paths, whose rules are kept at hand. */
+const MAX_RECENT = 1000;
+const MAX_RECENT_LENGTH = 200;
+
 export interface PathRule<T> {
   /** An exact path, a route template or a `/prefix/*`. */
   readonly pattern: string;
@@ -54,6 +58,7 @@ function fits(rule: string[][], wildcard: boolean, segments: readonly string[]):
 export class PathRules<T> {
   private readonly rules: Compiled<T>[];
   private readonly hasCapitals: boolean;
+  private readonly recent = new Map<string, PathRule<T>[]>();
 
   constructor(rules: Iterable<readonly [string, T]>) {
     this.rules = [...rules].map(([pattern, value]) => compile(pattern, value)).sort(bySpecificity);
@@ -62,27 +67,25 @@ export class PathRules<T> {
 
   /** The rule for a path as it is written. */
   find(path: string): PathRule<T> | undefined {
-    return this.lookUp(literalSegments(path), false);
+    return this.rules.length ? this.lookUp(literalSegments(path), false) : undefined;
   }
 
   /** Every rule that some reading of the path falls under. A request must satisfy them all. */
   findAll(path: string): PathRule<T>[] {
-    if (!this.hasCapitals && HAS_ONE_READING.test(path)) {
-      const rule = this.find(path);
-      return rule ? [rule] : [];
-    }
-    const found = new Set<PathRule<T> | undefined>();
-    for (const segments of readingsOf(path)) {
-      const literal = this.lookUp(segments, false);
-      const folded = this.lookUp(
-        segments.map((segment) => segment.toLowerCase()),
-        true,
-      );
-      found.add(literal);
-      // Two rules that differ only in letter case each keep their own path.
-      if (folded?.pattern.toLowerCase() !== literal?.pattern.toLowerCase()) found.add(folded);
-    }
-    return [...found].filter((rule) => rule !== undefined);
+    let rules = this.recent.get(path);
+    if (rules) return rules;
+    rules = this.search(path);
+    if (this.recent.size >= MAX_RECENT) this.recent.clear();
+    if (path.length <= MAX_RECENT_LENGTH) this.recent.set(path, rules);
+    return rules;
+  }
+
+  /** For a path that a wildcard template takes: a rule that names the template replaces those for the folders above it. */
+  withTemplate(found: PathRule<T>[], template: string): PathRule<T>[] {
+    const named = this.findAll(template).filter(({ pattern }) => !pattern.endsWith('/*'));
+    const isAbove = ({ pattern }: PathRule<T>): boolean =>
+      pattern.endsWith('/*') && pattern.split('/').length <= template.split('/').length;
+    return named.length ? [...found.filter((rule) => !isAbove(rule)), ...named] : found;
   }
 
   /** The patterns that no path of any of these route templates can match. */
@@ -103,6 +106,25 @@ export class PathRules<T> {
     return this.rules
       .filter((rule) => !routes.some((route) => meets(rule, route)))
       .map(({ pattern }) => pattern);
+  }
+
+  private search(path: string): PathRule<T>[] {
+    if (!this.hasCapitals && HAS_ONE_READING.test(path)) {
+      const rule = this.find(path);
+      return rule ? [rule] : [];
+    }
+    const found = new Set<PathRule<T> | undefined>();
+    for (const segments of readingsOf(path)) {
+      const literal = this.lookUp(segments, false);
+      const folded = this.lookUp(
+        segments.map((segment) => segment.toLowerCase()),
+        true,
+      );
+      found.add(literal);
+      // Two rules that differ only in letter case each keep their own path.
+      if (folded?.pattern.toLowerCase() !== literal?.pattern.toLowerCase()) found.add(folded);
+    }
+    return [...found].filter((rule) => rule !== undefined);
   }
 
   private lookUp(segments: readonly string[], folded: boolean): Compiled<T> | undefined {

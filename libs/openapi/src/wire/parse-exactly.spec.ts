@@ -14,6 +14,13 @@ test('whatever JavaScript wrote reads as JSON.parse does, and any integer keeps 
 
 test('a fraction is text only if a double cannot be what was meant', () => {
   expect(
-    parseExactly('[0.10000000000000001, 1.50, 0.123456789012345678901, 1e400, 1e-400]'),
-  ).toEqual([0.1, 1.5, '0.123456789012345678901', '1e400', '1e-400']);
+    parseExactly(
+      '[0.10000000000000001, 1.50, 0.123456789012345678901, 1e400, 1e-400, 9007199254740993.0]',
+    ),
+  ).toEqual([0.1, 1.5, '0.123456789012345678901', '1e400', '1e-400', '9007199254740993.0']);
+});
+
+test('a long string with many escapes is read', () => {
+  const value = ['1234567890123456', '\n'.repeat(3_000_000)];
+  expect(parseExactly(JSON.stringify(value))).toEqual(value);
 });

@@ -1,21 +1,31 @@
-const TOKEN = /"(?:[^"\\]+|\\.)*"|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
-/** A double, written in full, has no more. */
-const MAX_DIGITS = 17;
+function digitsOf(number: string): string {
+  return number
+    .replace(/[eE].*|\D/g, '')
+    .replace(/^0+/, '')
+    .replace(/(?<!0)0+$/, '');
+}
 
 function isExact(token: string): boolean {
   const number = Number(token);
   if (/^-?\d+$/.test(token)) return Number.isSafeInteger(number) || String(number) === token;
-  const digits = token.replace(/[eE].*|\D/g, '').replace(/^0+|0+$/g, '');
-  return Number.isFinite(number) && digits.length <= MAX_DIGITS && (number !== 0 || !digits);
+  const digits = digitsOf(token);
+  // C and Java write a double with up to 17 digits, where JavaScript writes the fewest that will do.
+  return (
+    Number.isFinite(number) &&
+    (digits === digitsOf(String(number)) ||
+      (digits.length <= 17 && digits === digitsOf(number.toPrecision(digits.length))))
+  );
 }
 
 /** `JSON.parse`, but a number that it would round stays the text that it was. */
 export function parseExactly(text: string): unknown {
   const value: unknown = JSON.parse(text);
   if (!/[\d.]{16}|\d[eE][+-]?\d{3}/.test(text)) return value;
-  return JSON.parse(
-    text.replace(TOKEN, (token) =>
-      token.startsWith('"') || isExact(token) ? token : `"${token}"`,
-    ),
-  );
+  let inString = false;
+  // One pattern for a whole string would overflow the stack on a long one.
+  const quoted = text.replace(/\\.|"|-?\d[\d.eE+-]*/g, (token) => {
+    if (token === '"') inString = !inString;
+    return inString || token === '"' || isExact(token) ? token : `"${token}"`;
+  });
+  return quoted.length === text.length ? value : JSON.parse(quoted);
 }

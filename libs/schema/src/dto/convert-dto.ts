@@ -13,6 +13,7 @@ import {
   itemOf,
   type Shape,
 } from '../shape.js';
+import { fillFlatDto } from './flat-dto.js';
 
 /** As much of a conversion as the fields of a DTO need. */
 export interface FieldConversion {
@@ -49,6 +50,10 @@ export function convertDto(
   if (isInstance && again) return value;
 
   const input = value as Values;
+  const flat =
+    !again && Object.getPrototypeOf(input) === Object.prototype && fillFlatDto(dto, input);
+  if (flat) return flat;
+
   const instance = new dto.type() as Values;
   const filling = new Filling(conversion, input, instance, textual);
   let late: [Field, unknown][] | undefined;

@@ -1,0 +1,6 @@
+/** Who a strategy found the caller to be. */
+export interface Caller {
+  readonly username?: string;
+  /** Those of a token. */
+  readonly claims?: Record<string, unknown>;
+}

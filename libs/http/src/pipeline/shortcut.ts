@@ -1,0 +1,91 @@
+import { Injectable } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import type { ExpressAdapter } from '@nestjs/platform-express';
+import type { Request, Response } from 'express';
+import { type ApiDescription, GUARDS_REWRITES, isThenable } from '#core';
+import { bodyKindOf } from '../body/body-kind.js';
+import { BodyReader } from '../body/body-reader.js';
+import { ApiInvoker } from '../controllers/api-invoker.js';
+import { PLAIN_STATUS } from '../controllers/route-key.js';
+import type { RouteMatch } from '../exchange.js';
+import { isInstrumented } from '../internals/is-instrumented.js';
+import { isBodyParser } from '../internals/middleware-names.js';
+import { idleStockLayers, layersOf } from '../internals/use-first.js';
+import { EnvelopeFilter } from '../reply/envelope.filter.js';
+import { EnvelopeInterceptor } from '../reply/envelope.interceptor.js';
+import { FailureReplier } from '../reply/failure-replier.js';
+import { ApiRouter } from './api-router.js';
+
+/** Takes a request straight to its API, where Express's router and Nest's pipeline would run nothing of the user's. */
+@Injectable()
+export class Shortcut {
+  private readonly statuses = new Map<string, number | undefined>();
+  private isOpen = (): boolean => false;
+
+  constructor(
+    private readonly config: ApplicationConfig,
+    private readonly router: ApiRouter,
+    private readonly bodies: BodyReader,
+    private readonly invoker: ApiInvoker,
+    private readonly envelope: EnvelopeInterceptor,
+    private readonly replier: FailureReplier,
+  ) {}
+
+  /** Call it once Nest has mounted all. `ours` is FrameX's own middleware. */
+  survey(adapter: ExpressAdapter, ours: unknown[]): void {
+    const { config, router } = this;
+    const layers = layersOf(adapter);
+    const { length } = layers;
+    const ahead = layers.slice(
+      0,
+      layers.findIndex(({ handle }) => handle === router.route),
+    );
+    const harmless = [...ours, ...idleStockLayers(adapter)];
+    const enhancers = [
+      config.getGlobalGuards().filter((guard) => !(GUARDS_REWRITES in guard)),
+      config.getGlobalInterceptors().filter((each) => !(each instanceof EnvelopeInterceptor)),
+      config.getGlobalFilters().filter((each) => !(each instanceof EnvelopeFilter)),
+      config.getGlobalPipes(),
+      config.getGlobalRequestGuards(),
+      config.getGlobalRequestInterceptors(),
+      config.getGlobalRequestFilters(),
+      config.getGlobalRequestPipes(),
+    ].flat();
+    if (
+      enhancers.length ||
+      isInstrumented() ||
+      !ahead.every(({ handle }) => harmless.includes(handle) || isBodyParser(handle))
+    )
+      return;
+    for (const [key, handler] of router.handlers)
+      this.statuses.set(key, Reflect.getMetadata(PLAIN_STATUS, handler) as number | undefined);
+    this.isOpen = () => layers.length === length;
+  }
+
+  /** Returns false if the request must go the full way. */
+  take(match: RouteMatch, request: Request, response: Response): boolean {
+    const status = match.api.origin === 'local' && this.statuses.get(match.key);
+    const kind = status && this.isOpen() && bodyKindOf(request);
+    if (!status || (kind !== 'none' && kind !== 'json')) return false;
+    const enter = (): void => {
+      if (this.router.enter(match, request, response))
+        this.answer(match.api.description, response.status(status));
+    };
+    if (kind === 'json') this.bodies.read(request, response, enter, true);
+    else enter();
+    return true;
+  }
+
+  private answer(description: ApiDescription, response: Response): void {
+    const reply = (result: unknown): Promise<void> | void =>
+      this.envelope.reply(response, description, result);
+    const fail = (error: unknown): void => this.replier.send(response, error);
+    try {
+      const result = this.invoker.invoke(response);
+      const replying = isThenable(result) ? Promise.resolve(result).then(reply) : reply(result);
+      if (replying) replying.catch(fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+}
