@@ -2,7 +2,7 @@
 // `npm run bench -- get proxy` runs only those parts.
 import { execSync } from 'node:child_process';
 import { once } from 'node:events';
-import { request } from 'node:http';
+import { get, request } from 'node:http';
 import { cpus, tmpdir } from 'node:os';
 import { mkdtempSync, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -41,8 +41,8 @@ function report(title, unit, samples, pairs) {
 }
 
 /** Round -1 warms up. A wrong or missing reply ends the benchmark. */
-async function race(title, servers, { path = SAY, body, pin = true, pairs, tail } = {}) {
-  const [rates, tails] = [{}, {}];
+async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}) {
+  const rates = {};
   for (let round = -1; round < ROUNDS; round++) {
     for (const [name, { url, path: own = path }] of Object.entries(servers)) {
       const words = [
@@ -55,18 +55,31 @@ async function race(title, servers, { path = SAY, body, pin = true, pairs, tail 
         join(HERE, 'check-replies.lua'),
         url + own,
       ];
-      const { rate, p99, failed } = await output(words, {
+      const { rate, failed } = await output(words, {
         core: pin ? 1 : undefined,
         env: body && { BODY: body },
       });
       if (failed) throw new Error(`${name} gave ${failed} wrong replies`);
-      if (round < 0) continue;
-      (rates[name] ??= []).push(rate);
-      (tails[name] ??= []).push(p99);
+      if (round >= 0) (rates[name] ??= []).push(rate);
     }
   }
   report(title, 'requests/s', rates, pairs);
-  if (tail) report(`${title}: the 99th percentile`, 'ms', tails, []);
+}
+
+/** The time of each request, sorted. wrk's own percentiles count requests that it would have sent meanwhile. */
+async function timeRequests(url) {
+  const [times, until] = [[], Date.now() + SECONDS * 1000];
+  const client = async () => {
+    while (Date.now() < until) {
+      const began = performance.now();
+      const [reply] = await once(get(url), 'response');
+      await once(reply.resume(), 'end');
+      if (reply.statusCode !== 200) throw new Error(`${url} gave ${reply.statusCode}`);
+      times.push(performance.now() - began);
+    }
+  };
+  await Promise.all(Array.from({ length: 32 }, client));
+  return times.sort((a, b) => a - b);
 }
 
 async function serveAll(lines, options = { core: 0 }) {
@@ -203,15 +216,30 @@ const PARTS = {
       start([...cli, 'worker', '--load-plugins', script('ours/plugins')[1]], {
         env: { ...env, WORK_MS },
       });
-    const FrameX = await serve(
+    const { url } = await serve(
       [...cli, 'run', '--use-cluster', '--no-dashboard', '--port', String(port)],
       { env, port },
     );
     await sleep(5000);
-    await race(
+    const rounds = [];
+    for (let round = -1; round < ROUNDS; round++)
+      rounds[round] = await timeRequests(`${url}/api/v1/work`);
+    const at = (share) => rounds.map((times) => times[Math.floor(times.length * share)]);
+    report(
       'Three replicas that take 5, 5 and 500 ms',
-      { FrameX },
-      { path: '/api/v1/work', pin: false, tail: true },
+      'ms',
+      { p50: at(0.5), p95: at(0.95), p99: at(0.99) },
+      [],
+    );
+    report(
+      'Calls that went to the slow one',
+      '%',
+      {
+        share: rounds.map(
+          (times) => (100 * times.filter((time) => time >= 490).length) / times.length,
+        ),
+      },
+      [],
     );
   },
   async threads() {

@@ -1,8 +1,10 @@
 export { withBackOff } from './call/back-off.js';
-export { Call, type CallContext, isThenable, type TaskRunner } from './call/call.js';
+export type { CallContext } from './call/call-context.js';
+export { Call, type TaskRunner } from './call/call.js';
 export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
 export { asFile, forCaller, isFile } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
+export { isThenable } from './call/is-thenable.js';
 export { Limiter } from './call/limiter.js';
 export { logStray } from './call/log-stray.js';
 export { isSampled } from './call/trace.js';

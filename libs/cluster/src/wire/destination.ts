@@ -23,6 +23,7 @@ export interface Entry {
   readonly queue?: Queue;
   /** The member that was picked for it. */
   target?: string;
+  pickedAt?: number;
   /** Its first frame, for another member if this one does not take it. */
   offer?: {
     readonly header: OwnHeader;

@@ -128,7 +128,7 @@ export class Switchboard implements ChannelLink {
   closed(channel: Channel): void {
     const key = keyOf(channel.id, channel.isCaller);
     const entry = this.entries.get(key);
-    if (entry) this.balancer.release(entry);
+    if (entry) this.balancer.finish(entry);
     this.entries.delete(key);
   }
 

@@ -1,21 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
-import { type PackedUser, UserRecord } from './call-user.js';
+import type { CallContext } from './call-context.js';
+import { UserRecord } from './call-user.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
+import { isThenable } from './is-thenable.js';
 import { randomHex, type SpanIds, Trace } from './trace.js';
-
-/** What a call takes along to a thread, a replica or an upstream. */
-export interface CallContext {
-  readonly requestId?: unknown;
-  readonly traceparent?: unknown;
-  readonly tracestate?: unknown;
-  /** It goes to threads and replicas, and never upstream. */
-  readonly user?: PackedUser;
-  /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
-  readonly timeout?: number;
-  /** See {@link Call.holds}. */
-  readonly held?: readonly string[];
-}
 
 /** Runs a function of `remote()` somewhere else. */
 export interface TaskRunner {
@@ -39,10 +28,6 @@ const storage = new AsyncLocalStorage<Call>();
 /** Stands for a thrown `undefined` or `null`, which would pass for a success. */
 const NOTHING_THROWN = 'Nothing was thrown, in place of an error';
 const NO_LISTENER = (): void => undefined;
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
-}
 
 /** One run of one API, or the request at the root of such runs. */
 export class Call {

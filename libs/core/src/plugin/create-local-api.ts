@@ -1,6 +1,7 @@
 import { isObservable, lastValueFrom } from 'rxjs';
 import { type ConstraintSource, createResultParser, partOf, type SchemaMap } from '#schema';
-import { type Call, isThenable } from '../call/call.js';
+import type { Call } from '../call/call.js';
+import { isThenable } from '../call/is-thenable.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { HandlerDefinition } from '../definition/define-plugin.js';

@@ -1,6 +1,6 @@
 import { keysOf, type ResultParser, type SchemaResult } from '#schema';
-import { isThenable } from '../call/call.js';
 import { isFile } from '../call/for-caller.js';
+import { isThenable } from '../call/is-thenable.js';
 import { failure } from '../errors/failure.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { eventIterator } from '../stream/event-iterator.js';

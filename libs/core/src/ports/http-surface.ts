@@ -5,7 +5,8 @@ import type {
   ServerResponse,
 } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { Call, CallContext } from '../call/call.js';
+import type { Call } from '../call/call.js';
+import type { CallContext } from '../call/call-context.js';
 import type { Api, ApiSource, DocumentFragment } from '../registry/api.js';
 
 export interface InjectedRequest {

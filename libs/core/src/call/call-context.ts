@@ -1,0 +1,14 @@
+import type { PackedUser } from './call-user.js';
+
+/** What a call takes along to a thread, a replica or an upstream. */
+export interface CallContext {
+  readonly requestId?: unknown;
+  readonly traceparent?: unknown;
+  readonly tracestate?: unknown;
+  /** It goes to threads and replicas, and never upstream. */
+  readonly user?: PackedUser;
+  /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
+  readonly timeout?: number;
+  /** The units, plugins and hooks that the chain of calls is inside. */
+  readonly held?: readonly string[];
+}
