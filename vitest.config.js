@@ -14,7 +14,14 @@ export default defineConfig({
   test: {
     projects: [
       { extends: true, test: { name: 'quick', include: QUICK } },
-      { extends: true, test: { name: 'slow', include: ['test/**/*.test.ts'], exclude: QUICK } },
+      {
+        extends: true,
+        test: {
+          name: 'slow',
+          include: ['test/**/*.test.ts'],
+          exclude: [...QUICK, '**/node_modules/**'],
+        },
+      },
       {
         extends: true,
         test: {
