@@ -8,8 +8,12 @@ export abstract class PluginBus {
   /** Resolves once the event is on its way; it does not wait for listeners. Delivery is at most once. */
   abstract emit(topic: string, payload?: unknown): Promise<void>;
   /** As `@OnBusEvent`, at run time. Returns a function that unsubscribes. A plugin's subscriptions end when it stops. */
-  abstract on<Payload = unknown>(
+  on<Payload = unknown>(
     topicOrPattern: string,
     listener: (payload: Payload, topic: string) => unknown,
   ): () => void;
+  // Not abstract, so that a subclass which has only `emit` compiles.
+  on(): () => void {
+    throw new TypeError(`${this.constructor.name} does not implement on().`);
+  }
 }

@@ -18,7 +18,11 @@ export abstract class PluginContext {
   /** A folder of its own, made when first asked for. In a cluster, each machine has its own. */
   abstract readonly dataDir: string;
   /** Shows up to 4 KB of JSON in `PluginDirectory.list()` and on the dashboard, until the next report or the plugin stops. */
-  abstract reportStatus(value: unknown): void;
+  reportStatus(value: unknown): void;
+  // Not abstract, so that a subclass without it compiles.
+  reportStatus(): void {
+    throw new TypeError(`${this.constructor.name} does not implement reportStatus().`);
+  }
 }
 
 const MAX_STATUS_BYTES = 4096;
