@@ -17,3 +17,4 @@ export { readTextFile } from './sources/read-text-file.js';
 export { suggest } from './suggest.js';
 export { parseBoolean, parseNumber } from './text-values.js';
 export type { SettingRow } from './list-settings.js';
+export { MASK } from './mask-secrets.js';

@@ -1,7 +1,7 @@
+import { MASK } from '#config';
 import { decodedBody, type IncomingReply } from '#openapi';
 import { readLimited } from './read-limited.js';
 
-const MASK = '[hidden]';
 /** Python FrameX refuses a key with HTTP 200 and a short envelope. */
 const SHORT_BYTES = 1024;
 
@@ -30,8 +30,8 @@ export async function concealKey(
   let bytes = given;
   try {
     const parsed: unknown = JSON.parse(given.toString());
-    if (JSON.stringify(parsed, hide) !== JSON.stringify(parsed))
-      bytes = Buffer.from(JSON.stringify(parsed, hide));
+    const hidden = JSON.stringify(parsed, hide);
+    if (hidden !== JSON.stringify(parsed)) bytes = Buffer.from(hidden);
   } catch {
     if (given.includes(secret)) bytes = Buffer.from(given.toString().replaceAll(secret, MASK));
   }

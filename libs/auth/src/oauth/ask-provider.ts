@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { isRecord, messageOf, type OAuthSettings } from '#config';
+import { isRecord, MASK, messageOf, type OAuthSettings } from '#config';
 import { failure } from '#core';
 
 const PROVIDER_TIMEOUT_MS = 10_000;
@@ -56,7 +56,7 @@ function accepted(
     .join(': ');
   if (reason)
     new Logger('FrameX').warn(
-      `The login provider refused the ${what} request: ${secrets.reduce((text, secret) => text.replaceAll(secret, '[hidden]'), reason).slice(0, 300)}`,
+      `The login provider refused the ${what} request: ${secrets.reduce((text, secret) => text.replaceAll(secret, MASK), reason).slice(0, 300)}`,
     );
   if (status < 300) return body;
   throw providerFailure(`refused the ${what} request with status ${status}`);

@@ -25,7 +25,7 @@ export class RootPath {
     const { path: root = '' } = this;
     if (injectionOf(request)) return next();
     if (request.url.startsWith(`${root}/`) && !this.isRoute(request))
-      request.url = request.originalUrl = request.url.slice(root.length);
+      request.url = request.originalUrl = this.strip(request.url);
     onHeaders(response, () => {
       const location = response.getHeader('location');
       if (typeof location === 'string' && /^\/(?![/\\])/.test(location))
