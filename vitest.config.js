@@ -4,6 +4,7 @@ import { defineConfig } from 'vitest/config';
 const QUICK = [
   '{apps,libs}/**/*.spec.ts',
   'test/e2e/{auth,boot,cache,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
+  'test/e2e/released-programs.test.ts',
 ];
 
 const FULL_WAY = `${import.meta.dirname}/test/support/full-way.js`;
@@ -19,7 +20,7 @@ export default defineConfig({
         test: {
           name: 'slow',
           include: ['test/**/*.test.ts'],
-          exclude: [...QUICK, '**/node_modules/**'],
+          exclude: [...QUICK, '**/node_modules/**', 'test/.output/**'],
         },
       },
       {

@@ -1,5 +1,5 @@
 // What users stored with a release must open whole in every later one.
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { useCassette } from 'framex/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { folderWith } from '../support/folder.js';
@@ -72,6 +72,27 @@ test('a contract passes for the code that it was written from, and fails without
   ];
   expect([same.code, same.json()]).toEqual([0, { compatible: true, breaks: [] }]);
   expect([empty.code, empty.stdout]).toEqual([1, expect.stringContaining('/api/v1/quote')]);
+});
+
+test('a contract passes for unchanged code with Parse pipes, and a new one sees such an argument come', async () => {
+  const source = readFileSync(released('piped.ts'), 'utf8');
+  const cwd = folderWith({
+    'piped.ts': source,
+    'earlier.ts': source
+      .replace("@Param('id', ParseUUIDPipe)", "@Param('id')")
+      .replace("@Query('full', ParseBoolPipe)", "@Arg('full', { default: false })")
+      .replace("@Arg('text')", "@Arg('text', { default: '' })"),
+  });
+  const check = async (contract: string) =>
+    (await framex(['contract', 'check', contract, '--load-plugins', 'piped.ts'], { cwd })).json();
+  expect(await check(released('piped-contract.json'))).toEqual({ compatible: true, breaks: [] });
+
+  await framex(['contract', '--out', 'new.json', '--load-plugins', 'earlier.ts'], { cwd });
+  expect((await check('new.json')).breaks.map(({ change }) => change)).toEqual([
+    'argument text is now required',
+    'argument id now has format "uuid"',
+    'argument full is now required',
+  ]);
 });
 
 test('a cassette replays', async () => {

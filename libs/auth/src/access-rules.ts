@@ -25,7 +25,8 @@ export class AccessRules {
   private readonly docs = new PathRules(DOCUMENT_URLS.map((path) => [path, true] as const));
   private readonly exactOnly: Map<string, AccessRule[]>;
 
-  constructor({ rules, scopes = {} }: FramexSettings['auth'], callbackPath?: string) {
+  /** `openPaths` are closed only by a rule that names them, as the health routes are. */
+  constructor({ rules, scopes = {} }: FramexSettings['auth'], openPaths: string[] = []) {
     // Express serves `/a` and `/a/` alike, so a rule for either is a rule for `/a`.
     const entries = Object.entries(rules).map(
       ([pattern, keys]) =>
@@ -39,12 +40,7 @@ export class AccessRules {
         .filter(([pattern]) => pattern.toLowerCase() === path.toLowerCase())
         .map(([pattern, value]) => ({ pattern, value }));
     this.configured = new PathRules(entries);
-    this.exactOnly = new Map(
-      [...HEALTH_PATHS, ...(callbackPath ? [callbackPath] : [])].map((path) => [
-        path,
-        exactly(path),
-      ]),
-    );
+    this.exactOnly = new Map([...HEALTH_PATHS, ...openPaths].map((path) => [path, exactly(path)]));
 
     // A rule on any URL of the docs covers the others too, or it would protect nothing. And a key
     // that is given for one of them opens the others, or a page could not load its document.

@@ -3,4 +3,5 @@ export interface Caller {
   readonly username?: string;
   /** Those of a token. */
   readonly claims?: Record<string, unknown>;
+  readonly scopes?: readonly string[];
 }

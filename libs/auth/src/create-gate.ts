@@ -1,9 +1,10 @@
 import { Logger } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { Settings } from '#config';
-import { type AccessGate, type HttpSurface, Lifecycle, type Role } from '#core';
+import { type AccessGate, type HttpSurface, Lifecycle, MCP_PATH, type Role } from '#core';
 import { AccessRules } from './access-rules.js';
-import { bearerWarnings, checkBearer } from './check-bearer.js';
+import { bearerWarnings, checkBearer } from './bearer/check-bearer.js';
+import { ProtectedResource } from './bearer/protected-resource.js';
 import { RulesGuard } from './rules.guard.js';
 
 export async function createGate(
@@ -20,26 +21,35 @@ export async function createGate(
 
   const login =
     oauth && new (await import('./oauth/login.js')).Login(oauth, values.server.rootPath);
-  const rules = new AccessRules(values.auth, login?.callbackPath);
+  const callbackPaths = login ? [login.callbackPath] : [];
+  const resource =
+    bearer && values.mcp.enable ? new ProtectedResource(bearer, values.server.rootPath) : undefined;
+  const rules = new AccessRules(values.auth, [...callbackPaths, ...(resource?.paths ?? [])]);
   const strategy =
-    bearer && scopes && new (await import('./bearer.strategy.js')).BearerStrategy(bearer);
+    bearer && scopes && new (await import('./bearer/bearer.strategy.js')).BearerStrategy(bearer);
   const gate = new (await import('./gate.js')).Gate(
     rules,
     Object.values(given).flat(),
     login,
     strategy,
+    resource,
   );
   config.addGlobalGuard(new RulesGuard(gate));
 
+  const mcpScopes = gate.opensWith(MCP_PATH).scopes;
+  if (resource && mcpScopes)
+    for (const path of resource.paths)
+      surface.addPage(path, (request, response) => resource.serve(request, response, mcpScopes));
+
   lifecycle.attach('auth', {
     announce() {
-      const unused = rules.configured.unused([
-        ...surface.paths(),
-        ...(login ? [login.callbackPath] : []),
-      ]);
+      const unused = rules.configured.unused([...surface.paths(), ...callbackPaths]);
       const warnings = [
         ...unused.map((pattern) => `The auth rule "${pattern}" matches no route.`),
         ...(login?.warnings ?? []),
+        ...(mcpScopes && resource?.issuers.length === 0
+          ? [`auth.bearer.issuer is no URL, so an MCP client cannot find where to log in.`]
+          : []),
       ];
       for (const warning of warnings) new Logger('FrameX').warn(warning);
     },

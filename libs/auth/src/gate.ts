@@ -3,11 +3,11 @@ import type { Request, Response } from 'express';
 import passport from 'passport';
 import { type AccessGate, failure, HAS_OUR_TOKEN, MCP_PATH, type PathAlias } from '#core';
 import type { AccessRule, AccessRules } from './access-rules.js';
-import { BearerStrategy } from './bearer.strategy.js';
+import type { BearerStrategy } from './bearer/bearer.strategy.js';
+import type { ProtectedResource } from './bearer/protected-resource.js';
 import type { Caller } from './caller.js';
 import { KeyRing } from './key-ring.js';
 import type { Login } from './oauth/login.js';
-import { scopesOf } from './scopes-of.js';
 
 type Next = (error?: unknown) => void;
 
@@ -24,6 +24,7 @@ export class Gate implements AccessGate {
     keys: string[],
     private readonly login?: Login,
     bearer?: BearerStrategy,
+    private readonly resource?: ProtectedResource,
   ) {
     this.keys = new KeyRing(keys);
     if (bearer) this.passport.use('bearer', bearer);
@@ -46,13 +47,17 @@ export class Gate implements AccessGate {
     return request[CHECKED] === request.url;
   }
 
-  check(incoming: IncomingMessage, outgoing: ServerResponse, next: Next, alias?: PathAlias): void {
+  check(incoming: IncomingMessage, outgoing: ServerResponse, done: Next, alias?: PathAlias): void {
     const [request, response] = [
       incoming as Request & { [CHECKED]?: string },
       outgoing as Response,
     ];
-    const { login } = this;
+    const { login, resource } = this;
     const { path } = request;
+    const next: Next =
+      resource && path === MCP_PATH
+        ? (error) => done(error && resource.nameIn(error, request))
+        : done;
     // MCP clients can only send `Bearer <key>`. The tools that they call get the header too.
     const wrapped =
       path === MCP_PATH &&
@@ -95,9 +100,8 @@ export class Gate implements AccessGate {
       { headers: request.headers } as Request,
       response,
       next,
-      ({ claims } = {}) => {
+      ({ claims, scopes: granted = [] } = {}) => {
         if (!claims) return next(refusalOf(rules, request));
-        const granted = scopesOf(claims);
         if (
           !rules.every(({ value }) =>
             value.scopes.some((needed) => needed.every((scope) => granted.includes(scope))),

@@ -1,3 +1,4 @@
+import { bearer } from './bearer-settings.js';
 import { off, word } from './common-settings.js';
 import { isRecord } from './records.js';
 import { parseVariable } from './schema/collections.js';
@@ -9,7 +10,6 @@ import {
   optional,
   refine,
   required,
-  seconds,
   table,
   text,
   withDefault,
@@ -69,13 +69,6 @@ const accessRule: Setting<SettingValue<typeof ruleTable>> = {
     ruleTable.complete(Array.isArray(value) ? { keys: value } : value, place),
 };
 
-const bearer = table({
-  jwksUrl: httpUrl,
-  secret: word,
-  issuer: word,
-  audience: word,
-  clockTolerance: seconds,
-});
 const authTable = table({
   rules: dictionary(accessRule, pathRule),
   bearer: optional(bearer),
@@ -103,5 +96,4 @@ export const auth: Setting<
   },
 };
 
-export type BearerSettings = SettingValue<typeof bearer>;
 export type OAuthSettings = SettingValue<typeof oauth>;

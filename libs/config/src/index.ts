@@ -1,4 +1,5 @@
-export { type BearerSettings, keyRules, type OAuthSettings, pathRule } from './auth-settings.js';
+export { keyRules, type OAuthSettings, pathRule } from './auth-settings.js';
+export { bearerAsWritten, type BearerSettings, type ClaimValue } from './bearer-settings.js';
 export { assume, BootError, messageOf } from './boot-error.js';
 export { foldKey, snakeCase } from './keys.js';
 export { isRecord, mergeRecords, parseRecord } from './records.js';

@@ -14,7 +14,8 @@ export interface SettingRow {
 const MIXED_TABLES = /^(auth(\.oauth|\.bearer)?|plugins\.proxy\.auth|plugins\.[\w-]+)$/;
 const KEY_RULES = /^(plugins\.proxy\.)?auth\.rules$/;
 /** Ours, whose keys are names and paths that only look like those of secrets. */
-const BY_NAME = /^(units|hook_priorities|auth\.scopes|plugins\.proxy\.proxy_(urls|functions))$/;
+const BY_NAME =
+  /^(units|hook_priorities|auth\.(scopes|bearer\.claims)|plugins\.proxy\.proxy_(urls|functions))$/;
 
 function masked(value: unknown): unknown {
   if (typeof value === 'string') return maskText(value);

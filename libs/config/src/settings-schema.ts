@@ -1,4 +1,5 @@
 import { auth, key } from './auth-settings.js';
+import type { BearerInput } from './bearer-settings.js';
 import { off, on, word, words } from './common-settings.js';
 import {
   anything,
@@ -211,7 +212,8 @@ type Given<T> = T extends readonly unknown[]
 
 /** Settings as code gives them: the keys of `config.toml` in camelCase, all optional. */
 export type FramexSettingsInput = Given<Omit<FramexSettings, 'server' | 'plugins' | 'auth'>> & {
-  auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes'>> & {
+  auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes' | 'bearer'>> & {
+    bearer?: Given<BearerInput>;
     rules?: Record<
       string,
       readonly string[] | { keys?: readonly string[]; scopes?: readonly string[] } | undefined

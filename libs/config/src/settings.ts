@@ -1,3 +1,4 @@
+import { bearerAsWritten } from './bearer-settings.js';
 import { BootError } from './boot-error.js';
 import { foldKey } from './keys.js';
 import { listSettings, type SettingRow } from './list-settings.js';
@@ -87,8 +88,9 @@ export class Settings {
   /** Every setting in force, with its source and with secrets masked. */
   list(): SettingRow[] {
     const { plugins, ...own } = this.values;
+    const bearer = own.auth.bearer && bearerAsWritten(own.auth.bearer);
     return [
-      ...listSettings(own, '', this.origins),
+      ...listSettings({ ...own, auth: { ...own.auth, bearer } }, '', this.origins),
       ...Object.keys(plugins).flatMap((name) => this.listPlugin(name)),
     ];
   }

@@ -47,6 +47,7 @@ export {
   type PluginDefinition,
   type UnitDefinition,
 } from './definition/define-plugin.js';
+export { dropsGuards } from './definition/handler-metadata.js';
 export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
 export { ERROR_STATUSES, failure, invalidInput } from './errors/failure.js';
@@ -61,6 +62,7 @@ export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export {
   checkNestMetadata,
   declaredIn,
+  hasGuards,
   isNestRoute,
   type NestParameter,
   nestParametersOf,

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Api, Call, InjectedRequest, PathAlias } from '#core';
+import type { Rounded } from './body/parse-json.js';
 
 export interface RouteMatch {
   readonly api: Api;
@@ -23,8 +24,7 @@ export interface Exchange {
   routed?: boolean;
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */
   repliesItself?: boolean;
-  /** What the body's numbers that have too many digits were rounded to. */
-  rounded?: ReadonlySet<number>;
+  rounded?: Rounded;
   /** What the call gave, before any interceptor. */
   result?: unknown;
   /** What the request failed with. */

@@ -5,6 +5,8 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError, Settings } from '#config';
 import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE } from '#core';
+import { BodyReader } from './body/body-reader.js';
+import { withHostParser } from './body/with-host-parser.js';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
 import { decodeFileNames } from './internals/decode-file-names.js';
@@ -40,6 +42,7 @@ export class HttpMount {
     private readonly registry: ApiRegistry,
     private readonly front: Front,
     private readonly router: ApiRouter,
+    private readonly bodies: BodyReader,
     private readonly traffic: Traffic,
     private readonly pages: Pages,
     private readonly hostRoutes: HostRoutes,
@@ -69,7 +72,7 @@ export class HttpMount {
       throw new BootError(
         `FrameX runs on Express, but this app uses ${adapter.getType()}. Create it with FramexFactory or ExpressAdapter.`,
       );
-    const { front, router } = this;
+    const { front, router, bodies } = this;
     front.ownsPort = adapter instanceof FramexAdapter;
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
@@ -80,6 +83,7 @@ export class HttpMount {
     const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
     useFirst(adapter, this.rootPath.path ? [this.rootPath.handle, ...first] : first);
 
+    const idle = [...first, this.rootPath.handle, router.relay, bodies.handle] as unknown[];
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
       init: () => {
@@ -93,6 +97,9 @@ export class HttpMount {
       },
       cors: (middleware) => (front.hostCors = middleware),
       beforeBodyParsers: () => void adapter.use(router.relay),
+      hostParser: (parser) => withHostParser(parser, bodies),
+      beforeDefaultParsers: () => void adapter.use(bodies.handle),
+      defaultParser: (parser) => idle.push(parser),
       beforeControllers() {
         afterMiddleware?.();
         adapter.use(router.route);
@@ -110,8 +117,8 @@ export class HttpMount {
       },
     });
     const announce = (): void => {
-      if (front.ownsPort && router.handlers.size)
-        this.shortcut.survey(adapter, [...first, this.rootPath.handle, router.relay]);
+      if (adapter instanceof FramexAdapter && router.handlers.size)
+        this.shortcut.survey(adapter, idle);
     };
     this.lifecycle.attach('http', { start, announce });
   }

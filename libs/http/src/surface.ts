@@ -55,8 +55,8 @@ export class Surface implements HttpSurface {
       (this.adapterHost.httpAdapter.getHttpServer() as Server).on('upgrade', OUR_LISTENER);
   }
 
-  addPage(path: string, handler: PageHandler): void {
-    this.pages.add(path, handler, ['GET', 'POST', 'DELETE']);
+  addPage(path: string, handler: PageHandler, methods?: readonly string[]): void {
+    this.pages.add(path, handler, methods);
   }
 
   paths(): string[] {

@@ -1,6 +1,14 @@
 import type { IncomingMessage } from 'node:http';
 import { PassThrough, Readable } from 'node:stream';
-import { type ApiDescription, type Args, Call, drained, forCaller, type HttpSurface } from '#core';
+import {
+  type ApiDescription,
+  type Args,
+  Call,
+  drained,
+  forCaller,
+  HAS_OUR_TOKEN,
+  type HttpSurface,
+} from '#core';
 import { buildRequest, checkRequired, type IncomingReply, readReply } from '#openapi';
 
 /** They describe the MCP request itself, and not who sent it. */
@@ -40,6 +48,7 @@ export async function callAsClient(
     url: path + query,
     headers,
     user: (client as { user?: unknown }).user,
+    hasOurToken: HAS_OUR_TOKEN in client,
     remoteAddress: client.socket.remoteAddress,
     encrypted: 'encrypted' in client.socket,
   };

@@ -54,7 +54,11 @@ export class McpService {
     this.settings = values;
     this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
     if (!values.mcp.enable || !role.ingress) return;
-    surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response));
+    surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response), [
+      'GET',
+      'POST',
+      'DELETE',
+    ]);
     lifecycle.attach('mcp', {
       announce: () => {
         this.warn();

@@ -11,4 +11,5 @@ export { takesUnlisted } from './wire/encode-body.js';
 export { hasBody } from './wire/has-body.js';
 export { parseEvents } from './wire/parse-events.js';
 export { FILE_HEADER, type IncomingReply, readReply } from './wire/read-reply.js';
+export { parseExactly } from './wire/parse-exactly.js';
 export { refuseRounded } from './wire/refuse-rounded.js';

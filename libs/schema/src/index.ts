@@ -7,6 +7,7 @@ export {
 } from './internals/validator.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
 export { type JsonSchema, type SchemaMap, withNull } from './json-schema.js';
+export { keepDigits } from './keep-digits.js';
 export { partOf, PATCHES, patchInput, restorePatches } from './patches.js';
 export type { ConstraintSource } from './rules/rule-runner.js';
 export { asText, TOO_LONG_A_NUMBER } from './scalar-converters.js';
@@ -32,4 +33,4 @@ export {
   type SchemaType,
   type StandardSchema,
 } from './standard/standard-schema.js';
-export { toJson, toPlain, toPlainInput } from './to-plain.js';
+export { type JsonReplacer, toJson, toPlain, toPlainInput } from './to-plain.js';

@@ -1,5 +1,5 @@
 import { jsonSchemaOf, PREPROCESSED } from './internals/schema-libraries.js';
-import { type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
+import { type JsonSchema, type OptionalSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
 import { enumSchema, keywordsOf } from './rules/keywords-of.js';
 import type { DtoClass, DtoShape, Field, ScalarKind, SchemaShape, Shape } from './shape.js';
 import { toPlain, toPlainInput } from './to-plain.js';
@@ -94,7 +94,7 @@ export class SchemaCatalog {
     return { $ref: SCHEMA_PREFIX + name };
   }
 
-  fieldSchema(field: Field): JsonSchema {
+  fieldSchema(field: Field): OptionalSchema {
     const schema = {
       ...this.schemaOf(field.shape),
       ...keywordsOf(field.rules.filter((rule) => !rule.each)),
@@ -111,7 +111,13 @@ export class SchemaCatalog {
       ...Object.fromEntries(documentation),
       default: toPlainInput(field.initial, 'request') ?? undefined,
     }) as JsonSchema;
-    return field.optional ? { ...described, [TAKES_NULL]: true } : described;
+    if (!field.optional) return described;
+    const items = this.schemas[schema.items?.$ref?.slice(SCHEMA_PREFIX.length) ?? ''];
+    const holdsObjects =
+      field.shape.kind === 'array' &&
+      schema.items !== undefined &&
+      (['dto', 'union'].includes(field.shape.item.kind) || items?.type === 'object');
+    return { ...described, [TAKES_NULL]: holdsObjects ? 'a list of objects' : 'a value' };
   }
 
   /** The properties of an object schema, each as an argument of its own. */

@@ -84,6 +84,8 @@ export interface Field {
   readonly transforms: ((params: TransformFnParams) => unknown)[];
   /** It has `@Expose`, so its transforms run even if the input lacks it. */
   readonly computed: boolean;
+  /** It has some decorator, so its TypeScript type is known. */
+  readonly decorated: boolean;
   /** It is a setter of the class. */
   readonly accessor: boolean;
   /** Whether `@Type` is there, in which case conversion comes before `@Transform`. */

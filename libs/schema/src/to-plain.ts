@@ -7,6 +7,8 @@ const MAX_DEPTH = 512;
 /** Which of a class's decorators apply: those that shape a result, only new names, or none. */
 type Purpose = 'result' | 'request' | 'hooks';
 
+export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
+
 /** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. A Buffer stays a Buffer. */
 export function toPlain(value: unknown): unknown {
   return copy(value, 0, 'result') ?? null;
@@ -18,8 +20,17 @@ export function toPlainInput(value: unknown, purpose: Exclude<Purpose, 'result'>
 }
 
 /** `JSON.stringify(toPlain(value))`, but only the parts that JSON would get wrong are copied first. */
-export function toJson(value: unknown): string {
-  return JSON.stringify(forJson(value, 0)) ?? 'null';
+export function toJson(value: unknown, replacer?: JsonReplacer): string {
+  if (typeof replacer !== 'function') return JSON.stringify(forJson(value, 0), replacer) ?? 'null';
+  // A replacer is often there to write BigInts, so it must meet them.
+  return (
+    JSON.stringify(withDecoratorsApplied(value), function (this: unknown, key, item: unknown) {
+      const replaced = replacer.call(this, key, item);
+      return typeof replaced === 'object' && replaced && isCollection(replaced)
+        ? openCollection(replaced)
+        : replaced;
+    }) ?? 'null'
+  );
 }
 
 function forJson(value: unknown, depth: number): unknown {

@@ -22,6 +22,8 @@ export interface ContractApi {
   /** Its HTTP replies have no envelope. */
   readonly raw?: boolean;
   readonly httpOnly?: boolean;
+  /** The arguments that `Parse…Pipe`s read. With `httpOnly` it is there even if empty. */
+  readonly piped?: string[];
   /** The plugins that declare it. */
   readonly callers: string[];
 }
@@ -83,6 +85,7 @@ export function createContract(entries: readonly Entry[]): Contract {
           ? !holders.has(name) && aliases.get(name) === description
           : holders.get(name) === 1,
       );
+      const piped = description.args.filter((each) => each.piped).map(({ name }) => name);
       return {
         names,
         owner,
@@ -91,6 +94,7 @@ export function createContract(entries: readonly Entry[]): Contract {
         stream,
         raw: route?.raw,
         httpOnly: httpOnly === undefined ? undefined : true,
+        piped: piped.length || httpOnly !== undefined ? piped : undefined,
         callers,
       };
     });

@@ -39,7 +39,9 @@ function changesOf(
   newSchemas: SchemaMap,
 ): string[] {
   const inputs = new SchemaComparison('input', oldSchemas, newSchemas);
+  const untold = untoldArguments(old, next);
   const ofArguments = next.args.flatMap(({ name, in: place, required, schema }) => {
+    if (untold.includes(name)) return [];
     const was = old.args.find((argument) => argument.name === name);
     if (!was) return required ? [`argument ${name} is new and required`] : [];
     return [
@@ -63,4 +65,16 @@ function changesOf(
       .compare(old.returns, next.returns)
       .map((problem) => `result${problem}`),
   ];
+}
+
+/**
+ * A contract of release 50335a0 has an API with `Parse…Pipe`s as `httpOnly`. It leaves their arguments
+ * out, or has one in the path as any text, so it cannot tell whether they have changed.
+ */
+function untoldArguments(old: ContractApi, { piped = [] }: ContractApi): string[] {
+  const tellsOfPipes = old.args.some(
+    ({ name, in: place, schema }) =>
+      piped.includes(name) && (place !== 'path' || JSON.stringify(schema) !== '{"type":"string"}'),
+  );
+  return old.httpOnly && !old.piped && !tellsOfPipes ? piped : [];
 }

@@ -1,5 +1,6 @@
 import { BootError } from '#config';
 import type { Dispatcher } from '../call/dispatcher.js';
+import { noteVersion, watchDecorators } from '../internals/method-versions.js';
 import type { Args, Trigger } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { RequestOptions } from './request-options.js';
@@ -36,7 +37,8 @@ export function hasHandlers(instance: unknown): boolean {
 }
 
 export function declareHandler(declaration: HandlerDeclaration): MethodDecorator {
-  return (target, key) => {
+  watchDecorators();
+  return (target, key, descriptor?: PropertyDescriptor) => {
     if (typeof target === 'function')
       throw new BootError(
         `${target.name}.${String(key)} is static. A handler must be an instance method.`,
@@ -44,7 +46,12 @@ export function declareHandler(declaration: HandlerDeclaration): MethodDecorator
     const declared = (Reflect.getOwnMetadata(HANDLERS, target, key) ?? []) as HandlerDeclaration[];
     Reflect.defineMetadata(HANDLERS, [declaration, ...declared], target, key);
     Object.defineProperty(target, HAS_HANDLERS, { value: true });
+    noteVersion(target, key, descriptor?.value);
   };
+}
+
+export function declaresHandler(prototype: object, method: string): boolean {
+  return Reflect.hasOwnMetadata(HANDLERS, prototype, method);
 }
 
 /** A class's handlers, inherited ones included. */

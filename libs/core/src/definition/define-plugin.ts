@@ -18,6 +18,7 @@ import {
 } from '../internals/nest-metadata.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
+import { metadataOfHandler } from './handler-metadata.js';
 import {
   checkArguments,
   isArgument,
@@ -28,6 +29,8 @@ import {
 
 export interface HandlerDefinition {
   readonly method: string;
+  /** Holds what Nest's decorators, and the user's own, say of the method. */
+  readonly metadata: object;
   readonly declaration: HandlerDeclaration;
   readonly description: ApiDescription;
   /** By position. It has gaps where `declaration.invoke` passes the value. */
@@ -142,7 +145,8 @@ function defineHandler(
     throw new BootError(`${subject} is a generator. Add stream: true to its @OnRequest.`);
   }
 
-  const status = statusOf(prototype[method] as object);
+  const metadata = metadataOfHandler(type, method);
+  const status = statusOf(metadata);
   const route = trigger
     ? undefined
     : describeRoute(subject, declaration.path, options, {
@@ -166,9 +170,10 @@ function defineHandler(
   const id = declaration.id?.(describer.plugin, method) ?? `${trigger?.on}:${subject}#${position}`;
   return {
     method,
+    metadata,
     declaration,
     parameters,
-    repliesItself: takesOverReply(type, method),
+    repliesItself: takesOverReply(type, method, metadata),
     description: trigger ? { ...description, id, name: undefined, trigger } : description,
     bind: declaration.invoke ? (input) => input : createBinder(parameters.filter(isArgument)),
   };

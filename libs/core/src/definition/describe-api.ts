@@ -146,6 +146,7 @@ export function describeApi(
         required,
         description,
         positional,
+        piped: parameter.pipes && true,
         schema:
           initial === undefined || initial === null
             ? schema

@@ -15,6 +15,7 @@ import {
   type Type,
   UploadedFile,
   UploadedFiles,
+  UseGuards,
 } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
@@ -70,14 +71,35 @@ export function statusOf(method: object): number | undefined {
   return Reflect.getMetadata(keys.HTTP_CODE_METADATA, method) as number | undefined;
 }
 
+const ENHANCER_LISTS: unknown[] = [
+  keys.GUARDS_METADATA,
+  keys.INTERCEPTORS_METADATA,
+  keys.PIPES_METADATA,
+  keys.EXCEPTION_FILTERS_METADATA,
+  keys.HEADERS_METADATA,
+];
+
+/** Whether each use of a decorator adds to a list under this key, as `@UseGuards` does. */
+export function isEnhancerList(key: unknown): boolean {
+  return ENHANCER_LISTS.includes(key);
+}
+
+/** Whether it has `@UseGuards`, be that empty. */
+export function hasGuards(method: object): boolean {
+  return Reflect.hasMetadata(keys.GUARDS_METADATA, method);
+}
+
 /** Whether it has `@Get` or one of its kin. */
 export function isNestRoute(method: unknown): boolean {
   return typeof method === 'function' && Reflect.hasMetadata(keys.METHOD_METADATA, method);
 }
 
 /** Whether the method, or a decorator such as `@Redirect`, writes the reply. */
-export function takesOverReply(type: Type, method: string): boolean {
-  const handler = (type.prototype as Record<string, object>)[method] as object;
+export function takesOverReply(
+  type: Type,
+  method: string,
+  handler = Reflect.get(type.prototype as object, method) as object,
+): boolean {
   return (
     [keys.REDIRECT_METADATA, keys.RENDER_METADATA].some((key) =>
       Reflect.hasMetadata(key, handler),
@@ -103,7 +125,7 @@ export function followRouterModule(module: object, type: object): void {
 export function checkNestMetadata(): void {
   @Controller()
   class Probe {
-    @Get() @HttpCode(299) route(): void {}
+    @Get() @HttpCode(299) @UseGuards() route(): void {}
     @Redirect() redirect(): void {}
     @Render('page') render(): void {}
   }
@@ -128,6 +150,7 @@ export function checkNestMetadata(): void {
         parameters.some((each) => each.kind === kind && each.index === index),
       ) && parameters.some(({ data }) => data === 'name'),
     '@Get and @HttpCode': isNestRoute(route) && statusOf(route) === 299,
+    '@UseGuards': hasGuards(route),
     '@Redirect, @Render and @Res':
       takesOverReply(Probe, 'redirect') &&
       takesOverReply(Probe, 'render') &&

@@ -13,7 +13,7 @@ import { enforceResult } from './enforce-result.js';
 
 type Getter = (args: Args, call: Call) => unknown;
 
-export type LocalHandler = Omit<HandlerDefinition, 'method'>;
+export type LocalHandler = Omit<HandlerDefinition, 'method' | 'metadata'>;
 
 /** An API that runs in this process. */
 export interface LocalApi extends Api {

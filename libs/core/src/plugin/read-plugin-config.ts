@@ -23,8 +23,9 @@ export async function readPluginConfig(
     );
   }
 
-  const dto = describer.shapes.ofType(configClass);
-  if (dto.kind !== 'dto')
+  // A static `schema` is the class's own affair, unless the class has nothing else.
+  const dto = describer.shapes.ofDto(configClass);
+  if (!dto.fields.length && describer.shapes.ofType(configClass).kind !== 'dto')
     throw new BootError(
       `The configClass of plugin "${name}" is described by a schema, which settings do not take. Give a class whose fields have defaults or validators.`,
     );

@@ -21,6 +21,8 @@ export interface InjectedRequest {
   readonly api?: string;
   /** What `request.user` starts as. */
   readonly user?: unknown;
+  /** Its `Authorization` is a token that the gate has taken for this service. */
+  readonly hasOurToken?: boolean;
   /** Set if an ingress has let it in, counted it and logged it already. */
   readonly relayed?: { readonly context: CallContext };
 }
@@ -68,7 +70,8 @@ export interface HttpSurface {
   /** Runs a request through the whole pipeline with no socket. The function returned aborts it. */
   inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void;
   addWebSockets(routes: WebSocketRoutes): void;
-  addPage(path: string, handler: PageHandler): void;
+  /** By default it takes GET and HEAD. */
+  addPage(path: string, handler: PageHandler, methods?: readonly string[]): void;
   /** The path of every route and page, the host's included. */
   paths(): string[];
   describe(source: ApiSource): Promise<DocumentFragment>;

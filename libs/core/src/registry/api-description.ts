@@ -17,6 +17,8 @@ export interface ArgumentDescription {
   readonly description?: string;
   /** The command line takes it as a bare word. */
   readonly positional?: boolean;
+  /** Nest's `Parse…Pipe`s read it. */
+  readonly piped?: boolean;
   /** How an upstream reads it. With none, a list repeats the name and an object is JSON. */
   readonly spelling?: Spelling;
 }

@@ -48,6 +48,13 @@ export function isEvent(value: unknown): value is StreamEvent {
  * @example
  * yield makeStreamEvent(StreamEventType.DEBUG, { tokens: 12 });
  */
+export function makeStreamEvent(type: string, data?: unknown): StreamEvent;
+/** With the `id` and `retry` that an `EventSource` resumes by. */
+export function makeStreamEvent(
+  type: string,
+  data?: unknown,
+  resume?: { id?: string | number; retry?: number },
+): StreamEvent;
 export function makeStreamEvent(
   type: string,
   data?: unknown,

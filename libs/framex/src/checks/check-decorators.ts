@@ -1,9 +1,13 @@
 import { suggest } from '#config';
 import {
   declaredParametersOf,
+  dropsGuards,
+  type HandlerDefinition,
+  hasGuards,
   nestParametersOf,
   type PluginDefinition,
   type PluginMetadata,
+  type UnitDefinition,
 } from '#core';
 import { decoratorsOf } from '../internals/nest-decorators.js';
 
@@ -54,33 +58,7 @@ export function checkDecorators({ type, metadata, units }: PluginDefinition): st
         ({ name }) =>
           `${subject} has ${name}, whose version does not apply below /plugins/${metadata.name}/. Add mount: 'root' to @Plugin().`,
       ),
-    ...units.flatMap((unit) =>
-      unit.handlers
-        .filter(
-          ({ method }) =>
-            decoratorsOf((unit.type.prototype as Record<string, object>)[method] as object).version,
-        )
-        .map(
-          ({ method }) =>
-            `${unit.name}.${method} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
-        ),
-    ),
-    ...units.flatMap((unit) =>
-      unit.handlers.flatMap(({ method, parameters, declaration: { options } }) => {
-        const ofNest = nestParametersOf(unit.type, method).filter(
-          ({ index }) => parameters[index] === 'nest',
-        );
-        const hasKeyBuilder =
-          typeof options?.cache === 'object' && options.cache.keyBuilder !== undefined;
-        return [
-          ofNest.some(({ schema }) => schema) &&
-            `${unit.name}.${method} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
-          hasKeyBuilder &&
-            ofNest.length > 0 &&
-            `${unit.name}.${method} has a parameter that Nest fills, which its keyBuilder cannot see. Clients that differ only in it share a cached reply.`,
-        ];
-      }),
-    ),
+    ...units.flatMap((unit) => unit.handlers.flatMap((handler) => checkHandler(unit, handler))),
     ...(metadata.controllers ?? []).flatMap(({ name, prototype }) =>
       Object.getOwnPropertyNames(prototype)
         .filter((method) => declaredParametersOf(prototype as object, method).size)
@@ -91,4 +69,30 @@ export function checkDecorators({ type, metadata, units }: PluginDefinition): st
     ),
   ];
   return findings.filter((finding) => typeof finding === 'string');
+}
+
+function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string | false)[] {
+  const { method, metadata, parameters, declaration } = handler;
+  const subject = `${unit.name}.${method}`;
+  const ofNest = nestParametersOf(unit.type, method).filter(
+    ({ index }) => parameters[index] === 'nest',
+  );
+  const cache = declaration.options?.cache;
+  const hasRoute = unit.handlers.some((each) => each.method === method && each.description.route);
+  return [
+    decoratorsOf(metadata).version &&
+      `${subject} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
+    !hasRoute &&
+      hasGuards(metadata) &&
+      `${subject} has @UseGuards() and no route. Guards run for HTTP alone, so check @CallUser() in the method or in a hook.`,
+    hasRoute &&
+      dropsGuards(unit.type, method) &&
+      `${subject} has an @OnRequest of its own, so the guards on its base class's method do not apply. Repeat them, or write @UseGuards() to say that it has none.`,
+    ofNest.some(({ schema }) => schema) &&
+      `${subject} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
+    typeof cache === 'object' &&
+      cache.keyBuilder !== undefined &&
+      ofNest.length > 0 &&
+      `${subject} has a parameter that Nest fills, which its keyBuilder cannot see. Clients that differ only in it share a cached reply.`,
+  ];
 }

@@ -24,7 +24,7 @@ function readPlain(request: Request, _: Response, done: () => void): void {
     });
 }
 
-/** Reads the bodies of plugin routes within FrameX's limits, ahead of the host's own parsers. */
+/** Reads the bodies of plugin routes within FrameX's limits. */
 @Injectable()
 export class BodyReader {
   private readonly limits: { maxBodySize: number; maxUploadSize: number };
@@ -43,13 +43,19 @@ export class BodyReader {
     this.readForm = bodyParser.urlencoded({ extended: true, limit, verify });
   }
 
-  read(request: ParsedRequest, response: Response, next: NextFunction, direct = false): void {
+  /** Whether the request has a body that FrameX is to read, and has yet to. */
+  awaits(request: ParsedRequest): boolean {
+    return request._body !== true && this.treatmentOf(request) === 'read';
+  }
+
+  /** As middleware, where Nest would parse the body of a controller's request. */
+  readonly handle = (request: Request, response: Response, next: NextFunction): void =>
+    this.awaits(request) ? this.read(request, response, next) : next();
+
+  /** Reads a body that FrameX {@link awaits}. It is `direct` if no middleware has run. */
+  read(request: ParsedRequest, response: Response, next: () => void, direct = false): void {
     const kind = bodyKindOf(request);
-    if (kind === 'none') return next();
     const exchange = exchangeOf(request) as Exchange;
-    const { rawBody, upload } = exchange.match?.api.description.route ?? {};
-    if ((kind === 'multipart' || kind === 'other') && (!rawBody || upload))
-      return this.limitUpload(request, response, next);
 
     // Only after the shortcut: body-parser also restores the context that other middleware has set.
     const isPlain =
@@ -82,6 +88,14 @@ export class BodyReader {
     );
   }
 
+  private treatmentOf(request: Request): 'none' | 'read' | 'upload' {
+    const match = exchangeOf(request)?.match;
+    const kind = match?.api.origin === 'local' && !match.atRoot ? bodyKindOf(request) : 'none';
+    if (kind === 'none') return 'none';
+    const { rawBody, upload } = match?.api.description.route ?? {};
+    return (kind === 'multipart' || kind === 'other') && (!rawBody || upload) ? 'upload' : 'read';
+  }
+
   private explain(error: unknown): Error {
     if ((error as { type?: string }).type === 'entity.too.large') {
       return failure(
@@ -94,8 +108,9 @@ export class BodyReader {
     ]);
   }
 
-  /** The body stays unread, for `FileInterceptor` or the handler, so its bytes are counted as they arrive. */
-  private limitUpload(request: Request, response: Response, next: NextFunction): void {
+  /** An upload stays unread, for `FileInterceptor` or the handler, so its bytes are counted as they arrive. */
+  limitUpload(request: Request, response: Response, next: NextFunction): void {
+    if (this.treatmentOf(request) !== 'upload') return next();
     const limit = this.limits.maxUploadSize;
     const tooLarge = (): Error =>
       failure(

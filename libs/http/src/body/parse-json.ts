@@ -1,6 +1,7 @@
 import { isAscii } from 'node:buffer';
 import { messageOf } from '#config';
 import { invalidInput } from '#core';
+import { parseExactly } from '#openapi';
 import { MAX_NESTING } from '#schema';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
@@ -9,6 +10,14 @@ const [QUOTE, BACKSLASH, ZERO, OPENING, CLOSING, EXPONENT] = [0x22, 0x5c, 0x30, 
 /** It makes `{` of `[`, `}` of `]` and `e` of `E`. */
 const CASE_BIT = 0x20;
 
+/** A body's numbers that have too many digits. */
+export interface Rounded {
+  /** Whether a number is what one of them was rounded to. */
+  readonly has: (number: number) => boolean;
+  /** The body, with those as text. */
+  readonly exact: () => unknown;
+}
+
 function refuse(type: string, msg: string): never {
   throw invalidInput([{ type, loc: ['body'], msg }]);
 }
@@ -16,7 +25,7 @@ function refuse(type: string, msg: string): never {
 export function parseJson(
   bytes: Buffer,
   contentType: string,
-): { value?: unknown; rounded?: Set<number> } {
+): { value?: unknown; rounded?: Rounded } {
   const charset = /charset\s*=\s*"?([\w-]+)/i.exec(contentType)?.[1];
   const text = decode(bytes, charset);
   if (!text.trim()) return {};
@@ -51,7 +60,7 @@ function isOrdinary(bytes: Buffer): boolean {
 }
 
 /** It may also find such a number in a string, which does no harm: only numbers are compared with these. */
-function roundedIn(text: string): Set<number> | undefined {
+function roundedIn(text: string): Rounded | undefined {
   if (!/\d{16}|\d[eE]\+?\d{3}/.test(text)) return undefined;
   const rounded = new Set([Infinity, -Infinity]);
   for (const [, digits = ''] of text.matchAll(/(?:^|[\s:,[])(-?\d{16,309})(?![\d.eE])/g)) {
@@ -59,7 +68,7 @@ function roundedIn(text: string): Set<number> | undefined {
     if (Number.isFinite(number) && String(number) !== digits && BigInt(number) !== BigInt(digits))
       rounded.add(number);
   }
-  return rounded;
+  return { has: (number) => rounded.has(number), exact: () => parseExactly(text) };
 }
 
 function decode(bytes: Buffer, charset: string | undefined): string {

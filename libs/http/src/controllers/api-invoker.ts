@@ -22,7 +22,7 @@ import {
   type RouteCache,
 } from '#core';
 import { refuseRounded } from '#openapi';
-import { itemOf, type Shape } from '#schema';
+import { itemOf, keepDigits, type Shape } from '#schema';
 import { bodyKindOf } from '../body/body-kind.js';
 import { queryOf } from '../body/query-of.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
@@ -54,7 +54,8 @@ export class ApiInvoker {
   invoke(response: Response, route?: NestRoute): unknown {
     const request = response.req;
     const exchange = exchangeOf(request) as Exchange;
-    const { parameters } = (exchange.match?.api as LocalApi).handler;
+    const { description, handler } = exchange.match?.api as LocalApi;
+    const { parameters } = handler;
     exchange.repliesItself = route?.repliesItself;
 
     const values = route?.values ?? [];
@@ -65,9 +66,13 @@ export class ApiInvoker {
       if (!isArgument(parameter) || isPiped(parameter)) return;
       const type = PIPE_TYPES[parameter.in] ?? 'query';
       const data = 'fields' in parameter || type === 'body' ? undefined : parameter.name;
+      if (type === 'body' && exchange.rounded) {
+        const { has, exact } = exchange.rounded;
+        request.body = keepDigits(parameter.shape, request.body, exact(), has);
+      }
       const whole = (
         type === 'query'
-          ? (query ??= queryOf(request))
+          ? (query ??= queryOf(request, description.args))
           : request[type === 'param' ? 'params' : 'body']
       ) as Args;
       values[index] = data === undefined ? whole : whole[data];
@@ -119,7 +124,7 @@ export class ApiInvoker {
     const args = api.bind(input, source);
     const dispatch = (bound: Args): unknown => {
       if (exchange.rounded && body !== undefined)
-        refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
+        refuseRounded(bound[body], ['body'], exchange.rounded.has);
       return (exchange.result = this.dispatcher.dispatch(api, bound, options));
     };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);

@@ -35,7 +35,10 @@ export function createApiController(unit: UnitDefinition): Type | undefined {
     constructor(@Inject(ApiInvoker) readonly invoker: ApiInvoker) {}
   }
   Object.defineProperty(ApiController, 'name', { value: unit.type.name });
+  // A guard may read a static field, or metadata, of the class or of its prototype.
+  for (const key in unit.type) Reflect.set(ApiController, key, Reflect.get(unit.type, key));
   copyMetadata(unit.type, ApiController);
+  copyMetadata(unit.type.prototype as object, ApiController.prototype);
 
   for (const handler of handlers) {
     for (const method of handler.description.route?.methods ?? [])
@@ -51,7 +54,6 @@ function addRoute(
   method: string,
 ): void {
   const prototype = controller.prototype as Record<string, unknown>;
-  const original = (source.prototype as Record<string, object>)[handler.method] as object;
   const path = handler.description.route?.path ?? '';
   const count = handler.parameters.length;
   let key = handler.method;
@@ -79,7 +81,10 @@ function addRoute(
   };
   Object.defineProperty(prototype, key, descriptor);
 
-  copyMetadata(original, route);
+  copyMetadata(handler.metadata, Object.assign(route, handler.metadata));
+  // Metadata may also be kept under the method's name, which a guard has from the handler.
+  copyMetadata(source.prototype as object, prototype, handler.method);
+  copyMetadata(source, controller, handler.method);
   RequestMapping({ path: expressPath(path), method: RequestMethod[method as 'GET'] })(
     prototype,
     key,
@@ -90,7 +95,7 @@ function addRoute(
   const takesNestValues = handler.parameters.some(
     (parameter) => parameter === 'nest' || isPiped(parameter),
   );
-  if (!takesNestValues && ![source, original].some(asksForPipeline))
+  if (!takesNestValues && ![source, handler.metadata].some(asksForPipeline))
     Reflect.defineMetadata(PLAIN_STATUS, statusOf(route), route);
 
   Reflect.defineMetadata('design:paramtypes', types, prototype, key);

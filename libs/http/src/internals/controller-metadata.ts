@@ -13,15 +13,19 @@ import { RoutePathFactory } from '@nestjs/core/router/route-path-factory.js';
 import { isNestRoute } from '#core';
 import { withNamedWildcards } from './with-named-wildcards.js';
 
-/** Metadata about constructing or routing the class, which the controller has its own of. */
-const NOT_COPIED =
-  /^(design:|self:|optional:|scope:|framex:|__injectable__|__version__|path$|method$|host$)/;
+/** Metadata about constructing or routing a class, which the controller has its own of. */
+const OF_CONSTRUCTOR =
+  /^((self|optional):(paramtypes|properties_metadata)|scope:options|__injectable__|path|host)$/;
+/** The same for any target, and FrameX's own. */
+const NOT_COPIED = /^(design:|framex:|__version__$|__routeArguments__$|__responsePassthrough__$)/;
 
 /** Makes one class or method stand for another, to guards, pipes, interceptors, filters and Swagger. */
-export function copyMetadata(from: object, to: object): void {
-  for (const key of Reflect.getMetadataKeys(from)) {
-    if (typeof key !== 'string' || !NOT_COPIED.test(key))
-      Reflect.defineMetadata(key, Reflect.getMetadata(key, from), to);
+export function copyMetadata(from: object, to: object, property?: string): void {
+  const name = property as string;
+  const isClass = typeof from === 'function' && property === undefined;
+  for (const key of Reflect.getMetadataKeys(from, name)) {
+    if (typeof key !== 'string' || !(NOT_COPIED.test(key) || (isClass && OF_CONSTRUCTOR.test(key))))
+      Reflect.defineMetadata(key, Reflect.getMetadata(key, from, name), to, name);
   }
 }
 

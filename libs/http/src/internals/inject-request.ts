@@ -4,7 +4,7 @@ import { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
-import type { InjectedRequest, ReplySink } from '#core';
+import { HAS_OUR_TOKEN, type InjectedRequest, type ReplySink } from '#core';
 import { setInjection } from '../exchange.js';
 import { FramexAdapter } from '../framex-adapter.js';
 
@@ -55,6 +55,7 @@ export function injectRequest(
     httpVersionMinor: 1,
   });
   if (given.user) Object.assign(request, { user: given.user });
+  if (given.hasOurToken) Object.assign(request, { [HAS_OUR_TOKEN]: true });
   for (const [name, value] of Object.entries(given.client ?? {}))
     Object.defineProperty(request, name, { value, configurable: true });
   setInjection(request, given);

@@ -1,10 +1,8 @@
-/** That of nestjs-zod, known by its name. With FrameX parsing too, each transform of a schema would run twice. */
+/**
+ * That of nestjs-zod, where it would run the schema of an argument's class. With FrameX parsing too,
+ * each transform would run twice. Nest's manual has users write a pipe of the same name, which must run.
+ */
 export function isZodPipe(pipe: object): boolean {
-  for (
-    let type: unknown = pipe.constructor;
-    typeof type === 'function';
-    type = Object.getPrototypeOf(type)
-  )
-    if (type.name === 'ZodValidationPipe') return true;
-  return false;
+  const { transform, schemaOrDto } = pipe as { transform?: unknown; schemaOrDto?: unknown };
+  return 'schemaOrDto' in pipe && !schemaOrDto && String(transform).includes('isZodDto');
 }

@@ -2,6 +2,7 @@ import { type MiddlewareConsumer, RequestMethod } from '@nestjs/common';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Request, RequestHandler } from 'express';
 import { assume } from '#config';
+import { replaceMethod } from './replace-method.js';
 
 /** The parameters to run middleware with, `false` to skip it, or nothing to leave it to Nest's paths. */
 export type Decide = (request: Request) => Request['params'] | false | undefined;
@@ -25,10 +26,10 @@ export class MiddlewareSteering {
 
   constructor(adapter: ExpressAdapter) {
     const createFactory = adapter.createMiddlewareFactory.bind(adapter);
-    adapter.createMiddlewareFactory = (method) => {
+    replaceMethod(adapter, 'createMiddlewareFactory', (method: RequestMethod) => {
       const mount = createFactory(method);
-      return (path, callback) => this.mount(path, callback as RequestHandler, mount, adapter);
-    };
+      return (path: string, handler: RequestHandler) => this.mount(path, handler, mount, adapter);
+    });
   }
 
   apply(

@@ -13,11 +13,12 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { ApiOperation, SwaggerModule } from '@nestjs/swagger';
 import cors from 'cors';
 import express from 'express';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { startHost } from '../../../../test/support/app.js';
 import { copyMetadata, moveController, routesOf } from './controller-metadata.js';
 import { excludeFromPrefix } from './exclude-from-prefix.js';
-import { isBodyParser, isCors } from './middleware-names.js';
+import { conductOf } from './host-parser.js';
+import { isBodyParser, isCors } from './known-middleware.js';
 import { ExcludeFromSwagger, hasSwaggerDecorator } from './swagger-metadata.js';
 import { MiddlewareSteering } from './middleware-steering.js';
 import { RoutePipes } from './route-pipes.js';
@@ -38,6 +39,9 @@ function recordSteps(adapter) {
     init: note('init'),
     cors: note('cors'),
     beforeBodyParsers: note('parsers'),
+    hostParser: (parser) => parser,
+    beforeDefaultParsers: () => undefined,
+    defaultParser: () => undefined,
     beforeControllers: note('controllers'),
     beforeNotFound: note('not found'),
     route: (method, path) => !steps.push(`${method} ${path}`),
@@ -76,10 +80,34 @@ test('an adapter that lacks a method, goes past a step or names its CORS otherwi
   expect(() => adapter.enableCors({})).toThrow('cannot run on this version of cors');
 });
 
-test("Express's parsers and CORS are known by their names", () => {
+test("Express's parsers and CORS are known, and a function that only has their name is not", () => {
   const middleware = [express.json(), express.urlencoded(), express.raw(), express.text(), cors()];
   expect(middleware.map(isBodyParser)).toEqual([true, true, true, true, false]);
   expect(middleware.map(isCors)).toEqual([false, false, false, false, true]);
+  expect([isBodyParser(function jsonParser() {}), isCors(function corsMiddleware() {})]).toEqual([
+    false,
+    false,
+  ]);
+});
+
+test('a parser shows whether it would read a body and verify it, and runs no verify for that', async () => {
+  const verify = vi.fn();
+  const parsers = [
+    express.urlencoded({ verify }),
+    express.json(),
+    express.text({ type: '*/*' }),
+    express.json({ verify }),
+    express.text({ type: '*/*', verify }),
+  ];
+  const { send } = await startHost({}, (app) =>
+    app.use((request, response) =>
+      response.json(parsers.map((parser) => conductOf(parser, request, response))),
+    ),
+  );
+  expect([(await send('/', { json: {} })).body, verify.mock.calls]).toEqual([
+    ['ignores', 'parses', 'parses', 'verifies', 'verifies'],
+    [],
+  ]);
 });
 
 test("the order of Express's router.stack is the order of its middleware, or the boot fails", async () => {

@@ -7,13 +7,6 @@ export function layersOf(adapter: ExpressAdapter): { handle: unknown }[] {
   return adapter.getInstance<{ router: { stack: { handle: unknown }[] } }>().router.stack;
 }
 
-/** The layers that Nest's adapter has added to a new Express instance. They run its request hooks, if any are set. */
-export function idleStockLayers(adapter: ExpressAdapter & { stockLayers?: unknown[] }): unknown[] {
-  return ['onRequestHook', 'onResponseHook'].some((hook) => Reflect.get(adapter, hook))
-    ? []
-    : (adapter.stockLayers ?? []);
-}
-
 /** Mounts middleware ahead of all that the Express instance has. Express can only append. */
 export function useFirst(adapter: ExpressAdapter, handlers: RequestHandler[]): void {
   const { stack } = adapter.getInstance<{ router?: { stack?: unknown[] } }>().router ?? {};

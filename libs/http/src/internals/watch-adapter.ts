@@ -3,7 +3,8 @@ import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { RequestHandler } from 'express';
 import { assume } from '#config';
 import { isNestRoute } from '#core';
-import { checkMiddlewareNames, isBodyParser, isCors } from './middleware-names.js';
+import { checkKnownMiddleware, isBodyParser, isCors } from './known-middleware.js';
+import { replaceMethod } from './replace-method.js';
 
 const VERBS = Object.keys(RequestMethod).filter((name) => /^[A-Z]+$/.test(name));
 
@@ -12,6 +13,12 @@ export interface AdapterWatcher {
   init(): void;
   /** A body parser or the first controller is about to be mounted. Called once. */
   beforeBodyParsers(): void;
+  /** Gives what to mount in place of a body parser of the app's own. */
+  hostParser(parser: RequestHandler): RequestHandler;
+  /** Nest is about to mount its default parsers or, if it has none, the first controller. Called once. */
+  beforeDefaultParsers(): void;
+  /** Nest has made this parser, with no option of the user's. */
+  defaultParser(parser: RequestHandler): void;
   /** All middleware is mounted, and the first controller is about to be. Called once. */
   beforeControllers(): void;
   /** Returns true to keep a route out of Express. */
@@ -27,7 +34,7 @@ export interface AdapterWatcher {
  * Call the result once the app is initialised: it fails if Nest went past a step unseen.
  */
 export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): () => void {
-  checkMiddlewareNames();
+  checkKnownMiddleware();
   const seen = new Set<string>();
   const once = (step: string, work: () => void) => (): void => {
     if (seen.has(step)) return;
@@ -35,38 +42,55 @@ export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): 
     work();
   };
   const beforeBodyParsers = once('parsers', () => watcher.beforeBodyParsers());
-  const beforeControllers = once('controllers', () => {
+  const beforeDefaultParsers = once('default parsers', () => {
     beforeBodyParsers();
+    watcher.beforeDefaultParsers();
+  });
+  const beforeControllers = once('controllers', () => {
+    beforeDefaultParsers();
     watcher.beforeControllers();
   });
 
-  /** `listener` returns true to skip the adapter's own method. */
-  const before = (name: string, listener: (...args: unknown[]) => unknown): void => {
-    const methods = adapter as unknown as Record<string, (...args: unknown[]) => unknown>;
-    const original = methods[name]?.bind(adapter);
+  type Method = (...args: unknown[]) => unknown;
+  const around = (name: string, run: (original: Method, args: unknown[]) => unknown): void => {
+    const original = (Reflect.get(adapter, name) as Method | undefined)?.bind(adapter);
     assume(original, '@nestjs/platform-express', `its adapter has the method ${name}`);
-    methods[name] = (...args) => (listener(...args) === true ? undefined : original(...args));
+    replaceMethod(adapter, name, (...args: unknown[]) => run(original, args));
   };
+  /** `listener` returns true to skip the adapter's own method. */
+  const before = (name: string, listener: Method): void =>
+    around(name, (original, args) => (listener(...args) === true ? undefined : original(...args)));
 
   before(
     'init',
     once('init', () => watcher.init()),
   );
-  let hasCors = false;
-  before('use', (...args) => {
+  let [hasCors, isAddingDefaults] = [false, false];
+  around('use', (use, args) => {
     const [first] = args;
     if (isCors(first)) {
       hasCors = true;
       watcher.cors(first);
     }
     if (args.some(isBodyParser)) beforeBodyParsers();
+    if (isAddingDefaults && isBodyParser(first)) watcher.defaultParser(first);
+    return use(
+      ...args.map((each) =>
+        isBodyParser(each) && !isAddingDefaults ? watcher.hostParser(each) : each,
+      ),
+    );
   });
-  const enableCors = adapter.enableCors.bind(adapter);
-  adapter.enableCors = (options): void => {
+  around('registerParserMiddleware', (register, args) => {
+    beforeDefaultParsers();
+    isAddingDefaults = true;
+    register(...args);
+    isAddingDefaults = false;
+  });
+  around('enableCors', (enableCors, args) => {
     hasCors = false;
-    enableCors(options);
-    assume(hasCors, 'cors', 'its middleware is named corsMiddleware');
-  };
+    enableCors(...args);
+    assume(hasCors, 'cors', 'its middleware is known by its source');
+  });
   before(
     'setNotFoundHandler',
     once('not found', () => watcher.beforeNotFound()),
@@ -80,7 +104,7 @@ export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): 
   }
   return () =>
     assume(
-      seen.size === 0 || seen.size === 4,
+      seen.size === 0 || seen.size === 5,
       '@nestjs/core',
       'an app is set up through the init, use, get and setNotFoundHandler of its adapter',
     );

@@ -28,6 +28,8 @@ type ConfigProxy = ReturnType<MiddlewareConsumer['apply']>;
 export class PluginMiddleware {
   /** What each `forRoutes` named, and the plugin that said it. */
   private readonly uses: { owner?: PluginRuntime; targets: Target[] }[] = [];
+  /** The plugins whose `configure` has run. */
+  private readonly configured: PluginRuntime[] = [];
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -41,6 +43,12 @@ export class PluginMiddleware {
         ...new Set(
           this.uses.flatMap((use) => [...this.findIdle(use.targets), ...this.review(use)]),
         ),
+        ...this.configured
+          .filter((plugin) => plugin.hosted && !this.uses.some(({ owner }) => owner === plugin))
+          .map(
+            ({ name }) =>
+              `configure() of plugin "${name}" was called with Nest's MiddlewareConsumer, and applied no middleware. If it is for something else, rename it.`,
+          ),
       ],
     });
   }
@@ -57,6 +65,7 @@ export class PluginMiddleware {
       );
       if (typeof source?.configure !== 'function' || isApi) continue;
       const configure = source.configure.bind(source);
+      if (owner) this.configured.push(owner);
       instance.configure = async (consumer): Promise<void> => {
         try {
           await configure(this.wrap(consumer, steering, owner));

@@ -37,8 +37,7 @@ export class ApiRouter {
   readonly relay = (request: Request, response: Response, next: NextFunction): void => {
     const exchange = exchangeOf(request);
     const api = exchange?.match?.api;
-    if (api?.origin === 'local')
-      return exchange?.match?.atRoot ? next() : this.bodies.read(request, response, next);
+    if (api?.origin === 'local') return this.bodies.limitUpload(request, response, next);
     if (this.pages.serve(request, response)) return;
     if (!exchange || !api) return next();
     if (request.readableDidRead) {

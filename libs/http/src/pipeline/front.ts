@@ -61,6 +61,7 @@ export class Front {
       const exposedHeaders = [
         'X-Request-Id',
         'Retry-After',
+        'WWW-Authenticate',
         'Mcp-Session-Id',
         'X-FrameX-Cache-Key',
         'X-FrameX-Cache-Status',

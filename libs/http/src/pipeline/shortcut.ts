@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Request, Response } from 'express';
 import { type ApiDescription, GUARDS_REWRITES, isThenable } from '#core';
 import { bodyKindOf } from '../body/body-kind.js';
@@ -8,13 +7,22 @@ import { BodyReader } from '../body/body-reader.js';
 import { ApiInvoker } from '../controllers/api-invoker.js';
 import { PLAIN_STATUS } from '../controllers/route-key.js';
 import type { RouteMatch } from '../exchange.js';
+import type { FramexAdapter } from '../framex-adapter.js';
+import { holdsOnlyKnown } from '../internals/holds-only-known.js';
 import { isInstrumented } from '../internals/is-instrumented.js';
-import { isBodyParser } from '../internals/middleware-names.js';
-import { idleStockLayers, layersOf } from '../internals/use-first.js';
+import { layersOf } from '../internals/use-first.js';
 import { EnvelopeFilter } from '../reply/envelope.filter.js';
 import { EnvelopeInterceptor } from '../reply/envelope.interceptor.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRouter } from './api-router.js';
+
+function isOurs(enhancer: unknown): boolean {
+  return (
+    enhancer instanceof EnvelopeInterceptor ||
+    enhancer instanceof EnvelopeFilter ||
+    GUARDS_REWRITES in Object(enhancer)
+  );
+}
 
 /** Takes a request straight to its API, where Express's router and Nest's pipeline would run nothing of the user's. */
 @Injectable()
@@ -31,8 +39,8 @@ export class Shortcut {
     private readonly replier: FailureReplier,
   ) {}
 
-  /** Call it once Nest has mounted all. `ours` is FrameX's own middleware. */
-  survey(adapter: ExpressAdapter, ours: unknown[]): void {
+  /** Call it once Nest has mounted all. `idle` is the middleware that an API's request can do without. */
+  survey(adapter: FramexAdapter, idle: unknown[]): void {
     const { config, router } = this;
     const layers = layersOf(adapter);
     const { length } = layers;
@@ -40,26 +48,13 @@ export class Shortcut {
       0,
       layers.findIndex(({ handle }) => handle === router.route),
     );
-    const harmless = [...ours, ...idleStockLayers(adapter)];
-    const enhancers = [
-      config.getGlobalGuards().filter((guard) => !(GUARDS_REWRITES in guard)),
-      config.getGlobalInterceptors().filter((each) => !(each instanceof EnvelopeInterceptor)),
-      config.getGlobalFilters().filter((each) => !(each instanceof EnvelopeFilter)),
-      config.getGlobalPipes(),
-      config.getGlobalRequestGuards(),
-      config.getGlobalRequestInterceptors(),
-      config.getGlobalRequestFilters(),
-      config.getGlobalRequestPipes(),
-    ].flat();
-    if (
-      enhancers.length ||
-      isInstrumented() ||
-      !ahead.every(({ handle }) => harmless.includes(handle) || isBodyParser(handle))
-    )
-      return;
+    // The stock layer runs the adapter's hooks, and those are among its fields.
+    const harmless = [...idle, ...adapter.stockLayers];
+    if (isInstrumented() || !ahead.every(({ handle }) => harmless.includes(handle))) return;
     for (const [key, handler] of router.handlers)
       this.statuses.set(key, Reflect.getMetadata(PLAIN_STATUS, handler) as number | undefined);
-    this.isOpen = () => layers.length === length;
+    this.isOpen = () =>
+      layers.length === length && holdsOnlyKnown(adapter, isOurs) && holdsOnlyKnown(config, isOurs);
   }
 
   /** Returns false if the request must go the full way. */

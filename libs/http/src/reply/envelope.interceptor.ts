@@ -10,10 +10,10 @@ import { Observable } from 'rxjs';
 import { Settings } from '#config';
 import { type ApiDescription, asFile, Call, isAsyncIterable } from '#core';
 import { FILE_HEADER } from '#openapi';
-import { toJson } from '#schema';
 import { callOf, exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
+import { jsonFor } from './json-for.js';
 import { writeEvents } from './write-events.js';
 
 const BODILESS = new Set([204, 205, 304]);
@@ -96,7 +96,7 @@ export class EnvelopeInterceptor implements NestInterceptor {
       return sendBody(response, status, chosenType ?? 'text/plain; charset=utf-8', result);
     }
 
-    const json = toJson(result);
+    const json = jsonFor(response, result);
     if (route?.raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to unwrap it.
     sendBody(
       response,

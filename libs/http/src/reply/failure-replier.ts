@@ -9,9 +9,9 @@ import {
   publicMessage,
   StreamEventType,
 } from '#core';
-import { toJson } from '#schema';
 import { exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
+import { jsonFor } from './json-for.js';
 
 export const EVENT_STREAM_TYPE = 'text/event-stream; charset=utf-8';
 
@@ -55,9 +55,9 @@ export class FailureReplier {
       message: publicMessage(fault),
       timestamp: timestamp(),
       code: fault.code,
-      data: fault.data,
     };
-    sendBody(response, status, JSON_TYPE, toJson(envelope));
+    const data = fault.data === undefined ? '' : `,"data":${jsonFor(response, fault.data)}`;
+    sendBody(response, status, JSON_TYPE, `${JSON.stringify(envelope).slice(0, -1)}${data}}`);
   }
 
   /** One of our event streams can say why it ends. For any other reply, a clean end would be a lie. */

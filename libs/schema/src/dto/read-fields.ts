@@ -86,6 +86,7 @@ export function readFields(
       conditions,
       transforms,
       computed,
+      decorated: Reflect.hasMetadata('design:type', type.prototype as object, property),
       accessor,
       typed,
       documentation: documentationOf(blank, property),

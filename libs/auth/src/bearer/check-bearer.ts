@@ -13,13 +13,14 @@ export function checkBearer({ bearer, scopes = {} }: FramexSettings['auth']): vo
 
 export function bearerWarnings({ bearer, scopes }: FramexSettings['auth']): string[] {
   if (!bearer) return [];
-  const { jwksUrl, secret, issuer, audience } = bearer;
+  const { jwksUrl, secret, issuer, audience, claims = {} } = bearer;
   const url = jwksUrl === undefined ? undefined : new URL(jwksUrl);
   return [
     !scopes &&
       'auth.bearer is set, but no rule has scopes, so no token is checked. Write a rule as { scopes = [] } for any valid token.',
     url &&
       !audience &&
+      !['aud', 'client_id', 'azp'].some((name) => name in claims) &&
       'auth.bearer has no audience, so a token that the provider made for another service opens this one.',
     url &&
       !issuer &&

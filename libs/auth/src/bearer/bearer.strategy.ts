@@ -1,0 +1,117 @@
+import type { IncomingMessage } from 'node:http';
+import { Logger } from '@nestjs/common';
+import {
+  type CryptoKey,
+  errors,
+  jwtVerify,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  type JWTVerifyResult,
+} from 'jose';
+import { Strategy } from 'passport-custom';
+import { bearerAsWritten, type BearerSettings } from '#config';
+import { failure, PluginApiError } from '#core';
+import type { Caller } from '../caller.js';
+import { scopesOf, unmetClaim } from './claims.js';
+import { ProviderKeys } from './provider-keys.js';
+
+const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
+const WITH_SECRET = ['HS256', 'HS384', 'HS512'];
+const WITH_JWKS = [
+  ...['RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((bits) => `${family}${bits}`)),
+  'EdDSA',
+  'Ed25519',
+];
+
+/** Verifies the JWT in `Authorization: Bearer …`. The gate decides what its scopes open. */
+export class BearerStrategy extends Strategy {
+  constructor(settings: BearerSettings) {
+    const check = createCheck(settings);
+    super(({ headers }: IncomingMessage, done: (error: unknown, caller?: Caller) => void) => {
+      const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
+      if (token === undefined) return done(null);
+      check(token).then(
+        (caller) => done(null, caller),
+        (error: unknown) =>
+          done(error instanceof PluginApiError ? error : refusal(reasonOf(error))),
+      );
+    });
+  }
+}
+
+function createCheck(settings: BearerSettings): (token: string) => Promise<Caller> {
+  const {
+    jwksUrl,
+    secret = '',
+    issuer,
+    audience,
+    clockTolerance,
+    ...rest
+  } = bearerAsWritten(settings);
+  const algorithms = jwksUrl ? WITH_JWKS : WITH_SECRET;
+  const options = { issuer, audience, clockTolerance, algorithms };
+  const key: JWTVerifyGetKey = jwksUrl ? new ProviderKeys(jwksUrl).find : () => Buffer.from(secret);
+  let hasWarned = false;
+
+  return async (token) => {
+    const verified = await verify(token, key, options);
+    const claims = verified.payload;
+    const flaw = isForOtherUse(verified) ? 'is no access token' : unmetClaim(claims, rest.claims);
+    if (flaw) throw refusal(flaw);
+    if (claims.exp === undefined && !hasWarned) {
+      hasWarned = true;
+      new Logger('FrameX').warn(
+        'A token with no exp has passed, and will for ever. To refuse those, set claims = { exp = true } in [auth.bearer].',
+      );
+    }
+    return { claims, scopes: scopesOf(claims, rest.scopeClaims ?? []) };
+  };
+}
+
+/** A provider signs more than access tokens with its keys. By RFC 8725, such a token has a type, as `logout+jwt`. */
+function isForOtherUse({ protectedHeader: { typ }, payload }: JWTVerifyResult): boolean {
+  const use = /([^/]*)\+jwt$/i.exec(String(typ))?.[1];
+  return (
+    (use !== undefined && !/(^|[-_.])(at|access)($|[-_.]?token$)/i.test(use)) ||
+    LOGOUT_EVENT in Object(payload.events)
+  );
+}
+
+async function verify(
+  token: string,
+  key: JWTVerifyGetKey,
+  options: JWTVerifyOptions,
+): Promise<JWTVerifyResult> {
+  try {
+    return await jwtVerify(token, key, options);
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    // A token with no `kid`, while the provider has two keys.
+    for await (const candidate of error as AsyncIterable<CryptoKey>) {
+      try {
+        return await jwtVerify(token, candidate, options);
+      } catch (refused) {
+        if (!(refused instanceof errors.JWSSignatureVerificationFailed)) throw refused;
+      }
+    }
+    throw new errors.JWSSignatureVerificationFailed();
+  }
+}
+
+function reasonOf(error: unknown): string {
+  if (error instanceof errors.JWTExpired) return 'has expired';
+  const reasons: Record<string, string> = {
+    nbf: 'is not valid yet',
+    iss: 'is from another issuer',
+    aud: 'is for another audience',
+  };
+  const claim = error instanceof errors.JWTClaimValidationFailed ? error.claim : '';
+  return reasons[claim] ?? 'is not one that the provider has signed';
+}
+
+/** It names the reason, and nothing of the token. */
+function refusal(reason: string): Error {
+  return failure('UNAUTHORIZED', `The token ${reason}`, {
+    headers: { 'WWW-Authenticate': 'Bearer error="invalid_token"' },
+  });
+}

@@ -1,0 +1,55 @@
+// A decorator may replace a method's function, and Nest's decorators write their metadata on whichever
+// function they meet. Only `Reflect.decorate`, which compiled decorators call, sees all of them.
+
+type Decorate = (
+  decorators: MethodDecorator[],
+  target: object,
+  key?: string | symbol,
+  descriptor?: PropertyDescriptor | null,
+) => PropertyDescriptor;
+
+const VERSIONS = 'framex:methodVersions';
+
+let watching: Decorate | undefined;
+
+/** Each function that a method of this very prototype has been, oldest first. */
+export function versionsOf(prototype: object, key: string | symbol): object[] {
+  const noted = (Reflect.getOwnMetadata(VERSIONS, prototype, key) ?? []) as object[];
+  const current: unknown = Object.getOwnPropertyDescriptor(prototype, key)?.value;
+  return [...new Set(typeof current === 'function' ? [...noted, current] : noted)];
+}
+
+export function noteVersion(prototype: object, key: string | symbol, version: unknown): void {
+  if (typeof version !== 'function') return;
+  const own: unknown = Object.getOwnPropertyDescriptor(prototype, key)?.value;
+  if (version !== own || !Reflect.hasOwnMetadata(VERSIONS, prototype, key))
+    Reflect.defineMetadata(VERSIONS, [...versionsOf(prototype, key), version], prototype, key);
+}
+
+/** From now on, notes each function that a decorator puts in a method's place. It changes no result. */
+export function watchDecorators(): void {
+  const decorate = Reflect.decorate as unknown as Decorate;
+  if (decorate === watching) return;
+  watching = (decorators, target, key, descriptor) => {
+    if (key === undefined || typeof descriptor?.value !== 'function' || !Array.isArray(decorators))
+      return decorate(decorators, target, key, descriptor);
+    return decorate(decorators.map(watched), target, key, descriptor);
+  };
+  Object.assign(Reflect, { decorate: watching });
+}
+
+function watched(decorator: MethodDecorator): MethodDecorator {
+  return <T>(target: object, key: string | symbol, given: TypedPropertyDescriptor<T>) => {
+    // One decorator may be several, as from `applyDecorators`, so each assignment counts.
+    const descriptor = new Proxy(given, {
+      set(_, name, value) {
+        if (name === 'value') noteVersion(target, key, value);
+        return Reflect.set(given, name, value);
+      },
+    });
+    const result = decorator(target, key, descriptor);
+    if (result === descriptor) return given;
+    if (result && result.value !== given.value) noteVersion(target, key, result.value);
+    return result;
+  };
+}

@@ -1,0 +1,56 @@
+import { isRecord } from '#config';
+import { ANY, type Field, type Shape } from './shape.js';
+
+/**
+ * Where a shape takes any JSON, puts the text of each number that has lost digits in its place.
+ * `exact` is the same input with such numbers as text. Elsewhere they stay, to be refused.
+ */
+export function keepDigits(
+  shape: Shape,
+  value: unknown,
+  exact: unknown,
+  isRounded: (number: number) => boolean,
+): unknown {
+  if (typeof value === 'number')
+    // Middleware may have put the number there, and then `exact` has another.
+    return shape.kind === 'any' && isRounded(value) && Number(exact) === value
+      ? String(exact)
+      : value;
+  if (!Array.isArray(value) && !isRecord(value)) return value;
+
+  const entries = Object.entries(value).map(([key, part]): [string, unknown] => {
+    const inner = shapeOfPart(shape, value, key);
+    return [
+      key,
+      inner ? keepDigits(inner, part, Reflect.get(Object(exact) as object, key), isRounded) : part,
+    ];
+  });
+  return Array.isArray(value) ? entries.map(([, part]) => part) : Object.fromEntries(entries);
+}
+
+function shapeOfPart(shape: Shape, whole: object, key: string): Shape | undefined {
+  switch (shape.kind) {
+    case 'any':
+    case 'object':
+      return ANY;
+    case 'array':
+      return Array.isArray(whole) ? shape.item : shapeOfPart(shape.item, whole, key);
+    case 'map':
+      return shape.item;
+    case 'union': {
+      const variant = shape.variants.get(Reflect.get(whole, shape.tag)) ?? shape.base;
+      return variant && shapeOfPart(variant, whole, key);
+    }
+    case 'dto': {
+      const field = shape.fields.find(({ name, alias }) => name === key || alias === key);
+      return field && !isUntyped(field) ? field.shape : undefined;
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** With no decorator and no default, even `size?: number` has no type at run time. Its reader expects no text. */
+function isUntyped({ shape, decorated }: Field): boolean {
+  return shape.kind === 'any' && !decorated;
+}
