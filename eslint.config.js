@@ -19,7 +19,7 @@ const FEATURES = [
   'echo',
 ];
 /** Lowest first. Each may import those before it. */
-const GROUND = ['config', 'schema', 'loader', 'core', 'openapi'];
+const GROUND = ['common', 'config', 'schema', 'loader', 'core', 'openapi', 'paths'];
 
 /** What each project may import. Imports run downward, and no feature imports another. */
 const BELOW = {

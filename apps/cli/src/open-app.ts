@@ -1,4 +1,5 @@
-import { BootError, Settings } from '#config';
+import { BootError } from '#common';
+import { Settings } from '#config';
 import { Lifecycle } from '#core';
 import { createApp, type FramexApplication, type Launch, launchModule } from '#framex';
 import { FramexLogger } from '#telemetry';

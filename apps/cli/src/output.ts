@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import type { Flags } from './flags.js';
 import { stdout } from './stdout.js';
 

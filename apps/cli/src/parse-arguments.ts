@@ -1,4 +1,5 @@
-import { BootError, foldKey, isRecord, parseBoolean, parseNumber, suggest } from '#config';
+import { BootError, isRecord, parseBoolean, parseNumber, suggest } from '#common';
+import { foldKey } from '#config';
 import type { Args, ArgumentDescription } from '#core';
 import { schemaNameOf } from '#openapi';
 import type { JsonSchema } from '#schema';

@@ -1,6 +1,6 @@
 import type { FramexSettings } from '#config';
 import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathAlias } from '#core';
-import { type PathRule, PathRules } from '#openapi';
+import { type PathRule, PathRules } from '#paths';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
 const DOCUMENT_URLS = [

@@ -1,4 +1,4 @@
-import { isSameSecret } from '#core';
+import { isSameSecret } from '#common';
 
 /** The keys of all rules. The gate decides what each opens. */
 export class KeyRing {

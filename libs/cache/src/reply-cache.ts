@@ -3,7 +3,8 @@ import { resolve } from 'node:path';
 import { inspect } from 'node:util';
 import { Injectable, Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { type FramexSettings, isRecord, messageOf, Settings } from '#config';
+import { isRecord, messageOf } from '#common';
+import { type FramexSettings, Settings } from '#config';
 import {
   type Args,
   type CacheOptions,
@@ -11,7 +12,7 @@ import {
   type DispatchOptions,
   faultOf,
   invalidInput,
-  isFile,
+  isFileResult,
   isPiped,
   Lifecycle,
   type LocalApi,
@@ -121,7 +122,9 @@ export class ReplyCache implements RouteCache {
     const shared = result
       .then(
         (value) =>
-          isFile(value) || response.statusCode !== status ? undefined : this.keep(key, value, ttl),
+          isFileResult(value) || response.statusCode !== status
+            ? undefined
+            : this.keep(key, value, ttl),
         (error: unknown) => {
           // Those who wait share a failure, unless it is only that this caller gave up.
           if (call?.reason || faultOf(error).code === 'CALL_CANCELLED') return undefined;

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { BootError, type FramexSettings } from '#config';
+import { BootError, waitAtMost } from '#common';
+import { type FramexSettings } from '#config';
 import {
   type ApiRegistry,
   Call,
@@ -20,12 +21,12 @@ import { KvBackend } from './broker/kv-backend.js';
 import { runOnce } from './broker/run-once.js';
 import { requestValue } from './calls/request-value.js';
 import { Connection, MANIFEST_TOPIC } from './connection.js';
-import { illPlugins } from './members/ill-plugins.js';
-import { Presence } from './members/presence.js';
+import { unhealthyPlugins } from './members/unhealthy-plugins.js';
+import { MemberPublisher } from './members/member-publisher.js';
 import { LocalProcesses } from './processes/local-processes.js';
 import { replicaAssignment } from './processes/replica-assignment.js';
 import { ReplicaLink } from './processes/replica-link.js';
-import { briefly, repeatEach } from './upkeep.js';
+import { repeatEach } from './repeat-each.js';
 
 const HEALTH_TOPIC = 'health';
 const NO_CREDENTIALS = {
@@ -55,7 +56,7 @@ export class ClusterMember implements Cluster, Feature {
   private readonly answers = new Map<string, (payload: unknown) => unknown>();
   private readonly workers = new Map<string, (job: unknown, call: Call) => unknown>();
   private readonly leases = this.backend('members');
-  private readonly presence: Presence;
+  private readonly publisher: MemberPublisher;
   private readonly processes?: LocalProcesses;
   private readonly link?: ReplicaLink;
   private connecting?: Promise<Connection>;
@@ -74,7 +75,9 @@ export class ClusterMember implements Cluster, Feature {
       );
 
     this.id = (isReplica ? replicaAssignment()?.memberId : undefined) ?? randomUUID();
-    this.presence = new Presence(registry, lifecycle, surface, role, () => this.workers.keys());
+    this.publisher = new MemberPublisher(registry, lifecycle, surface, role, () =>
+      this.workers.keys(),
+    );
     if (shared) this.store = this.backend('store');
     if (role.supervises)
       this.processes = new LocalProcesses(
@@ -86,7 +89,7 @@ export class ClusterMember implements Cluster, Feature {
     // No worker can find a private broker. A replica leaves the verdict to its ingress.
     if (shared || isReplica)
       registry.suppliers.push({ name: 'cluster worker', couldSupply: () => true });
-    this.answer(MANIFEST_TOPIC, () => this.presence.manifest);
+    this.answer(MANIFEST_TOPIC, () => this.publisher.manifest);
     this.answer(HEALTH_TOPIC, () => lifecycle.health());
     lifecycle.attach('cluster', this);
   }
@@ -117,20 +120,20 @@ export class ClusterMember implements Cluster, Feature {
   }
 
   async submit(queue: string, plugin: string, job: unknown, call: Call): Promise<unknown> {
-    const { board, apis } = await this.connect();
-    return requestValue(board, apis.jobQueue(queue, plugin), { kind: 'job', queue }, job, call);
+    const { channels, apis } = await this.connect();
+    return requestValue(channels, apis.jobQueue(queue, plugin), { kind: 'job', queue }, job, call);
   }
 
   async once(name: string, tick: number, work: () => Promise<void>): Promise<void> {
-    const { board } = await this.connect();
-    if (board.connected) await runOnce(this.leases, board, name, tick, work);
+    const { channels } = await this.connect();
+    if (channels.connected) await runOnce(this.leases, channels, name, tick, work);
   }
 
   async prepare(): Promise<void> {
     const { lifecycle, elsewhere, role } = this.parts;
     const connection = await this.connect();
     connection.watchMembers();
-    if (!role.transient) await this.presence.publish(connection);
+    if (!role.transient) await this.publisher.publish(connection);
 
     if (role.supervises) {
       const definitions = [
@@ -148,14 +151,14 @@ export class ClusterMember implements Cluster, Feature {
     const { registry, role } = this.parts;
     const connection = await this.connect();
     if (role.transient) return;
-    const publish = (): Promise<void> => this.presence.publish(connection);
+    const publish = (): Promise<void> => this.publisher.publish(connection);
     registry.onChange(() => this.upkeep && void publish().catch(ignore));
     if (role.supervises) {
       await publish();
       await this.processes?.supervisor?.start(startOrder(registry));
       await connection.catchUp();
     }
-    this.presence.state = 'serving';
+    this.publisher.state = 'serving';
     await publish();
     connection.checkRights();
     this.link?.started();
@@ -170,11 +173,11 @@ export class ClusterMember implements Cluster, Feature {
   }
 
   async problems(): Promise<string[]> {
-    if (!this.connection?.board.connected) return ['the broker cannot be reached'];
+    if (!this.connection?.channels.connected) return ['the broker cannot be reached'];
     if (this.connection.membership.isBlind) return ["the cluster's members cannot be read"];
     if (this.connection.denials.size) return [...this.connection.denials];
     return [
-      ...illPlugins([...(await this.ask(HEALTH_TOPIC, null, 1)).values()]).map(
+      ...unhealthyPlugins([...(await this.ask(HEALTH_TOPIC, null, 1)).values()]).map(
         (name) => `plugin "${name}" failed its health check`,
       ),
       ...(this.processes?.supervisor?.unserved ?? []).map(
@@ -191,28 +194,28 @@ export class ClusterMember implements Cluster, Feature {
     this.processes?.supervisor?.reload();
   }
 
-  async quiesce(): Promise<void> {
-    const { connection, presence } = this;
+  async stopTakingWork(): Promise<void> {
+    const { connection, publisher } = this;
     this.stopBy = Date.now() + this.parts.settings.server.shutdownTimeout * 1000;
     clearInterval(this.upkeep);
     this.upkeep = undefined;
-    presence.state = 'draining';
+    publisher.state = 'draining';
     if (connection) connection.apis.draining = true;
-    if (connection?.board.connected && presence.manifest)
-      await briefly(presence.publish(connection));
+    if (connection?.channels.connected && publisher.manifest)
+      await waitAtMost(2000, publisher.publish(connection));
   }
 
   busy(): boolean {
-    return !this.parts.role.supervises && (this.connection?.board.serving ?? 0) > 0;
+    return !this.parts.role.supervises && (this.connection?.channels.serving ?? 0) > 0;
   }
 
-  async dismiss(): Promise<void> {
+  async stopChildren(): Promise<void> {
     await this.processes?.supervisor?.stop((this.stopBy - Date.now()) / 1000);
   }
 
   async stop(): Promise<void> {
     try {
-      await briefly(this.connection?.membership.leave());
+      await waitAtMost(2000, this.connection?.membership.leave());
     } finally {
       await this.connection?.close();
       await this.processes?.close();
@@ -222,7 +225,7 @@ export class ClusterMember implements Cluster, Feature {
   private backend(name: keyof Connection['buckets']): KvBackend {
     return new KvBackend(
       async () => (await this.connect()).buckets[name],
-      () => this.connection?.board.connected === true,
+      () => this.connection?.channels.connected === true,
     );
   }
 

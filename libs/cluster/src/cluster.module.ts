@@ -1,6 +1,7 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { BootError, Settings } from '#config';
+import { BootError } from '#common';
+import { Settings } from '#config';
 import {
   ApiRegistry,
   CLUSTER,

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { NatsConnection, PermissionViolationError } from '@nats-io/transport-node';
-import { BootError, type FramexSettings } from '#config';
+import { BootError, waitAtMost } from '#common';
+import { type FramexSettings } from '#config';
 import { type ApiRegistry, type Call, type Dispatcher, failure, type HttpSurface } from '#core';
 import { denialOf } from './broker/broker-errors.js';
 import { Bucket } from './broker/bucket.js';
@@ -14,7 +14,7 @@ import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
 import { Subjects } from './wire/subjects.js';
-import { Switchboard } from './wire/switchboard.js';
+import { Channels } from './wire/channels.js';
 
 export const MANIFEST_TOPIC = 'manifest';
 
@@ -35,7 +35,7 @@ export interface ConnectionParts {
 /** All that lives on one connection to the broker, and what is done when that drops and returns. */
 export class Connection {
   readonly subjects: Subjects;
-  readonly board: Switchboard;
+  readonly channels: Channels;
   readonly membership: Membership;
   readonly apis: ClusterApis;
   readonly mirror: RegistryMirror;
@@ -44,7 +44,7 @@ export class Connection {
   readonly buckets: Record<'members' | 'store', Bucket>;
   /** The rights that the account has turned out to lack. */
   readonly denials = new Set<string>();
-  readonly isConnected = (): boolean => this.board.connected;
+  readonly isConnected = (): boolean => this.channels.connected;
   private poll?: NodeJS.Timeout;
 
   constructor(
@@ -59,7 +59,7 @@ export class Connection {
       members: new Bucket(nats, `${namespace}_members`, { storage: 'memory', replicas }),
       store: new Bucket(nats, `${namespace}_store`, { replicas }),
     };
-    this.board = new Switchboard(nats, this.subjects, id, {
+    this.channels = new Channels(nats, this.subjects, id, {
       accept: (channel) => server.accept(channel),
       isFull: (queue) => server.isFull(queue),
     });
@@ -69,8 +69,8 @@ export class Connection {
       this.subjects.changed,
       this.isConnected,
     );
-    this.membership = new Membership(records, this.board, () => void this.mirror.update());
-    this.apis = new ClusterApis(this.board, settings, {
+    this.membership = new Membership(records, this.channels, () => void this.mirror.update());
+    this.apis = new ClusterApis(this.channels, settings, {
       live: () => this.membership.live,
       withApi: (api) => this.mirror.membersWith(api),
     });
@@ -85,7 +85,7 @@ export class Connection {
     );
     const server = new CallServer({
       ...parts,
-      board: this.board,
+      channels: this.channels,
       continuations: this.apis.continuations,
     });
     void this.followStatus();
@@ -96,14 +96,14 @@ export class Connection {
     { servers, copies }: FramexSettings['cluster'],
     keepTrying: () => boolean,
   ): Promise<string[]> {
-    const { nats, subjects, board } = this;
+    const { nats, subjects, channels } = this;
     const shared = servers.length > 0;
     // Nothing heeds these. They show at once, and not at the first call, whether the account may send them.
     for (const subject of [
-      subjects.member(board.id),
-      subjects.calls(board.id),
+      subjects.member(channels.id),
+      subjects.calls(channels.id),
       subjects.queue(''),
-      subjects.probe(board.id),
+      subjects.probe(channels.id),
       subjects.everyone,
     ])
       nats.publish(subject);
@@ -140,22 +140,18 @@ export class Connection {
   /** Brings the registry up to date, but does not wait long for a member that is busy. */
   async catchUp(): Promise<void> {
     await this.membership.refresh();
-    await Promise.race([this.mirror.update(), sleep(5000, undefined, { ref: false })]);
+    await waitAtMost(5000, this.mirror.update());
   }
 
   ask(member: string, topic: string, payload?: unknown, call?: Call): Promise<unknown> {
-    return requestValue(this.board, { member }, { kind: 'ask', topic }, payload, call);
+    return requestValue(this.channels, { member }, { kind: 'ask', topic }, payload, call);
   }
 
   async close(): Promise<void> {
-    const { connected } = this.board;
+    const { connected } = this.channels;
     clearInterval(this.poll);
-    this.board.stop();
-    if (connected)
-      await Promise.race([
-        this.nats.flush().catch(() => undefined),
-        sleep(1000, undefined, { ref: false }),
-      ]);
+    this.channels.stop();
+    if (connected) await waitAtMost(1000, this.nats.flush());
     await this.nats.close();
   }
 
@@ -163,10 +159,10 @@ export class Connection {
     for await (const status of this.nats.status()) {
       const { type } = status;
       if (type === 'error') this.noteDenial(status.error);
-      else if (type === 'disconnect' && this.board.connected) {
+      else if (type === 'disconnect' && this.channels.connected) {
         this.logger.warn('The broker is gone. Calls between processes give 503 until it is back.');
-        this.board.connected = false;
-        this.board.abortAll(
+        this.channels.connected = false;
+        this.channels.abortAll(
           failure(
             'CLUSTER_UNAVAILABLE',
             "The connection to the cluster's broker broke during the call",
@@ -174,7 +170,7 @@ export class Connection {
         );
       } else if (type === 'reconnect') {
         this.logger.log('The broker is back.');
-        this.board.connected = true;
+        this.channels.connected = true;
         this.denials.clear();
         this.membership.startOver();
         this.refresh();
@@ -183,7 +179,7 @@ export class Connection {
   }
 
   private refresh(): void {
-    if (this.poll && this.board.connected) this.membership.refresh().catch(() => undefined);
+    if (this.poll && this.channels.connected) this.membership.refresh().catch(() => undefined);
   }
 
   private noteDenial(error: Error): void {
@@ -193,7 +189,7 @@ export class Connection {
       this.denials.add(denial);
       this.logger.error(`${denial}.`);
     }
-    this.board.abortAll(
+    this.channels.abortAll(
       failure('CLUSTER_UNAVAILABLE', denial),
       (error as PermissionViolationError).subject,
     );

@@ -1,6 +1,6 @@
+import { isRecord } from '#common';
 import { bearer } from './bearer-settings.js';
 import { off, word } from './common-settings.js';
-import { isRecord } from './records.js';
 import { parseVariable } from './schema/collections.js';
 import {
   dictionary,

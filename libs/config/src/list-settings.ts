@@ -1,6 +1,6 @@
+import { isRecord } from '#common';
 import { snakeCase } from './keys.js';
 import { isSecret, MASK, maskText } from './mask-secrets.js';
-import { isRecord } from './records.js';
 import { keyBelow } from './schema/place.js';
 
 export interface SettingRow {

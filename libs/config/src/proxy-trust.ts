@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
+import { parseBoolean } from '#common';
 import { leaf, parseVariable } from './schema/index.js';
 import { VariableText } from './schema/place.js';
-import { parseBoolean } from './text-values.js';
 
 const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal'];
 

@@ -1,3 +1,4 @@
+import { isRecord } from '#common';
 import { auth, key } from './auth-settings.js';
 import type { BearerInput } from './bearer-settings.js';
 import { off, on, word, words } from './common-settings.js';
@@ -21,7 +22,6 @@ import {
 } from './schema/index.js';
 import { proxyTrust } from './proxy-trust.js';
 import { MAX_SECONDS } from './schema/scalars.js';
-import { isRecord } from './records.js';
 import { entriesOf } from './schema/collections.js';
 import type { Setting, SettingValue } from './schema/setting.js';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { BootError } from '#common';
 import { folderWith, writeFiles } from '../../../test/support/folder.js';
-import { BootError } from './boot-error.js';
 import { flag, table, text } from './schema/index.js';
 import { snakeCase } from './keys.js';
 import { settingsSchema } from './settings-schema.js';

@@ -1,8 +1,7 @@
+import { BootError, mergeRecords } from '#common';
 import { bearerAsWritten } from './bearer-settings.js';
-import { BootError } from './boot-error.js';
 import { foldKey } from './keys.js';
 import { listSettings, type SettingRow } from './list-settings.js';
-import { mergeRecords } from './records.js';
 import { entriesOf } from './schema/collections.js';
 import { Findings, type Layer, Place } from './schema/place.js';
 import type { Setting } from './schema/setting.js';

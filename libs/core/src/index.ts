@@ -1,10 +1,9 @@
-export { withBackOff } from './call/back-off.js';
+export { withBackOff } from './call/with-back-off.js';
 export type { CallContext } from './call/call-context.js';
 export { Call, type TaskRunner } from './call/call.js';
 export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
-export { asFile, forCaller, isFile } from './call/for-caller.js';
+export { asFile, forCaller, isFileResult } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
-export { isThenable } from './call/is-thenable.js';
 export { Limiter } from './call/limiter.js';
 export { logStray } from './call/log-stray.js';
 export { isSampled } from './call/trace.js';
@@ -74,8 +73,6 @@ export {
   type OpenTelemetryApi,
   registeredOpenTelemetry,
 } from './internals/opentelemetry.js';
-export { isLoopback } from './is-loopback.js';
-export { isSameSecret } from './is-same-secret.js';
 export { Directory } from './lifecycle/directory.js';
 export type { Feature } from './lifecycle/feature.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';

@@ -1,11 +1,11 @@
 import { Module } from '@nestjs/common';
-import { BootError, Settings } from '#config';
+import { BootError, isLoopback } from '#common';
+import { Settings } from '#config';
 import {
   ApiRegistry,
   type Cluster,
   CLUSTER,
   Dispatcher,
-  isLoopback,
   Lifecycle,
   PluginDirectory,
   type Role,

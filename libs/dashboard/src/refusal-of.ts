@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
+import { isSameSecret } from '#common';
 import type { FramexSettings } from '#config';
-import { isSameSecret } from '#core';
 
 /** Why a request may not reach the dashboard, if it may not. */
 export function refusalOf(

@@ -1,5 +1,5 @@
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import {
   type Api,
   ApiRegistry,
@@ -50,7 +50,7 @@ export class Timers implements Feature {
     for (const [api, schedule] of this.schedules) this.wait(api, schedule, schedule(Date.now()));
   }
 
-  quiesce(): void {
+  stopTakingWork(): void {
     for (const wait of this.waits.values()) clearTimeout(wait);
   }
 

@@ -9,7 +9,8 @@ import { ModulesContainer } from '@nestjs/core';
 import { FramexAuthModule } from '#auth';
 import { FramexCacheModule } from '#cache';
 import { FramexClusterModule } from '#cluster';
-import { BootError, Settings } from '#config';
+import { BootError } from '#common';
+import { Settings } from '#config';
 import {
   ApiCaller,
   ApiRegistry,

@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { Logger } from '@nestjs/common';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { type Lifecycle, logStray } from '#core';
 
 interface OwnedApp {

@@ -1,5 +1,6 @@
 // What `import … from 'framex'` gives. Each name here is a promise to users: see docs/api-report.md.
-export { BootError, type FramexSettings, type FramexSettingsInput } from '#config';
+export { BootError } from '#common';
+export type { FramexSettings, FramexSettingsInput } from '#config';
 export {
   type ApiArguments,
   type ApiDefinition,

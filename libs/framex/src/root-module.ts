@@ -1,5 +1,6 @@
 import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
-import { BootError, type FramexSettingsInput, Settings } from '#config';
+import { BootError } from '#common';
+import { type FramexSettingsInput, Settings } from '#config';
 import { definePlugin, isPluginClass, type PluginClass } from '#core';
 import { loadPlugins } from '#loader';
 import { ProxyPlugin } from '#proxy';

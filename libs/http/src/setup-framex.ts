@@ -1,6 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { BootError } from '#config';
+import { BootError } from '#common';
 import { addDocsPages } from './docs/add-docs-pages.js';
 import { OpenApiDocument } from './docs/openapi-document.js';
 import { FramexHttpModule } from './http.module.js';

@@ -1,7 +1,7 @@
-import { readdirSync, readFileSync, statSync, type Stats } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { BootError, suggest } from '#config';
+import { BootError, kindOfPath, suggest } from '#common';
 
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', '.cjs'];
 const SKIPPED =
@@ -14,24 +14,18 @@ interface Manifest {
   optionalDependencies?: object;
 }
 
-function stat(path: string): Stats | undefined {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
-}
-
 function asFile(path: string): string | undefined {
   const candidates = EXTENSIONS.some((extension) => path.endsWith(extension)) ? [path] : [];
-  return [...candidates, ...EXTENSIONS.map((extension) => path + extension)].find((candidate) =>
-    stat(candidate)?.isFile(),
+  return [...candidates, ...EXTENSIONS.map((extension) => path + extension)].find(
+    (candidate) => kindOfPath(candidate) === 'file',
   );
 }
 
 function manifestOf(folder: string): Manifest | undefined {
   const file = join(folder, 'package.json');
-  return stat(file) && (JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) as Manifest);
+  return (
+    kindOfPath(file) && (JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) as Manifest)
+  );
 }
 
 function entryOf(folder: string): string | undefined {
@@ -40,7 +34,7 @@ function entryOf(folder: string): string | undefined {
 }
 
 function asFolder(path: string): string[] | undefined {
-  if (!stat(path)?.isDirectory()) return undefined;
+  if (kindOfPath(path) !== 'folder') return undefined;
   const index = asFile(join(path, 'index')) ?? entryOf(path);
   if (index) return [index];
   const names = readdirSync(path)
@@ -61,19 +55,19 @@ function asPath(path: string): string[] | undefined {
 
 function installedFolder(name: string, from: string): string | undefined {
   const folder = join(from, 'node_modules', name);
-  if (stat(folder)) return folder;
+  if (kindOfPath(folder)) return folder;
   return dirname(from) === from ? undefined : installedFolder(name, dirname(from));
 }
 
 async function asPackage(name: string, cwd: string): Promise<string[] | undefined> {
   if (!/^(@[\w.-]+\/)?\w[\w./-]*$/.test(name)) return undefined;
   const folder = installedFolder(name, cwd);
-  const entry = folder && stat(folder)?.isDirectory() ? entryOf(folder) : undefined;
+  const entry = folder && kindOfPath(folder) === 'folder' ? entryOf(folder) : undefined;
   if (entry) return [entry];
   try {
     const { resolve: resolveImport } = await import('import-meta-resolve');
     const file = fileURLToPath(resolveImport(name, pathToFileURL(join(cwd, 'package.json')).href));
-    return stat(file) && [file];
+    return kindOfPath(file) && [file];
   } catch {
     return undefined;
   }
@@ -97,7 +91,7 @@ export async function findPluginFiles(entry: string, cwd: string): Promise<strin
     );
   }
   const nearby = ['.', 'src', 'plugins'].flatMap((folder) =>
-    stat(join(cwd, folder))?.isDirectory()
+    kindOfPath(join(cwd, folder)) === 'folder'
       ? readdirSync(join(cwd, folder)).map((name) => join(folder, name.replace(/\.\w+$/, '')))
       : [],
   );

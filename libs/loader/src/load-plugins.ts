@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import { discoverPluginPackages, findPluginFiles } from './find-plugin-files.js';
 import { importFile } from './import-file.js';
 

@@ -1,8 +1,8 @@
-// Node runs these on its loader thread, so this file imports nothing of the framework.
-import { statSync } from 'node:fs';
+// Node runs these on its loader thread, so this file imports nothing that loads Nest.
 import { readFile } from 'node:fs/promises';
 import type { LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { kindOfPath } from '#common';
 
 /** A plugin must share these with the framework, whatever its own folder has installed. */
 const SHARED =
@@ -25,7 +25,7 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
     specifier.replace(/\.(m?)js$/, '.$1ts'),
     ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => specifier + ending),
   ];
-  const found = spellings.find((spelling) => isFile(new URL(spelling, parentURL)));
+  const found = spellings.find((spelling) => kindOfPath(new URL(spelling, parentURL)) === 'file');
   const resolved = await next(found ?? specifier, context);
   // TypeScript projects import JSON with no attribute.
   return specifier.endsWith('.json')
@@ -51,11 +51,3 @@ export const load: LoadHook = async (url, context, next) => {
   });
   return { format: 'module', source: code, shortCircuit: true };
 };
-
-function isFile(url: URL): boolean {
-  try {
-    return statSync(url).isFile();
-  } catch {
-    return false;
-  }
-}

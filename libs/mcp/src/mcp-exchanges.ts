@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isRecord } from '#config';
+import { isRecord, readAtMost } from '#common';
 import { type Cluster, failure } from '#core';
 
 const SESSION = 'mcp-session-id';
@@ -15,20 +15,16 @@ export async function readMessages(
   request: IncomingMessage,
   limit: number,
 ): Promise<{ body: unknown; messages: Message[] }> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    if ((size += chunk.length) > limit) {
-      request.resume();
-      throw failure(
-        'BODY_TOO_LARGE',
-        `The body is larger than server.max_body_size (${limit} bytes)`,
-      );
-    }
-    chunks.push(chunk);
+  const bytes = await readAtMost(request.iterator({ destroyOnReturn: false }), limit);
+  if (!bytes) {
+    request.resume();
+    throw failure(
+      'BODY_TOO_LARGE',
+      `The body is larger than server.max_body_size (${limit} bytes)`,
+    );
   }
   try {
-    const body: unknown = JSON.parse(Buffer.concat(chunks).toString());
+    const body: unknown = JSON.parse(bytes.toString());
     return { body, messages: [body].flat().filter(isRecord) };
   } catch {
     return { body: null, messages: [] };

@@ -1,5 +1,5 @@
 import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { type Api, isAsyncIterable, type StreamEvent } from '#core';
 import { wrapsResult } from './tools.js';
 

@@ -1,12 +1,9 @@
 export { decodePointerToken } from './document/decode-pointer-token.js';
 export { reachableSchemas, schemaNameOf } from './document/reachable-schemas.js';
 export { downgradeSchemas, upgradeSchemas, walkDocument } from './document/walk-document.js';
-export { decodeFully } from './paths/path-readings.js';
-export { type PathRule, PathRules } from './paths/path-rules.js';
 export { buildRequest, type OutgoingRequest } from './wire/build-request.js';
 export { checkRequired } from './wire/check-required.js';
 export { decodedBody } from './wire/decoded-body.js';
-export { type Detour, detourFor, UPSTREAM_CHANNEL } from './wire/detour.js';
 export { takesUnlisted } from './wire/encode-body.js';
 export { hasBody } from './wire/has-body.js';
 export { parseEvents } from './wire/parse-events.js';

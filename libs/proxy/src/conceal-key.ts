@@ -1,7 +1,8 @@
+import { readAtMost } from '#common';
 import { MASK } from '#config';
 import { decodedBody, type IncomingReply } from '#openapi';
-import { readLimited } from './read-limited.js';
 
+const MAX_REFUSAL_MB = 20;
 /** Python FrameX refuses a key with HTTP 200 and a short envelope. */
 const SHORT_BYTES = 1024;
 
@@ -21,7 +22,8 @@ export async function concealKey(
   { status, headers, body }: IncomingReply,
   key: string,
 ): Promise<Buffer> {
-  const given = await readLimited(decodedBody(headers, body), 'the refusal');
+  const given = await readAtMost(decodedBody(headers, body), MAX_REFUSAL_MB * 1024 ** 2);
+  if (!given) throw new Error(`the refusal is larger than ${MAX_REFUSAL_MB} MB`);
   if (!given.length || (status === 200 && !/^\{"status":\s*40[13],/.test(given.toString())))
     return given;
   const secret = key.replace(/^(Bearer|Basic|Token) +/i, '');

@@ -1,5 +1,5 @@
 import { outlineOf, routedPath } from '#core';
-import { decodeFully, PathRules } from '#openapi';
+import { decodeFully, PathRules } from '#paths';
 import type { UpstreamDocument } from './document/read-document.js';
 import type { Node } from './document/references.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';

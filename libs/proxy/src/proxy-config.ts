@@ -1,13 +1,5 @@
-import {
-  BootError,
-  isRecord,
-  keyRules,
-  pathRule,
-  schema,
-  type Setting,
-  type SettingValue,
-  unitLimits,
-} from '#config';
+import { BootError, isRecord } from '#common';
+import { keyRules, pathRule, schema, type Setting, type SettingValue, unitLimits } from '#config';
 import { CONFIG_SCHEMA } from '#core';
 
 const {

@@ -1,5 +1,6 @@
 import { Inject, Optional } from '@nestjs/common';
-import { BootError, Settings } from '#config';
+import { BootError } from '#common';
+import { Settings } from '#config';
 import {
   ACCESS_GATE,
   type AccessGate,

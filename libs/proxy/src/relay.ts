@@ -18,7 +18,8 @@ const CONTINUE_MS = 1000;
 /** Below the five seconds after which uvicorn and Node close an idle connection. */
 const IDLE_MS = 4000;
 
-interface Passage {
+/** One attempt to relay a request. */
+interface Attempt {
   readonly path: string;
   readonly call: Call;
   readonly chunked: boolean;
@@ -34,14 +35,14 @@ interface Passage {
   settle(error?: Error): void;
 }
 
-const PASSAGE = Symbol('framex.passage');
-type Passing = IncomingMessage & { [PASSAGE]: Passage };
+const ATTEMPT = Symbol('framex.attempt');
+type RelayedRequest = IncomingMessage & { [ATTEMPT]: Attempt };
 
 /** Passes HTTP requests to one upstream and its replies back, as bytes and unbuffered. */
 export class Relay {
   private readonly proxies = new Map<
     string,
-    { agent: Agent; middleware: RequestHandler<Passing> }
+    { agent: Agent; middleware: RequestHandler<RelayedRequest> }
   >();
 
   constructor(private readonly target: UpstreamTarget) {}
@@ -74,47 +75,47 @@ export class Relay {
     const headers = requestHeaders(this.target, request, path, call);
 
     return new Promise((resolve, reject) => {
-      const passage: Passage = {
+      const attempt: Attempt = {
         path,
         call,
         replied,
         invite: (request as Inviting)[INVITE_BODY],
         chunked: headers['transfer-encoding'] !== undefined,
         send: () => {
-          passage.outgoing = undefined;
+          attempt.outgoing = undefined;
           const { origin, base } = this.target.address;
-          const passing = Object.assign(request, {
+          const relayed = Object.assign(request, {
             url: base + path + query,
             headers,
-            [PASSAGE]: passage,
+            [ATTEMPT]: attempt,
           });
-          void this.proxyTo(origin, request)(passing, response, (error: unknown = {}) =>
-            passage.settle(this.target.explain(error)),
+          void this.proxyTo(origin, request)(relayed, response, (error: unknown = {}) =>
+            attempt.settle(this.target.explain(error)),
           );
         },
         restore: () => void Object.assign(request, { url, headers: own }),
         settle(error) {
-          if (passage.settled) return;
-          passage.settled = true;
-          passage.restore();
+          if (attempt.settled) return;
+          attempt.settled = true;
+          attempt.restore();
           stopListening();
           response.off('close', closed);
           if (!error) return resolve();
-          passage.outgoing?.destroy();
+          attempt.outgoing?.destroy();
           reject(error);
         },
       };
-      const stopListening = call.onAbort((reason) => passage.outgoing?.destroy(reason));
+      const stopListening = call.onAbort((reason) => attempt.outgoing?.destroy(reason));
       const closed = (): void =>
-        passage.settle(
+        attempt.settle(
           response.writableFinished ? undefined : (call.reason ?? new Error('The client left')),
         );
       response.once('close', closed);
-      passage.send();
+      attempt.send();
     });
   }
 
-  private proxyTo(origin: string, { socket }: IncomingMessage): RequestHandler<Passing> {
+  private proxyTo(origin: string, { socket }: IncomingMessage): RequestHandler<RelayedRequest> {
     const known = this.proxies.get(origin);
     if (known) return known.middleware;
     // Each middleware listens for the server's close, and Node warns of the eleventh.
@@ -125,7 +126,7 @@ export class Relay {
       timeout: IDLE_MS,
       maxFreeSockets: 1024,
     });
-    const middleware = createProxyMiddleware<Passing>({
+    const middleware = createProxyMiddleware<RelayedRequest>({
       target: origin,
       agent,
       changeOrigin: true,
@@ -134,9 +135,9 @@ export class Relay {
       ejectPlugins: true,
       plugins: [
         (server) => {
-          server.on('proxyReq', (outgoing, request) => this.onRequest(outgoing, request[PASSAGE]));
+          server.on('proxyReq', (outgoing, request) => this.onRequest(outgoing, request[ATTEMPT]));
           server.on('proxyRes', (reply, request, response) =>
-            this.onReply(reply, response, request[PASSAGE]),
+            this.onReply(reply, response, request[ATTEMPT]),
           );
           server.on('error', (error, request) => this.onError(error, request));
         },
@@ -146,26 +147,26 @@ export class Relay {
     return middleware;
   }
 
-  private onRequest(outgoing: ClientRequest, passage: Passage): void {
-    passage.outgoing = outgoing;
-    passage.restore();
-    if (passage.call.reason) return void outgoing.destroy(passage.call.reason);
+  private onRequest(outgoing: ClientRequest, attempt: Attempt): void {
+    attempt.outgoing = outgoing;
+    attempt.restore();
+    if (attempt.call.reason) return void outgoing.destroy(attempt.call.reason);
     // http-proxy declares a chunked DELETE empty, and its body would be read as the next request.
-    if (passage.chunked && outgoing.hasHeader('content-length')) {
+    if (attempt.chunked && outgoing.hasHeader('content-length')) {
       outgoing.removeHeader('content-length');
       outgoing.setHeader('transfer-encoding', 'chunked');
     }
-    if (passage.invite && !outgoing.headersSent) {
-      const timer = setTimeout(passage.invite, CONTINUE_MS);
-      outgoing.once('continue', passage.invite).once('close', () => clearTimeout(timer));
+    if (attempt.invite && !outgoing.headersSent) {
+      const timer = setTimeout(attempt.invite, CONTINUE_MS);
+      outgoing.once('continue', attempt.invite).once('close', () => clearTimeout(timer));
       outgoing.setHeader('expect', '100-continue').flushHeaders();
     }
     outgoing.setTimeout(this.target.timeout * 1000, () =>
-      passage.settle(
+      attempt.settle(
         // The upstream has taken all that there is, and waits for the client as we do.
         outgoing.writableEnded ||
           outgoing.writableNeedDrain ||
-          passage.answered ||
+          attempt.answered ||
           outgoing.socket?.connecting
           ? this.target.explain({ code: 'ETIMEDOUT' })
           : failure('BODY_TIMEOUT', `The body was silent for ${this.target.timeout} s`, {
@@ -175,21 +176,21 @@ export class Relay {
     );
   }
 
-  private onReply(reply: IncomingMessage, response: ServerResponse, passage: Passage): void {
+  private onReply(reply: IncomingMessage, response: ServerResponse, attempt: Attempt): void {
     const { statusCode = 502, headers } = reply;
-    passage.answered = true;
-    passage.replied();
-    passage.call.status = statusCode;
-    reply.on('error', (error) => passage.settle(this.target.explain(error)));
+    attempt.answered = true;
+    attempt.replied();
+    attempt.call.status = statusCode;
+    reply.on('error', (error) => attempt.settle(this.target.explain(error)));
     if (response.headersSent || statusCode < 200)
-      return passage.settle(this.target.explain({ code: `status ${statusCode}` }));
+      return attempt.settle(this.target.explain({ code: `status ${statusCode}` }));
 
-    const key = this.target.keyFor(passage.path);
+    const key = this.target.keyFor(attempt.path);
     if (key !== undefined && mayQuoteKey({ status: statusCode, headers }))
       return void concealKey({ status: statusCode, headers, body: reply }, key)
-        .then((bytes) => this.writeHead(reply, response, passage).end(bytes))
-        .catch((error: unknown) => passage.settle(this.target.explain(error)));
-    this.writeHead(reply, response, passage);
+        .then((bytes) => this.writeHead(reply, response, attempt).end(bytes))
+        .catch((error: unknown) => attempt.settle(this.target.explain(error)));
+    this.writeHead(reply, response, attempt);
     if (headers['content-length'] === undefined) response.flushHeaders();
     reply.pipe(response);
   }
@@ -197,7 +198,7 @@ export class Relay {
   private writeHead(
     { statusCode = 502, headers: given }: IncomingMessage,
     response: ServerResponse,
-    { path }: Passage,
+    { path }: Attempt,
   ): ServerResponse {
     const headers = replyHeaders(this.target, given, path);
     for (const name in headers) {
@@ -214,21 +215,21 @@ export class Relay {
     return response.writeHead(statusCode);
   }
 
-  private onError(error: Error, request: Passing): void {
-    const passage = request[PASSAGE];
+  private onError(error: Error, request: RelayedRequest): void {
+    const attempt = request[ATTEMPT];
     const stale =
-      passage.outgoing?.reusedSocket &&
+      attempt.outgoing?.reusedSocket &&
       ['ECONNRESET', 'EPIPE'].includes((error as NodeJS.ErrnoException).code ?? '');
     if (
       stale &&
-      !passage.answered &&
-      !passage.settled &&
-      !passage.call.reason &&
+      !attempt.answered &&
+      !attempt.settled &&
+      !attempt.call.reason &&
       isRepeatable(request.method) &&
       !hasBody(request)
     )
-      passage.send();
+      attempt.send();
     // An upstream may answer, and close, before it has read the whole upload.
-    else if (!passage.answered) passage.settle(passage.call.reason ?? this.target.explain(error));
+    else if (!attempt.answered) attempt.settle(attempt.call.reason ?? this.target.explain(error));
   }
 }

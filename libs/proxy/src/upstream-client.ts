@@ -8,14 +8,9 @@ import {
   isAsyncIterable,
   PluginApiError,
 } from '#core';
-import {
-  buildRequest,
-  detourFor,
-  type IncomingReply,
-  type OutgoingRequest,
-  readReply,
-} from '#openapi';
+import { buildRequest, type IncomingReply, type OutgoingRequest, readReply } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
+import { detourFor } from './detour.js';
 import type { Exposure } from './exposure.js';
 import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 

@@ -1,7 +1,8 @@
 import type { FramexSettings } from '#config';
 import { type Api, type Call, failure, faultOf, withBackOff } from '#core';
-import { detourFor, PathRules } from '#openapi';
+import { PathRules } from '#paths';
 import { Breaker } from './breaker.js';
+import { detourFor } from './detour.js';
 import type { UpstreamSettings } from './proxy-config.js';
 
 /** What relayed requests and calls by name share: where the upstream is, and what it is told. */
@@ -66,12 +67,12 @@ export class UpstreamTarget {
     let failed = false;
     const once = async (): Promise<T> => {
       failed = false;
-      const judge = breaker?.enter();
+      const report = breaker?.enter();
       const seen = { reply: false };
       try {
         return await send(() => {
           seen.reply = true;
-          judge?.('replied');
+          report?.('replied');
         });
       } catch (error) {
         failed =
@@ -82,7 +83,7 @@ export class UpstreamTarget {
         const timedOut =
           call.reason &&
           Date.now() - began >= ((call.api as Api | undefined)?.timeout ?? Infinity) * 900;
-        judge?.(failed || timedOut ? 'failed' : undefined);
+        report?.(failed || timedOut ? 'failed' : undefined);
         throw error;
       }
     };

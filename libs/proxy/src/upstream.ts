@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Logger } from '@nestjs/common';
-import { type FramexSettings, messageOf } from '#config';
+import { backOffMs, messageOf } from '#common';
+import { type FramexSettings } from '#config';
 import {
   type Api,
   type ApiDescription,
@@ -14,7 +15,8 @@ import {
   type Upgrade,
   type UpstreamState,
 } from '#core';
-import { checkRequired, PathRules, takesUnlisted } from '#openapi';
+import { checkRequired, takesUnlisted } from '#openapi';
+import { PathRules } from '#paths';
 import type { SchemaMap } from '#schema';
 import { describeOperation } from './document/describe-operation.js';
 import { fetchDocument } from './document/fetch-document.js';
@@ -129,7 +131,10 @@ export class Upstream {
           `Upstream ${url}: ${problem}. ${this.mounted ? 'Its routes stay' : 'It has no routes yet'}, and it will be tried again.`,
         );
       this.problem = problem;
-      wait = Math.min(FIRST_RETRY_MS * 2 ** this.failures++, LONGEST_RETRY_MS, wait || Infinity);
+      wait = Math.min(
+        backOffMs(this.failures++, FIRST_RETRY_MS, LONGEST_RETRY_MS),
+        wait || Infinity,
+      );
     }
     if (wait && !this.stopping.signal.aborted)
       this.timer = setTimeout(() => void this.refresh(), wait).unref();

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { BootError, type FramexSettings } from '#config';
+import { BootError } from '#common';
+import { type FramexSettings } from '#config';
 import {
   type AccessGate,
   type ApiRegistry,
@@ -13,8 +14,8 @@ import {
   Unit,
   UPSTREAM_STATES_API,
 } from '#core';
-import { PathRules } from '#openapi';
-import { isFile } from './document/fetch-document.js';
+import { PathRules } from '#paths';
+import { isOnDisk } from './document/fetch-document.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import { proxiedFunction } from './functions/proxied-function.js';
 import { type ProxySettings, upstreamsOf } from './proxy-config.js';
@@ -101,7 +102,7 @@ export class Upstreams {
       : Promise.race([first, sleep(BOOT_WAIT_MS, undefined, { ref: false })]));
     for (const upstream of upstreams) {
       const { url, healthy, problem } = upstream.state;
-      if (isFile(upstream.settings.document) && !healthy)
+      if (isOnDisk(upstream.settings.document) && !healthy)
         throw new BootError(`Upstream ${url}: ${problem}.`);
       upstream.noteIfLate();
     }

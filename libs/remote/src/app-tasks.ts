@@ -11,7 +11,7 @@ import {
   TRACER,
 } from '#core';
 import { type Declaration, declarationsSoFar } from './declaration.js';
-import { packJob, runJob, type Task, travelsWhole } from './job.js';
+import { packTask, runTask, type Task, travelsWhole } from './task.js';
 import { packOutcome, unpackOutcome } from './outcome.js';
 import { runHere } from './run-here.js';
 import { ThreadPool } from './thread-pool.js';
@@ -62,7 +62,7 @@ export class AppTasks implements TaskRunner {
       const outcome = await this.cluster.submit(
         `tasks:${plugin}`,
         plugin,
-        { key: declaration.key, job: packJob(task) },
+        { key: declaration.key, job: packTask(task) },
         call,
       );
       // With none, a replica of another version lacked the function, and ran nothing.
@@ -83,7 +83,7 @@ export class AppTasks implements TaskRunner {
         if (!declaration) return null;
         return declaration.onThread
           ? Buffer.from(await this.pool.run(declaration, job, call))
-          : packOutcome(declaration.label, () => runJob(declaration, job));
+          : packOutcome(declaration.label, () => runTask(declaration, job));
       });
     }
   }

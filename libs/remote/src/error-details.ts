@@ -1,5 +1,5 @@
 import { serialize } from 'node:v8';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 
 const BUILT_IN = [
   TypeError,

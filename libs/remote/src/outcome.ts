@@ -1,6 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
 import { HttpException } from '@nestjs/common';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { failure, type Fault, faultOf, PluginApiError } from '#core';
 import { toPlain } from '#schema';
 import { type Detail, packDetail, unpackDetail } from './error-details.js';

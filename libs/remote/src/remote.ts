@@ -8,7 +8,7 @@ import {
   declare,
   type RemoteOptions,
 } from './declaration.js';
-import type { Task } from './job.js';
+import type { Task } from './task.js';
 import { runHere } from './run-here.js';
 import { ThreadPool } from './thread-pool.js';
 

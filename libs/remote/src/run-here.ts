@@ -1,5 +1,5 @@
 import type { Call } from '#core';
-import { packJob, type Task } from './job.js';
+import { packTask, type Task } from './task.js';
 import { unpackOutcome } from './outcome.js';
 import type { ThreadPool } from './thread-pool.js';
 
@@ -11,7 +11,7 @@ export async function runHere(
 ): Promise<unknown> {
   const { declaration, args, target } = task;
   if (call?.reason) throw call.reason;
-  if (declaration.onThread) return unpackOutcome(await pool.run(declaration, packJob(task), call));
+  if (declaration.onThread) return unpackOutcome(await pool.run(declaration, packTask(task), call));
   const result = Promise.resolve(Reflect.apply(declaration.body, target, args) as unknown);
   return call ? call.race(result) : result;
 }

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import type { Piscina } from 'piscina';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { Call, failure, Limiter, logStray } from '#core';
 import type { Address } from './declaration.js';
 import type { ThreadMessage } from './thread.js';
@@ -19,7 +19,7 @@ function entryFile(): string | undefined {
   }
 }
 
-/** Worker threads, started as they are needed. An abort ends the thread that has begun its job. */
+/** Worker threads, started as they are needed. An abort ends the thread that has begun its task. */
 export class ThreadPool {
   private readonly size: number;
   /** Tasks wait here: piscina would not start a thread for its own queue after it has lost one. */
@@ -34,7 +34,7 @@ export class ThreadPool {
 
   async run(
     { file, label, ordinal }: Address,
-    job: Uint8Array,
+    task: Uint8Array,
     call: Call | undefined,
   ): Promise<Uint8Array> {
     if (!file || file === this.entry) {
@@ -44,7 +44,7 @@ export class ThreadPool {
       );
     }
     await this.queue.acquire(call);
-    const running = this.send({ file, label, ordinal }, job, call).finally(() =>
+    const running = this.send({ file, label, ordinal }, task, call).finally(() =>
       this.queue.release(),
     );
     return call ? call.race(running) : running;
@@ -56,7 +56,7 @@ export class ThreadPool {
 
   private async send(
     address: Required<Address>,
-    job: Uint8Array,
+    task: Uint8Array,
     call: Call | undefined,
   ): Promise<Uint8Array> {
     const token = new Int32Array(new SharedArrayBuffer(4));
@@ -71,7 +71,7 @@ export class ThreadPool {
     try {
       const pool = await (this.pool ??= this.open());
       return await pool.run(
-        { address, job, context: call?.handover, token },
+        { address, task, context: call?.handover, token },
         { signal: controller.signal },
       );
     } catch (error) {

@@ -1,5 +1,5 @@
 // The entry file of each worker thread.
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import {
   Call,
   type CallContext,
@@ -10,7 +10,7 @@ import {
 } from '#core';
 import { importFile } from '#loader';
 import { type Address, type Declaration, declarationsOf } from './declaration.js';
-import { runJob } from './job.js';
+import { runTask } from './task.js';
 import { packOutcome } from './outcome.js';
 import { forwardLogs } from './thread-log.js';
 
@@ -19,9 +19,9 @@ process.on('unhandledRejection', (error) => logStray('Unhandled rejection on a t
 
 export interface ThreadMessage {
   readonly address: Required<Address>;
-  readonly job: Uint8Array;
+  readonly task: Uint8Array;
   readonly context?: CallContext;
-  /** Shared. The thread takes it to begin the job, or the caller to withdraw it: whoever is first. */
+  /** Shared. The thread takes it to begin the task, or the caller to withdraw it: whoever is first. */
   readonly token: Int32Array;
 }
 
@@ -50,7 +50,7 @@ async function find({
 
 export default function runOnThread({
   address,
-  job,
+  task,
   context,
   token,
 }: ThreadMessage): Promise<Buffer> {
@@ -61,6 +61,6 @@ export default function runOnThread({
   return packOutcome(address.label, async () => {
     const { declaration, exported } = await find(address);
     if (Atomics.exchange(token, 0, 1)) return undefined;
-    return call.run(() => runJob(declaration, job, exported));
+    return call.run(() => runTask(declaration, task, exported));
   });
 }

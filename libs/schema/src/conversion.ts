@@ -1,5 +1,5 @@
 import type { TypeHelpOptions } from 'class-transformer';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { convertDto, type FieldConversion } from './dto/convert-dto.js';
 import { type Issue, Issues, MAX_NESTING } from './issue.js';
 import { PATCHES } from './patches.js';

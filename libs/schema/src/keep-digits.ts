@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { ANY, type Field, type Shape } from './shape.js';
 
 /**

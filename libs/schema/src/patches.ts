@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 
 /** On an object that hooks have changed: the bound value that it is a patched copy of. */
 export const PATCHES = Symbol('framex.patches');

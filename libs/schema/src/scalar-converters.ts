@@ -1,4 +1,4 @@
-import { isRecord, parseBoolean, parseNumber } from '#config';
+import { isRecord, parseBoolean, parseNumber } from '#common';
 import type { ScalarKind } from './shape.js';
 import { toPlain } from './to-plain.js';
 

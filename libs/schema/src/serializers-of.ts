@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import {
   CLASS_TO_PLAIN,
   hasTransformerDecorators,

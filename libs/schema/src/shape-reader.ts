@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { readFields } from './dto/read-fields.js';
 import { explainNoJsonSchema, jsonSchemaOf } from './internals/schema-libraries.js';
 import { type ConstraintClass, rulesOf } from './internals/validator.js';

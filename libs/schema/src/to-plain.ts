@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { type Serializer, serializersOf } from './serializers-of.js';
 
 const MAX_DEPTH = 512;

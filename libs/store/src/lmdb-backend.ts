@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { failure, type StoreBackend, type StoreEntry } from '#core';
 
 type Database = RootDatabase<Uint8Array, string>;

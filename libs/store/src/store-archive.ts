@@ -1,4 +1,4 @@
-import { BootError, messageOf, parseRecord } from '#config';
+import { BootError, messageOf, parseRecord } from '#common';
 import {
   checkFormat,
   checkLimits,

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { Logger, Module } from '@nestjs/common';
-import { BootError, messageOf, Settings } from '#config';
+import { BootError, messageOf } from '#common';
+import { Settings } from '#config';
 import {
   type Cluster,
   CLUSTER,

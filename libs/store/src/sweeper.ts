@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import type { StoreBackend, StoreEntry } from '#core';
 
 /** Writes that are made together share a commit. */

@@ -1,5 +1,6 @@
 import type * as SentrySdk from '@sentry/node';
-import { BootError, type FramexSettings } from '#config';
+import { BootError } from '#common';
+import { type FramexSettings } from '#config';
 import {
   type Api,
   Call,

@@ -1,4 +1,4 @@
-import { BootError, messageOf, readTextFile } from '#config';
+import { BootError, messageOf, readTextFile } from '#common';
 import { ApiRegistry, UPSTREAM_STATES_API, Call, Dispatcher, type UpstreamState } from '#core';
 import type { FramexApplication } from '#framex';
 import { describeDocument, readDocumentText } from '#proxy';

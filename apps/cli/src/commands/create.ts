@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSy
 import { createRequire } from 'node:module';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { BootError } from '#config';
+import { BootError } from '#common';
 
 const TEMPLATES = fileURLToPath(new URL('../../assets', import.meta.url));
 

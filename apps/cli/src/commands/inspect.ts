@@ -1,4 +1,5 @@
-import { BootError, messageOf, Settings, suggest } from '#config';
+import { BootError, messageOf, suggest } from '#common';
+import { Settings } from '#config';
 import {
   type ApiDescription,
   ApiRegistry,

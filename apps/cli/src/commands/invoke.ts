@@ -1,6 +1,6 @@
 import { text } from 'node:stream/consumers';
 import type { Command } from 'commander';
-import { BootError, isRecord, messageOf, suggest } from '#config';
+import { BootError, isRecord, messageOf, suggest } from '#common';
 import {
   type Api,
   type ApiDescription,

@@ -2,7 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { BootError, messageOf, readTextFile } from '#config';
+import { BootError, messageOf, readTextFile } from '#common';
 import { exportStore, importStore, Records } from '#store';
 import type { Flags } from '../flags.js';
 import { checkWhichStore, withApp } from '../open-app.js';

@@ -1,7 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type FSWatcher, readdirSync, statSync, watch as watchFolder } from 'node:fs';
+import { type FSWatcher, readdirSync, watch as watchFolder } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { kindOfPath } from '#common';
 import { Settings } from '#config';
 import { type Flags, settingsOf } from '../flags.js';
 
@@ -9,10 +10,10 @@ const RELEVANT = /(?<!\.(spec|test|d))\.[cm]?[jt]s$|\.toml$|^\.env(\.prod)?$|^pa
 const SKIPPED = /^(\.|node_modules$)/;
 const DEBOUNCE_MS = 100;
 /** A client that stays connected should not hold up a restart for the whole grace period. */
-const PATIENCE_MS = 2000;
+const WAIT_MS = 2000;
 
 function isFolder(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+  return kindOfPath(path) === 'folder';
 }
 
 /** Node's recursive watch would take in all of `node_modules`. */
@@ -56,7 +57,7 @@ export function watch(flags: Flags): void {
     const running = child;
     child = undefined;
     if (!running) return;
-    const force = setTimeout(() => running.kill('SIGKILL'), PATIENCE_MS);
+    const force = setTimeout(() => running.kill('SIGKILL'), WAIT_MS);
     running.kill('SIGTERM');
     await once(running, 'exit');
     clearTimeout(force);

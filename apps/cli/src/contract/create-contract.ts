@@ -1,4 +1,4 @@
-import { BootError, isRecord, parseRecord } from '#config';
+import { BootError, isRecord, parseRecord } from '#common';
 import {
   type Api,
   type ApiDescription,

@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { schemaNameOf } from '#openapi';
 import type { JsonSchema, SchemaMap } from '#schema';
 

@@ -1,5 +1,5 @@
-import { BootError, type FramexSettings } from '#config';
-import { isLoopback } from '#core';
+import { BootError, isLoopback } from '#common';
+import { type FramexSettings } from '#config';
 
 export function checkBearer({ bearer, scopes = {} }: FramexSettings['auth']): void {
   const [path] = Object.keys(scopes);

@@ -1,4 +1,5 @@
-import { type BearerSettings, type ClaimValue, isRecord } from '#config';
+import { isRecord } from '#common';
+import { type BearerSettings, type ClaimValue } from '#config';
 
 type Claims = Record<string, unknown>;
 

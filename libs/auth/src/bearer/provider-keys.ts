@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from 'jose';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { failure } from '#core';
 
 /** The JWKS is fetched at most this often, however many tokens come. */

@@ -1,5 +1,5 @@
 import OAuth2Strategy from 'passport-oauth2';
-import { assume } from '#config';
+import { assume } from '#common';
 
 type CodeExchange = (
   code: string,

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
-import { isRecord, MASK, messageOf, type OAuthSettings } from '#config';
+import { isRecord, messageOf } from '#common';
+import { MASK, type OAuthSettings } from '#config';
 import { failure } from '#core';
 
 const PROVIDER_TIMEOUT_MS = 10_000;

@@ -1,6 +1,7 @@
 import type { Request, Response } from 'express';
 import { Strategy } from 'passport-custom';
-import { BootError, type OAuthSettings } from '#config';
+import { BootError } from '#common';
+import { type OAuthSettings } from '#config';
 import { failure } from '#core';
 import type { Caller } from '../caller.js';
 import { ProviderStrategy, type ProviderUrls } from './provider.strategy.js';

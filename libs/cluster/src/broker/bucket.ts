@@ -11,7 +11,7 @@ import { Kvm } from '@nats-io/kv';
 import { headers, type NatsConnection } from '@nats-io/transport-node';
 import { failure } from '#core';
 import { denialOf, isBrokerError } from './broker-errors.js';
-import { PATIENCE_MS } from './persist.js';
+import { WAIT_MS } from './persist.js';
 
 const OPERATION = 'KV-Operation';
 /** Room for a write's headers within the broker's limit on a message. */
@@ -44,7 +44,7 @@ export class Bucket {
     readonly name: string,
     private readonly options: { storage?: 'memory'; replicas?: number },
   ) {
-    this.js = jetstream(nats, { timeout: PATIENCE_MS });
+    this.js = jetstream(nats, { timeout: WAIT_MS });
     this.manager = this.js.jetstreamManager(false);
     this.stream = `KV_${name}`;
     this.prefix = `$KV.${name}.`;
@@ -113,7 +113,7 @@ export class Bucket {
   }
 
   /** Whether this is a deleted key's marker that no write can still need. */
-  isSpent({ bytes, writtenAt }: BucketEntry): boolean {
+  mayPurge({ bytes, writtenAt }: BucketEntry): boolean {
     return !bytes && Date.now() - writtenAt > this.memoryMs;
   }
 

@@ -8,7 +8,8 @@ import {
   type NatsConnection,
   type NodeConnectionOptions,
 } from '@nats-io/transport-node';
-import { BootError, type FramexSettings, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
+import { type FramexSettings } from '#config';
 
 const RETRY_MS = 250;
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { failure, Limiter, PluginApiError, type StoreBackend, type StoreEntry } from '#core';
 import { denialOf, isBrokerError, isFinal, wasUnheard } from './broker-errors.js';
 import type { Bucket, BucketEntry } from './bucket.js';
@@ -13,7 +13,7 @@ const PARALLEL_READS = 64;
 /** Versioned bytes in a JetStream KV bucket. */
 export class KvBackend implements StoreBackend {
   private readonly reads = new Limiter('The store', PARALLEL_READS, -1);
-  private readonly spent = new Map<string, BucketEntry>();
+  private readonly toPurge = new Map<string, BucketEntry>();
 
   constructor(
     private readonly bucket: () => Promise<Bucket>,
@@ -83,19 +83,19 @@ export class KvBackend implements StoreBackend {
 
   /** The connection is the cluster's to close. */
   close(): Promise<void> {
-    this.spent.clear();
+    this.toPurge.clear();
     return Promise.resolve();
   }
 
   /** In the background, one at a time. What fails is found again by a later scan. */
   private async purge(markers: BucketEntry[]): Promise<void> {
     const bucket = await this.bucket();
-    const isRunning = this.spent.size > 0;
-    for (const marker of markers) if (bucket.isSpent(marker)) this.spent.set(marker.key, marker);
+    const isRunning = this.toPurge.size > 0;
+    for (const marker of markers) if (bucket.mayPurge(marker)) this.toPurge.set(marker.key, marker);
     if (isRunning) return;
-    for (const [key, marker] of this.spent) {
-      await bucket.purge(marker).catch(() => this.spent.clear());
-      this.spent.delete(key);
+    for (const [key, marker] of this.toPurge) {
+      await bucket.purge(marker).catch(() => this.toPurge.clear());
+      this.toPurge.delete(key);
     }
   }
 

@@ -3,7 +3,7 @@ import { PluginApiError } from '#core';
 import { isFinal } from './broker-errors.js';
 
 /** Longer than the brokers need to elect a leader, which is four to nine seconds. */
-export const PATIENCE_MS = 15_000;
+export const WAIT_MS = 15_000;
 /** Longer than it takes to connect to another node. */
 const OFFLINE_MS = 1000;
 const SILENCE_MS = 1500;
@@ -19,7 +19,7 @@ export async function persist<T>(ask: () => Promise<T>, isConnected: () => boole
   let outcome: { value: T } | { error: unknown } | undefined;
   let wake: (() => void) | undefined;
 
-  while (Date.now() - began < PATIENCE_MS && Date.now() - connectedAt < OFFLINE_MS) {
+  while (Date.now() - began < WAIT_MS && Date.now() - connectedAt < OFFLINE_MS) {
     let timer: NodeJS.Timeout | undefined;
     if (isConnected()) {
       await new Promise<void>((resolve) => {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import { denialOf, isBrokerError, isFinal } from './broker-errors.js';
 import type { Bucket } from './bucket.js';
 import { persist } from './persist.js';

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Logger } from '@nestjs/common';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import type { Reaper } from '../processes/reaper.js';
 
 const RESTART_MS = 250;

@@ -1,6 +1,6 @@
 import type { StoreBackend } from '#core';
 import { tokenOf } from '../wire/subjects.js';
-import type { Switchboard } from '../wire/switchboard.js';
+import type { Channels } from '../wire/channels.js';
 
 const PROMPT_MS = 1000;
 
@@ -13,7 +13,7 @@ interface Lease {
 /** Runs a timer's tick on the one member that wins its lease. A dead holder's lease is free. */
 export async function runOnce(
   leases: StoreBackend,
-  board: Switchboard,
+  channels: Channels,
   name: string,
   tick: number,
   work: () => Promise<void>,
@@ -32,14 +32,16 @@ export async function runOnce(
   if (!revision && Date.now() - asked > PROMPT_MS) return;
   if (
     last >= tick ||
-    (holder && holder !== board.id && (await board.watchdog.probe(holder, [], 500)) !== 'absent')
+    (holder &&
+      holder !== channels.id &&
+      (await channels.watchdog.probe(holder, [], 500)) !== 'absent')
   )
     return;
-  if (!(await write({ tick, holder: board.id }, revision))) return;
+  if (!(await write({ tick, holder: channels.id }, revision))) return;
   try {
     await work();
   } finally {
     const now = await read();
-    if (now.holder === board.id) await write({ tick }, now.revision);
+    if (now.holder === channels.id) await write({ tick }, now.revision);
   }
 }

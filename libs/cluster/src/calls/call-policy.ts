@@ -1,5 +1,5 @@
 import { type Call, failure, faultOf, withBackOff } from '#core';
-import { UNDELIVERED } from '../wire/switchboard.js';
+import { UNDELIVERED } from '../wire/channels.js';
 
 /** A replica that works answers 504 itself, through its own filters, so it gets this long to do so. */
 const GRACE_MS = 250;

@@ -9,18 +9,18 @@ import {
   forCaller,
   type HttpSurface,
   isAsyncIterable,
-  isFile,
+  isFileResult,
   iterateEvents,
 } from '#core';
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
-import type { Callee, Switchboard } from '../wire/switchboard.js';
+import type { Callee, Channels } from '../wire/channels.js';
 import { requestValue } from './request-value.js';
 import type { ReplyLine, RequestHead } from './requests.js';
 
 export interface ServerParts {
-  readonly board: Switchboard;
+  readonly channels: Channels;
   readonly registry: ApiRegistry;
   readonly dispatcher: Dispatcher;
   readonly surface: HttpSurface;
@@ -67,7 +67,7 @@ export class CallServer implements Callee {
       const input = await new LineReader(channel).next();
       await call.run(async () => {
         const result = await this.run(head, input, call, channel);
-        if (isFile(result) || !isAsyncIterable(result))
+        if (isFileResult(result) || !isAsyncIterable(result))
           return send({ value: await forCaller(result, '') });
         void send({ stream: true });
         for await (const event of iterateEvents(result)) {
@@ -89,7 +89,7 @@ export class CallServer implements Callee {
     call: Call,
     { peer = '' }: Channel,
   ): Promise<unknown> {
-    const { board, registry, dispatcher, continuations, answers, workers } = this.parts;
+    const { channels, registry, dispatcher, continuations, answers, workers } = this.parts;
     const lacking = (): never => {
       throw failure('API_UNAVAILABLE', 'The replica no longer has what was called');
     };
@@ -107,7 +107,7 @@ export class CallServer implements Callee {
         const next =
           token &&
           ((args: Args) =>
-            requestValue(board, { member: peer }, { kind: 'next', token }, toPlain(args), call));
+            requestValue(channels, { member: peer }, { kind: 'next', token }, toPlain(args), call));
         return dispatcher.dispatch(
           api,
           await api.bind(next ? { ...(input as Args), next } : (input as Args)),

@@ -15,13 +15,13 @@ import type { SchemaMap } from '#schema';
 import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { Destination, Queue } from '../wire/destination.js';
-import { type Switchboard, UNDELIVERED } from '../wire/switchboard.js';
+import { type Channels, UNDELIVERED } from '../wire/channels.js';
 import { enforceTimeout, withRetries } from './call-policy.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
 /** How long an event waits for a listener that is starting or restarting. */
-const EVENT_PATIENCE_MS = 30_000;
+const EVENT_WAIT_MS = 30_000;
 
 /** Makes the registry's entries for APIs that run on other members. */
 export class ClusterApis {
@@ -31,7 +31,7 @@ export class ClusterApis {
   readonly continuations = new Map<string, (args: Args) => Promise<unknown>>();
 
   constructor(
-    private readonly board: Switchboard,
+    private readonly channels: Channels,
     private readonly settings: FramexSettings,
     private readonly members: { live(): MemberRecord[]; withApi(id: string): MemberRecord[] },
   ) {}
@@ -43,7 +43,7 @@ export class ClusterApis {
   }
 
   create(description: ApiDescription, schemas: SchemaMap, limits: SharedLimits = {}): Api {
-    const { board, settings } = this;
+    const { channels, settings } = this;
     const { id, plugin, unit = plugin, trigger } = description;
     const destination = {
       ...this.queue(id, plugin, () => this.members.withApi(id)),
@@ -59,7 +59,7 @@ export class ClusterApis {
       if (timeout !== undefined) enforceTimeout(call, id, timeout);
       return withRetries(call, retries, () =>
         requestValue(
-          board,
+          channels,
           destination,
           { kind: 'call', api: id, headers: call.headers },
           args,
@@ -78,7 +78,7 @@ export class ClusterApis {
       bind: (input) => checkRequired(description, input),
       handle: handlers[description.trigger?.on ?? ''] ?? send,
       relay: (request, response, call) =>
-        relayRequest(board, destination, policy, { request, response, call }),
+        relayRequest(channels, destination, policy, { request, response, call }),
     };
   }
 
@@ -110,7 +110,7 @@ export class ClusterApis {
     let inner: unknown;
     if (next) this.continuations.set(token, async (args) => (inner = await next(args)));
     const result = await requestValue(
-      this.board,
+      this.channels,
       destination,
       { kind: 'call', api, next: next && token },
       { call: hookCall },
@@ -125,7 +125,7 @@ export class ClusterApis {
 
   private async deliver(id: string, send: () => Promise<unknown>): Promise<unknown> {
     for (
-      const deadline = Date.now() + EVENT_PATIENCE_MS;
+      const deadline = Date.now() + EVENT_WAIT_MS;
       ;
       await sleep(100, undefined, { ref: false })
     ) {

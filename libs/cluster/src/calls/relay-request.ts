@@ -4,7 +4,7 @@ import { type ApiDescription, type Call, drained, failure, type InjectedRequest 
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import type { Destination } from '../wire/destination.js';
-import type { Switchboard } from '../wire/switchboard.js';
+import type { Channels } from '../wire/channels.js';
 import { enforceTimeout, withRetries } from './call-policy.js';
 import { RequestBody } from './request-body.js';
 import type { RequestHead } from './requests.js';
@@ -19,7 +19,7 @@ export interface RelayPolicy {
 
 /** Sends an HTTP request to a replica, whose Nest pipeline answers it as if it had the port. */
 export async function relayRequest(
-  board: Switchboard,
+  channels: Channels,
   destination: Destination,
   { description, timeout, retries, replayLimit }: RelayPolicy,
   { request, response, call }: { request: IncomingMessage; response: ServerResponse; call: Call },
@@ -53,7 +53,7 @@ export async function relayRequest(
   const send = async (): Promise<Channel> => {
     if (!body.isReplayable)
       throw failure('REPLICA_LOST', 'The replica is gone, and the body is too large to send again');
-    const opened = (current = board.open(destination, { ...head, context: call.context }));
+    const opened = (current = channels.open(destination, { ...head, context: call.context }));
     body.sendTo(opened);
     await opened.readHead();
     return opened;

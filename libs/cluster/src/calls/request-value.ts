@@ -10,12 +10,12 @@ import {
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
 import type { Destination } from '../wire/destination.js';
-import type { Switchboard } from '../wire/switchboard.js';
+import type { Channels } from '../wire/channels.js';
 import type { ReplyLine, RequestHead } from './requests.js';
 
 /** Sends one input, and gives the value or the events that come back. `done` runs once it is over. */
 export async function requestValue(
-  board: Switchboard,
+  channels: Channels,
   destination: Destination,
   head: RequestHead,
   input: unknown,
@@ -29,7 +29,7 @@ export async function requestValue(
   };
   try {
     const line = encodeLine(input);
-    const channel = board.open(destination, { ...head, context: call?.handover });
+    const channel = channels.open(destination, { ...head, context: call?.handover });
     stopListening = call?.onAbort((reason) => channel.abort(reason));
     void channel.write(line);
     channel.end();

@@ -1,5 +1,5 @@
 import type { NatsConnection } from '@nats-io/transport-node';
-import { isRecord, parseRecord } from '#config';
+import { isRecord, parseRecord } from '#common';
 import type { MemberInfo } from '#core';
 import type { Bucket, BucketEntry } from '../broker/bucket.js';
 import { persist } from '../broker/persist.js';
@@ -41,7 +41,7 @@ export class MemberRecords {
   /** The first that was written after a revision. */
   async next(after: number): Promise<StoredRecord | undefined> {
     const entry = await persist(() => this.bucket.next(`${PREFIX}*`, after), this.isConnected);
-    if (entry && this.bucket.isSpent(entry)) this.bucket.purge(entry).catch(() => undefined);
+    if (entry && this.bucket.mayPurge(entry)) this.bucket.purge(entry).catch(() => undefined);
     return entry && parse(entry);
   }
 

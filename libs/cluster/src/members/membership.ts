@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Switchboard } from '../wire/switchboard.js';
+import type { Channels } from '../wire/channels.js';
 import type { MemberRecord, MemberRecords, StoredRecord } from './member-records.js';
 
 /** How long a lost worker's APIs answer 503 before they go. */
@@ -27,7 +27,7 @@ export class Membership {
 
   constructor(
     private readonly stored: MemberRecords,
-    private readonly board: Switchboard,
+    private readonly channels: Channels,
     private readonly onChange: () => void,
   ) {}
 
@@ -64,7 +64,7 @@ export class Membership {
   async leave(): Promise<void> {
     const { own } = this;
     this.own = undefined;
-    if (!own || !this.board.connected) return;
+    if (!own || !this.channels.connected) return;
     await this.stored.put(own.id, () => (own.supervisor ? { ...own, state: 'lost' } : undefined));
     for (const { id, supervisor } of this.records.values())
       if (supervisor === own.id) await this.remove(id);
@@ -78,7 +78,7 @@ export class Membership {
 
   /** Marks the members that are gone, and forgets those whose place is taken or given up. */
   async sweep(): Promise<void> {
-    if (!this.board.connected || Date.now() < this.settledAt) return;
+    if (!this.channels.connected || Date.now() < this.settledAt) return;
     const { live } = this;
     const serving = new Set(
       live
@@ -99,7 +99,7 @@ export class Membership {
     await Promise.all(
       live.map(
         async ({ id }) =>
-          (await this.board.watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
+          (await this.channels.watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
       ),
     );
   }
@@ -127,7 +127,7 @@ export class Membership {
       const record = this.records.get(id);
       if (
         record &&
-        (await this.board.watchdog.probe(id, [], 500)) === 'absent' &&
+        (await this.channels.watchdog.probe(id, [], 500)) === 'absent' &&
         this.records.get(id) === record
       )
         this.apply({ id, record: { ...record, state: 'lost' } });
@@ -145,7 +145,7 @@ export class Membership {
   }
 
   private apply({ id, record }: Omit<StoredRecord, 'revision'>): void {
-    if (id === this.board.id || isDeepStrictEqual(record, this.records.get(id))) return;
+    if (id === this.channels.id || isDeepStrictEqual(record, this.records.get(id))) return;
     if (record) this.records.set(id, record);
     else this.records.delete(id);
     if (record?.state !== 'lost') this.lostAt.delete(id);

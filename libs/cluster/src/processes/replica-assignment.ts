@@ -1,4 +1,5 @@
-import { type FramexSettings, messageOf } from '#config';
+import { messageOf } from '#common';
+import { type FramexSettings } from '#config';
 
 /** What an ingress tells a process that it starts. */
 export interface ReplicaAssignment {

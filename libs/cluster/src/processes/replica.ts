@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { BootError, realEnvironment } from '#config';
+import { BootError } from '#common';
+import { realEnvironment } from '#config';
 import type { Reaper } from './reaper.js';
 import { REPLICA_VARIABLE, type ReplicaAssignment } from './replica-assignment.js';
 import type { IngressMessage, ReplicaMessage } from './replica-link.js';

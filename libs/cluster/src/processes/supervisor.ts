@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { type FramexSettings, messageOf } from '#config';
+import { backOffMs, messageOf } from '#common';
+import { type FramexSettings } from '#config';
 import { HEALTH_CHECK_TIMEOUT, type PluginDefinition, resolveLimits } from '#core';
 import type { Reaper } from './reaper.js';
 import { Replica } from './replica.js';
@@ -12,7 +13,7 @@ const LONGEST_BACK_OFF_MS = 30_000;
 /** Loading code may take long on a machine that starts many replicas at once. */
 const JOIN_SECONDS = 120;
 /** How long a replica that is being replaced may drain. */
-const ILL_GRACE_SECONDS = 5;
+const UNHEALTHY_GRACE_SECONDS = 5;
 
 /** One place for a replica, which outlives the processes that fill it. */
 interface Slot {
@@ -115,14 +116,14 @@ export class Supervisor {
   private async keep(slot: Slot): Promise<void> {
     for (let failures = 0; ; failures++) {
       const since = Date.now();
-      const problem = await this.attend(slot).catch(messageOf);
+      const problem = await this.follow(slot).catch(messageOf);
       slot.serving = false;
       if (this.stopping) return;
 
       if (Date.now() - since > LONGEST_BACK_OFF_MS) failures = 0;
-      const wait = Math.min(FIRST_BACK_OFF_MS * 2 ** failures, LONGEST_BACK_OFF_MS);
+      const wait = backOffMs(failures, FIRST_BACK_OFF_MS, LONGEST_BACK_OFF_MS);
       this.logger.warn(`${problem} Starting another in ${wait / 1000} s.`);
-      await slot.replica.stop(Math.min(slot.health.timeout, ILL_GRACE_SECONDS));
+      await slot.replica.stop(Math.min(slot.health.timeout, UNHEALTHY_GRACE_SECONDS));
       await sleep(wait, undefined, { ref: false });
       if (this.stopping) return;
       slot.replica = this.spawn(slot.plugin);
@@ -130,7 +131,7 @@ export class Supervisor {
   }
 
   /** Starts the slot's replica if need be, and follows it until something is wrong. */
-  private async attend(slot: Slot): Promise<string> {
+  private async follow(slot: Slot): Promise<string> {
     const { replica, plugin, health } = slot;
     if (!slot.serving) {
       await replica.expect('joined', JOIN_SECONDS, 'join the cluster');

@@ -1,4 +1,4 @@
-import { isRecord, parseRecord } from '#config';
+import { isRecord, parseRecord } from '#common';
 
 export const PROTOCOL_VERSION = 1;
 

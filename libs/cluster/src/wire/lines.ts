@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 
 const BYTES = '$bytes';
 const ESCAPED = '$entries';

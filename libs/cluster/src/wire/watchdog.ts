@@ -10,7 +10,7 @@ const QUIET_MS = 1000;
 /** A member that leaves a probe unanswered for this long gets new calls only if all do. */
 const SILENT_MS = 300;
 /** A member that is busy on the CPU answers late. Only the broker can say that it is gone. */
-const PROBE_PATIENCE_MS = 30_000;
+const PROBE_WAIT_MS = 30_000;
 
 /** Notices when the other end of a call is gone, and which members have stopped answering. */
 export class Watchdog {
@@ -92,7 +92,7 @@ export class Watchdog {
     const theirs = ({ channel }: Entry): string => keyOf(channel.id, !channel.isCaller);
     this.probing.add(member);
     const askedAt = Date.now();
-    const answer = await this.probe(member, entries.map(theirs), PROBE_PATIENCE_MS);
+    const answer = await this.probe(member, entries.map(theirs), PROBE_WAIT_MS);
     this.probing.delete(member);
     if (!answer) return;
 

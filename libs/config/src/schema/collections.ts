@@ -1,6 +1,5 @@
+import { isRecord, suggest } from '#common';
 import { foldKey, snakeCase } from '../keys.js';
-import { isRecord } from '../records.js';
-import { suggest } from '../suggest.js';
 import { type Place, VariableText } from './place.js';
 import { leaf, type Setting, type SettingValue } from './setting.js';
 

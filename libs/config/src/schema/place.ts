@@ -1,4 +1,4 @@
-import { BootError } from '../boot-error.js';
+import { BootError } from '#common';
 
 /** The value of an environment variable: text until a setting says what it should be. */
 export class VariableText {

@@ -1,4 +1,4 @@
-import { parseBoolean, parseNumber } from '../text-values.js';
+import { parseBoolean, parseNumber } from '#common';
 import { VariableText } from './place.js';
 import { leaf, refine, type Setting } from './setting.js';
 

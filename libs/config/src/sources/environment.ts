@@ -1,19 +1,13 @@
-import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { kindOfPath, readTextFile } from '#common';
 import { parseEnvFile } from './parse-env-file.js';
-import { readTextFile } from './read-text-file.js';
 
 /** The variables that were there when FrameX was imported. */
 const INHERITED = new Set(Object.keys(process.env));
 
-export function isFile(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-}
-
-/** Lowest first. `.env` is often a Python virtual environment, which is a folder. */
 export function readEnvFiles(cwd: string): { file: string; text: string }[] {
   return ['.env', '.env.prod']
-    .filter((file) => isFile(resolve(cwd, file)))
+    .filter((file) => kindOfPath(resolve(cwd, file)) === 'file')
     .map((file) => ({ file, text: readTextFile(resolve(cwd, file), file) }));
 }
 

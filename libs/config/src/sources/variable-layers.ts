@@ -1,8 +1,7 @@
-import { BootError } from '../boot-error.js';
+import { BootError, suggest } from '#common';
 import { foldKey } from '../keys.js';
 import { type Layer, VariableText } from '../schema/place.js';
 import { settingsSchema } from '../settings-schema.js';
-import { suggest } from '../suggest.js';
 import { parseEnvFile } from './parse-env-file.js';
 
 const TABLES = [

@@ -1,4 +1,4 @@
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { toJson } from '#schema';
 import { failure } from '../errors/failure.js';
 

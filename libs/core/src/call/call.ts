@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isThenable } from '#common';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
 import type { CallContext } from './call-context.js';
 import { UserRecord } from './call-user.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
-import { isThenable } from './is-thenable.js';
 import { randomHex, type SpanIds, Trace } from './trace.js';
 
 /** Runs a function of `remote()` somewhere else. */

@@ -7,12 +7,12 @@ import { DONE, eventIterator } from '../stream/event-iterator.js';
 import { isAsyncIterable, iterateEvents } from '../stream/iterate-events.js';
 import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
 
-export function isFile(result: unknown): result is StreamableFile | Readable | Buffer {
+export function isFileResult(result: unknown): result is StreamableFile | Readable | Buffer {
   return result instanceof StreamableFile || result instanceof Readable || Buffer.isBuffer(result);
 }
 
 export function asFile(result: unknown): StreamableFile | undefined {
-  if (!isFile(result)) return undefined;
+  if (!isFileResult(result)) return undefined;
   return result instanceof StreamableFile ? result : new StreamableFile(result as Readable);
 }
 

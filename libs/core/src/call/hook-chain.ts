@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { foldKey, isRecord } from '#config';
+import { isRecord } from '#common';
+import { foldKey } from '#config';
 import { partOf, PATCHES, toPlainInput } from '#schema';
 import type { Api } from '../registry/api.js';
 import {

@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { Call } from './call.js';
 
 /** Logs an error that nobody caught. Node runs its handlers in the context of the work that failed. */

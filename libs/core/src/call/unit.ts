@@ -1,6 +1,6 @@
+import { isThenable } from '#common';
 import { foldKey, type FramexSettings, type UnitLimits } from '#config';
 import type { Call } from './call.js';
-import { isThenable } from './is-thenable.js';
 import { Limiter } from './limiter.js';
 
 /** Later ones win, but only with the keys that they set. */

@@ -1,4 +1,4 @@
-import { BootError } from '#config';
+import { BootError } from '#common';
 import type { Dispatcher } from '../call/dispatcher.js';
 import { noteVersion, watchDecorators } from '../internals/method-versions.js';
 import type { Args, Trigger } from '../registry/api-description.js';

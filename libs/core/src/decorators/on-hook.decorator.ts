@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { Call } from '../call/call.js';
 import type { HookInput } from '../call/hook-chain.js';
 import type { HookKind } from '../registry/api-description.js';

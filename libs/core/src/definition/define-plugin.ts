@@ -1,5 +1,6 @@
 import type { Provider, Type } from '@nestjs/common';
-import { BootError, checkSetting, unitLimits, type UnitLimits } from '#config';
+import { BootError } from '#common';
+import { checkSetting, unitLimits, type UnitLimits } from '#config';
 import { SchemaCatalog, ShapeReader } from '#schema';
 import { type Binder, createBinder } from '../binding/create-binder.js';
 import { declaredParametersOf } from '../decorators/arg.decorator.js';

@@ -1,4 +1,5 @@
-import { BootError, MAX_SECONDS } from '#config';
+import { BootError } from '#common';
+import { MAX_SECONDS } from '#config';
 import { type SchemaCatalog, type ShapeReader, toPlain } from '#schema';
 import { ApiType, HTTP_METHODS, type RequestOptions } from '../decorators/request-options.js';
 import type {

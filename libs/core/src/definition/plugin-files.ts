@@ -1,7 +1,8 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { BootError, foldKey } from '#config';
+import { BootError, kindOfPath } from '#common';
+import { foldKey } from '#config';
 import type { PluginMetadata } from '../decorators/plugin.decorator.js';
 
 function locate(
@@ -14,8 +15,7 @@ function locate(
       ? [fileURLToPath(given)]
       : [resolve(dirname(file ?? '.'), given), resolve(given)];
   const found = places.find(
-    (place) =>
-      statSync(place, { throwIfNoEntry: false })?.isDirectory() === (option === 'staticDir'),
+    (place) => kindOfPath(place) === (option === 'staticDir' ? 'folder' : 'file'),
   );
   if (found) return found;
   throw new BootError(

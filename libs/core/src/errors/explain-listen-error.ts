@@ -1,4 +1,4 @@
-import { BootError } from '#config';
+import { BootError } from '#common';
 
 export function explainListenError(
   error: unknown,

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { isRecord, messageOf } from '#config';
+import { isRecord, messageOf } from '#common';
 
 /** A failure as plain data: what crosses a thread, the cluster or the wire. */
 export interface Fault {

@@ -19,7 +19,7 @@ import {
 } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
-import { assume } from '#config';
+import { assume } from '#common';
 
 const KINDS = {
   body: RouteParamtypes.BODY,

@@ -1,4 +1,5 @@
-import { foldKey, suggest } from '#config';
+import { suggest } from '#common';
+import { foldKey } from '#config';
 import { hookNameOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 

@@ -1,4 +1,5 @@
-import { BootError, foldKey, type Settings, suggest } from '#config';
+import { BootError, suggest } from '#common';
+import { foldKey, type Settings } from '#config';
 import type { ApiSource } from '../registry/api.js';
 import { matchesApi, type PluginDescription } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';

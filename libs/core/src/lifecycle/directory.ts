@@ -1,5 +1,6 @@
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
-import { messageOf, Settings, suggest } from '#config';
+import { messageOf, suggest } from '#common';
+import { Settings } from '#config';
 import { Call } from '../call/call.js';
 import { failure } from '../errors/failure.js';
 import { PluginRuntime } from '../plugin/plugin-runtime.js';

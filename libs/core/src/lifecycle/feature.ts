@@ -33,13 +33,13 @@ export interface Feature {
   /** On SIGHUP. */
   reload?(): unknown;
   /** Stops taking work. */
-  quiesce?(): unknown;
+  stopTakingWork?(): unknown;
   /** Whether it still has work in flight. */
   busy?(): boolean;
   /** Ends what is still in flight, before the plugins stop. */
-  cut?(): unknown;
+  abortWork?(): unknown;
   /** Stops the processes that this one started, which may need its plugins until then. */
-  dismiss?(): unknown;
+  stopChildren?(): unknown;
   /** Runs after the plugins have stopped, in reverse order. */
   stop?(): unknown;
 }

@@ -6,7 +6,8 @@ import {
   type OnApplicationBootstrap,
   type OnModuleDestroy,
 } from '@nestjs/common';
-import { BootError, foldKey, messageOf, Settings } from '#config';
+import { BootError, messageOf } from '#common';
+import { foldKey, Settings } from '#config';
 import { Dispatcher } from '../call/dispatcher.js';
 import { failure } from '../errors/failure.js';
 import type { PluginRuntime, RuntimeHost } from '../plugin/plugin-runtime.js';
@@ -144,13 +145,13 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   /** Why the service is not ready. */
   async problems(): Promise<string[]> {
     if (this.phase !== 'serving') return [`the service is ${this.phase}`];
-    const ill = Object.entries(await this.health()).filter(([, healthy]) => !healthy);
+    const unhealthy = Object.entries(await this.health()).filter(([, healthy]) => !healthy);
     const others = await Promise.all(
       this.features.map(async (feature) => (await feature.problems?.()) ?? []),
     );
     return [
       ...new Set([
-        ...ill.map(([name]) => `plugin "${name}" failed its health check`),
+        ...unhealthy.map(([name]) => `plugin "${name}" failed its health check`),
         ...others.flat(),
       ]),
     ];
@@ -204,10 +205,10 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       this.hosted.some((runtime) => runtime.activeCalls.length);
 
     this.phase = 'draining';
-    await this.attempt('quiesce', this.features);
+    await this.attempt('stopTakingWork', this.features);
     while (busy() && Date.now() < deadline) await sleep(10);
-    await this.attempt('cut', this.features);
-    await this.attempt('dismiss', this.features);
+    await this.attempt('abortWork', this.features);
+    await this.attempt('stopChildren', this.features);
     // The hooks share what is left, and always get a second among them.
     const stopBy = Math.max(began + shutdownTimeout * 1000, Date.now() + 1000);
     for (const runtime of this.order.toReversed()) {
@@ -226,7 +227,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
   /** One feature's failure must not keep the others from their turn. */
   private async attempt(
-    step: 'reload' | 'quiesce' | 'cut' | 'dismiss' | 'stop',
+    step: 'reload' | 'stopTakingWork' | 'abortWork' | 'stopChildren' | 'stop',
     features: Feature[],
   ): Promise<void> {
     for (const feature of features) {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '@nestjs/common';
-import { messageOf, type Settings } from '#config';
+import { messageOf } from '#common';
+import { type Settings } from '#config';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { readPluginConfig } from '../plugin/read-plugin-config.js';
 

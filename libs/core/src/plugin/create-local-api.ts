@@ -1,7 +1,7 @@
 import { isObservable, lastValueFrom } from 'rxjs';
+import { isThenable } from '#common';
 import { type ConstraintSource, createResultParser, partOf, type SchemaMap } from '#schema';
 import type { Call } from '../call/call.js';
-import { isThenable } from '../call/is-thenable.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { HandlerDefinition } from '../definition/define-plugin.js';

@@ -1,6 +1,6 @@
 import type { DynamicModule, Provider, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { BootError } from '#config';
+import { BootError } from '#common';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 import { followRouterModule } from '../internals/nest-metadata.js';
 import { Lifecycle } from '../lifecycle/lifecycle.js';

@@ -1,6 +1,6 @@
+import { isThenable } from '#common';
 import { keysOf, type ResultParser, type SchemaResult } from '#schema';
-import { isFile } from '../call/for-caller.js';
-import { isThenable } from '../call/is-thenable.js';
+import { isFileResult } from '../call/for-caller.js';
 import { failure } from '../errors/failure.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { eventIterator } from '../stream/event-iterator.js';
@@ -23,7 +23,7 @@ export function enforceResult(
     );
   };
   const enforce = (value: unknown): unknown => {
-    if (isFile(value)) return value;
+    if (isFileResult(value)) return value;
     const parsed = parse(value);
     return 'then' in parsed ? parsed.then(conclude) : conclude(parsed);
   };

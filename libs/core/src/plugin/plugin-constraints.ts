@@ -1,6 +1,6 @@
 import type { Logger } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import {
   type Constraint,
   type ConstraintClass,

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import { messageOf, type Settings } from '#config';
+import { messageOf } from '#common';
+import { type Settings } from '#config';
 import { Call } from '../call/call.js';
 import type { Dispatcher } from '../call/dispatcher.js';
 import { resolveLimits, Unit } from '../call/unit.js';

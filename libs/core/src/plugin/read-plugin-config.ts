@@ -1,4 +1,5 @@
-import { BootError, mergeRecords, schema, type Setting, type Settings, snakeCase } from '#config';
+import { BootError, mergeRecords } from '#common';
+import { schema, type Setting, type Settings, snakeCase } from '#config';
 import { Conversion, type DtoShape, rulesOf, type Shape } from '#schema';
 import type { PluginDefinition } from '../definition/define-plugin.js';
 

@@ -1,4 +1,4 @@
-import { BootError } from '#config';
+import { BootError } from '#common';
 import { createBinder } from '../binding/create-binder.js';
 import { Call } from '../call/call.js';
 import type { ArgOptions } from '../decorators/arg.decorator.js';

@@ -1,9 +1,8 @@
-import { suggest } from '#config';
+import { isThenable, suggest } from '#common';
 import { SchemaCatalog, ShapeReader } from '#schema';
 import { UserRecord } from '../call/call-user.js';
 import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
-import { isThenable } from '../call/is-thenable.js';
 import { failure, invalidInput } from '../errors/failure.js';
 import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';

@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { codeForStatus, type Fault, isErrorStatus, publicMessage } from '../errors/fault.js';
 
 /** The events that FrameX knows. A stream may use any other name too. */

@@ -1,4 +1,4 @@
-import { suggest } from '#config';
+import { suggest } from '#common';
 import {
   declaredParametersOf,
   dropsGuards,

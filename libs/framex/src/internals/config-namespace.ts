@@ -1,6 +1,7 @@
 import type { DynamicModule, Provider } from '@nestjs/common';
 import { ConfigModule, registerAs } from '@nestjs/config';
-import { assume, Settings } from '#config';
+import { assume } from '#common';
+import { Settings } from '#config';
 
 /** Serves the settings as `framex.*`. `forFeature` leaves the host's values and `process.env` alone. */
 export function configNamespace(): DynamicModule {

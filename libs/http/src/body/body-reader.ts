@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
-import { messageOf, Settings } from '#config';
+import { messageOf } from '#common';
+import { Settings } from '#config';
 import { Call, failure, invalidInput } from '#core';
 import { type Exchange, exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';

@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { invalidInput } from '#core';
 import { parseExactly } from '#openapi';
 import { MAX_NESTING } from '#schema';

@@ -8,6 +8,7 @@ import {
   ValidationPipe,
 } from '@nestjs/common';
 import type { Request, Response } from 'express';
+import { isThenable } from '#common';
 import {
   type Args,
   type ArgumentPlace,
@@ -16,7 +17,6 @@ import {
   invalidInput,
   isArgument,
   isPiped,
-  isThenable,
   type LocalApi,
   ROUTE_CACHE,
   type RouteCache,

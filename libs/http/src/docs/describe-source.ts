@@ -1,4 +1,4 @@
-import { mergeRecords } from '#config';
+import { mergeRecords } from '#common';
 import {
   type ApiDescription,
   type ApiSource,

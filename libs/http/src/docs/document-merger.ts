@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import type { DocumentFragment } from '#core';
 import { decodePointerToken, walkDocument } from '#openapi';
 import { SCHEMA_PREFIX } from '#schema';

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { Injectable, Logger, type Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import type * as Swagger from '@nestjs/swagger';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { type DocumentFragment, pluginOfModule } from '#core';
 import { upgradeSchemas } from '#openapi';
 import type { DtoClass, SchemaMap } from '#schema';

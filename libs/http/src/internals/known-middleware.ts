@@ -2,7 +2,7 @@
 // the same name, so it must also have the line of source that theirs has had in every version.
 import bodyParser from 'body-parser';
 import type { RequestHandler } from 'express';
-import { assume } from '#config';
+import { assume } from '#common';
 
 function isLike(middleware: unknown, name: RegExp, source: string): boolean {
   return (

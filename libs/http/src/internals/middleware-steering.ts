@@ -1,7 +1,7 @@
 import { type MiddlewareConsumer, RequestMethod } from '@nestjs/common';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Request, RequestHandler } from 'express';
-import { assume } from '#config';
+import { assume } from '#common';
 import { replaceMethod } from './replace-method.js';
 
 /** The parameters to run middleware with, `false` to skip it, or nothing to leave it to Nest's paths. */

@@ -2,7 +2,7 @@ import { Injectable, type PipeTransform } from '@nestjs/common';
 import { ContextIdFactory, ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import type { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
 import type { PipesContextCreator } from '@nestjs/core/pipes/pipes-context-creator.js';
-import { assume } from '#config';
+import { assume } from '#common';
 
 /** The global, class and method pipes of a route, as Nest would make them. FrameX runs them itself, to choose what each sees. */
 @Injectable()

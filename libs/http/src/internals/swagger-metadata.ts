@@ -1,7 +1,7 @@
 // Importing `@nestjs/swagger` for its decorators would load it in every service, so its keys are spelled here.
 import { type INestApplication, SetMetadata, type Type } from '@nestjs/common';
 import type { ApplicationConfig, HttpAdapterHost, ModuleRef } from '@nestjs/core';
-import { assume } from '#config';
+import { assume } from '#common';
 import type { SchemaMap } from '#schema';
 import type { Operation } from '../docs/describe-operation.js';
 

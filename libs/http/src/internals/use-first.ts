@@ -1,6 +1,6 @@
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { RequestHandler } from 'express';
-import { assume } from '#config';
+import { assume } from '#common';
 
 /** Every layer of the Express instance, in order. The list is live. */
 export function layersOf(adapter: ExpressAdapter): { handle: unknown }[] {

@@ -1,7 +1,7 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { RequestHandler } from 'express';
-import { assume } from '#config';
+import { assume } from '#common';
 import { isNestRoute } from '#core';
 import { checkKnownMiddleware, isBodyParser, isCors } from './known-middleware.js';
 import { replaceMethod } from './replace-method.js';

@@ -1,5 +1,5 @@
 import type { HttpAdapterHost } from '@nestjs/core';
-import { assume } from '#config';
+import { assume } from '#common';
 
 /** Runs the work once the app has its adapter: a testing module gets it late, and an application context never. */
 export function whenAdapterIsSet(host: HttpAdapterHost, work: () => void): void {

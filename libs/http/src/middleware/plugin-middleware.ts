@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
-import { BootError, messageOf } from '#config';
+import { BootError, messageOf } from '#common';
 import { Lifecycle, pluginMetadataOf, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
 import { MiddlewareSteering } from '../internals/middleware-steering.js';
 import { ApiRoutes } from '../routing/api-routes.js';

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Request, Response } from 'express';
-import { type ApiDescription, GUARDS_REWRITES, isThenable } from '#core';
+import { isThenable } from '#common';
+import { type ApiDescription, GUARDS_REWRITES } from '#core';
 import { bodyKindOf } from '../body/body-kind.js';
 import { BodyReader } from '../body/body-reader.js';
 import { ApiInvoker } from '../controllers/api-invoker.js';

@@ -30,7 +30,7 @@ export class Traffic implements Feature {
     if (this.draining && this.quietAt) this.quietAt = Date.now() + LINGER_MS;
   }
 
-  async quiesce(): Promise<void> {
+  async stopTakingWork(): Promise<void> {
     this.draining = true;
     const server = this.server?.();
     if (!server?.listening) return;
@@ -43,7 +43,7 @@ export class Traffic implements Feature {
     return this.calls.size > 0 || Date.now() < this.quietAt;
   }
 
-  async cut(): Promise<void> {
+  async abortWork(): Promise<void> {
     if (!this.calls.size) return;
     for (const call of this.calls)
       call.abort(failure('SHUTTING_DOWN', 'The service is shutting down'));

@@ -1,6 +1,6 @@
 import { Injectable, type Type } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { assume } from '#config';
+import { assume } from '#common';
 import {
   type ControllerRoute,
   isMovedController,

@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import type { Args, ArgumentDescription, RouteDescription } from '#core';
 import { toJson } from '#schema';
 import { contentOf, pairsOf, refuse, textOf } from './spell-argument.js';

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import {
   codeForStatus,
   eventIterator,
@@ -60,10 +60,10 @@ export async function readReply(
   }
 
   const bytes = await buffer(body);
-  const isFile =
+  const isDownload =
     headers[FILE_HEADER] !== undefined ||
     /^attachment/i.test(headerOf(reply, 'content-disposition'));
-  const value = isFile && status < 300 ? bytes : decode(bytes, type, status);
+  const value = isDownload && status < 300 ? bytes : decode(bytes, type, status);
   if (isEnvelope(value) && !isRaw) {
     const succeeded = status < 300 && value.status >= 200 && value.status < 300;
     if (

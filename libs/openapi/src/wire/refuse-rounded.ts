@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { invalidInput } from '#core';
 import { Issues, MAX_NESTING, TOO_LONG_A_NUMBER } from '#schema';
 

@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import type { ArgumentDescription, ArgumentPlace, Spelling } from '#core';
 import type { Node } from './references.js';
 
@@ -87,7 +87,7 @@ export function describeBody(
   const withFiles = forms.find(
     ([each, media]) =>
       each.startsWith('multipart/') &&
-      fieldsOf(record(media).schema, reader).some(([, field]) => isFile(field, reader)),
+      fieldsOf(record(media).schema, reader).some(([, field]) => isUpload(field, reader)),
   );
   const choice =
     choices.find(([each]) => JSON_TYPE.test(each)) ?? withFiles ?? forms[0] ?? choices[0];
@@ -115,7 +115,7 @@ export function describeBody(
         : undefined;
     return {
       name,
-      in: isFile(field, reader) ? 'file' : 'form',
+      in: isUpload(field, reader) ? 'file' : 'form',
       required: required === true && needed.includes(name),
       schema: record(field),
       spelling: spellingOf({ ...rules, style }, field, reader, mediaType),
@@ -136,7 +136,7 @@ function fieldsOf(schema: unknown, reader: Reader): [string, unknown][] {
   ];
 }
 
-function isFile(schema: unknown, reader: Reader): boolean {
+function isUpload(schema: unknown, reader: Reader): boolean {
   return partsOf(schema, reader)
     .flatMap((part) => (part.items ? partsOf(part.items, reader) : [part]))
     .some(

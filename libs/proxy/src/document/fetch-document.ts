@@ -1,13 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
-import { messageOf } from '#config';
+import { messageOf, readAtMost } from '#common';
 import { DOCS_PATHS, failure } from '#core';
 import { decodedBody } from '#openapi';
 import type { UpstreamSettings } from '../proxy-config.js';
-import { readLimited } from '../read-limited.js';
 import type { UpstreamClient } from '../upstream-client.js';
 import { readDocument, type UpstreamDocument } from './read-document.js';
 
+const MAX_DOCUMENT_MB = 20;
 const FETCH_TIMEOUT_MS = 15_000;
 
 /** An upstream's document. With no place given: FrameX's place, then FastAPI's. */
@@ -16,7 +16,7 @@ export async function fetchDocument(
   { document, docsPath }: UpstreamSettings,
   stopping: AbortSignal,
 ): Promise<UpstreamDocument> {
-  if (isFile(document)) return readFile(document);
+  if (isOnDisk(document)) return readFile(document);
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const timer = setTimeout(abort, FETCH_TIMEOUT_MS);
@@ -64,10 +64,12 @@ export async function readDocumentText(
   body: AsyncIterable<Uint8Array>,
   name: string,
 ): Promise<string> {
-  return new TextDecoder().decode(await readLimited(body, `the document at ${name}`));
+  const bytes = await readAtMost(body, MAX_DOCUMENT_MB * 1024 ** 2);
+  if (bytes) return new TextDecoder().decode(bytes);
+  throw new Error(`the document at ${name} is refused: it is larger than ${MAX_DOCUMENT_MB} MB`);
 }
 
-export function isFile(document: string | undefined): document is string {
+export function isOnDisk(document: string | undefined): document is string {
   return document !== undefined && !/^https?:\/\//i.test(document);
 }
 

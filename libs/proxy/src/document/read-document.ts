@@ -1,4 +1,4 @@
-import { isRecord, messageOf } from '#config';
+import { isRecord, messageOf } from '#common';
 import { type DocumentFragment, HTTP_METHODS, parametersOf } from '#core';
 import { upgradeSchemas } from '#openapi';
 import { confineReferences, dereference, type Node } from './references.js';

@@ -1,4 +1,4 @@
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { decodePointerToken, walkDocument } from '#openapi';
 
 export type Node = Record<string, unknown>;

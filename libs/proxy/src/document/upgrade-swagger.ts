@@ -1,4 +1,4 @@
-import { isRecord, messageOf } from '#config';
+import { isRecord, messageOf } from '#common';
 import { HTTP_METHODS } from '#core';
 import { record } from './describe-arguments.js';
 import { dereference, type Node } from './references.js';

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { deflate, inflate } from 'node:zlib';
-import { isRecord } from '#config';
+import { isRecord } from '#common';
 import { toPlain } from '#schema';
 
 // Python FrameX's format: JSON, zlib, XOR with these bytes, base64. It hides nothing.

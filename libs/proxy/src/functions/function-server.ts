@@ -1,7 +1,8 @@
 import type { Server } from 'node:http';
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { BootError, isRecord, messageOf, Settings } from '#config';
+import { BootError, isLoopback, isRecord, messageOf } from '#common';
+import { Settings } from '#config';
 import {
   ACCESS_GATE,
   type AccessGate,
@@ -9,7 +10,6 @@ import {
   Dispatcher,
   failure,
   invalidInput,
-  isLoopback,
   Lifecycle,
   PluginApiService,
   ROLE,

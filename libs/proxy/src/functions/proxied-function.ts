@@ -1,4 +1,4 @@
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { type Api, failure, internalApi } from '#core';
 import type { Upstream } from '../upstream.js';
 import { decode, encode } from './codec.js';

@@ -1,5 +1,5 @@
 import type { TypeHelpOptions, TypeMetadata } from 'class-transformer';
-import { BootError } from '#config';
+import { BootError } from '#common';
 import { typeMetadataOf } from '../internals/transformer-metadata.js';
 import { roleOfRule, type Rule, rulesOf } from '../internals/validator.js';
 import { kindOfRules, standingRules } from '../rules/rule-kinds.js';

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage.js';
-import { assume } from '#config';
+import { assume } from '#common';
 
 const require = createRequire(import.meta.url);
 

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as ClassValidator from 'class-validator';
-import { assume } from '#config';
+import { assume } from '#common';
 
 const require = createRequire(import.meta.url);
 

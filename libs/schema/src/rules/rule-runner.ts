@@ -1,5 +1,6 @@
 import type { ValidationArguments } from 'class-validator';
-import { isRecord, snakeCase } from '#config';
+import { isRecord } from '#common';
+import { snakeCase } from '#config';
 import {
   type Constraint,
   type ConstraintClass,

@@ -1,4 +1,5 @@
-import { isRecord, parseBoolean, snakeCase } from '#config';
+import { isRecord, parseBoolean } from '#common';
+import { snakeCase } from '#config';
 import {
   codeOfIssue,
   isCustomIssue,

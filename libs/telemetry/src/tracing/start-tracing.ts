@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { TracerProvider } from '@opentelemetry/api';
-import { BootError, type FramexSettings, messageOf, Settings } from '#config';
+import { BootError, messageOf, waitAtMost } from '#common';
+import { type FramexSettings, Settings } from '#config';
 import {
   Dispatcher,
   FRAMEX_VERSION,
@@ -94,10 +94,7 @@ async function setUpSdk(
   if (isFirst) provider.register();
   lifecycle.attach('telemetry', {
     async stop() {
-      await Promise.race([
-        provider.shutdown().catch(() => undefined),
-        sleep(FLUSH_MS, undefined, { ref: false }),
-      ]);
+      await waitAtMost(FLUSH_MS, provider.shutdown());
       if (isFirst) registeredOpenTelemetry()?.trace.disable();
     },
   });

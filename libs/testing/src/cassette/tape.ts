@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { dirname } from 'node:path';
-import { parseRecord, readTextFile } from '#config';
+import { parseRecord, readTextFile } from '#common';
 
 const FORMAT = 1;
 /** `api_key` and `X-Auth-Token`, but not `keyword` or `max_tokens`. */

@@ -9,7 +9,7 @@ import { request as httpsRequest } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { type Detour, UPSTREAM_CHANNEL } from '#openapi';
+import { type Detour, UPSTREAM_CHANNEL } from '#proxy';
 import { Tape, type TapedRequest } from './tape.js';
 
 export interface Cassette {

@@ -1,5 +1,5 @@
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
-import { messageOf } from '#config';
+import { messageOf } from '#common';
 import { failure } from '#core';
 import { Balancer } from './balancer.js';
 import { Channel, type ChannelLink } from './channel.js';
@@ -21,7 +21,7 @@ export interface Callee {
 export const UNDELIVERED = new WeakSet<Error>();
 
 /** Opens and accepts channels over one NATS connection. */
-export class Switchboard implements ChannelLink {
+export class Channels implements ChannelLink {
   readonly maxChunk: number;
   readonly watchdog: Watchdog;
   connected = true;

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { spellingsOf } from '../../../../test/support/spellings.js';
 import { matchesPattern, matchSegment } from '#core';
 import { PathRules } from './path-rules.js';
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backOffMs } from '#common';
 import type { Call } from './call.js';
 
 const FIRST_MS = 100;
@@ -16,9 +17,7 @@ export async function withBackOff<T>(
       return await work();
     } catch (error) {
       if (attempt >= retries || call.reason || !mayRepeat(error, attempt)) throw error;
-      await call.race(
-        sleep(Math.min(FIRST_MS * 2 ** attempt, LONGEST_MS) * (1 + Math.random() / 2)),
-      );
+      await call.race(sleep(backOffMs(attempt, FIRST_MS, LONGEST_MS) * (1 + Math.random() / 2)));
     }
   }
 }

@@ -5,7 +5,7 @@ import { replicaAssignment } from '../processes/replica-assignment.js';
 import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
 
 /** What this member tells the others of itself, and which queues it takes calls from. */
-export class Presence {
+export class MemberPublisher {
   state: MemberInfo['state'] = 'starting';
   manifest?: Manifest;
   private readonly joinedAt = Date.now();
@@ -27,7 +27,7 @@ export class Presence {
     return (this.turn = this.turn.then(write, write));
   }
 
-  private async write({ board, membership }: Connection): Promise<void> {
+  private async write({ channels, membership }: Connection): Promise<void> {
     const { role, state } = this;
     const sources = ownSources(this.registry, role.ingress);
     if (
@@ -40,7 +40,7 @@ export class Presence {
     }
     const { hosted } = this.lifecycle;
     const record = {
-      id: board.id,
+      id: channels.id,
       role: role.ingress
         ? ('ingress' as const)
         : role.replicaOf === undefined
@@ -72,7 +72,7 @@ export class Presence {
           ...this.queues(),
         ]
       : [];
-    await board.serve(new Set(queues));
+    await channels.serve(new Set(queues));
     await membership.announce(record);
     this.published = JSON.stringify(record);
   }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
-import { BootError, messageOf } from '../boot-error.js';
+import { BootError } from './boot-error.js';
+import { messageOf } from './message-of.js';
 
 /** Reads a file as any editor saved it: UTF-8 or UTF-16, with or without a BOM, any line ends. */
 export function readTextFile(path: string, name: string): string {

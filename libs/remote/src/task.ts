@@ -1,5 +1,5 @@
 import { deserialize, serialize } from 'node:v8';
-import { isRecord, messageOf } from '#config';
+import { isRecord, messageOf } from '#common';
 import { CurrentCall, failure } from '#core';
 import type { Declaration } from './declaration.js';
 import { canClone } from './error-details.js';
@@ -11,7 +11,7 @@ export interface Task {
   readonly target?: object;
 }
 
-interface Job {
+interface PackedTask {
   readonly args: unknown[];
   /** The name of the target's class, which may be a subclass of the method's. */
   readonly className?: string;
@@ -47,13 +47,13 @@ export function travelsWhole({ target }: Task): boolean {
   return typeof target !== 'object' || Object.values(target).every((value) => isData(value));
 }
 
-export function packJob({ declaration, args, target }: Task): Buffer {
+export function packTask({ declaration, args, target }: Task): Buffer {
   const fields = Object.entries(typeof target === 'object' ? target : {}).map(([name, value]) => ({
     name,
     value: value as unknown,
     travels: isData(value),
   }));
-  const job: Job = {
+  const packed: PackedTask = {
     args,
     className: target && (typeof target === 'function' ? target : target.constructor).name,
     data: Object.fromEntries(
@@ -63,7 +63,7 @@ export function packJob({ declaration, args, target }: Task): Buffer {
     calls: fields.filter(({ value }) => value instanceof CurrentCall).map(({ name }) => name),
   };
   try {
-    return serialize(job);
+    return serialize(packed);
   } catch (error) {
     const position = args.findIndex((argument) => !canClone(argument)) + 1;
     const culprit = position ? `Argument ${position}` : 'A field';
@@ -74,13 +74,13 @@ export function packJob({ declaration, args, target }: Task): Buffer {
   }
 }
 
-/** Runs a packed job in this thread. `classes` are where a subclass may be found. */
-export function runJob(
+/** Runs a packed task in this thread. `classes` are where a subclass may be found. */
+export function runTask(
   { body, owner, label }: Declaration,
   bytes: Uint8Array,
   classes: unknown[] = [],
 ): unknown {
-  const { args, className, data, absent, calls = [] } = deserialize(bytes) as Job;
+  const { args, className, data, absent, calls = [] } = deserialize(bytes) as PackedTask;
   if (!owner) return Reflect.apply(body, undefined, args);
 
   const type = [owner.type, ...classes].find(

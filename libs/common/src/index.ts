@@ -1,0 +1,17 @@
+export { assume } from './assume.js';
+export { backOffMs } from './back-off-ms.js';
+export { BootError } from './boot-error.js';
+export { isLoopback } from './is-loopback.js';
+export { isRecord } from './is-record.js';
+export { isSameSecret } from './is-same-secret.js';
+export { isThenable } from './is-thenable.js';
+export { kindOfPath } from './kind-of-path.js';
+export { mergeRecords } from './merge-records.js';
+export { messageOf } from './message-of.js';
+export { parseBoolean } from './parse-boolean.js';
+export { parseNumber } from './parse-number.js';
+export { parseRecord } from './parse-record.js';
+export { readAtMost } from './read-at-most.js';
+export { readTextFile } from './read-text-file.js';
+export { suggest } from './suggest.js';
+export { waitAtMost } from './wait-at-most.js';

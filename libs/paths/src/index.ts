@@ -1,0 +1,2 @@
+export { decodeFully } from './path-readings.js';
+export { type PathRule, PathRules } from './path-rules.js';
