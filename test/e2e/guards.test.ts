@@ -10,6 +10,7 @@ import {
   type MiddlewareConsumer,
   Module,
   Post,
+  RawBody,
   SetMetadata,
   UseGuards,
   UseInterceptors,
@@ -103,6 +104,61 @@ describe('a route keeps what protects it', () => {
     expect(logs.text()).toContain('sub.Sub.anew has an @OnRequest of its own');
     expect(logs.text()).toContain('sub.Sub.inner has @UseGuards() and no route');
     expect(logs.text()).not.toContain('sub.Sub.open has');
+  });
+
+  test("when a class's decorator wraps every method", async () => {
+    const eachMethod = (decorate) => (type) => {
+      const descriptor = Object.getOwnPropertyDescriptor(type.prototype, 'made')!;
+      decorate(type.prototype, 'made', descriptor);
+      Object.defineProperty(type.prototype, 'made', descriptor);
+    };
+    const WrapAll = eachMethod(WRAPPERS.assigns);
+    @Plugin({ name: 'own', version: '1' })
+    @WrapAll
+    class Own extends Base {
+      @UseGuards(deny) override made() {}
+    }
+    @Plugin({ name: 'between', version: '1' })
+    @WrapAll
+    @eachMethod(UseGuards(deny))
+    @WrapAll
+    class Between extends Base {
+      override made() {}
+    }
+    for (const plugin of [Own, Between])
+      expect(await (await start([plugin])).status('/api/v1/made')).toBe(403);
+  });
+
+  test('an override is not public because its base is, and the boot names metadata that is in doubt', async () => {
+    const logs = captureLogs();
+    class Open {
+      @OnRequest('/public') @SetMetadata('isPublic', true) open() {}
+      @OnRequest('/kept') @SetMetadata('isPublic', true) kept() {}
+      @OnRequest('/flag') @SetMetadata('a1b2', true) flag() {}
+      @OnRequest('/roles') @SetMetadata('roles', ['admin']) roles() {}
+    }
+    @Plugin({ name: 'sub', version: '1' })
+    class Sub extends Open {
+      override open() {}
+      override flag() {}
+      @OnRequest('/roles') override roles() {}
+    }
+    const guard = {
+      canActivate: (context) => Reflect.hasMetadata('isPublic', context.getHandler()),
+    };
+    const { status } = await start([Sub], { configure: (app) => app.useGlobalGuards(guard) });
+    expect([await status('/api/v1/public'), await status('/api/v1/kept')]).toEqual([403, 200]);
+    expect(logs.lines.filter((line) => line.startsWith('warn'))).toEqual([
+      expect.stringContaining('sub.Sub.flag overrides an API, and keeps its metadata "a1b2"'),
+      expect.stringContaining('sub.Sub.roles has an @OnRequest of its own'),
+    ]);
+  });
+
+  test('middleware for a base class covers its subclasses', async () => {
+    @Plugin({ name: 'sub', version: '1' })
+    class Sub extends Base {}
+    const configure = (consumer) => consumer.apply(refuse).forRoutes(Base);
+    expect(await (await start([Sub], { module: { configure } })).status('/api/v1/made')).toBe(403);
   });
 
   test.skipIf(!NATS)("on a replica, from a file that FrameX's loader compiles", async () => {
@@ -221,6 +277,10 @@ class Hooks {
   @OnRequest('/user') user() {
     return { name: '<ada>', password: 'secret', tags: new Set(['a']) };
   }
+  @OnRequest('/raw', { methods: ['POST'] }) raw(@RawBody() _: Buffer) {}
+  @OnRequest('/users', { stream: true }) *users() {
+    yield this.user();
+  }
   @OnRequest('/big') big() {
     return 7n;
   }
@@ -298,6 +358,17 @@ describe.each([false, true])("the app's own parser (plain adapter: %s)", (plain)
       422,
       expect.toBeOneOf([400, 403]),
     ]);
+  });
+
+  test('another content type takes no body past its verify', async () => {
+    const { status } = await start([Hooks], { configure: (app) => app.use(json()), plain });
+    const as = (path, type, signed) => status(path, post('{}', signed, { 'content-type': type }));
+    expect([
+      await as('/api/v1/hook', 'application/x+json', '{}'),
+      await as('/api/v1/raw', 'text/plain', '{}'),
+      await as('/api/v1/hook', 'application/x+json', 'other'),
+      await as('/api/v1/raw', 'text/plain', 'other'),
+    ]).toEqual([200, 200, 403, 403]);
   });
 
   test('what its verify writes on the request is there for a guard', async () => {
@@ -389,7 +460,7 @@ describe("the adapter's hooks run", () => {
   });
 });
 
-test("the app's json replacer and json escape apply to results and to an error's data", async () => {
+test("the app's json replacer and json escape apply to results, events and an error's data", async () => {
   const replacer = (key, value) =>
     key === 'password' ? undefined : typeof value === 'bigint' ? String(value) : value;
   const { send, data } = await start([Hooks], {
@@ -402,4 +473,5 @@ test("the app's json replacer and json escape apply to results and to an error's
     { name: 'ada' },
   ]);
   expect(user.text).not.toContain('<');
+  expect((await send('/api/v1/users')).text).toMatch(/"name":"\\u003cada\\u003e","tags"/);
 });

@@ -46,7 +46,7 @@ export {
   type PluginDefinition,
   type UnitDefinition,
 } from './definition/define-plugin.js';
-export { dropsGuards } from './definition/handler-metadata.js';
+export { dropsProtection, inheritedFlags } from './definition/handler-metadata.js';
 export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
 export { ERROR_STATUSES, failure, invalidInput } from './errors/failure.js';

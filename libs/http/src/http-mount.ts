@@ -6,8 +6,7 @@ import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError } from '#common';
 import { Settings } from '#config';
 import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE } from '#core';
-import { BodyReader } from './body/body-reader.js';
-import { withHostParser } from './body/with-host-parser.js';
+import { HostParsers } from './body/host-parsers.js';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
 import { decodeFileNames } from './internals/decode-file-names.js';
@@ -43,7 +42,7 @@ export class HttpMount {
     private readonly registry: ApiRegistry,
     private readonly front: Front,
     private readonly router: ApiRouter,
-    private readonly bodies: BodyReader,
+    private readonly parsers: HostParsers,
     private readonly traffic: Traffic,
     private readonly pages: Pages,
     private readonly hostRoutes: HostRoutes,
@@ -73,7 +72,7 @@ export class HttpMount {
       throw new BootError(
         `FrameX runs on Express, but this app uses ${adapter.getType()}. Create it with FramexFactory or ExpressAdapter.`,
       );
-    const { front, router, bodies } = this;
+    const { front, router, parsers } = this;
     front.ownsPort = adapter instanceof FramexAdapter;
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
@@ -84,7 +83,7 @@ export class HttpMount {
     const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
     useFirst(adapter, this.rootPath.path ? [this.rootPath.handle, ...first] : first);
 
-    const idle = [...first, this.rootPath.handle, router.relay, bodies.handle] as unknown[];
+    const idle = [...first, this.rootPath.handle, router.relay, parsers.readRest] as unknown[];
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
       init: () => {
@@ -98,8 +97,8 @@ export class HttpMount {
       },
       cors: (middleware) => (front.hostCors = middleware),
       beforeBodyParsers: () => void adapter.use(router.relay),
-      hostParser: (parser) => withHostParser(parser, bodies),
-      beforeDefaultParsers: () => void adapter.use(bodies.handle),
+      hostParser: (parser) => parsers.standInFor(parser),
+      beforeDefaultParsers: () => void adapter.use(parsers.readRest),
       defaultParser: (parser) => idle.push(parser),
       beforeControllers() {
         afterMiddleware?.();

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { HTTP_SURFACE } from '#core';
 import { BodyReader } from './body/body-reader.js';
 import { BodyWatch } from './body/body-watch.js';
+import { HostParsers } from './body/host-parsers.js';
 import { ApiInvoker } from './controllers/api-invoker.js';
 import { RunTimeApiController } from './controllers/run-time-api.controller.js';
 import { HostDocument } from './docs/host-document.js';
@@ -39,6 +40,7 @@ import { Surface } from './surface.js';
     FailureReplier,
     Front,
     HostDocument,
+    HostParsers,
     HostRoutes,
     HttpMount,
     OpenApiDocument,

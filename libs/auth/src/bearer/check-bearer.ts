@@ -22,6 +22,8 @@ export function bearerWarnings({ bearer, scopes }: FramexSettings['auth']): stri
       !audience &&
       !['aud', 'client_id', 'azp'].some((name) => name in claims) &&
       'auth.bearer has no audience, so a token that the provider made for another service opens this one.',
+    [issuer, audience].some((value) => value?.includes(',')) &&
+      'auth.bearer has a comma in its issuer or audience, which is one text. Write a list as ["a", "b"].',
     url &&
       !issuer &&
       'auth.bearer has no issuer, so a token of any tenant that shares these keys opens this service.',

@@ -21,9 +21,9 @@ export function versionsOf(prototype: object, key: string | symbol): object[] {
 
 export function noteVersion(prototype: object, key: string | symbol, version: unknown): void {
   if (typeof version !== 'function') return;
-  const own: unknown = Object.getOwnPropertyDescriptor(prototype, key)?.value;
-  if (version !== own || !Reflect.hasOwnMetadata(VERSIONS, prototype, key))
-    Reflect.defineMetadata(VERSIONS, [...versionsOf(prototype, key), version], prototype, key);
+  const noted = (Reflect.getOwnMetadata(VERSIONS, prototype, key) ??
+    versionsOf(prototype, key)) as object[];
+  Reflect.defineMetadata(VERSIONS, [...new Set([...noted, version])], prototype, key);
 }
 
 /** From now on, notes each function that a decorator puts in a method's place. It changes no result. */
@@ -31,14 +31,29 @@ export function watchDecorators(): void {
   const decorate = Reflect.decorate as unknown as Decorate;
   if (decorate === watching) return;
   watching = (decorators, target, key, descriptor) => {
-    if (key === undefined || typeof descriptor?.value !== 'function' || !Array.isArray(decorators))
-      return decorate(decorators, target, key, descriptor);
-    return decorate(decorators.map(watched), target, key, descriptor);
+    if (key === undefined) return decorate(decorators.map(watchedOnClass), target);
+    const isMethod = typeof descriptor?.value === 'function';
+    return decorate(
+      isMethod ? decorators.map(watchedOnMethod) : decorators,
+      target,
+      key,
+      descriptor,
+    );
   };
   Object.assign(Reflect, { decorate: watching });
 }
 
-function watched(decorator: MethodDecorator): MethodDecorator {
+/** A class's decorator may wrap all its methods, so those of handlers are noted before each one runs. */
+function watchedOnClass(decorator: MethodDecorator): MethodDecorator {
+  return (type) => {
+    const { prototype } = type as { prototype: object };
+    for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(prototype)))
+      if (Reflect.hasMetadata(VERSIONS, prototype, key)) noteVersion(prototype, key, value);
+    return (decorator as (type: object) => void)(type);
+  };
+}
+
+function watchedOnMethod(decorator: MethodDecorator): MethodDecorator {
   return <T>(target: object, key: string | symbol, given: TypedPropertyDescriptor<T>) => {
     // One decorator may be several, as from `applyDecorators`, so each assignment counts.
     const descriptor = new Proxy(given, {
@@ -48,8 +63,9 @@ function watched(decorator: MethodDecorator): MethodDecorator {
       },
     });
     const result = decorator(target, key, descriptor);
-    if (result === descriptor) return given;
-    if (result && result.value !== given.value) noteVersion(target, key, result.value);
-    return result;
+    const { value } = result ?? given;
+    if (value !== given.value || Reflect.hasMetadata(VERSIONS, target, key))
+      noteVersion(target, key, value);
+    return result === descriptor ? given : result;
   };
 }

@@ -24,18 +24,18 @@ export async function readPluginConfig(
     );
   }
 
-  // A static `schema` is the class's own affair, unless the class has nothing else.
   const dto = describer.shapes.ofDto(configClass);
-  if (!dto.fields.length && describer.shapes.ofType(configClass).kind !== 'dto')
-    throw new BootError(
-      `The configClass of plugin "${name}" is described by a schema, which settings do not take. Give a class whose fields have defaults or validators.`,
-    );
   const loose = dto.fields.find(
     (field) =>
       field.initial === undefined &&
       !field.accessor &&
       !rulesOf(configClass).some(({ propertyName }) => propertyName === field.property),
   );
+  // A static `schema` is the class's own affair, unless the class cannot do without it.
+  if ((loose || !dto.fields.length) && describer.shapes.ofType(configClass).kind !== 'dto')
+    throw new BootError(
+      `The configClass of plugin "${name}" is described by a schema, which settings do not take. Give a class whose fields have defaults or validators.`,
+    );
   if (loose) {
     throw new BootError(
       `${configClass.name}.${loose.property} of plugin "${name}" needs a default or a validator such as @IsString().`,

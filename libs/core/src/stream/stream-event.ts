@@ -79,10 +79,11 @@ export function formatEvent(
   event: string,
   data: unknown,
   { id, retry }: Pick<StreamEvent, 'id' | 'retry'> = {},
+  toJson: (data: unknown) => string = JSON.stringify,
 ): string {
   const resume =
     (id === undefined ? '' : `id: ${id}\n`) + (retry === undefined ? '' : `retry: ${retry}\n`);
-  return `event: ${event}\n${resume}data: ${JSON.stringify(data)}\n\n`;
+  return `event: ${event}\n${resume}data: ${toJson(data)}\n\n`;
 }
 
 /** The data of an `error` event. It has a `code` only where the status does not imply it. */

@@ -1,9 +1,10 @@
 import { suggest } from '#common';
 import {
   declaredParametersOf,
-  dropsGuards,
+  dropsProtection,
   type HandlerDefinition,
   hasGuards,
+  inheritedFlags,
   nestParametersOf,
   type PluginDefinition,
   type PluginMetadata,
@@ -86,8 +87,12 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
       hasGuards(metadata) &&
       `${subject} has @UseGuards() and no route. Guards run for HTTP alone, so check @CallUser() in the method or in a hook.`,
     hasRoute &&
-      dropsGuards(unit.type, method) &&
-      `${subject} has an @OnRequest of its own, so the guards on its base class's method do not apply. Repeat them, or write @UseGuards() to say that it has none.`,
+      dropsProtection(unit.type, method) &&
+      `${subject} has an @OnRequest of its own, so the guards and metadata on its base class's method do not apply. Repeat them, or write @UseGuards() to say that it needs none.`,
+    ...(hasRoute ? inheritedFlags(unit.type, method) : []).map(
+      (flag) =>
+        `${subject} overrides an API, and keeps its metadata "${flag}". If that opens the route, set it to false on the override; otherwise repeat it there.`,
+    ),
     ofNest.some(({ schema }) => schema) &&
       `${subject} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
     typeof cache === 'object' &&

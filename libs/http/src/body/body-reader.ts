@@ -49,10 +49,6 @@ export class BodyReader {
     return request._body !== true && this.treatmentOf(request) === 'read';
   }
 
-  /** As middleware, where Nest would parse the body of a controller's request. */
-  readonly handle = (request: Request, response: Response, next: NextFunction): void =>
-    this.awaits(request) ? this.read(request, response, next) : next();
-
   /** Reads a body that FrameX {@link awaits}. It is `direct` if no middleware has run. */
   read(request: ParsedRequest, response: Response, next: () => void, direct = false): void {
     const kind = bodyKindOf(request);

@@ -11,10 +11,10 @@ export function conductOf(
   parser: RequestHandler,
   request: Request,
   response: Response,
+  type: string | undefined,
 ): ParserConduct {
   const body = new Readable({ read: () => undefined });
-  const type = request.headers['content-type']?.split(';')[0];
-  const headers = { 'content-type': type, 'content-length': '1' };
+  const headers = { 'content-type': type?.split(';')[0], 'content-length': '1' };
   void parser(withBody(request, body, headers), response, () => undefined);
   if (!body.listenerCount('data')) return 'ignores';
 
@@ -37,11 +37,12 @@ export function parseAgain(
   parser: RequestHandler,
   request: Request,
   response: Response,
-  bytes: Buffer,
+  { bytes, type }: { bytes: Buffer; type?: string },
   done: (error?: unknown) => void,
 ): void {
   const body = Readable.from([bytes], { objectMode: false });
-  void parser(withBody(request, body, { 'content-length': String(bytes.length) }), response, done);
+  const headers = { 'content-type': type, 'content-length': String(bytes.length) };
+  void parser(withBody(request, body, headers), response, done);
 }
 
 /** The request with another body. What `verify` writes on it, such as `rawBody`, is on the real one. */

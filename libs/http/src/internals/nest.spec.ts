@@ -101,7 +101,9 @@ test('a parser shows whether it would read a body and verify it, and runs no ver
   ];
   const { send } = await startHost({}, (app) =>
     app.use((request, response) =>
-      response.json(parsers.map((parser) => conductOf(parser, request, response))),
+      response.json(
+        parsers.map((parser) => conductOf(parser, request, response, 'application/json')),
+      ),
     ),
   );
   expect([(await send('/', { json: {} })).body, verify.mock.calls]).toEqual([

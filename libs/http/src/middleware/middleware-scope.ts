@@ -30,7 +30,7 @@ type Test = (request: PluginRequest) => Params | undefined;
 export interface ScopeContext {
   readonly apiRoutes: ApiRoutes;
   readonly controllerRoutes: readonly PluginRoute[];
-  /** The names of the units that a class is. */
+  /** The names of the units that a class, or a subclass of it, is. */
   unitsOf(type: Type): string[];
 }
 
@@ -144,9 +144,8 @@ export class MiddlewareScope {
     const test: Test = ({ match: { api, params } }) => {
       const { description } = api;
       const fits =
-        plugin === undefined
-          ? units.includes(description.unit ?? '')
-          : !description.trigger && ownerOf(description) === plugin;
+        units.includes(description.unit ?? '') ||
+        (!description.trigger && ownerOf(description) === plugin);
       return fits
         ? Object.fromEntries(Object.entries(params).map(([name, value]) => [name, decode(value)]))
         : undefined;

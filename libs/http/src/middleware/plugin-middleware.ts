@@ -90,7 +90,9 @@ export class PluginMiddleware {
       controllerRoutes: this.controllers.routes,
       unitsOf: (type) =>
         this.lifecycle.all.flatMap(({ definition }) =>
-          definition.units.filter((unit) => unit.type === type).map(({ name }) => name),
+          definition.units
+            .filter((unit) => unit.type === type || unit.type.prototype instanceof type)
+            .map(({ name }) => name),
         ),
     };
     const apply = (...middleware: Parameters<MiddlewareConsumer['apply']>): ConfigProxy => {

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { drained, formatEvent, iterateEvents, type StreamEvent, StreamEventType } from '#core';
-import { toJson, toPlain } from '#schema';
+import { toJson } from '#schema';
 import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
+import { jsonFor } from './json-for.js';
 
 /** Rejects only before the first event or ping, while a refusal can still have its real status. */
 export async function writeEvents(
@@ -13,7 +14,8 @@ export async function writeEvents(
   const events = iterateEvents(source, 'events');
   const format = raw
     ? rawChunk
-    : (event: StreamEvent) => formatEvent(event.event, toPlain(event.data), event);
+    : (event: StreamEvent) =>
+        formatEvent(event.event, event.data, event, (data) => jsonFor(response, data));
   const start = (): void => {
     if (response.headersSent) return;
     if (!response.hasHeader('Content-Type')) response.setHeader('Content-Type', EVENT_STREAM_TYPE);
