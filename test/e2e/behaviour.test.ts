@@ -396,6 +396,8 @@ for (const mode of ['local', 'cluster', 'proxy']) {
           async (route) => {
             const [tag, leave] = [randomUUID(), new AbortController()];
             const file = join(cwd, tag);
+            // On a busy machine, starting a thread can take the whole deadline.
+            await service.data('/api/v1/caller/thread');
             const reply = service
               .status(`/api/v1/caller/${route}?tag=${tag}&file=${file}`, { signal: leave.signal })
               .catch(() => 'left');

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BadGatewayException, Query, Res, UseGuards } from '@nestjs/common';
 import { Transform } from 'class-transformer';
-import { Arg, CallSignal, OnRequest, Plugin } from 'framex';
+import { Arg, CallSignal, CallUser, OnRequest, Plugin } from 'framex';
 import { expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
@@ -140,5 +140,26 @@ test('arguments that are transformed into a Set still tell requests apart', asyn
   expect([await data('/api/v1/set?ids=1,2'), await data('/api/v1/set?ids=3')]).toEqual([
     ['1', '2'],
     ['3'],
+  ]);
+});
+
+test('users whom no header names do not share an entry', async () => {
+  const byQuery = (context) => {
+    const request = context.switchToHttp().getRequest();
+    request.user = { sub: request.query.who };
+    return true;
+  };
+  @Plugin({ name: 'mine', version: '1' })
+  class Mine {
+    @OnRequest('/mine', { cache: true }) @UseGuards({ canActivate: byQuery }) mine(
+      @CallUser() user,
+    ) {
+      return user.sub;
+    }
+  }
+  const { data } = await startApp({ plugins: [Mine], settings: { cache: { enabled: true } } });
+  expect([await data('/api/v1/mine?who=ada'), await data('/api/v1/mine?who=bob')]).toEqual([
+    'ada',
+    'bob',
   ]);
 });

@@ -220,7 +220,9 @@ describe.skipIf(!NATS)("a broker's limits and losses", () => {
       .toEqual(['serving', 'serving']);
     expect(await counted()).toBe('5');
 
-    await operator.streams.delete('KV_framex_members');
+    // The operator may not have reconnected yet, and a reply may be late: it has only a second.
+    const remove = () => operator.streams.delete('KV_framex_members').catch(() => false);
+    await expect.poll(remove, LONG).toBe(true);
     const later = await fleet.ingress();
     await expect.poll(() => later.status('/api/v1/work?id=5'), LONG).toBe(200);
   });

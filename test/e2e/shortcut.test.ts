@@ -1,6 +1,9 @@
-import { Header, Module, SetMetadata, UseGuards } from '@nestjs/common';
+import { request } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { Header, Injectable, Module, Scope, SetMetadata, UseGuards } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { registerDecorator } from 'class-validator';
+import fc from 'fast-check';
 import { Arg, FramexAdapter, FramexModule, OnRequest, Plugin } from 'framex';
 import { expect, onTestFinished, test } from 'vitest';
 import { clientOf } from '../support/client.js';
@@ -33,6 +36,9 @@ class Ways {
   @OnRequest('/header') @Header('x-a', '1') header() {
     return wayOf();
   }
+  @OnRequest('/body', { methods: ['POST'] }) body(@Arg('model', { type: Object }) model: unknown) {
+    return { model, way: wayOf() };
+  }
   @OnRequest('/twice', { methods: ['POST'] }) twice(@Arg('model') model: Twice) {
     return model.second;
   }
@@ -46,7 +52,7 @@ async function start(configure?: (app) => unknown, providers = []) {
       FramexModule.forRoot({
         plugins: [Ways],
         configFile: false,
-        settings: { auth: { rules: { '/other': ['key'] } } },
+        settings: { auth: { rules: { '/other': ['key'] } }, server: { maxBodySize: 200 } },
       }),
     ],
     providers,
@@ -76,6 +82,58 @@ test.each([
   ['a guard', undefined, [{ provide: APP_GUARD, useValue: allow }]],
 ])('with %s of the app, every route goes the full way', async (_, configure, providers = []) => {
   expect(await (await start(configure, providers)).data('/api/v1/plain')).toBe('full');
+});
+
+test('a request-scoped guard of the app runs', async () => {
+  @Injectable({ scope: Scope.REQUEST })
+  class Deny {
+    canActivate = () => false;
+  }
+  const { status } = await start(undefined, [{ provide: APP_GUARD, useClass: Deny }]);
+  expect(await status('/api/v1/plain')).toBe(403);
+});
+
+test('any body, in any pieces, gives the same reply on the short way as on the full one', async () => {
+  const [short, full] = [await start(), await start((app) => app.use((_, __, next) => next()))];
+  const bytes = fc.oneof(
+    fc.json({ maxDepth: 2, stringUnit: 'grapheme' }).map((json) => Buffer.from(json)),
+    fc
+      .constantFrom(
+        '',
+        ' ',
+        '\uFEFF{}',
+        '{"a":9007199254740993}',
+        '{"a":',
+        `"${'a'.repeat(198)}"`,
+        `"${'a'.repeat(199)}"`,
+      )
+      .map((json) => Buffer.from(json)),
+    fc.uint8Array({ maxLength: 8 }).map((array) => Buffer.from(array)),
+  );
+  const type = fc.constantFrom(
+    'application/json',
+    'application/json; charset=utf-16le',
+    'application/a+json; charset=latin1',
+  );
+  const ways = new Set();
+  const post = (url: string, body: Buffer, type: string, cut: number) =>
+    new Promise((resolve, reject) => {
+      const headers = { 'content-type': type, 'content-length': body.length };
+      const sending = request(`${url}/api/v1/body`, { method: 'POST', headers }, async (reply) => {
+        const { status, message, data } = JSON.parse(await text(reply));
+        ways.add(data?.way);
+        resolve({ status, message, model: data?.model });
+      }).on('error', reject);
+      sending.write(body.subarray(0, cut), () =>
+        setImmediate(() => sending.end(body.subarray(cut))),
+      );
+    });
+  await fc.assert(
+    fc.asyncProperty(bytes, type, fc.nat(12), async (...given) => {
+      expect(await post(short.url, ...given)).toEqual(await post(full.url, ...given));
+    }),
+  );
+  expect([...ways]).toEqual(expect.arrayContaining(['short', 'full']));
 });
 
 test("a user's rule that has the name of one of the library's still sees its instance", async () => {

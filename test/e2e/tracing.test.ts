@@ -8,6 +8,7 @@ import {
 import { OnRequest, Plugin, PluginApiService } from 'framex';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startApp } from '../support/app.js';
+import { startCollector } from '../support/collector.js';
 import { folderWith, pluginSource } from '../support/folder.js';
 import { fixture, freePort, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
@@ -15,38 +16,6 @@ import { documentOf, startProxy, startServer, startUpstream } from '../support/u
 
 const [TRACE, CALLER] = ['a'.repeat(32), 'c'.repeat(16)];
 
-/** Takes OTLP over HTTP, as JSON. */
-async function startCollector() {
-  const spans: any[] = [];
-  const valuesOf = (attributes) =>
-    Object.fromEntries(attributes.map(({ key, value }) => [key, Object.values(value)[0]]));
-  const { url } = await startServer(async (request, response) => {
-    const { resourceSpans } = JSON.parse((await buffer(request)).toString());
-    for (const { resource, scopeSpans } of request.url === '/v1/traces' ? resourceSpans : [])
-      for (const span of scopeSpans.flatMap((scope) => scope.spans))
-        spans.push({ ...span, ...valuesOf(resource.attributes), ...valuesOf(span.attributes) });
-    response.end('{}');
-  });
-  /** From the root down to the span of that name which has no child of that name. */
-  const pathTo = (name: string) => {
-    const path = [];
-    const named = spans.filter((span) => span.name === name);
-    for (
-      let span = named.find(({ spanId }) => !named.some((other) => other.parentSpanId === spanId));
-      span;
-      span = spans.find(({ spanId }) => spanId === span.parentSpanId)
-    )
-      path.unshift(span);
-    return path;
-  };
-  return {
-    spans,
-    pathTo,
-    env: (more = {}) => ({
-      TRACING: JSON.stringify({ otlp_url: url, service_name: 'shop', ...more }),
-    }),
-  };
-}
 const namesOf = (path: any[]) => [...new Set(path.map(({ name }) => name))];
 
 for (const mode of ['local', 'cluster']) {

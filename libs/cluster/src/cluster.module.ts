@@ -46,16 +46,9 @@ function clusterProvider(elsewhere: PluginDefinition[]): Provider {
           'server.use_cluster runs the entry file again as each replica, which must open no port. Create the app with FramexFactory.create.',
         );
       }
-      const { ClusterMember } = await import('./cluster-member.js');
-      return new ClusterMember({
-        settings: values,
-        role,
-        registry,
-        dispatcher,
-        lifecycle,
-        surface,
-        elsewhere,
-      });
+      const { joinCluster } = await import('./join-cluster.js');
+      const parts = { settings: values, role, registry, dispatcher, lifecycle, surface };
+      return joinCluster(parts, elsewhere);
     },
   };
 }

@@ -28,7 +28,7 @@ export interface ConnectionParts {
   readonly dispatcher: Dispatcher;
   readonly surface: HttpSurface;
   readonly answers: ReadonlyMap<string, (payload: unknown) => unknown>;
-  readonly workers: ReadonlyMap<string, (job: unknown, call: Call) => unknown>;
+  readonly workers: ReadonlyMap<string, (task: unknown, call: Call) => unknown>;
   readonly hasProxy: boolean;
 }
 
@@ -132,7 +132,7 @@ export class Connection {
       );
   }
 
-  /** A member of an earlier release does not say when it has changed its record, and a bucket does not when it is lost. */
+  /** Polls, since nothing says when a bucket is lost, nor when a member of release 50335a0 changes its record. */
   watchMembers(): void {
     this.poll ??= setInterval(() => this.refresh(), POLL_MS).unref();
   }

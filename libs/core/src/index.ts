@@ -1,9 +1,12 @@
 export { withBackOff } from './call/with-back-off.js';
 export type { CallContext } from './call/call-context.js';
 export { Call, type TaskRunner } from './call/call.js';
+export { deadlineExceeded } from './call/cancellation.js';
 export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
 export { asFile, forCaller, isFileResult } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
+export type { HttpFields } from './call/http-fields.js';
+export { Identity } from './call/identity.js';
 export { Limiter } from './call/limiter.js';
 export { logStray } from './call/log-stray.js';
 export { isSampled } from './call/trace.js';
@@ -114,15 +117,12 @@ export {
   type Args,
   type ArgumentDescription,
   type ArgumentPlace,
-  type ControllerRoute,
-  type HookKind,
   matchesApi,
   namesOf,
   ownerOf,
   type PluginDescription,
   type RouteDescription,
   type Spelling,
-  type Trigger,
 } from './registry/api-description.js';
 export { ApiIndex, describeClash } from './registry/api-index.js';
 export { ApiRegistry } from './registry/api-registry.js';
@@ -136,6 +136,13 @@ export {
   parametersOf,
   routedPath,
 } from './registry/path-template.js';
+export {
+  type ControllerRoute,
+  type HookKind,
+  isMount,
+  traitsOf,
+  type Trigger,
+} from './registry/trigger.js';
 export { ApiCaller } from './services/api-caller.js';
 export { CurrentCall } from './services/current-call.js';
 export {

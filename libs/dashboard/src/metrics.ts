@@ -1,4 +1,4 @@
-import { type Api, type ApiDescription, type Call, faultOf } from '#core';
+import { type Api, type ApiDescription, type Call, faultOf, traitsOf } from '#core';
 
 /** Upper bounds of the latency histogram, in seconds. */
 export const BUCKETS = [
@@ -53,8 +53,8 @@ export function addSnapshots(snapshots: Iterable<Snapshot>): Snapshot {
 }
 
 /** Listeners that come and go each have an id of their own, and are counted together. */
-export function labelOf({ id, trigger }: ApiDescription): string {
-  return trigger?.on === 'event' ? id.replace(/@[\da-f-]{36}$/, '') : id;
+export function labelOf({ id, trigger, handlerName }: ApiDescription): string {
+  return trigger?.on === 'event' && trigger.isTemporary ? `event:${handlerName}` : id;
 }
 
 /** Counts the calls that this process runs. */
@@ -63,7 +63,7 @@ export class Metrics {
   private readonly active = new Map<Call, ApiMetrics>();
 
   observe(call: Call, { description, origin }: Api): void {
-    if (description.trigger?.on === 'framework') return;
+    if (!traitsOf(description).isObserved) return;
     const label = labelOf(description);
     const id = this.apis.has(label) || this.apis.size < MAX_APIS ? label : 'other';
     let metrics = this.apis.get(id);
@@ -78,7 +78,7 @@ export class Metrics {
       // A replica counts what it runs. Only what never came back from one is counted here.
       if (origin === 'cluster' && (fault?.relayed || !(fault?.status === 503 || fault?.unanswered)))
         return;
-      const status = fault?.status ?? call.status ?? 200;
+      const status = fault?.status ?? call.http?.status ?? 200;
       const seconds = (performance.now() - began) / 1000;
       const outcome = status === 499 ? 2 : status >= 500 ? 3 : Number(status >= 400);
       const bucket = BUCKETS.filter((bound) => bound < seconds).length;
@@ -90,7 +90,8 @@ export class Metrics {
 
   snapshot(): Snapshot {
     for (const metrics of this.apis.values()) Object.assign(metrics, { inFlight: 0, queued: 0 });
-    for (const [call, metrics] of this.active) metrics[call.queued ? 'queued' : 'inFlight']++;
+    for (const [call, metrics] of this.active)
+      metrics[call.places.isQueued ? 'queued' : 'inFlight']++;
     return structuredClone(Object.fromEntries(this.apis));
   }
 }

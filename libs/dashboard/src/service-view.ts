@@ -7,6 +7,7 @@ import {
   type Dispatcher,
   FRAMEX_VERSION,
   type PluginDirectory,
+  traitsOf,
   UPSTREAM_STATES_API,
   type UpstreamState,
 } from '#core';
@@ -113,9 +114,7 @@ export class ServiceView {
       state: 'serving',
       plugins: Object.fromEntries(plugins.map(({ name, version }) => [name, version])),
     };
-    const apis = registry.index.apis.filter(
-      ({ description: { trigger } }) => trigger?.on !== 'framework',
-    );
+    const apis = registry.index.apis.filter(({ description }) => traitsOf(description).isObserved);
     return {
       version: FRAMEX_VERSION,
       mode: cluster ? 'cluster' : 'local',

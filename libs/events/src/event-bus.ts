@@ -4,12 +4,12 @@ import { toPlain } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
 import { Subscriptions } from './subscriptions.js';
 
-/** An event is a call to each listener's API, so it needs nothing of its own to cross a cluster. */
+/** An event is a call to each listener's API. For one in another process, the cluster waits and retries. */
 @Injectable()
 export class EventBus implements PluginBus {
   readonly on: PluginBus['on'];
   private readonly logger = new Logger('FrameX');
-  private readonly listeners: () => { pattern: string; api: Api }[];
+  private readonly listeners: () => { trigger: { topic: string }; api: Api }[];
   /** A listener in another process is cancelled if this one exits first. */
   private delivering = 0;
   /** Events from `onStart` wait here until their listeners have started too. */
@@ -21,13 +21,7 @@ export class EventBus implements PluginBus {
     private readonly lifecycle: Lifecycle,
   ) {
     this.on = new Subscriptions(registry).on;
-    this.listeners = registry.view(({ apis }) =>
-      apis.flatMap((api) =>
-        api.description.trigger?.on === 'event'
-          ? [{ pattern: api.description.trigger.topic, api }]
-          : [],
-      ),
-    );
+    this.listeners = registry.view((index) => index.triggeredBy('event'));
     lifecycle.attach('events', {
       announce: () => this.early.splice(0).forEach((deliver) => deliver()),
       busy: () => this.delivering > 0,
@@ -38,10 +32,10 @@ export class EventBus implements PluginBus {
     if (typeof topic !== 'string' || !topic)
       throw new TypeError("An event's topic must be text that is not empty.");
     const plain = toPlain(payload);
-    const { requestId, traceparent, tracestate, user } = Call.current()?.handover ?? {};
+    const { requestId, traceparent, tracestate, user } = Call.current()?.contextWithUser ?? {};
     const deliver = (): void => {
-      for (const { pattern, api } of this.listeners()) {
-        if (!matchesPattern(pattern, topic) || this.registry.disabledOwner(api) !== undefined)
+      for (const { trigger, api } of this.listeners()) {
+        if (!matchesPattern(trigger.topic, topic) || this.registry.disabledOwner(api) !== undefined)
           continue;
         // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
         void this.call(
@@ -62,14 +56,7 @@ export class EventBus implements PluginBus {
     try {
       await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
     } catch (error) {
-      const { message, stack, code } = faultOf(error);
-      // It has unsubscribed, in another process, since the event was sent.
-      if (
-        code === 'API_UNAVAILABLE' &&
-        api.origin === 'cluster' &&
-        api.description.id.includes('@')
-      )
-        return;
+      const { message, stack } = faultOf(error);
       parent.run(() =>
         this.logger.error(
           `A listener of plugin "${api.description.plugin}" failed on "${topic}": ${message}`,

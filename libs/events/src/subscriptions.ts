@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Api, type ApiRegistry, internalApi, type PluginRuntime } from '#core';
+import { type Api, type ApiRegistry, Call, internalApi, type PluginRuntime } from '#core';
 import type { PluginBus } from './plugin-bus.js';
 
 const HOST = 'app';
@@ -19,11 +19,16 @@ export class Subscriptions {
     if (typeof topic !== 'string' || !topic || typeof listener !== 'function')
       throw new TypeError('bus.on takes a topic or a pattern, and a function.');
     const { plugin = HOST, extension } = this.plugin?.definition.describer ?? {};
+    const handlerName = `${this.plugin?.name ?? HOST}.on(${topic})`;
+    const isTemporary = !this.plugin || this.plugin.status === 'running';
+    const id = this.idFor(`event:${handlerName}`, isTemporary);
     const api = internalApi(
-      { id: this.idFor(topic), plugin, extension, trigger: { on: 'event', topic } },
+      { id, handlerName, plugin, extension, trigger: { on: 'event', topic, isTemporary } },
       {
         origin: 'local',
         unit: this.plugin?.units[0],
+        // A stream or a request that waits for its events must not keep them waiting for its place.
+        lender: Call.current(),
         timeout: this.plugin?.units[0].limits.timeout,
         handle: (event) => listener(event.payload as never, event.topic as string),
       },
@@ -37,9 +42,8 @@ export class Subscriptions {
    * Listeners with one id share the events. Replicas that start alike make the same ones, as with a
    * decorator. One that a request adds later is that replica's own.
    */
-  private idFor(topic: string): string {
-    const name = `event:${this.plugin?.name ?? HOST}.on(${topic})`;
-    if (!this.plugin || this.plugin.status === 'running') return `${name}@${randomUUID()}`;
+  private idFor(name: string, isTemporary: boolean): string {
+    if (isTemporary) return `${name}@${randomUUID()}`;
     const taken = new Set([...this.apis].map(({ description }) => description.id));
     let count = 0;
     while (taken.has(`${name}#${count}`)) count++;

@@ -1,5 +1,4 @@
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
-import { BootError, messageOf } from '#common';
 import {
   type Api,
   ApiRegistry,
@@ -11,11 +10,8 @@ import {
   Lifecycle,
   ROLE,
   type Role,
-  type Trigger,
 } from '#core';
-
-/** The first tick after a time, both in milliseconds since the epoch. */
-type Schedule = (after: number) => number | undefined;
+import { type Schedule, scheduleOf } from './schedule-of.js';
 
 const LONGEST_WAIT_MS = 60_000;
 
@@ -38,11 +34,8 @@ export class Timers implements Feature {
   }
 
   async prepare(): Promise<void> {
-    for (const api of this.registry.index.apis) {
-      const { trigger, id } = api.description;
-      if (api.origin === 'local' && trigger?.on === 'timer')
-        this.schedules.set(api, await scheduleOf(trigger, id.replace(/^timer:|#\d+$/g, '')));
-    }
+    for (const { api, trigger } of this.registry.index.triggeredBy('timer'))
+      this.schedules.set(api, await scheduleOf(trigger, api.description.handlerName ?? ''));
   }
 
   announce(): void {
@@ -96,28 +89,5 @@ export class Timers implements Feature {
     } finally {
       this.running.delete(api);
     }
-  }
-}
-
-async function scheduleOf(
-  { every, cron }: Trigger & { on: 'timer' },
-  subject: string,
-): Promise<Schedule> {
-  const period = Math.round((every ?? 0) * 1000);
-  if (cron === undefined && period >= 1)
-    return (after) => (Math.floor(after / period) + 1) * period;
-  if (cron === undefined || every !== undefined)
-    throw new BootError(
-      `@OnTimer on ${subject} needs either "every", in seconds above 0, or "cron".`,
-    );
-
-  const { Cron } = await import('croner');
-  try {
-    const pattern = new Cron(cron);
-    return (after) => pattern.nextRun(new Date(after))?.getTime();
-  } catch (error) {
-    throw new BootError(
-      `@OnTimer on ${subject} has a cron pattern that is not valid. ${messageOf(error)}`,
-    );
   }
 }

@@ -60,12 +60,12 @@ export class Surface implements HttpSurface {
   }
 
   paths(): string[] {
-    const { routes, apis } = this.registry.index;
-    const mounts = apis
-      .filter(({ description }) => description.trigger?.on === 'mount')
-      .map(({ description }) => `/plugins/${ownerOf(description)}/*`);
+    const { index } = this.registry;
+    const mounts = index
+      .triggeredBy('mount')
+      .map(({ api }) => `/plugins/${ownerOf(api.description)}/*`);
     return [
-      ...routes.map(({ path, api }) =>
+      ...index.routes.map(({ path, api }) =>
         api.description.route?.wildcard ? path.replace(/[^/]*$/, '*') : path,
       ),
       ...this.webSockets.flatMap(({ patterns }) => patterns),

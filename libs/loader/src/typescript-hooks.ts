@@ -10,6 +10,13 @@ const SHARED =
 const TYPESCRIPT = /\.m?ts$/;
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
+  const resolved = await locate(specifier, context, next);
+  // An earlier hook, such as OpenTelemetry's, marks a URL to read and wrap its file, and cannot read TypeScript.
+  const [url = ''] = resolved.url.split('?');
+  return TYPESCRIPT.test(url) && !specifier.includes('?') ? { ...resolved, url } : resolved;
+};
+
+const locate: ResolveHook = async (specifier, context, next) => {
   const { parentURL } = context;
   if (SHARED.test(specifier)) {
     try {

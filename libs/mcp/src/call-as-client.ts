@@ -34,7 +34,7 @@ export async function callAsClient(
     body,
   } = await buildRequest(description, checkRequired(description, args));
   const passed = Object.entries(client.headers).filter(([name]) => !NOT_PASSED.test(name));
-  const { requestId, traceparent, tracestate } = Call.current()?.context ?? {};
+  const { requestId, traceparent, tracestate } = Call.current()?.trace.context ?? {};
   const headers = {
     ...own,
     ...Object.fromEntries(passed),

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { matchesPattern, matchSegment } from '#core';
+import { spellingsOf } from '../../../test/support/spellings.js';
 import { PathRules } from './path-rules.js';
 
 const rulesOf = (...patterns: string[]) =>

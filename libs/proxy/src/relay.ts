@@ -180,7 +180,7 @@ export class Relay {
     const { statusCode = 502, headers } = reply;
     attempt.answered = true;
     attempt.replied();
-    attempt.call.status = statusCode;
+    attempt.call.http = { status: statusCode };
     reply.on('error', (error) => attempt.settle(this.target.explain(error)));
     if (response.headersSent || statusCode < 200)
       return attempt.settle(this.target.explain({ code: `status ${statusCode}` }));

@@ -4,6 +4,7 @@ import {
   type ApiDescription,
   type Args,
   type Call,
+  type HttpFields,
   invalidInput,
   isAsyncIterable,
   PluginApiError,
@@ -12,6 +13,7 @@ import { buildRequest, type IncomingReply, type OutgoingRequest, readReply } fro
 import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { detourFor } from './detour.js';
 import type { Exposure } from './exposure.js';
+import { withOneTrace } from './internals/with-one-trace.js';
 import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 
 const MAX_REDIRECTS = 5;
@@ -40,7 +42,10 @@ export class UpstreamClient {
     exposure: Exposure,
   ): Promise<unknown> {
     const built = await buildRequest(description, args);
-    let request = { ...built, headers: { ...built.headers, ...checkedHeaders(call.headers) } };
+    let request = {
+      ...built,
+      headers: { ...built.headers, ...checkedHeaders(call.http?.headers) },
+    };
     if (!exposure.admits(description.route?.path ?? '', request.path)) {
       const names = description.args
         .filter((argument) => argument.in === 'path')
@@ -133,17 +138,12 @@ export class UpstreamClient {
     signal: AbortSignal,
   ): Promise<IncomingReply> {
     const { method, headers, body } = request;
+    const path = base + request.path + request.query;
     for (let resends = 0; ; resends++) {
       try {
-        const reply = await this.agent.request({
-          origin,
-          path: base + request.path + request.query,
-          method,
-          headers,
-          body,
-          signal,
-          idempotent: false,
-        });
+        const reply = await withOneTrace(() =>
+          this.agent.request({ origin, path, method, headers, body, signal, idempotent: false }),
+        );
         // An unread body that is destroyed emits an error, which must not end the process.
         return {
           status: reply.statusCode,
@@ -184,7 +184,7 @@ export class UpstreamClient {
 }
 
 /** The call option `headers`, with lower-case names. */
-function checkedHeaders(given: Call['headers'] = {}): Record<string, string> {
+function checkedHeaders(given: HttpFields['headers'] = {}): Record<string, string> {
   const entries = Object.entries(given).map(([name, value]): [string, string] => [
     name.toLowerCase(),
     value,

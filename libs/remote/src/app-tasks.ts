@@ -16,6 +16,12 @@ import { packOutcome, unpackOutcome } from './outcome.js';
 import { runHere } from './run-here.js';
 import { ThreadPool } from './thread-pool.js';
 
+/** A task as the cluster's protocol carries it, which calls it a job. */
+interface SentTask {
+  readonly key: string;
+  readonly job: Buffer;
+}
+
 /** One app's way to run `remote()` functions: its threads and, in a cluster, a plugin's replicas. */
 @Injectable()
 export class AppTasks implements TaskRunner {
@@ -62,7 +68,7 @@ export class AppTasks implements TaskRunner {
       const outcome = await this.cluster.submit(
         `tasks:${plugin}`,
         plugin,
-        { key: declaration.key, job: packTask(task) },
+        { key: declaration.key, job: packTask(task) } satisfies SentTask,
         call,
       );
       // With none, a replica of another version lacked the function, and ran nothing.
@@ -78,12 +84,12 @@ export class AppTasks implements TaskRunner {
       ? new Set(this.lifecycle.hosted.map(({ definition }) => definition.describer.plugin))
       : []) {
       this.cluster.work(`tasks:${plugin}`, async (given, call) => {
-        const { key, job } = given as { key: string; job: Buffer };
+        const { key, job: packed } = given as SentTask;
         const declaration = this.shared.get(key);
         if (!declaration) return null;
         return declaration.onThread
-          ? Buffer.from(await this.pool.run(declaration, job, call))
-          : packOutcome(declaration.label, () => runTask(declaration, job));
+          ? Buffer.from(await this.pool.run(declaration, packed, call))
+          : packOutcome(declaration.label, () => runTask(declaration, packed));
       });
     }
   }

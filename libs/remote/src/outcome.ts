@@ -5,8 +5,8 @@ import { failure, type Fault, faultOf, PluginApiError } from '#core';
 import { toPlain } from '#schema';
 import { type Detail, packDetail, unpackDetail } from './error-details.js';
 
-// Cloning an error drops its class and its fields, so they travel as data. A member of an earlier
-// release sends no `detail`, and reads none.
+// Cloning an error drops its class and its fields, so they travel as data. A member of release
+// 50335a0 sends no `detail`, and reads none.
 type Outcome =
   | { value: unknown }
   | { fault: Fault; stack?: string; detail?: Detail }

@@ -71,7 +71,7 @@ export class ThreadPool {
     try {
       const pool = await (this.pool ??= this.open());
       return await pool.run(
-        { address, task, context: call?.handover, token },
+        { address, task, context: call?.contextWithUser, token },
         { signal: controller.signal },
       );
     } catch (error) {

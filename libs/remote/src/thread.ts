@@ -57,7 +57,10 @@ export default function runOnThread({
   const call = Call.root({}, { ...context, timeout: undefined });
   // An SDK that is preloaded runs on threads too.
   const api = registeredOpenTelemetry();
-  if (api) call.scope = (work) => api.context.with(contextBelow(api, call.nearestSpan), work);
+  if (api) {
+    const span = call.trace.nearestSpan;
+    call.trace = call.trace.under(span, (work) => api.context.with(contextBelow(api, span), work));
+  }
   return packOutcome(address.label, async () => {
     const { declaration, exported } = await find(address);
     if (Atomics.exchange(token, 0, 1)) return undefined;

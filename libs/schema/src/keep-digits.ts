@@ -9,11 +9,11 @@ export function keepDigits(
   shape: Shape,
   value: unknown,
   exact: unknown,
-  isRounded: (number: number) => boolean,
+  rounded: ReadonlySet<number>,
 ): unknown {
   if (typeof value === 'number')
     // Middleware may have put the number there, and then `exact` has another.
-    return shape.kind === 'any' && isRounded(value) && Number(exact) === value
+    return shape.kind === 'any' && rounded.has(value) && Number(exact) === value
       ? String(exact)
       : value;
   if (!Array.isArray(value) && !isRecord(value)) return value;
@@ -22,7 +22,7 @@ export function keepDigits(
     const inner = shapeOfPart(shape, value, key);
     return [
       key,
-      inner ? keepDigits(inner, part, Reflect.get(Object(exact) as object, key), isRounded) : part,
+      inner ? keepDigits(inner, part, Reflect.get(Object(exact) as object, key), rounded) : part,
     ];
   });
   return Array.isArray(value) ? entries.map(([, part]) => part) : Object.fromEntries(entries);

@@ -91,3 +91,14 @@ test('pages give each key once, in order, and expired keys go without holding a 
   await expect.poll(async () => (await entriesOf(backend)).length).toBe(500);
   await expect(store.list('', { limit: 0 })).rejects.toThrow('limit must be');
 });
+
+test('LMDB deletes a key only at the revision that was read', async () => {
+  const { backend } = open();
+  await backend.swap('key', Buffer.from('old'), 0);
+  const { revision } = (await backend.read('key'))!;
+  await backend.swap('key', Buffer.from('new'), revision);
+  expect([
+    await backend.swap('key', undefined, revision),
+    String((await backend.read('key'))?.bytes),
+  ]).toEqual([false, 'new']);
+});

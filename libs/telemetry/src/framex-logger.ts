@@ -101,7 +101,7 @@ export class FramexLogger implements LoggerService {
     const { settings } = this;
     const call = Call.current();
     // A trace id is made when it is first read, and a simple line has none.
-    const traceId = settings?.simpleLog && !settings.json ? undefined : call?.traceId;
+    const traceId = settings?.simpleLog && !settings.json ? undefined : call?.trace.traceId;
     const entry = {
       level,
       context,

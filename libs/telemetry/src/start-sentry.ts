@@ -13,6 +13,7 @@ import {
   PluginApiError,
   type RequestObserver,
   type Role,
+  traitsOf,
 } from '#core';
 import type { LogEntry } from './format-line.js';
 
@@ -60,10 +61,11 @@ export async function startSentry(
     let cause = error;
     while (cause instanceof PluginApiError && cause.cause !== undefined) cause = cause.cause;
     if (cause === undefined || call.reason) return;
-    const seen = cause instanceof Object ? reported : (reportedValues.get(call.trace) ?? new Set());
+    const seen =
+      cause instanceof Object ? reported : (reportedValues.get(call.trace.root) ?? new Set());
     if (seen.has(cause as object)) return;
     seen.add(cause as object);
-    if (seen instanceof Set) reportedValues.set(call.trace, seen);
+    if (seen instanceof Set) reportedValues.set(call.trace.root, seen);
     // Python's setting lists exception classes; Sentry's own lists parts of messages.
     const { hidden, message, relayed } = faultOf(cause);
     if (
@@ -77,8 +79,8 @@ export async function startSentry(
     )
       return;
     const trace = {
-      trace_id: call.traceId,
-      span_id: call.context.traceparent.split('-')[2] ?? '',
+      trace_id: call.trace.traceId,
+      span_id: call.trace.context.traceparent.split('-')[2] ?? '',
     };
     sentry.captureException(cause, {
       tags: { ...tags, request_id: call.trace.requestId },
@@ -87,8 +89,9 @@ export async function startSentry(
   };
 
   dispatcher.observers.push((call, api) => {
-    const { id, plugin, trigger } = api.description;
-    if (api.origin === 'cluster' || trigger?.on === 'framework') return; // The replica reports its own.
+    const { id, plugin } = api.description;
+    // A replica reports its own.
+    if (api.origin === 'cluster' || !traitsOf(api.description).isObserved) return;
     if (traces) trace(sentry, call, api);
     call.onEnd((error) => report(error, call, { api: id, plugin }));
   });
@@ -111,18 +114,17 @@ export async function startSentry(
   };
 }
 
-/** Sentry's own spans. Where OpenTelemetry traces too, a call's `span` is that one's. */
+/** Sentry's own spans. Where OpenTelemetry traces too, a call's trace has a `scope`, and that one's span. */
 const spanIds = new WeakMap<Call, string>();
 
 function trace(sentry: typeof SentrySdk, call: Call, { description }: Api): void {
-  const { traceId, nearestSpan } = call;
+  const { traceId, nearestSpan, root, scope } = call.trace;
   const { flags = '01', tracestate } = nearestSpan ?? {};
   if (!isSampled({ flags })) return;
   const parentSpanId =
-    (call.parent && spanIds.get(call.parent)) ??
-    (call.span ? call.trace.parent : nearestSpan)?.spanId;
-  const span = sentry.withScope((scope) => {
-    scope.setPropagationContext({
+    (call.parent && spanIds.get(call.parent)) ?? (scope ? root.parent : nearestSpan)?.spanId;
+  const span = sentry.withScope((own) => {
+    own.setPropagationContext({
       traceId,
       parentSpanId,
       sampled: true,
@@ -136,7 +138,7 @@ function trace(sentry: typeof SentrySdk, call: Call, { description }: Api): void
   });
   const { spanId } = span.spanContext();
   spanIds.set(call, spanId);
-  call.span ??= { traceId, spanId, flags, tracestate };
+  if (!scope) call.trace = call.trace.under({ traceId, spanId, flags, tracestate });
   call.onEnd((error) => {
     sentry.setHttpStatus(span, error ? faultOf(error).status : 200);
     span.end();

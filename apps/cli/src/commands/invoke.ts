@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { BootError, isRecord, messageOf, suggest } from '#common';
 import {
   type Api,
+  type ApiCaller,
   type ApiDescription,
   ApiRegistry,
   Dispatcher,
@@ -10,6 +11,7 @@ import {
   faultOf,
   forCaller,
   isAsyncIterable,
+  PluginApiService,
   type StreamEvent,
 } from '#core';
 import type { FramexApplication } from '#framex';
@@ -25,21 +27,17 @@ type InvokeFlags = Flags & { stdin?: boolean; help?: boolean };
 export async function call(flags: InvokeFlags, command: Command): Promise<void> {
   const [name, ...words] = command.args;
   if (name === undefined) command.help({ error: !flags.help });
-  await withApp(flags, 'call', (app) => {
-    const { byName } = app.get(ApiRegistry).index;
-    const [api, other] = byName.get(name) ?? [];
-    if (!api)
-      throw new BootError(
-        `There is no API named "${name}".${suggest(name, byName.keys()) || ' See: framex apis'}`,
-      );
-    if (other)
-      throw new BootError(
-        `"${name}" has several methods. Name one, as in "${api.description.id}".`,
-      );
-    if (api.description.httpOnly)
-      throw new BootError(`"${name}" works over HTTP only: ${api.description.httpOnly}.`);
-    return invoke(app, api, `call ${name}`, words, flags);
-  });
+  await withApp(flags, 'call', (app) =>
+    invoke(app, apiNamed(app, name), `call ${name}`, words, flags),
+  );
+}
+
+function apiNamed(app: FramexApplication, name: string): Api {
+  try {
+    return app.get<unknown, ApiCaller>(PluginApiService).resolve(name);
+  } catch (error) {
+    throw new BootError(`${messageOf(error).replace(/(?<![.?])$/, '.')} See: framex apis`);
+  }
 }
 
 /** `framex <plugin> <command>`, whose first word may also be a mistyped command of ours. */
@@ -77,13 +75,11 @@ export async function exec(
     check?.(app);
     pluginNamed(app, plugin);
     const { index } = app.get(ApiRegistry);
-    const own = index.apis.filter(({ description }) => description.plugin === plugin);
     const commands = new Map(
-      own.flatMap((api) =>
-        api.description.trigger?.on === 'command'
-          ? [[api.description.trigger.command, api] as const]
-          : [],
-      ),
+      index
+        .triggeredBy('command')
+        .filter(({ api }) => api.description.plugin === plugin)
+        .map(({ api, trigger }) => [trigger.command, api]),
     );
     const api = commands.get(name ?? '');
     if (api) return invoke(app, api, `exec ${plugin} ${name}`, words, flags);
@@ -142,14 +138,15 @@ async function invoke(
     ...parseArguments(words, api.description.args),
   };
   // Before the plugins start, so that a mistyped argument runs no `onStart`.
-  const args = await explained(async () => api.bind(input));
+  const args = await explained(() => api.bind(input));
   await app.listen();
-  await explained(async () =>
-    show(await forCaller(await app.get(Dispatcher).dispatch(api, args), api.description.id), flags),
-  );
+  await explained(async () => {
+    const result = await app.get(Dispatcher).dispatch(api, args, { readsFile: true });
+    await show(await forCaller(result, api.description.id), flags);
+  });
 }
 
-async function explained<T>(work: () => Promise<T>): Promise<T> {
+async function explained<T>(work: () => T | Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

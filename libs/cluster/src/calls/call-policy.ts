@@ -1,21 +1,12 @@
-import { type Call, failure, faultOf, withBackOff } from '#core';
+import { type Call, deadlineExceeded, faultOf, withBackOff } from '#core';
 import { UNDELIVERED } from '../wire/channels.js';
 
-/** A replica that works answers 504 itself, through its own filters, so it gets this long to do so. */
-const GRACE_MS = 250;
+/** A replica that works answers 504 itself, through its own filters, so it gets this many seconds to do so. */
+const GRACE = 0.25;
 
-/** Gives a call up when its API's timeout has passed. Returns what stops the clock. */
-export function enforceTimeout(call: Call, id: string, seconds: number): () => void {
-  const expire = (): void =>
-    call.abort(
-      failure('DEADLINE_EXCEEDED', `${id} did not finish within its deadline of ${seconds} s`, {
-        unanswered: true,
-      }),
-    );
-  const timer = setTimeout(expire, Math.min(seconds * 1000 + GRACE_MS, 2 ** 31 - 1));
-  const stop = (): void => clearTimeout(timer);
-  call.onEnd(stop);
-  return stop;
+/** Gives up on a replica that is silent past its API's timeout. Returns what stops the clock. */
+export function awaitAnswer(call: Call, id: string, seconds: number): () => void {
+  return call.cancellation.abortAfter(seconds + GRACE, () => deadlineExceeded(id, seconds, true));
 }
 
 /** Sends a call again after it was lost on this hop. What the replica itself reports is its answer. */

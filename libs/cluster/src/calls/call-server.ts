@@ -3,14 +3,17 @@ import {
   type ApiRegistry,
   type Args,
   Call,
+  type CallContext,
   type Dispatcher,
   failure,
+  type Fault,
   faultOf,
   forCaller,
   type HttpSurface,
   isAsyncIterable,
   isFileResult,
   iterateEvents,
+  PluginApiError,
 } from '#core';
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
@@ -26,11 +29,25 @@ export interface ServerParts {
   readonly surface: HttpSurface;
   readonly continuations: ReadonlyMap<string, (args: Args) => Promise<unknown>>;
   readonly answers: ReadonlyMap<string, (payload: unknown) => unknown>;
-  readonly workers: ReadonlyMap<string, (job: unknown, call: Call) => unknown>;
+  readonly workers: ReadonlyMap<string, (task: unknown, call: Call) => unknown>;
+}
+
+/** What was asked for is not here. A handler's own failure never has this class. */
+class Absent extends PluginApiError {
+  constructor() {
+    super(faultOf(failure('API_UNAVAILABLE', 'The replica no longer has what was called')));
+  }
+}
+
+function plainFault(error: unknown): Fault {
+  return toPlain(faultOf(error)) as Fault;
 }
 
 /** Serves what other members send to this one. */
 export class CallServer implements Callee {
+  /** The root of each call that is being served, by channel. */
+  private readonly roots = new Map<string, Call>();
+
   constructor(private readonly parts: ServerParts) {}
 
   isFull(queue: string): boolean {
@@ -51,7 +68,12 @@ export class CallServer implements Callee {
   ): Promise<void> {
     const body = channel.isDrained ? undefined : Readable.from(channel, { objectMode: false });
     const abort = this.parts.surface.inject({ ...request, relayed: { context } }, body, {
-      head: (status, headers) => channel.sendHead({ status, headers }),
+      head: (status, headers, error) =>
+        channel.sendHead({
+          status,
+          headers,
+          fault: status >= 500 && error ? plainFault(error) : undefined,
+        }),
       write: (chunk) => channel.write(chunk),
       end: () => channel.end(),
       fail: (error) => channel.abort(error),
@@ -60,7 +82,10 @@ export class CallServer implements Callee {
   }
 
   private async serveValue(channel: Channel, head: RequestHead): Promise<void> {
-    const call = Call.root(this.parts.dispatcher, head.context);
+    // The caller keeps its own deadline, and aborts the call by it: it may yet end, and leave the call running.
+    const call = Call.root(this.parts.dispatcher, { ...head.context, timeout: undefined });
+    call.cancellation.setCallersTimeout(head.context?.timeout);
+    this.roots.set(channel.id, call);
     const send = (line: ReplyLine): Promise<void> | undefined => channel.write(encodeLine(line));
     channel.onAbort((reason) => call.abort(reason));
     try {
@@ -76,8 +101,9 @@ export class CallServer implements Callee {
         }
       });
     } catch (error) {
-      void send({ fault: toPlain(faultOf(error)) as ReturnType<typeof faultOf> });
+      void send({ fault: plainFault(error), absent: error instanceof Absent || undefined });
     } finally {
+      this.roots.delete(channel.id);
       channel.end();
       call.end();
     }
@@ -91,7 +117,7 @@ export class CallServer implements Callee {
   ): Promise<unknown> {
     const { channels, registry, dispatcher, continuations, answers, workers } = this.parts;
     const lacking = (): never => {
-      throw failure('API_UNAVAILABLE', 'The replica no longer has what was called');
+      throw new Absent();
     };
     switch (head.kind) {
       case 'ask':
@@ -100,6 +126,8 @@ export class CallServer implements Callee {
         return (workers.get(head.queue) ?? lacking)(input, call);
       case 'next':
         return (continuations.get(head.token) ?? lacking)(input as Args);
+      case 'update':
+        return this.update(head.channel, input as CallContext);
       case 'call': {
         const api = registry.index.byId.get(head.api);
         if (!api || api.origin === 'cluster') return lacking();
@@ -111,11 +139,18 @@ export class CallServer implements Callee {
         return dispatcher.dispatch(
           api,
           await api.bind(next ? { ...(input as Args), next } : (input as Args)),
-          { parent: call, headers: head.headers },
+          { parent: call, http: head.headers && { headers: head.headers }, readsFile: true },
         );
       }
       default:
         return lacking();
     }
+  }
+
+  private update(channel: string, { timeout, held }: CallContext): void {
+    const call = this.roots.get(channel);
+    if (!call) return;
+    call.places.ofCallers = held;
+    call.cancellation.setCallersTimeout(timeout);
   }
 }

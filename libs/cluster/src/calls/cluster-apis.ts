@@ -9,6 +9,7 @@ import {
   type Call,
   type HookInput,
   resolveLimits,
+  traitsOf,
 } from '#core';
 import { checkRequired } from '#openapi';
 import type { SchemaMap } from '#schema';
@@ -16,11 +17,10 @@ import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { Destination, Queue } from '../wire/destination.js';
 import { type Channels, UNDELIVERED } from '../wire/channels.js';
-import { enforceTimeout, withRetries } from './call-policy.js';
+import { awaitAnswer, withRetries } from './call-policy.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
-/** How long an event waits for a listener that is starting or restarting. */
 const EVENT_WAIT_MS = 30_000;
 
 /** Makes the registry's entries for APIs that run on other members. */
@@ -36,7 +36,7 @@ export class ClusterApis {
     private readonly members: { live(): MemberRecord[]; withApi(id: string): MemberRecord[] },
   ) {}
 
-  jobQueue(name: string, plugin: string): Queue {
+  taskQueue(name: string, plugin: string): Queue {
     return this.queue(name, plugin, () =>
       this.members.live().filter(({ jobs, plugins }) => jobs?.includes(name) ?? plugin in plugins),
     );
@@ -44,39 +44,41 @@ export class ClusterApis {
 
   create(description: ApiDescription, schemas: SchemaMap, limits: SharedLimits = {}): Api {
     const { channels, settings } = this;
-    const { id, plugin, unit = plugin, trigger } = description;
+    const { id, plugin, unit = plugin } = description;
+    const { delivery } = traitsOf(description);
+    // All else is sent once, and left to the member that has it.
+    const {
+      places,
+      timeout,
+      retries = resolveLimits(settings, plugin, unit).retries ?? 0,
+    }: SharedLimits = delivery === 'api' ? limits : { retries: 0 };
     const destination = {
       ...this.queue(id, plugin, () => this.members.withApi(id)),
-      unit: { name: unit, places: trigger ? undefined : limits.places },
+      unit: { name: unit, places },
     };
-    // Hooks, events and a plugin's controllers have rules of their own.
-    const timeout = trigger ? undefined : limits.timeout;
-    const retries = trigger
-      ? 0
-      : (limits.retries ?? resolveLimits(settings, plugin, unit).retries ?? 0);
     const policy = { description, timeout, retries, replayLimit: settings.server.maxBodySize };
     const send = (args: Args, call: Call): Promise<unknown> => {
-      if (timeout !== undefined) enforceTimeout(call, id, timeout);
+      if (timeout !== undefined) awaitAnswer(call, id, timeout);
       return withRetries(call, retries, () =>
         requestValue(
           channels,
           destination,
-          { kind: 'call', api: id, headers: call.headers },
+          { kind: 'call', api: id, headers: call.http?.headers },
           args,
           call,
         ),
       );
     };
-    const handlers: Record<string, Api['handle'] | undefined> = {
+    const handlers: Partial<Record<typeof delivery, Api['handle']>> = {
       hook: (input, call) => this.callHook(description.id, destination, input as HookInput, call),
-      event: (input, call) => this.deliver(id, () => send(input, call)),
+      event: (input, call) => this.deliver(description, () => send(input, call)),
     };
     return {
       description,
       origin: 'cluster',
       schemas,
       bind: (input) => checkRequired(description, input),
-      handle: handlers[description.trigger?.on ?? ''] ?? send,
+      handle: handlers[delivery] ?? send,
       relay: (request, response, call) =>
         relayRequest(channels, destination, policy, { request, response, call }),
     };
@@ -123,7 +125,11 @@ export class ClusterApis {
       : result;
   }
 
-  private async deliver(id: string, send: () => Promise<unknown>): Promise<unknown> {
+  /** An event waits for a listener that is starting or restarting. */
+  private async deliver(
+    { id, trigger }: ApiDescription,
+    send: () => Promise<unknown>,
+  ): Promise<unknown> {
     for (
       const deadline = Date.now() + EVENT_WAIT_MS;
       ;
@@ -132,13 +138,11 @@ export class ClusterApis {
       try {
         return await send();
       } catch (error) {
-        if (
-          !UNDELIVERED.has(error as Error) ||
-          Date.now() > deadline ||
-          this.draining ||
-          !this.members.withApi(id).length
-        )
-          throw error;
+        if (!UNDELIVERED.has(error as Error)) throw error;
+        if (Date.now() < deadline && !this.draining && this.members.withApi(id).length) continue;
+        // It has unsubscribed since the event was sent.
+        if (trigger?.on === 'event' && trigger.isTemporary) return undefined;
+        throw error;
       }
     }
   }

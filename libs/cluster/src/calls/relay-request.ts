@@ -1,11 +1,19 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Request } from 'express';
-import { type ApiDescription, type Call, drained, failure, type InjectedRequest } from '#core';
+import {
+  type ApiDescription,
+  type Call,
+  drained,
+  failure,
+  type Fault,
+  type InjectedRequest,
+  PluginApiError,
+} from '#core';
 import { toPlain } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import type { Destination } from '../wire/destination.js';
 import type { Channels } from '../wire/channels.js';
-import { enforceTimeout, withRetries } from './call-policy.js';
+import { awaitAnswer, withRetries } from './call-policy.js';
 import { RequestBody } from './request-body.js';
 import type { RequestHead } from './requests.js';
 
@@ -45,7 +53,7 @@ export async function relayRequest(
   let stopClock: (() => void) | undefined;
   const body = new RequestBody(request, retries && replayLimit, () => {
     if (timeout !== undefined && (description.stream || !response.headersSent))
-      stopClock = enforceTimeout(call, description.id, timeout);
+      stopClock = awaitAnswer(call, description.id, timeout);
   });
   let current: Channel | undefined;
   let last: Buffer | undefined;
@@ -61,9 +69,11 @@ export async function relayRequest(
 
   try {
     const channel = await withRetries(call, retries, send, () => body.isReplayable);
-    const reply = channel.head as { status: number; headers: OutgoingHttpHeaders };
+    const reply = channel.head as { status: number; headers: OutgoingHttpHeaders; fault?: Fault };
     if (!description.stream) stopClock?.();
-    call.status = reply.status;
+    call.http = { status: reply.status };
+    if (reply.fault && call.parent)
+      call.parent.http = { error: new PluginApiError({ ...reply.fault, relayed: true }) };
     for (const name in reply.headers) {
       if (name === 'vary' || name === 'set-cookie')
         response.appendHeader(name, reply.headers[name] as string);

@@ -10,7 +10,7 @@ import {
 import type { Channel } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
 import type { Destination } from '../wire/destination.js';
-import type { Channels } from '../wire/channels.js';
+import { type Channels, UNDELIVERED } from '../wire/channels.js';
 import type { ReplyLine, RequestHead } from './requests.js';
 
 /** Sends one input, and gives the value or the events that come back. `done` runs once it is over. */
@@ -29,8 +29,8 @@ export async function requestValue(
   };
   try {
     const line = encodeLine(input);
-    const channel = channels.open(destination, { ...head, context: call?.handover });
-    stopListening = call?.onAbort((reason) => channel.abort(reason));
+    const channel = channels.open(destination, { ...head, context: call?.contextWithUser });
+    stopListening = call && follow(channels, channel, call);
     void channel.write(line);
     channel.end();
 
@@ -47,10 +47,33 @@ export async function requestValue(
   }
 }
 
+/** Tells the callee when the call is aborted, or left running by a caller. Returns what stops that. */
+function follow(channels: Channels, channel: Channel, call: Call): () => void {
+  const stopAborting = call.onAbort((reason) => channel.abort(reason));
+  const stopUpdating = call.cancellation.onChange(() => {
+    const member = channels.calleeOf(channel);
+    if (member === undefined || channel.isOver) return;
+    const { timeout, held } = call.context;
+    // A member that does not know of updates refuses it, and goes on with what it was first told.
+    requestValue(
+      channels,
+      { member },
+      { kind: 'update', channel: channel.id },
+      { timeout, held },
+    ).catch(() => undefined);
+  });
+  return () => {
+    stopAborting();
+    stopUpdating();
+  };
+}
+
 async function nextLine(lines: LineReader): Promise<ReplyLine | undefined> {
   const line = (await lines.next()) as ReplyLine | undefined;
-  if (line && 'fault' in line) throw new PluginApiError({ ...line.fault, relayed: true });
-  return line;
+  if (!line || !('fault' in line)) return line;
+  const error = new PluginApiError({ ...line.fault, relayed: true });
+  if (line.absent) UNDELIVERED.add(error);
+  throw error;
 }
 
 function eventsOf(

@@ -9,10 +9,14 @@ export type RequestHead = { context?: CallContext } & (
       /** Names a hook's `next`. */ next?: string;
     }
   | { kind: 'next'; token: string }
+  /** A task of `remote()`. */
   | { kind: 'job'; queue: string }
   | { kind: 'ask'; topic: string }
+  /** A caller of this call has ended, so its deadline and places have changed. Its input is the new context. */
+  | { kind: 'update'; channel: string }
   | ({ kind: 'http' } & Omit<InjectedRequest, 'relayed'>)
 );
 
-/** A reply is one `value`, or `stream` and then events. A `fault` ends either. */
-export type ReplyLine = { value: unknown } | { stream: true } | StreamEvent | { fault: Fault };
+/** A reply is one `value`, or `stream` and then events. A `fault` ends either, and is `absent` if nothing ran. */
+export type ReplyLine =
+  { value: unknown } | { stream: true } | StreamEvent | { fault: Fault; absent?: boolean };

@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
-import type {
-  ApiDescription,
-  ApiRegistry,
-  ApiSource,
-  DocumentFragment,
-  HttpSurface,
-  PluginDescription,
+import {
+  type ApiDescription,
+  type ApiRegistry,
+  type ApiSource,
+  type DocumentFragment,
+  type HttpSurface,
+  type PluginDescription,
+  traitsOf,
 } from '#core';
 import { type SchemaMap, toPlain } from '#schema';
 
@@ -23,7 +24,7 @@ export interface SharedSource {
   readonly rank?: number;
   readonly plugin?: PluginDescription;
   readonly apis: ApiDescription[];
-  /** By API id. A member of an earlier release sends none. */
+  /** By API id. A member of release 50335a0 sends none. */
   readonly limits?: Record<string, SharedLimits>;
   readonly schemas: SchemaMap;
   readonly document: DocumentFragment;
@@ -41,11 +42,10 @@ export function ownSources({ index }: ApiRegistry, isIngress: boolean): ApiSourc
   );
 }
 
-/** A timer is run by each replica for itself. */
 export function sharedApis({ apis }: ApiSource): ApiDescription[] {
   return apis
     .map(({ description }) => description)
-    .filter(({ trigger }) => trigger?.on !== 'timer');
+    .filter((description) => traitsOf(description).delivery !== 'never');
 }
 
 export async function createManifest(own: ApiSource[], surface: HttpSurface): Promise<Manifest> {

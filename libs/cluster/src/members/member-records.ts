@@ -13,7 +13,7 @@ export interface MemberRecord extends MemberInfo {
   readonly joinedAt: number;
   /** The ingress that restarts it. */
   readonly supervisor?: string;
-  /** The queues of jobs that it works. A member of an earlier release lists none, and cannot be picked by a caller. */
+  /** The queues of tasks that it works, by the protocol's word. A member of release 50335a0 lists none, and cannot be picked by a caller. */
   readonly jobs?: string[];
 }
 

@@ -1,4 +1,4 @@
-import { failure } from '#core';
+import { failure, faultOf } from '#core';
 import type { FrameHeader } from './frame.js';
 
 /** How many bytes may be on their way before the reader has taken any. */
@@ -106,18 +106,19 @@ export class Channel {
   /** Gives up, and tells the other side. */
   abort(error: Error): void {
     if (this.over) return;
-    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message }, []);
+    const expired = faultOf(error).code === 'DEADLINE_EXCEEDED' || undefined;
+    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message, expired }, []);
     this.close(error);
   }
 
-  receive({ from, seq, head, end, credit = 0, abort }: FrameHeader, bytes: Buffer): void {
+  receive({ from, seq, head, end, credit = 0, abort, expired }: FrameHeader, bytes: Buffer): void {
     this.peer = from;
     this.heardAt = Date.now();
     if (abort !== undefined)
       return this.close(
         this.isCaller
           ? failure('REPLICA_LOST', `The replica gave up the call: ${abort}`)
-          : failure('CALL_CANCELLED', abort),
+          : failure(expired ? 'DEADLINE_EXCEEDED' : 'CALL_CANCELLED', abort),
       );
     if (seq !== this.receivedFrames++)
       return this.abort(failure('CLUSTER_UNAVAILABLE', 'The broker lost a message of the call'));

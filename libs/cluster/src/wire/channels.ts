@@ -76,6 +76,11 @@ export class Channels implements ChannelLink {
     return channel;
   }
 
+  /** The member that has a call of ours, or was last offered it. */
+  calleeOf(channel: Channel): string | undefined {
+    return channel.peer ?? this.entries.get(keyOf(channel.id, true))?.target;
+  }
+
   /** Joins exactly these queues. Calls that the broker has sent already are still taken. */
   async serve(queues: ReadonlySet<string>): Promise<void> {
     const wanted = new Set([...queues].map((name) => this.subjects.queue(name)));

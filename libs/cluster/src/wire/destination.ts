@@ -1,7 +1,7 @@
 import type { Channel } from './channel.js';
 import type { FrameHeader } from './frame.js';
 
-/** Any of the members that serve an API or a kind of job. */
+/** Any of the members that serve an API or a kind of task. */
 export interface Queue {
   readonly name: string;
   readonly what: string;
@@ -9,7 +9,7 @@ export interface Queue {
   readonly unit?: { readonly name: string; readonly places?: number };
   /** All that the broker might pick. */
   candidates(): string[];
-  /** Those that the caller may pick from. None if one of them is of a release that only the broker can pick. */
+  /** Those that the caller may pick from. None if one of them can be picked by the broker alone. */
   takers(): string[];
 }
 

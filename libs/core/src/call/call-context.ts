@@ -1,4 +1,4 @@
-import type { PackedUser } from './call-user.js';
+import type { PackedUser } from './user-record.js';
 
 /** What a call takes along to a thread, a replica or an upstream. */
 export interface CallContext {
@@ -9,6 +9,6 @@ export interface CallContext {
   readonly user?: PackedUser;
   /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
   readonly timeout?: number;
-  /** The units, plugins and hooks that the chain of calls is inside. */
+  /** The keys of the units, plugins and hooks that the chain of calls is inside. */
   readonly held?: readonly string[];
 }

@@ -2,9 +2,12 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { isThenable } from '#common';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
 import type { CallContext } from './call-context.js';
-import { UserRecord } from './call-user.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
-import { randomHex, type SpanIds, Trace } from './trace.js';
+import type { HttpFields } from './http-fields.js';
+import { Identity } from './identity.js';
+import { Places } from './places.js';
+import { Trace } from './trace.js';
+import { UserRecord } from './user-record.js';
 
 /** Runs a function of `remote()` somewhere else. */
 export interface TaskRunner {
@@ -27,39 +30,23 @@ export interface CallHost {
 const storage = new AsyncLocalStorage<Call>();
 /** Stands for a thrown `undefined` or `null`, which would pass for a success. */
 const NOTHING_THROWN = 'Nothing was thrown, in place of an error';
-const NO_LISTENER = (): void => undefined;
+/** An upstream or a replica that has our deadline may report it this much before our own timer does. */
+const TIMER_SKEW_MS = 10;
 
-/** One run of one API, or the request at the root of such runs. */
+/** One run of one API, or the request at the root of such runs. It joins the parts, and ends them together. */
 export class Call {
   ended = false;
-  /** Waiting for a place in its unit. */
-  queued = false;
-  /** The unit whose place it has. */
-  holding?: string;
-  /** The parameters that Nest fills over HTTP, by position. */
-  nestParameters?: readonly unknown[];
-  /** What its caller wants an upstream to get. */
-  headers?: Readonly<Record<string, string>>;
-  /** The HTTP status of a relayed reply. */
-  status?: number;
-  /** Set by a tracer that records a span for this call. */
-  span?: SpanIds;
-  /** Set by a tracer whose own context must be active wherever this call is. */
-  scope?: <T>(work: () => T) => T;
-  /** At the root of an HTTP request: the request, on which guards and middleware may yet put a user. */
-  request?: { user?: unknown };
-  private ownUser?: UserRecord;
-  private userCopy?: unknown;
-  /** The span of a parent that has ended. */
-  private outlived?: SpanIds;
-  private held?: readonly string[];
-  private cancellation?: Cancellation;
-  private ownsCancellation = false;
+  identity?: Identity;
+  http?: HttpFields;
+  private ownPlaces?: Places;
+  private ownCancellation?: Cancellation;
+  /** Its caller's. Most calls end before they need their own. */
+  private inherited?: Cancellation;
   private finalizers?: ((error: unknown) => void)[];
 
   private constructor(
     readonly host: CallHost,
-    readonly trace: Trace,
+    public trace: Trace,
     readonly parent?: Call,
     readonly api?: Callee,
   ) {}
@@ -74,94 +61,67 @@ export class Call {
     { requestId, traceparent, tracestate, user, timeout, held }: CallContext = {},
   ): Call {
     const call = new Call(host, new Trace(requestId, traceparent, tracestate));
-    call.ownUser = UserRecord.unpack(user);
-    call.held = held;
-    return call.limit({ timeout });
-  }
-
-  /** Work that outlives its parent keeps the request id and the user, but not the deadline. */
-  static of(api: Callee, host: CallHost, parent: Call | undefined): Call {
-    const live = parent?.ended === false && parent.host === host ? parent : undefined;
-    const call = new Call(host, parent?.trace ?? new Trace(), live, api);
-    call.cancellation = live?.cancellation;
-    if (parent?.host === host) call.ownUser = parent.userRecord;
-    if (!live) call.outlived = parent?.nearestSpan;
+    call.identity = Identity.of(UserRecord.unpack(user));
+    if (held) call.places.ofCallers = held;
+    call.limit({ timeout });
     return call;
   }
 
+  /** Work that begins after its parent has ended keeps the trace and the user, and nothing else. */
+  static of(api: Callee, host: CallHost, parent: Call | undefined): Call {
+    const live = parent?.ended === false && parent.host === host ? parent : undefined;
+    const call = new Call(host, parent?.trace ?? new Trace(), live, api);
+    call.inherited = live?.cancellation;
+    if (parent?.host === host) call.identity = Identity.of(parent.identity?.record);
+    return call;
+  }
+
+  get places(): Places {
+    return (this.ownPlaces ??= new Places(this));
+  }
+
+  get cancellation(): Cancellation {
+    return this.ownCancellation ?? this.limit({});
+  }
+
   get signal(): AbortSignal {
-    return this.ownCancellation().signal;
+    return this.cancellation.signal;
   }
 
   /** Why it was aborted, if it was. */
   get reason(): Error | undefined {
-    return this.cancellation?.reason;
-  }
-
-  /** The span that this call runs under: its own, or the nearest above it. */
-  get nearestSpan(): SpanIds | undefined {
-    return this.span ?? this.parent?.nearestSpan ?? this.outlived ?? this.trace.parent;
-  }
-
-  get traceId(): string {
-    return this.nearestSpan?.traceId ?? this.trace.traceId;
+    return (this.ownCancellation ?? this.inherited)?.reason;
   }
 
   /** A JSON copy of the user, if there is one. */
   get user(): unknown {
-    return this.request ? this.userRecord?.read() : (this.userCopy ??= this.ownUser?.read());
+    return this.identity?.user;
   }
 
-  /** {@link context} with the user, for a thread, a replica or a listener. */
-  get handover(): CallContext {
-    return { ...this.context, user: this.userRecord?.packed };
-  }
-
-  get context(): CallContext & { requestId: string; traceparent: string; tracestate?: string } {
-    const { spanId = randomHex(16), flags = '01', tracestate } = this.nearestSpan ?? {};
-    const deadline = this.cancellation?.deadline ?? Infinity;
-    const held = this.allHeld();
+  /** What goes along to another process, less the user. */
+  get context(): CallContext & Trace['context'] {
+    const deadline = (this.ownCancellation ?? this.inherited)?.deadline ?? Infinity;
+    const held = this.places.keys;
     return {
-      requestId: this.trace.requestId,
-      traceparent: `00-${this.traceId}-${spanId}-${flags}`,
-      tracestate,
+      ...this.trace.context,
       timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
       held: held.length ? held : undefined,
     };
   }
 
-  /** Makes it, and the calls below it, for another user. */
-  actFor(user: UserRecord | undefined): void {
-    this.ownUser = user;
+  /** For a thread, a replica or a listener, and never for an upstream. */
+  get contextWithUser(): CallContext {
+    return { ...this.context, user: this.identity?.record?.packed };
   }
 
-  /** Keeps the user of a request that has been answered, and lets go of the request and its body. */
-  releaseRequest(): void {
-    this.ownUser = this.userRecord;
-    this.request = undefined;
-  }
-
-  /** Gives it a cancellation of its own, below the one that it inherited. */
-  limit(options: CancellationOptions): this {
-    this.cancellation = new Cancellation(
-      this.cancellation,
-      options,
-      this.api?.description.id ?? 'The call',
-    );
-    this.ownsCancellation = true;
-    return this;
-  }
-
-  /**
-   * Whether this call or one above it is inside a unit, a plugin or a hook. Such a chain neither
-   * waits for a place that it has already nor runs a hook inside itself.
-   */
-  holds(name: string): boolean {
-    return this.allHeld().includes(name);
+  /** Gives it a deadline or a signal of its own. Call it first, and once. */
+  limit(options: CancellationOptions): Cancellation {
+    const subject = this.api?.description.id ?? 'The call';
+    return (this.ownCancellation = new Cancellation(this.inherited, options, subject));
   }
 
   run<T>(work: () => T): T {
-    const { scope } = this;
+    const { scope } = this.trace;
     return storage.run(this, scope ? () => scope(work) : work);
   }
 
@@ -201,19 +161,17 @@ export class Call {
 
   /** Aborts this call and those below it, and none above. */
   abort(reason: Error): void {
-    this.ownCancellation().abort(reason);
+    this.cancellation.abort(reason);
   }
 
   /** For work that is about to begin. */
   throwIfAborted(): void {
-    this.cancellation?.expireIfDue();
+    (this.ownCancellation ?? this.inherited)?.expireIfDue();
     if (this.reason) throw this.reason;
   }
 
   onAbort(listener: (reason: Error) => void): () => void {
-    return (
-      (this.ended ? this.cancellation : this.ownCancellation())?.onAbort(listener) ?? NO_LISTENER
-    );
+    return this.cancellation.onAbort(listener);
   }
 
   onEnd(finalizer: (error: unknown) => void): void {
@@ -224,31 +182,15 @@ export class Call {
   end(error?: unknown): void {
     if (this.ended) return;
     this.ended = true;
-    if (this.ownsCancellation) this.cancellation?.close();
+    // The callers would otherwise end by this error, and leave their other calls running with no deadline.
+    if ((error as { status?: unknown } | undefined)?.status === 504)
+      this.inherited?.expireIfDue(TIMER_SKEW_MS);
+    this.ownCancellation?.close();
+    if (!this.reason) this.inherited = undefined;
     this.api?.unit?.leave(this);
     // A timer or a connection that was made in a call keeps it alive, so it lets go of what is large.
     const { finalizers } = this;
     this.finalizers = undefined;
     if (finalizers) for (const finalizer of finalizers) finalizer(this.reason ?? error);
-  }
-
-  private get userRecord(): UserRecord | undefined {
-    return this.request ? UserRecord.of(this.request.user) : this.ownUser;
-  }
-
-  private ownCancellation(): Cancellation {
-    return (this.ownsCancellation ? this : this.limit({})).cancellation as Cancellation;
-  }
-
-  private allHeld(): string[] {
-    if (this.ended) return [];
-    // A call on its way to a replica is not inside the plugin yet.
-    const description = this.api?.origin === 'cluster' ? undefined : this.api?.description;
-    return [
-      ...(this.parent?.allHeld() ?? this.held ?? []),
-      ...(this.holding ? [this.holding] : []),
-      ...(description ? [`plugin:${description.plugin}`] : []),
-      ...(description?.trigger?.on === 'hook' ? [description.id] : []),
-    ];
   }
 }

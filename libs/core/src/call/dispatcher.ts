@@ -1,22 +1,28 @@
 import { Injectable } from '@nestjs/common';
+import { isThenable } from '#common';
 import { Settings } from '#config';
 import { failure } from '../errors/failure.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
+import { traitsOf } from '../registry/trigger.js';
 import { CallStream } from '../stream/call-stream.js';
 import { Call, type CallHost, type TaskRunner } from './call.js';
-import { UserRecord } from './call-user.js';
 import type { CancellationOptions } from './cancellation.js';
+import { withFileRead } from './for-caller.js';
 import { HookChain } from './hook-chain.js';
+import type { HttpFields } from './http-fields.js';
+import { Identity } from './identity.js';
+import type { UserRecord } from './user-record.js';
 
 export interface DispatchOptions extends CancellationOptions {
-  readonly headers?: Call['headers'];
+  readonly http?: HttpFields;
   /** Defaults to the current call. */
   parent?: Call;
   /** In place of the parent's. `null` is nobody. */
   user?: UserRecord | null;
-  nestParameters?: readonly unknown[];
+  /** A file that the handler returns is read whole within the call, and so by its deadline. */
+  readsFile?: boolean;
   /** Runs below the hooks in place of the handler, which it may call. The cache uses it. */
   intercept?: (args: Args, handle: () => unknown) => unknown;
 }
@@ -52,7 +58,13 @@ export class Dispatcher implements CallHost {
       );
     }
     const call = this.open(api, parent, options);
-    return call.settle(() => this.enter(api, args, call, options));
+    return call.settle(() => {
+      const result = this.enter(api, args, call, options);
+      if (!options.readsFile) return result;
+      return isThenable(result)
+        ? result.then((value) => withFileRead(value, call))
+        : withFileRead(result, call);
+    });
   }
 
   /** Gives work that has no arguments to bind, such as a relayed request, the same limits. */
@@ -68,11 +80,12 @@ export class Dispatcher implements CallHost {
   check(api: Api, call?: Call): void {
     call?.throwIfAborted();
     const disabled = this.registry.disabledOwner(api);
-    if (disabled !== undefined && !call?.parent?.holds(`plugin:${api.description.plugin}`)) {
-      throw failure('PLUGIN_DISABLED', `Plugin "${disabled}" is disabled`);
-    }
     const refusal = api.unit?.refusal;
-    if (refusal && !call?.parent?.holds(`plugin:${api.description.plugin}`)) throw refusal();
+    if (disabled === undefined && !refusal) return;
+    if (call?.parent?.places.isInside({ kind: 'plugin', name: api.description.plugin })) return;
+    throw disabled === undefined && refusal
+      ? refusal()
+      : failure('PLUGIN_DISABLED', `Plugin "${disabled}" is disabled`);
   }
 
   private open(api: Api, parent: Call | undefined, options: DispatchOptions): Call {
@@ -83,9 +96,8 @@ export class Dispatcher implements CallHost {
         : Math.min(options.timeout, api.timeout ?? Infinity);
     if (timeout !== undefined || options.signal || api.description.stream)
       call.limit({ timeout, signal: options.signal });
-    if (options.user !== undefined) call.actFor(options.user ?? undefined);
-    call.nestParameters = options.nestParameters;
-    call.headers = options.headers;
+    if (options.user !== undefined) call.identity = Identity.of(options.user ?? undefined);
+    call.http = options.http;
     api.unit?.enter(call);
     for (const observe of this.observers) observe(call, api);
     return call;
@@ -96,17 +108,20 @@ export class Dispatcher implements CallHost {
     const hooks = this.hooks.of(api);
     if (!hooks && !intercept) return this.handle(api, args, call);
 
+    let running: unknown;
+    const run = (given: Args): unknown => (running = this.handle(api, given, call));
     const handle = (given: Args): unknown =>
-      intercept
-        ? intercept(given, () => this.handle(api, given, call))
-        : this.handle(api, given, call);
-    return hooks ? this.hooks.run(hooks, api, args, call, handle) : handle(args);
+      intercept ? intercept(given, () => run(given)) : run(given);
+    const result = hooks ? this.hooks.run(hooks, api, args, call, handle) : handle(args);
+    // An abort makes a hook or the cache give up at once. The call lasts as long as its handler, as without them.
+    return isThenable(result)
+      ? Promise.resolve(result).finally(() => call.reason && Promise.allSettled([running]))
+      : result;
   }
 
   private handle(api: Api, args: Args, call: Call): unknown {
     const { unit, description } = api;
-    // A hook wraps other calls: if it queued, it could wait for a place that they hold.
-    if (!unit || description.trigger?.on === 'hook') return api.handle(args, call);
-    return unit.admit(call, () => api.handle(args, call), description.stream);
+    if (!unit || traitsOf(description).wrapsCalls) return api.handle(args, call);
+    return unit.admit(call, () => api.handle(args, call), description.stream, api.lender);
   }
 }

@@ -6,6 +6,7 @@ import { asPluginApiError } from '../errors/plugin-api-error.js';
 import { DONE, eventIterator } from '../stream/event-iterator.js';
 import { isAsyncIterable, iterateEvents } from '../stream/iterate-events.js';
 import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
+import type { Call } from './call.js';
 
 export function isFileResult(result: unknown): result is StreamableFile | Readable | Buffer {
   return result instanceof StreamableFile || result instanceof Readable || Buffer.isBuffer(result);
@@ -14,6 +15,16 @@ export function isFileResult(result: unknown): result is StreamableFile | Readab
 export function asFile(result: unknown): StreamableFile | undefined {
   if (!isFileResult(result)) return undefined;
   return result instanceof StreamableFile ? result : new StreamableFile(result as Readable);
+}
+
+/** The result, or for a file a promise of its bytes. An abort closes the file. */
+export function withFileRead(result: unknown, call: Call): unknown {
+  if (typeof result !== 'object' || Buffer.isBuffer(result)) return result;
+  const stream = asFile(result)?.getStream();
+  if (!stream) return result;
+  const bytes = buffer(stream);
+  const stopListening = call.onAbort((reason) => stream.destroy(reason));
+  return bytes.finally(stopListening);
 }
 
 /** A handler's result as a caller gets it: a plain copy, a Buffer for a file, or lazy events. */

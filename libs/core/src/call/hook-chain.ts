@@ -3,14 +3,9 @@ import { isRecord } from '#common';
 import { foldKey } from '#config';
 import { partOf, PATCHES, toPlainInput } from '#schema';
 import type { Api } from '../registry/api.js';
-import {
-  type Args,
-  type HookKind,
-  hookNameOf,
-  matchesApi,
-  namesOf,
-} from '../registry/api-description.js';
+import { type Args, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
+import type { HookKind } from '../registry/trigger.js';
 import type { Call } from './call.js';
 
 /** What a hook is told of the call that it sees. */
@@ -72,21 +67,15 @@ export class HookChain {
     const chosen = new Map(
       Object.entries(priorities).map(([name, priority]) => [foldKey(name), priority]),
     );
-    this.view = registry.view(({ apis }) => ({
+    this.view = registry.view((index) => ({
       byApi: new Map(),
-      all: apis
-        .flatMap((api) => {
-          const { trigger } = api.description;
-          return trigger?.on === 'hook'
-            ? [
-                {
-                  ...trigger,
-                  api,
-                  priority: chosen.get(foldKey(hookNameOf(api.description))) ?? trigger.priority,
-                },
-              ]
-            : [];
-        })
+      all: index
+        .triggeredBy('hook')
+        .map(({ api, trigger }) => ({
+          ...trigger,
+          api,
+          priority: chosen.get(foldKey(api.description.handlerName ?? '')) ?? trigger.priority,
+        }))
         .sort(
           (a, b) =>
             b.priority - a.priority || a.api.description.id.localeCompare(b.api.description.id),
@@ -114,7 +103,8 @@ export class HookChain {
   ): Promise<unknown> {
     const hooks = matching.filter(
       (hook) =>
-        this.registry.disabledOwner(hook.api) === undefined && !call.holds(hook.api.description.id),
+        this.registry.disabledOwner(hook.api) === undefined &&
+        !call.places.isInside({ kind: 'hook', name: hook.api.description.id }),
     );
     const name = namesOf(api.description)[0] ?? api.description.id;
     const wrappers = hooks.filter(({ kind }) => kind === 'before' || kind === 'around');

@@ -32,7 +32,7 @@ export class Limiter {
     }
     return new Promise((resolve, reject) => {
       const leave = (): void => {
-        if (call) call.queued = false;
+        if (call) call.places.isQueued = false;
         this.queue.delete(admit);
       };
       const admit = (): void => {
@@ -40,7 +40,7 @@ export class Limiter {
         stopListening?.();
         resolve();
       };
-      if (call) call.queued = true;
+      if (call) call.places.isQueued = true;
       this.queue.add(admit);
       const stopListening = call?.onAbort((reason) => {
         leave();

@@ -19,14 +19,21 @@ export function isSampled({ flags }: Pick<SpanIds, 'flags'>): boolean {
   return (Number.parseInt(flags, 16) & 1) === 1;
 }
 
-export function randomHex(length: 16 | 32): string {
+function randomHex(length: 16 | 32): string {
   return randomUUID().replaceAll('-', '').slice(-length);
 }
 
-/** What ties together all the calls of one request. Ids are made when first read. */
+/** Runs work where a tracer's own context is active. */
+export type TraceScope = <T>(work: () => T) => T;
+
+/** What ties together all the calls of one request, and the span that one of them runs under. Ids are made when first read. */
 export class Trace {
   /** The caller's span, if it sent a `traceparent`. */
   readonly parent?: SpanIds;
+  /** The same for each call of the request. */
+  readonly root: Trace = this;
+  readonly scope?: TraceScope;
+  private readonly span?: SpanIds;
   private ownRequestId?: string;
   private ownTraceId?: string;
 
@@ -45,10 +52,27 @@ export class Trace {
   }
 
   get requestId(): string {
-    return (this.ownRequestId ??= randomUUID());
+    return (this.root.ownRequestId ??= randomUUID());
   }
 
   get traceId(): string {
-    return (this.ownTraceId ??= randomHex(32));
+    return this.span?.traceId ?? (this.root.ownTraceId ??= randomHex(32));
+  }
+
+  /** The latest that a tracer has begun, or else the caller's. */
+  get nearestSpan(): SpanIds | undefined {
+    return this.span ?? this.root.parent;
+  }
+
+  /** What a thread, a replica or an upstream needs to go on with it. */
+  get context(): { requestId: string; traceparent: string; tracestate?: string } {
+    const { spanId = randomHex(16), flags = '01', tracestate } = this.nearestSpan ?? {};
+    const traceparent = `00-${this.traceId}-${spanId}-${flags}`;
+    return { requestId: this.requestId, traceparent, tracestate };
+  }
+
+  /** The same trace, for a call that has a span of its own. */
+  under(span: SpanIds | undefined, scope = this.scope): Trace {
+    return Object.assign(new Trace(), { root: this.root, span, scope });
   }
 }

@@ -54,7 +54,7 @@ export class Unit {
     const calls = this.activeCalls;
     return (
       calls.some(({ parent }) => parent === request) &&
-      calls.some(({ parent, queued }) => queued && parent !== request)
+      calls.some(({ parent, places }) => places.isQueued && parent !== request)
     );
   }
 
@@ -68,18 +68,23 @@ export class Unit {
 
   /**
    * Runs the work once there is a place. The place is kept until the work really ends, past any
-   * deadline, and a stream keeps it until its call ends.
+   * deadline, and a stream keeps it until its call ends. A call shares the place of a caller, or of a
+   * `lender`, that has one.
    */
-  admit(call: Call, work: () => unknown, stream: boolean): unknown {
-    const { limiter } = this;
-    if (!limiter || call.holds(this.name)) return work();
+  admit(call: Call, work: () => unknown, stream: boolean, lender?: Call): unknown {
+    const { limiter, name } = this;
+    if (!limiter || call.places.isInside({ kind: 'unit', name })) return work();
+    if (lender?.places.isInside({ kind: 'unit', name })) {
+      call.places.unit = name;
+      return work();
+    }
 
     const release = (): void => {
-      call.holding = undefined;
+      call.places.unit = undefined;
       limiter.release();
     };
     const run = (): unknown => {
-      call.holding = this.name;
+      call.places.unit = name;
       let pending = stream;
       if (stream) call.onEnd(release);
       try {

@@ -1,8 +1,9 @@
 import { BootError } from '#common';
 import type { Dispatcher } from '../call/dispatcher.js';
 import { noteVersion, watchDecorators } from '../internals/method-versions.js';
-import type { Args, Trigger } from '../registry/api-description.js';
+import type { Args } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
+import type { Trigger } from '../registry/trigger.js';
 import type { RequestOptions } from './request-options.js';
 
 export type Method = (...parameters: unknown[]) => unknown;
@@ -19,7 +20,7 @@ export interface HandlerDeclaration {
   /** Gives a method to stand in for this one on the instance. */
   readonly replace?: (
     original: Method,
-    host: { id: string; registry: ApiRegistry; dispatcher: Dispatcher },
+    host: { plugin: string; method: string; registry: ApiRegistry; dispatcher: Dispatcher },
   ) => Method;
 }
 

@@ -1,7 +1,7 @@
 import { isRecord } from '#common';
 import { Call } from '../call/call.js';
 import type { HookInput } from '../call/hook-chain.js';
-import type { HookKind } from '../registry/api-description.js';
+import type { HookKind } from '../registry/trigger.js';
 import { declareHandler, type Method } from './handler-declaration.js';
 
 export interface HookOptions {

@@ -175,7 +175,9 @@ function defineHandler(
     declaration,
     parameters,
     repliesItself: takesOverReply(type, method, metadata),
-    description: trigger ? { ...description, id, name: undefined, trigger } : description,
+    description: trigger
+      ? { ...description, id, name: undefined, trigger, handlerName: subject }
+      : description,
     bind: declaration.invoke ? (input) => input : createBinder(parameters.filter(isArgument)),
   };
 }

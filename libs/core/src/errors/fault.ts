@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { isRecord, messageOf } from '#common';
+import { messageOf } from '#common';
+import { toPlain } from '#schema';
 
 /** A failure as plain data: what crosses a thread, the cluster or the wire. */
 export interface Fault {
@@ -15,6 +16,8 @@ export interface Fault {
   readonly unanswered?: boolean;
   /** The envelope's `data`. */
   readonly data?: unknown;
+  /** The other fields of an `HttpException`'s response, such as `errors`. */
+  readonly fields?: Record<string, unknown>;
   readonly headers?: Record<string, string>;
   readonly stack?: string;
 }
@@ -44,7 +47,8 @@ export function faultOf(error: unknown): Fault {
   }
   const status = error.getStatus();
   const response = error.getResponse();
-  const body = isRecord(response) ? response : {};
+  const body = plainBodyOf(response);
+  const fields = ownFieldsOf(body, status);
   const own = error as { code?: unknown; errorCode?: unknown };
   const code = [body.code, own.errorCode, own.code].find(
     (value) => typeof value === 'string' || typeof value === 'number',
@@ -53,8 +57,31 @@ export function faultOf(error: unknown): Fault {
     status,
     code: String(code ?? codeForStatus(status)),
     message: Array.isArray(body.message) ? body.message.join('; ') : error.message,
-    data: body.data,
+    data: body.data ?? fields,
+    fields,
   };
+}
+
+/** As JSON would carry it, so that a caller in this process gets what one in another does. */
+function plainBodyOf(response: unknown): Record<string, unknown> {
+  if (typeof response !== 'object' || response === null || Array.isArray(response)) return {};
+  try {
+    return Object(toPlain(response)) as Record<string, unknown>;
+  } catch {
+    const { code, message } = response as Record<string, unknown>;
+    return { code, message };
+  }
+}
+
+/** Those that a fault has no other place for, and that Nest has not added by itself. */
+function ownFieldsOf(body: Record<string, unknown>, status: number): Fault['fields'] {
+  const own = Object.entries(body).filter(
+    ([key, value]) =>
+      !['statusCode', 'message', 'code', 'errorCode', 'data'].includes(key) &&
+      !(key === 'status' && value === status) &&
+      !(key === 'error' && typeof value === 'string' && 'statusCode' in body),
+  );
+  return own.length ? Object.fromEntries(own) : undefined;
 }
 
 export function publicMessage(fault: Fault): string {

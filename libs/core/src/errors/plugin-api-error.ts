@@ -33,6 +33,7 @@ export class PluginApiError extends HttpError {
   ) {
     super(
       {
+        ...fault.fields,
         statusCode: fault.status,
         message: publicMessage(fault),
         code: fault.code,

@@ -1,6 +1,5 @@
 import { suggest } from '#common';
 import { foldKey } from '#config';
-import { hookNameOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 
 /** Warnings, and no errors: the hook's plugin may be on a worker that joins later. */
@@ -8,9 +7,7 @@ export function checkHookPriorities(
   { index }: ApiRegistry,
   priorities: Record<string, number>,
 ): string[] {
-  const hooks = index.apis
-    .filter(({ description }) => description.trigger?.on === 'hook')
-    .map(({ description }) => hookNameOf(description));
+  const hooks = index.triggeredBy('hook').flatMap(({ api }) => api.description.handlerName ?? []);
   return Object.keys(priorities)
     .filter((name) => !hooks.some((hook) => foldKey(hook) === foldKey(name)))
     .map(

@@ -4,6 +4,7 @@ import type { ApiSource } from '../registry/api.js';
 import { matchesApi, type PluginDescription } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
+import { hookTargetsOf } from '../registry/trigger.js';
 
 interface Report {
   readonly errors: string[];
@@ -49,9 +50,7 @@ function checkDeclarations(
   if (registry.disabled.has(plugin.name)) return;
   const { index } = registry;
   const subject = `Plugin "${plugin.name}"`;
-  const targets = source.apis.flatMap(({ description: { trigger } }) =>
-    trigger?.on === 'hook' ? [trigger.target] : [],
-  );
+  const targets = hookTargetsOf(source.apis);
   const required = [
     ...plugin.requires,
     ...targets.filter((target) => !target.includes('*') && !plugin.optional.includes(target)),

@@ -182,7 +182,8 @@ export class Directory implements PluginDirectory {
       if (problem) throw failure('PLUGIN_FAILED', problem);
     })();
     // A plugin that stops itself cannot wait for the drain: its own call is part of it.
-    if (change.action === 'enable' || !Call.current()?.holds(`plugin:${change.name}`)) await done;
+    const isOwn = Call.current()?.places.isInside({ kind: 'plugin', name: change.name });
+    if (change.action === 'enable' || !isOwn) await done;
     else done.catch((error: unknown) => this.logger.error(messageOf(error)));
   }
 

@@ -10,11 +10,9 @@ export function dependenciesOf(
   { index, plugins }: ApiRegistry,
   withHooks = false,
 ): Map<string, string[]> {
-  const hooks = index.apis.flatMap((api) =>
-    api.description.trigger?.on === 'hook'
-      ? [{ owner: ownerOf(api.description), target: api.description.trigger.target }]
-      : [],
-  );
+  const hooks = index
+    .triggeredBy('hook')
+    .map(({ api, trigger }) => ({ owner: ownerOf(api.description), target: trigger.target }));
   const named = (names: readonly string[]): Api[] =>
     names.flatMap((name) => index.byName.get(name) ?? []);
 

@@ -8,6 +8,7 @@ import type { HandlerDefinition } from '../definition/define-plugin.js';
 import type { Parameter } from '../definition/read-parameters.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
+import { traitsOf } from '../registry/trigger.js';
 import { iterateEvents } from '../stream/iterate-events.js';
 import { enforceResult } from './enforce-result.js';
 
@@ -72,9 +73,9 @@ export function createLocalApi(
       ? undefined
       : createResultParser(options?.returns);
 
-  // A hook's time is that of the call that it wraps.
-  const timeout =
-    description.trigger?.on === 'hook' ? undefined : (options?.timeout ?? unit?.limits.timeout);
+  const timeout = traitsOf(description).wrapsCalls
+    ? undefined
+    : (options?.timeout ?? unit?.limits.timeout);
   return {
     description,
     origin: 'local',
@@ -96,7 +97,7 @@ function getterOf(parameter: Parameter | undefined, index: number): Getter {
   if (parameter === undefined) return () => undefined;
   if (parameter === 'signal') return (_, call) => call.signal;
   if (parameter === 'user') return (_, call) => call.user;
-  if (parameter === 'nest') return (_, call) => call.nestParameters?.[index];
+  if (parameter === 'nest') return (_, call) => call.http?.nestParameters?.[index];
   if ('fields' in parameter) return (args) => (args as Record<symbol, unknown>)[parameter.key];
   return (args) => partOf(args, parameter.name);
 }

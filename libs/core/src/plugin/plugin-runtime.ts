@@ -4,6 +4,7 @@ import { messageOf } from '#common';
 import { type Settings } from '#config';
 import { Call } from '../call/call.js';
 import type { Dispatcher } from '../call/dispatcher.js';
+import { enclosureKey } from '../call/places.js';
 import { resolveLimits, Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { PluginDefinition } from '../definition/define-plugin.js';
@@ -12,9 +13,10 @@ import { failure } from '../errors/failure.js';
 import type { StatusReport } from '../ports/cluster.js';
 import type { Role } from '../ports/role.js';
 import type { Api } from '../registry/api.js';
-import type { ControllerRoute, PluginDescription } from '../registry/api-description.js';
+import type { PluginDescription } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import { internalApi } from '../registry/internal-api.js';
+import type { ControllerRoute } from '../registry/trigger.js';
 import { createLocalApi } from './create-local-api.js';
 import { PluginConstraints } from './plugin-constraints.js';
 import { RunTimeApis } from './run-time-apis.js';
@@ -114,7 +116,11 @@ export class PluginRuntime {
         let method: Method = (...parameters) => (instance[handler.method] as Method)(...parameters);
         if (replace) {
           method = (instance[handler.method] as Method).bind(instance);
-          instance[handler.method] = replace(method, { ...this.host, id: handler.description.id });
+          instance[handler.method] = replace(method, {
+            ...this.host,
+            plugin: describer.plugin,
+            method: handler.method,
+          });
         }
         return createLocalApi(handler, method, describer.catalog.schemas, {
           unit: this.units[index],
@@ -202,20 +208,18 @@ export class PluginRuntime {
 
     // Not a deadline: a stream that `onStart` opens for good would inherit one.
     const call = Call.root(this.host.dispatcher, {
-      held: [`plugin:${this.definition.describer.plugin}`],
+      held: [enclosureKey({ kind: 'plugin', name: this.definition.describer.plugin })],
     });
-    const expire = (): void =>
-      call.abort(
-        failure('DEADLINE_EXCEEDED', `${method} did not finish within ${setting} (${seconds} s)`),
-      );
-    const timer = setTimeout(expire, seconds * 1000);
+    call.cancellation.abortAfter(seconds, () =>
+      failure('DEADLINE_EXCEEDED', `${method} did not finish within ${setting} (${seconds} s)`),
+    );
     const work = async (): Promise<unknown[]> => {
       const results = [];
       for (const instance of method === 'onStop' ? instances.toReversed() : instances)
         results.push(await instance[method]?.(...parameters));
       return results;
     };
-    return (call.settle(work) as Promise<unknown[]>).finally(() => clearTimeout(timer));
+    return call.settle(work) as Promise<unknown[]>;
   }
 
   publish(): void {

@@ -29,10 +29,10 @@ export interface Cluster {
   /** Sends a question to every live member, this one too, and returns the answers by member id. */
   ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>>;
   answer(topic: string, handler: (payload: unknown) => unknown): void;
-  /** Takes a share of the jobs that any member submits to a queue. Call it before the app serves. */
-  work(queue: string, handler: (job: unknown, call: Call) => unknown): void;
+  /** Takes a share of the tasks that any member submits to a queue. Call it before the app serves. */
+  work(queue: string, handler: (task: unknown, call: Call) => unknown): void;
   /** `plugin` is the one whose replicas work the queue. */
-  submit(queue: string, plugin: string, job: unknown, call: Call): Promise<unknown>;
+  submit(queue: string, plugin: string, task: unknown, call: Call): Promise<unknown>;
   /** Runs the work unless another member took this tick or is still busy with an earlier one. */
   once(name: string, tick: number, work: () => Promise<void>): Promise<void>;
 }

@@ -29,7 +29,8 @@ export interface InjectedRequest {
 
 /** Where the reply to an injected request goes. */
 export interface ReplySink {
-  head(status: number, headers: OutgoingHttpHeaders): void;
+  /** `error` is what the request has failed with, if FrameX knows. */
+  head(status: number, headers: OutgoingHttpHeaders, error?: unknown): void;
   /** Returns a promise if the writer should wait. */
   write(chunk: Buffer): Promise<void> | undefined;
   end(): void;

@@ -8,7 +8,8 @@ export interface Tracer {
     call: Call,
     request: IncomingMessage,
     response: ServerResponse,
-    route?: string,
+    route: string | undefined,
+    errorOf: () => unknown,
   ): void;
   traceTask(call: Call, name: string): void;
 }

@@ -1,5 +1,6 @@
 import type { JsonSchema } from '#schema';
 import { matchesPattern } from './path-template.js';
+import type { Trigger } from './trigger.js';
 
 export type Args = Record<string, unknown>;
 
@@ -60,34 +61,6 @@ export interface RouteDescription {
   readonly unexposed?: boolean;
 }
 
-export type HookKind = 'before' | 'after' | 'around' | 'replace';
-
-/** A route of one of a plugin's own controllers. */
-export interface ControllerRoute {
-  /** Or `ALL`. */
-  readonly method: string;
-  /** In Express's syntax, with the app's prefix and version. */
-  readonly path: string;
-  /** How many routes of the app's own controllers Express tries first. */
-  readonly after: number;
-  /** Its place among the plugins' routes of its own process. */
-  readonly position?: number;
-}
-
-/** What runs a handler that is not a public API. All of them share the one call path. */
-export type Trigger =
-  | {
-      readonly on: 'hook';
-      readonly kind: HookKind;
-      readonly target: string;
-      readonly priority: number;
-    }
-  | { readonly on: 'event'; readonly topic: string }
-  | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
-  | { readonly on: 'command'; readonly command: string }
-  | { readonly on: 'mount'; readonly routes?: readonly ControllerRoute[] }
-  | { readonly on: 'framework' };
-
 /** An API as plain data. Documents, tools, types, contracts and the cluster all work from this. */
 export interface ApiDescription {
   /** Unique in the service: `METHOD path` for a route, else the function's name. */
@@ -103,6 +76,11 @@ export interface ApiDescription {
   readonly alias?: string;
   readonly route?: RouteDescription;
   readonly trigger?: Trigger;
+  /**
+   * With a trigger, the handler's name, which is the same after a restart: `<plugin>.<Class>.<method>`,
+   * or `<plugin>.on(<topic>)` for a listener of `bus.on`.
+   */
+  readonly handlerName?: string;
   readonly args: readonly ArgumentDescription[];
   /** The result; for a stream, an event's data. */
   readonly returns?: JsonSchema;
@@ -151,9 +129,4 @@ export function matchesApi(pattern: string, description: ApiDescription): boolea
 /** The plugin whose code an API is: for one that an extension added, the extension. */
 export function ownerOf({ extension, plugin }: ApiDescription): string {
   return extension ?? plugin;
-}
-
-/** `<plugin>.<Class>.<method>`, as `hook_priorities` names a hook. */
-export function hookNameOf({ id }: ApiDescription): string {
-  return id.replace(/^hook:|#\d+$/g, '');
 }

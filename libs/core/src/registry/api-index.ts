@@ -1,6 +1,7 @@
 import type { Api, ApiSource } from './api.js';
 import { namesOf, ORIGINS } from './api-description.js';
 import { outlineOf } from './path-template.js';
+import type { Trigger } from './trigger.js';
 
 export interface Route {
   readonly method: string;
@@ -53,6 +54,13 @@ export class ApiIndex {
 
   get publicApis(): Api[] {
     return this.apis.filter(({ description }) => !description.trigger);
+  }
+
+  triggeredBy<On extends Trigger['on']>(on: On): { api: Api; trigger: Trigger & { on: On } }[] {
+    return this.apis.flatMap((api) => {
+      const { trigger } = api.description;
+      return trigger?.on === on ? [{ api, trigger: trigger as Trigger & { on: On } }] : [];
+    });
   }
 
   /** The shortest name that calls just this API. */

@@ -17,6 +17,8 @@ export interface Api {
   readonly schemas: SchemaMap;
   /** Whose limits apply in this process. */
   readonly unit?: Unit;
+  /** The call that made it. While that has a place in the unit, this API's calls share it. */
+  readonly lender?: Call;
   /** Seconds. */
   readonly timeout?: number;
   /** How often a caller in another process may send a call again. */

@@ -1,15 +1,16 @@
 import { isThenable, suggest } from '#common';
 import { SchemaCatalog, ShapeReader } from '#schema';
-import { UserRecord } from '../call/call-user.js';
+import { UserRecord } from '../call/user-record.js';
 import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
 import { failure, invalidInput } from '../errors/failure.js';
-import { asPluginApiError, type PluginApiError } from '../errors/plugin-api-error.js';
+import { asPluginApiError, PluginApiError } from '../errors/plugin-api-error.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { type ApiDefinition, type ApiHandler, RunTimeApis } from '../plugin/run-time-apis.js';
 import type { Api } from '../registry/api.js';
 import { type Args, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
+import { hookTargetsOf } from '../registry/trigger.js';
 import type { CallOptions, CallOutcome } from './plugin-api.service.js';
 
 const HOST = 'app';
@@ -28,6 +29,7 @@ export class ApiCaller {
   }
 
   async callPluginApi(name: string, input: object = {}, options?: CallOptions): Promise<unknown> {
+    if (options) checkOptions(name, options);
     try {
       const api = this.resolved().get(name) ?? this.resolve(name);
       if (typeof input !== 'object' || (input as unknown) === null || Array.isArray(input)) {
@@ -44,7 +46,7 @@ export class ApiCaller {
       const result = this.dispatcher.dispatch(
         api,
         isThenable(bound) ? await bound : bound,
-        options && dispatchOptions(options),
+        options ? dispatchOptions(options) : BY_NAME,
       );
       const copy = forCaller(isThenable(result) ? await result : result, name);
       return isThenable(copy) ? await copy : copy;
@@ -56,7 +58,10 @@ export class ApiCaller {
   tryPluginApi(name: string, input?: object, options?: CallOptions): Promise<CallOutcome<unknown>> {
     return this.callPluginApi(name, input, options).then(
       (value) => ({ ok: true, value }),
-      (error: PluginApiError) => ({ ok: false, error }),
+      (error: unknown) => {
+        if (error instanceof PluginApiError) return { ok: false, error };
+        throw error;
+      },
     );
   }
 
@@ -75,7 +80,8 @@ export class ApiCaller {
     return own;
   }
 
-  private resolve(name: string): Api {
+  /** The API that a name calls. Throws if there is none that this caller may call. */
+  resolve(name: string): Api {
     const { registry, plugin } = this;
     const api = registry.find(name);
     if (plugin && !this.isDeclared(plugin, name, api)) {
@@ -120,20 +126,26 @@ export class ApiCaller {
       )
     )
       return true;
-    const triggers = definition.units.flatMap(({ handlers }) =>
-      handlers.map((handler) => handler.description.trigger),
-    );
-    return triggers.some(
-      (trigger) =>
-        trigger?.on === 'hook' &&
-        (api ? matchesApi(trigger.target, api.description) : trigger.target === name),
+    return hookTargetsOf(definition.units.flatMap(({ handlers }) => handlers)).some((target) =>
+      api ? matchesApi(target, api.description) : target === name,
     );
   }
 }
 
+const BY_NAME: DispatchOptions = { readsFile: true };
+
+/** `null` counts as left out, except for `user`, where it is nobody. */
 function dispatchOptions({ timeout, signal, headers, user: given }: CallOptions): DispatchOptions {
-  if (given === undefined) return { timeout, signal, headers };
-  const user = UserRecord.of(given) ?? null;
+  const user = given === undefined ? undefined : (UserRecord.of(given) ?? null);
   user?.read(); // Fixes it as it is now, and fails here if it cannot travel.
-  return { timeout, signal, headers, user };
+  const http = headers ? { headers } : undefined;
+  return { ...BY_NAME, timeout: timeout ?? undefined, signal, http, user };
+}
+
+/** These are mistakes in the caller's code, and no failure of the API. */
+function checkOptions(name: string, { timeout, signal }: CallOptions): void {
+  if (Number.isNaN(Number(timeout ?? 0)))
+    throw new TypeError(`The timeout of a call to "${name}" must be a number of seconds.`);
+  if (signal && typeof signal.addEventListener !== 'function')
+    throw new TypeError(`The signal of a call to "${name}" must be an AbortSignal.`);
 }

@@ -10,10 +10,8 @@ const [QUOTE, BACKSLASH, ZERO, OPENING, CLOSING, EXPONENT] = [0x22, 0x5c, 0x30, 
 /** It makes `{` of `[`, `}` of `]` and `e` of `E`. */
 const CASE_BIT = 0x20;
 
-/** A body's numbers that have too many digits. */
-export interface Rounded {
-  /** Whether a number is what one of them was rounded to. */
-  readonly has: (number: number) => boolean;
+/** What a body's numbers that have too many digits were rounded to. */
+export interface Rounded extends ReadonlySet<number> {
   /** The body, with those as text. */
   readonly exact: () => unknown;
 }
@@ -68,7 +66,7 @@ function roundedIn(text: string): Rounded | undefined {
     if (Number.isFinite(number) && String(number) !== digits && BigInt(number) !== BigInt(digits))
       rounded.add(number);
   }
-  return { has: (number) => rounded.has(number), exact: () => parseExactly(text) };
+  return Object.assign(rounded, { exact: () => parseExactly(text) });
 }
 
 function decode(bytes: Buffer, charset: string | undefined): string {

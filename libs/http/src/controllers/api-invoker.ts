@@ -56,6 +56,7 @@ export class ApiInvoker {
     const exchange = exchangeOf(request) as Exchange;
     const { description, handler } = exchange.match?.api as LocalApi;
     const { parameters } = handler;
+    const { rounded } = exchange;
     exchange.repliesItself = route?.repliesItself;
 
     const values = route?.values ?? [];
@@ -66,10 +67,8 @@ export class ApiInvoker {
       if (!isArgument(parameter) || isPiped(parameter)) return;
       const type = PIPE_TYPES[parameter.in] ?? 'query';
       const data = 'fields' in parameter || type === 'body' ? undefined : parameter.name;
-      if (type === 'body' && exchange.rounded) {
-        const { has, exact } = exchange.rounded;
-        request.body = keepDigits(parameter.shape, request.body, exact(), has);
-      }
+      if (type === 'body' && rounded)
+        request.body = keepDigits(parameter.shape, request.body, rounded.exact(), rounded);
       const whole = (
         type === 'query'
           ? (query ??= queryOf(request, description.args))
@@ -116,7 +115,7 @@ export class ApiInvoker {
 
     const options = {
       parent: exchange.call,
-      nestParameters: values,
+      http: values.length ? { nestParameters: values } : undefined,
       intercept: exchange.repliesItself
         ? undefined
         : this.cache.interceptorFor(api, response, values),
@@ -124,7 +123,7 @@ export class ApiInvoker {
     const args = api.bind(input, source);
     const dispatch = (bound: Args): unknown => {
       if (exchange.rounded && body !== undefined)
-        refuseRounded(bound[body], ['body'], exchange.rounded.has);
+        refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
       return (exchange.result = this.dispatcher.dispatch(api, bound, options));
     };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);

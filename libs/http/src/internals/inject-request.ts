@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
 import { HAS_OUR_TOKEN, type InjectedRequest, type ReplySink } from '#core';
-import { setInjection } from '../exchange.js';
+import { exchangeOf, setInjection } from '../exchange.js';
 import { FramexAdapter } from '../framex-adapter.js';
 
 /** As much of a socket as Node's messages, Express and common middleware touch. */
@@ -95,7 +95,7 @@ function capture(response: ServerResponse, sink: ReplySink, close: () => void): 
     if (started || response.destroyed) return;
     started = true;
     if (!response.headersSent) response.writeHead(response.statusCode);
-    sink.head(response.statusCode, response.getHeaders());
+    sink.head(response.statusCode, response.getHeaders(), exchangeOf(response.req)?.error);
   };
   const write = (...args: unknown[]): boolean => {
     if (response.destroyed || response.writableEnded) return false;

@@ -2,7 +2,7 @@ import { unescape as decode } from 'node:querystring';
 import { RequestMethod, type Type, VERSION_NEUTRAL } from '@nestjs/common';
 import type { Request } from 'express';
 import { match, type MatchFunction } from 'path-to-regexp';
-import { handlersOf, isPluginClass, ownerOf, pluginMetadataOf } from '#core';
+import { handlersOf, isMount, isPluginClass, ownerOf, pluginMetadataOf } from '#core';
 import { exchangeOf, type RouteMatch } from '../exchange.js';
 import { withNamedWildcards } from '../internals/with-named-wildcards.js';
 import { ApiRoutes } from '../routing/api-routes.js';
@@ -91,10 +91,10 @@ export class MiddlewareScope {
       this.app.controllerRoutes.some((route) => route.plugin === plugin && route.atRoot)
     )
       return undefined;
-    const isMount = match.api.description.trigger?.on === 'mount';
-    const path = isMount ? request.path : (exchangeOf(request)?.path ?? request.path);
+    const isMounted = isMount(match.api);
+    const path = isMounted ? request.path : (exchangeOf(request)?.path ?? request.path);
     const declared =
-      path.replace(isMount ? /^.*?\/plugins\/[\w-]+/i : /^\/api\/v\d+(?=\/|$)/, '') || '/';
+      path.replace(isMounted ? /^.*?\/plugins\/[\w-]+/i : /^\/api\/v\d+(?=\/|$)/, '') || '/';
     const first = (tests: Test[]): Params | undefined => {
       for (const test of tests) {
         const params = test({ method: request.method, path, declared, match });
@@ -107,7 +107,7 @@ export class MiddlewareScope {
     const isOwn = plugin === this.owner;
     const named =
       (own && first(this.covering.classes)) ??
-      (isOwn || isMount ? first(this.covering.declared) : undefined);
+      (isOwn || isMounted ? first(this.covering.declared) : undefined);
     // Nor does its `exclude('health')` beside `forRoutes('*')` open every plugin's `health`.
     const { classes, served, declared: asDeclared } = this.excluding;
     if (first(classes) ?? first(served) ?? ((isOwn || named) && first(asDeclared))) return false;
@@ -134,7 +134,7 @@ export class MiddlewareScope {
         .map(({ method, path }): Test => {
           const fits = match(path, { decode });
           return (request) =>
-            request.match.api.description.trigger && servesMethod(method, request.method)
+            isMount(request.match.api) && servesMethod(method, request.method)
               ? paramsOf(fits, request.path)
               : undefined;
         });
@@ -145,7 +145,7 @@ export class MiddlewareScope {
       const { description } = api;
       const fits =
         units.includes(description.unit ?? '') ||
-        (!description.trigger && ownerOf(description) === plugin);
+        (!isMount(api) && ownerOf(description) === plugin);
       return fits
         ? Object.fromEntries(Object.entries(params).map(([name, value]) => [name, decode(value)]))
         : undefined;

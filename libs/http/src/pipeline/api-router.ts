@@ -1,7 +1,16 @@
 import { once } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
-import { type Api, Call, Dispatcher, failure, invalidInput, Lifecycle, ownerOf } from '#core';
+import {
+  type Api,
+  Call,
+  Dispatcher,
+  failure,
+  invalidInput,
+  isMount,
+  Lifecycle,
+  ownerOf,
+} from '#core';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
 import { callOf, type Exchange, exchangeOf, type RouteMatch, setCallOf } from '../exchange.js';
@@ -54,7 +63,7 @@ export class ApiRouter {
   readonly route = (request: Request, response: Response, next: NextFunction): unknown => {
     const exchange = exchangeOf(request);
     const match = this.routes.current(request);
-    if (match?.api.description.trigger?.on === 'mount')
+    if (match && isMount(match.api))
       return this.mount(match.api, callOf(request) as Call, request, response, next);
     if (!exchange || !match) return next();
     if (!this.enter(match, request, response)) return undefined;
@@ -116,7 +125,7 @@ export class ApiRouter {
     const folder = this.lifecycle.runtime(ownerOf(api.description))?.staticDir;
     this.run(api, parent, response, async (call) => {
       // The controller's guards have yet to run.
-      call.request = parent.request;
+      call.identity = parent.identity;
       setCallOf(request, call);
       const closed = once(response, 'close');
       if (

@@ -10,6 +10,7 @@ import {
   Call,
   Dispatcher,
   failure,
+  Identity,
   INVITE_BODY,
   type Inviting,
   Lifecycle,
@@ -113,12 +114,12 @@ export class Front {
       timeout: match && this.timeoutOf(request),
     };
     const call = Call.root(this.dispatcher, context);
-    call.request = request as { user?: unknown };
+    call.identity = Identity.ofRequest(request);
     setCallOf(request, call);
     if (!match && !this.ownsPort && !relayed) {
       // The host's request stays as it is. Its call is there for the user and the trace of what it calls by name.
       response.on('close', () => {
-        if (response.writableFinished) call.releaseRequest();
+        if (response.writableFinished) call.identity?.releaseRequest();
         call.end();
       });
       return call.run(() => this.guard(request, response, next));
@@ -133,6 +134,7 @@ export class Front {
         request,
         response,
         match?.api.description.route?.path ?? match?.template,
+        () => exchange.error ?? call.http?.error,
       );
     response.setHeader('X-Request-Id', exchange.call.trace.requestId);
     this.follow(exchange, request, response, !relayed && this.observers.length > 0);
@@ -177,7 +179,7 @@ export class Front {
     this.traffic.begin(call, response);
     response.on('close', () => {
       const answered = response.writableFinished;
-      if (answered) call.releaseRequest();
+      if (answered) call.identity?.releaseRequest();
       else call.abort(failure('CALL_CANCELLED', 'The client left'));
       this.traffic.end(call);
       call.end();

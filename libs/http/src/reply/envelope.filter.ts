@@ -1,6 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
+import { isMount } from '#core';
 import { exchangeOf } from '../exchange.js';
 import { FailureReplier } from './failure-replier.js';
 
@@ -15,8 +16,7 @@ export class EnvelopeFilter implements ExceptionFilter {
   catch(error: unknown, host: ArgumentsHost): void {
     if (host.getType() !== 'http') return; // Other transports then fall back on their own default.
     const api = exchangeOf(host.getArgByIndex<Request>(0))?.match?.api;
-    if (api && api.description.trigger?.on !== 'mount')
-      this.replier.send(host.getArgByIndex<Response>(1), error);
+    if (api && !isMount(api)) this.replier.send(host.getArgByIndex<Response>(1), error);
     else new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
   }
 }

@@ -4,6 +4,8 @@ import {
   type Api,
   ApiRegistry,
   fillTemplate,
+  isMount,
+  ownerOf,
   parametersOf,
   type PathAlias,
   routedPath,
@@ -28,19 +30,19 @@ export class ApiRoutes {
     private readonly host: HostRoutes,
     private readonly pages: Pages,
   ) {
-    this.view = registry.view(({ routes, apis }) => {
+    this.view = registry.view((index) => {
       const table = new RouteTable<{ api: Api; key: string }>();
-      for (const { method, path, api } of routes)
+      for (const { method, path, api } of index.routes)
         table.add(
           method,
           routedPath(path),
           { api, key: `${method} ${path}` },
           api.description.route?.wildcard,
         );
-      const mounts = apis.filter(({ description }) => description.trigger?.on === 'mount');
+      const mounts = index.triggeredBy('mount');
       return {
         table,
-        mounts: new Map(mounts.map((api) => [api.description.id.toLowerCase(), api])),
+        mounts: new Map(mounts.map(({ api }) => [ownerOf(api.description).toLowerCase(), api])),
       };
     });
   }
@@ -48,9 +50,7 @@ export class ApiRoutes {
   match(method: string, path: string): RouteMatch | undefined {
     const { table, mounts } = this.view();
     const found = table.find(method, path);
-    const mount = mounts.size
-      ? mounts.get(`mount:${MOUNT.exec(path)?.[1]?.toLowerCase()}`)
-      : undefined;
+    const mount = mounts.size ? mounts.get(MOUNT.exec(path)?.[1]?.toLowerCase() ?? '') : undefined;
     if (mount && (!found || found.value.api.description.upstream))
       return {
         api: mount,
@@ -103,12 +103,9 @@ export class ApiRoutes {
   /** The match that the front has made, unless middleware has since rewritten the URL, which Express's own routes follow. */
   current(request: Request): RouteMatch | undefined {
     const match = exchangeOf(request)?.match;
-    if (request.url === request.originalUrl || (match && !match.api.description.trigger))
-      return match;
+    if (request.url === request.originalUrl || (match && !isMount(match.api))) return match;
     const rewritten = this.match(request.method, request.baseUrl + request.path);
-    return rewritten?.api.origin === 'local' && rewritten.api.description.trigger
-      ? rewritten
-      : undefined;
+    return rewritten?.api.origin === 'local' && isMount(rewritten.api) ? rewritten : undefined;
   }
 
   methodsAt(path: string): string[] {

@@ -20,14 +20,10 @@ export class HostRoutes {
   private readonly ofPlugins: () => MountedRoute[];
 
   constructor(registry: ApiRegistry) {
-    this.ofPlugins = registry.view(({ apis }) =>
-      apis
-        .flatMap((mount) => {
-          const { trigger } = mount.description;
-          return trigger?.on === 'mount'
-            ? (trigger.routes ?? []).map((route) => compile(route, mount))
-            : [];
-        })
+    this.ofPlugins = registry.view((index) =>
+      index
+        .triggeredBy('mount')
+        .flatMap(({ api, trigger: { routes = [] } }) => routes.map((route) => compile(route, api)))
         .sort((a, b) => a.after - b.after || (rankOf(a) < rankOf(b) ? -1 : 1)),
     );
   }

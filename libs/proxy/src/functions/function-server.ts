@@ -55,12 +55,8 @@ export class FunctionServer {
   }
 
   private mount(): void {
-    if (
-      !this.registry.index.apis.some(({ description }) =>
-        description.id.startsWith(FUNCTION_IDS.served),
-      )
-    )
-      return;
+    const handlers = this.registry.index.triggeredBy('framework');
+    if (!handlers.some(({ trigger }) => trigger.isServedFunction)) return;
     const isProtected = this.gate?.protects(FUNCTIONS_PATH);
     const bound = (this.adapterHost.httpAdapter as { getHttpServer(): Server } | null)
       ?.getHttpServer()

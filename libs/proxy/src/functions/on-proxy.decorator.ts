@@ -19,14 +19,15 @@ export interface ProxyFunctionOptions {
  */
 export function OnProxy({ name, serve }: ProxyFunctionOptions = {}): MethodDecorator {
   const prefix = serve ? FUNCTION_IDS.served : FUNCTION_IDS.own;
+  const nameOf = (plugin: string, method: string): string => name ?? `${plugin}.${method}`;
   return declareHandler({
-    trigger: { on: 'framework' },
-    id: (plugin, method) => prefix + (name ?? `${plugin}.${method}`),
+    trigger: { on: 'framework', isServedFunction: serve },
+    id: (plugin, method) => prefix + nameOf(plugin, method),
     invoke: (method, { input }) => method(input),
     replace:
-      (original, { id, registry, dispatcher }) =>
+      (original, { plugin, method, registry, dispatcher }) =>
       async (given = {}) => {
-        const functionName = id.slice(prefix.length);
+        const functionName = nameOf(plugin, method);
         const proxied = registry.index.byId.get(FUNCTION_IDS.proxied + functionName);
         // Arguments, results and errors take one form wherever it runs.
         const input = toPlain(given);

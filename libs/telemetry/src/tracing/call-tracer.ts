@@ -4,11 +4,14 @@ import {
   type Api,
   Call,
   contextBelow,
+  type Fault,
   faultOf,
   HEALTH_PATHS,
   type OpenTelemetryApi,
   type Tracer,
+  traitsOf,
 } from '#core';
+import { serverSpanOf } from '../internals/server-span.js';
 
 /** Makes an OpenTelemetry span of each request, call and task. No span has an argument, a query or the user. */
 export class CallTracer implements Tracer {
@@ -21,70 +24,55 @@ export class CallTracer implements Tracer {
     call: Call,
     request: IncomingMessage,
     response: ServerResponse,
-    known?: string,
+    known: string | undefined,
+    errorOf: () => unknown,
   ): void {
     const { api } = this;
     const { method = 'GET', url = '/' } = request;
     const [path = ''] = url.split('?');
     if ((HEALTH_PATHS as readonly string[]).includes(path)) return;
     // The SDK's own instrumentation of `node:http` has made the server span, but cannot know our routes.
-    const active = api.trace.getActiveSpan();
-    const ofSdk =
-      !Call.current() &&
-      (active as { kind?: SpanKind } | undefined)?.kind === api.SpanKind.SERVER &&
-      active?.isRecording()
-        ? active
-        : undefined;
+    const ofSdk = Call.current() ? undefined : serverSpanOf(api);
     const attributes = {
       'http.request.method': method,
       'url.path': path,
       'url.scheme': 'encrypted' in request.socket ? 'https' : 'http',
     };
-    const span =
-      ofSdk ??
-      this.start(
-        call,
-        method,
-        api.SpanKind.SERVER,
-        attributes,
-        contextBelow(api, call.nearestSpan),
-      );
-    const name = (route: string | undefined): void =>
-      void (route && span.setAttribute('http.route', route).updateName(`${method} ${route}`));
-    const routed = (): void =>
+    const below = (): Context => contextBelow(api, call.trace.nearestSpan);
+    const span = ofSdk?.span ?? this.start(call, method, api.SpanKind.SERVER, attributes, below());
+    const name = (route: string | undefined): void => {
+      if (!route) return;
+      span.setAttribute('http.route', route).updateName(`${method} ${route}`);
+      if (ofSdk) ofSdk.route = route;
+    };
+    const conclude = (): void => {
       name(known ?? (request as { route?: { path?: string } }).route?.path);
+      const error = errorOf();
+      const fault = error === undefined ? undefined : faultOf(error);
+      this.markFailure(span, response.headersSent ? response.statusCode : 499, fault);
+    };
     name(known);
-    if (span === ofSdk) {
-      this.activate(call, span, api.context.active());
-      return void response.prependOnceListener('finish', routed);
+    if (ofSdk) {
+      this.activate(call, span, api.trace.setSpan(api.context.active(), span));
+      return void response.prependOnceListener('close', conclude);
     }
     call.onEnd(() => {
-      routed();
-      const status = response.headersSent ? response.statusCode : 499;
-      span.setAttribute('http.response.status_code', status);
-      if (status >= 500) span.setStatus({ code: api.SpanStatusCode.ERROR });
+      conclude();
+      span.setAttribute(
+        'http.response.status_code',
+        response.headersSent ? response.statusCode : 499,
+      );
       span.end();
     });
   }
 
-  traceCall(call: Call, { description: { id, plugin, trigger }, origin }: Api): void {
+  traceCall(call: Call, { description, origin }: Api): void {
     const { SpanKind } = this.api;
-    const kind =
-      origin === 'cluster' || origin === 'upstream'
-        ? SpanKind.CLIENT
-        : trigger?.on === 'event'
-          ? SpanKind.CONSUMER
-          : SpanKind.INTERNAL;
-    this.follow(
-      call,
-      this.start(
-        call,
-        id,
-        kind,
-        { 'framex.api': id, 'framex.plugin': plugin },
-        this.parentOf(call),
-      ),
-    );
+    const { id, plugin } = description;
+    const own = traitsOf(description).isConsumer ? SpanKind.CONSUMER : SpanKind.INTERNAL;
+    const kind = origin === 'cluster' || origin === 'upstream' ? SpanKind.CLIENT : own;
+    const attributes = { 'framex.api': id, 'framex.plugin': plugin };
+    this.follow(call, this.start(call, id, kind, attributes, this.parentOf(call)));
   }
 
   traceTask(call: Call, name: string): void {
@@ -100,9 +88,11 @@ export class CallTracer implements Tracer {
     const current = Call.current();
     const active = api.context.active();
     const isCallersOwn = call.parent
-      ? call.parent === current && current.scope
+      ? call.parent === current && current.trace.scope
       : api.trace.getSpan(active);
-    return isCallersOwn && api.trace.getSpan(active) ? active : contextBelow(api, call.nearestSpan);
+    return isCallersOwn && api.trace.getSpan(active)
+      ? active
+      : contextBelow(api, call.trace.nearestSpan);
   }
 
   private start(
@@ -125,22 +115,31 @@ export class CallTracer implements Tracer {
     const ids = span.spanContext();
     if (!this.api.isSpanContextValid(ids)) return;
     const flags = ids.traceFlags.toString(16).padStart(2, '0');
-    call.span = {
+    const own = {
       traceId: ids.traceId,
       spanId: ids.spanId,
       flags,
       tracestate: ids.traceState?.serialize() || undefined,
     };
-    call.scope = (work) => this.api.context.with(context, work);
+    call.trace = call.trace.under(own, (work) => this.api.context.with(context, work));
   }
 
   private follow(call: Call, span: Span): void {
     call.onEnd((error) => {
       const fault = error === undefined ? undefined : faultOf(error);
       if (fault) span.setAttribute('error.type', fault.code);
-      if ((fault?.status ?? call.status ?? 200) >= 500)
-        span.setStatus({ code: this.api.SpanStatusCode.ERROR, message: fault?.message });
+      this.markFailure(span, call.http?.status ?? 200, fault);
       span.end();
     });
+  }
+
+  /** A refusal of the client's request is no failure of ours. A stream may fail after its status is sent. */
+  private markFailure(span: Span, status: number, given: Fault | undefined): void {
+    const fault = given && given.status >= 500 ? given : undefined;
+    if (!fault && status < 500) return;
+    span.setAttribute('error.type', fault?.code ?? String(status));
+    span.setStatus({ code: this.api.SpanStatusCode.ERROR, message: fault?.message });
+    if (fault)
+      span.recordException({ code: fault.code, message: fault.message, stack: fault.stack });
   }
 }

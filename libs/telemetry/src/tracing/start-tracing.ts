@@ -26,7 +26,8 @@ export async function startTracing(
 ): Promise<Tracer | null> {
   if (role.inspecting) return null;
   const own =
-    values.tracing.otlpUrl === undefined
+    values.tracing.otlpUrl === undefined ||
+    /^\s*true\s*$/i.test(process.env.OTEL_SDK_DISABLED ?? '')
       ? undefined
       : await setUpSdk(values, values.tracing.otlpUrl, lifecycle);
   const api = registeredOpenTelemetry();
@@ -44,15 +45,16 @@ async function setUpSdk(
   url: string,
   lifecycle: Lifecycle,
 ): Promise<TracerProvider> {
-  const [sdk, { resourceFromAttributes }, { OTLPTraceExporter }] = await Promise.all([
-    import('@opentelemetry/sdk-trace-node'),
-    import('@opentelemetry/resources'),
-    import('@opentelemetry/exporter-trace-otlp-http'),
-  ]).catch((error: unknown) => {
-    throw new BootError(
-      `tracing.otlp_url is set, but the OpenTelemetry SDK does not load (${messageOf(error).split('\n', 1).join('')}). Install it: ${INSTALL}`,
-    );
-  });
+  const [sdk, { detectResources, envDetector, resourceFromAttributes }, { OTLPTraceExporter }] =
+    await Promise.all([
+      import('@opentelemetry/sdk-trace-node'),
+      import('@opentelemetry/resources'),
+      import('@opentelemetry/exporter-trace-otlp-http'),
+    ]).catch((error: unknown) => {
+      throw new BootError(
+        `tracing.otlp_url is set, but the OpenTelemetry SDK does not load (${messageOf(error).split('\n', 1).join('')}). Install it: ${INSTALL}`,
+      );
+    });
   if (typeof resourceFromAttributes !== 'function')
     throw new BootError(
       `tracing.otlp_url needs version 2 of the OpenTelemetry SDK. Install it: ${INSTALL}`,
@@ -79,11 +81,16 @@ async function setUpSdk(
     { scheduledDelayMillis: 1000 },
   );
   const provider = new sdk.NodeTracerProvider({
-    resource: resourceFromAttributes({
-      'service.name': tracing.serviceName ?? server.title ?? 'framex',
-      'service.version': server.version,
-      'process.pid': process.pid,
-    }),
+    // Later ones win: our own keys beat OTEL_SERVICE_NAME and OTEL_RESOURCE_ATTRIBUTES.
+    resource: resourceFromAttributes({ 'service.name': server.title ?? 'framex' })
+      .merge(detectResources({ detectors: [envDetector] }))
+      .merge(
+        resourceFromAttributes({
+          'service.name': tracing.serviceName,
+          'service.version': server.version,
+          'process.pid': process.pid,
+        }),
+      ),
     sampler: new sdk.ParentBasedSampler({
       root: new sdk.TraceIdRatioBasedSampler(tracing.sampleRate),
     }),

@@ -1,0 +1,60 @@
+import { Call, type Cluster, type MemberInfo, type StoreBackend } from '#core';
+import { toPlain } from '#schema';
+import { runOnce } from './broker/run-once.js';
+import { requestValue } from './calls/request-value.js';
+import type { Connector, MemberParts } from './connector.js';
+
+/** The cluster as other features use it. */
+export class Peers implements Cluster {
+  readonly store?: StoreBackend;
+  private readonly leases: ReturnType<Connector['backend']>;
+
+  constructor(
+    private readonly connector: Connector,
+    private readonly parts: MemberParts,
+  ) {
+    this.leases = connector.backend('members');
+    if (parts.settings.cluster.servers.length) this.store = connector.backend('store');
+  }
+
+  get members(): MemberInfo[] {
+    return [...(this.connector.connection?.membership.records.values() ?? [])];
+  }
+
+  answer(topic: string, handler: (payload: unknown) => unknown): void {
+    this.connector.answers.set(topic, handler);
+  }
+
+  async ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>> {
+    const connection = await this.connector.connect();
+    const call = Call.root(this.parts.dispatcher, { timeout: seconds });
+    const answers = new Map<string, unknown>();
+    await Promise.allSettled(
+      connection.membership.live.map(async ({ id }) =>
+        answers.set(id, await connection.ask(id, topic, toPlain(payload), call)),
+      ),
+    );
+    call.end();
+    return answers;
+  }
+
+  work(queue: string, handler: (task: unknown, call: Call) => unknown): void {
+    this.connector.workers.set(queue, handler);
+  }
+
+  async submit(queue: string, plugin: string, task: unknown, call: Call): Promise<unknown> {
+    const { channels, apis } = await this.connector.connect();
+    return requestValue(
+      channels,
+      apis.taskQueue(queue, plugin),
+      { kind: 'job', queue },
+      task,
+      call,
+    );
+  }
+
+  async once(name: string, tick: number, work: () => Promise<void>): Promise<void> {
+    const { channels } = await this.connector.connect();
+    if (channels.connected) await runOnce(this.leases, channels, name, tick, work);
+  }
+}
