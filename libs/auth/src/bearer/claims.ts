@@ -38,5 +38,5 @@ function fits(value: unknown, allowed: ClaimValue | ClaimValue[]): boolean {
   const texts = [allowed].flat().map(String);
   return [value]
     .flat()
-    .some((each) => typeof each !== 'object' && texts.includes(String(each as ClaimValue)));
+    .some((each) => texts.includes(typeof each === 'string' ? each : JSON.stringify(each)));
 }

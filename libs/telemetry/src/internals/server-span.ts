@@ -18,6 +18,8 @@ export function serverSpanOf({
 }: OpenTelemetryApi): ServerSpan | undefined {
   const known = context.active().getValue(RPC_METADATA) as ServerSpan | undefined;
   if (known?.span) return known;
-  const span = trace.getActiveSpan() as (Span & { kind?: unknown }) | undefined;
-  return span?.kind === SpanKind.SERVER && span.isRecording() ? { span } : undefined;
+  const span = trace.getActiveSpan();
+  return span?.isRecording() && Reflect.get(span, 'kind') === SpanKind.SERVER
+    ? { span }
+    : undefined;
 }
