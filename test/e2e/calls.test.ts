@@ -16,19 +16,29 @@ describe.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])('%s', (m
   const call = (name: string, args = {}, timeout?: unknown) =>
     service.data('/api/v1/call', { json: { name, args, timeout } });
 
-  test('streams that fill a unit get the events that they wait for', async () => {
+  test.each([
+    ['follow', 'said'],
+    ['shouts', 'shouted'],
+  ])('streams that fill a unit get the events that they wait for (%s)', async (path, topic) => {
     const streams = [
-      await service.stream('/api/v1/follow'),
-      await service.stream('/api/v1/follow'),
+      await service.stream(`/api/v1/${path}`),
+      await service.stream(`/api/v1/${path}`),
     ];
     let heard;
     void Promise.all(streams.map(collect)).then((all) => (heard = all));
     // Other processes learn of a subscription in their own time.
     await expect
-      .poll(() => service.send('/api/v1/emit?topic=said').then(() => heard))
+      .poll(() => service.send(`/api/v1/emit?topic=${topic}`).then(() => heard))
       .toBeDefined();
     expect(heard.map((events) => events[1].data.content)).toEqual(['hello', 'hello']);
   });
+
+  test.each(['event', 'call'])(
+    'a call that subscribes, and then asks by %s, gets its answer',
+    async (by) => {
+      expect(await service.data(`/api/v1/ask?by=${by}`)).toBe(42);
+    },
+  );
 
   test("a call that is left running outlasts its caller's deadline", async () => {
     await service.data('/api/v1/leave?name=/api/v1/narrow&ms=2500');
@@ -88,6 +98,11 @@ describe.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])('%s', (m
 
   test("the fields of an exception's response reach a caller, and a client as data", async () => {
     const errors = { email: 'taken' };
+    expect((await service.send('/api/v1/wrapped')).text).not.toContain('select');
+    expect((await collect(await service.stream('/api/v1/late'))).at(-1).data).toMatchObject({
+      status: 422,
+      data: { errors },
+    });
     expect([
       await call('/api/v1/taken'),
       (await service.send('/api/v1/taken')).data,

@@ -73,6 +73,10 @@ export class ClusterMember implements Feature {
     this.repeating = repeatEach(steps, connection.isConnected);
   }
 
+  async publish(): Promise<void> {
+    await this.publisher.publish(await this.connector.connect());
+  }
+
   warnings(): string[] {
     return this.parts.role.replicaOf === undefined ? this.connector.warnings : [];
   }

@@ -17,8 +17,9 @@ export function joinCluster(parts: MemberParts, elsewhere: PluginDefinition[]): 
     );
 
   const connector = new Connector(parts);
-  const peers = new Peers(connector, parts);
-  lifecycle.attach('cluster', new ClusterMember(connector, parts, elsewhere));
+  const member = new ClusterMember(connector, parts, elsewhere);
+  const peers = new Peers(connector, parts, () => member.publish());
+  lifecycle.attach('cluster', member);
   lifecycle.attach('cluster', new Readiness(connector, peers, lifecycle));
   return peers;
 }

@@ -1,8 +1,11 @@
+import { waitAtMost } from '#common';
 import { Call, type Cluster, type MemberInfo, type StoreBackend } from '#core';
 import { toPlain } from '#schema';
 import { runOnce } from './broker/run-once.js';
 import { requestValue } from './calls/request-value.js';
 import type { Connector, MemberParts } from './connector.js';
+
+const CATCH_UP_TOPIC = 'catch up';
 
 /** The cluster as other features use it. */
 export class Peers implements Cluster {
@@ -12,7 +15,9 @@ export class Peers implements Cluster {
   constructor(
     private readonly connector: Connector,
     private readonly parts: MemberParts,
+    private readonly publish: () => Promise<void>,
   ) {
+    this.answer(CATCH_UP_TOPIC, async () => (await connector.connect()).catchUp());
     this.leases = connector.backend('members');
     if (parts.settings.cluster.servers.length) this.store = connector.backend('store');
   }
@@ -36,6 +41,13 @@ export class Peers implements Cluster {
     );
     call.end();
     return answers;
+  }
+
+  announce(): Promise<void> {
+    return waitAtMost(
+      1000,
+      this.publish().then(() => this.ask(CATCH_UP_TOPIC, null, 1)),
+    );
   }
 
   work(queue: string, handler: (task: unknown, call: Call) => unknown): void {

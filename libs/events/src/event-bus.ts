@@ -46,7 +46,8 @@ export class EventBus implements PluginBus {
         );
       }
     };
-    await Promise.resolve(); // No listener runs in the middle of the emitter's code.
+    // No listener runs in the middle of the emitter's code, nor before it could answer the emitter's own.
+    await Call.current()?.announce?.();
     if (this.lifecycle.phase === 'starting') this.early.push(deliver);
     else deliver();
   }

@@ -1,5 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { type Api, type ApiRegistry, Call, internalApi, type PluginRuntime } from '#core';
+import {
+  type Api,
+  type ApiRegistry,
+  Call,
+  type Cluster,
+  internalApi,
+  type PluginRuntime,
+} from '#core';
 import type { PluginBus } from './plugin-bus.js';
 
 const HOST = 'app';
@@ -11,6 +18,7 @@ export class Subscriptions {
   constructor(
     private readonly registry: ApiRegistry,
     private readonly plugin?: PluginRuntime,
+    private readonly cluster?: Cluster | null,
   ) {
     this.apis = plugin?.runTimeApis.apis ?? new Set();
   }
@@ -35,6 +43,9 @@ export class Subscriptions {
     );
     this.apis.add(api);
     this.publish();
+    const [call, { cluster }] = [Call.current(), this];
+    let announced: Promise<void> | undefined;
+    if (call && cluster && isTemporary) call.announce = () => (announced ??= cluster.announce());
     return () => void (this.apis.delete(api) && this.publish());
   };
 

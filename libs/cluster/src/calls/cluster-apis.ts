@@ -73,12 +73,14 @@ export class ClusterApis {
       hook: (input, call) => this.callHook(description.id, destination, input as HookInput, call),
       event: (input, call) => this.deliver(description, () => send(input, call)),
     };
+    const handle = handlers[delivery] ?? send;
     return {
       description,
       origin: 'cluster',
       schemas,
       bind: (input) => checkRequired(description, input),
-      handle: handlers[delivery] ?? send,
+      handle: (args, call) =>
+        call.parent?.announce?.().then(() => handle(args, call)) ?? handle(args, call),
       relay: (request, response, call) =>
         relayRequest(channels, destination, policy, { request, response, call }),
     };

@@ -71,9 +71,9 @@ export async function relayRequest(
     const channel = await withRetries(call, retries, send, () => body.isReplayable);
     const reply = channel.head as { status: number; headers: OutgoingHttpHeaders; fault?: Fault };
     if (!description.stream) stopClock?.();
-    call.http = { status: reply.status };
-    if (reply.fault && call.parent)
-      call.parent.http = { error: new PluginApiError({ ...reply.fault, relayed: true }) };
+    const error = reply.fault && new PluginApiError({ ...reply.fault, relayed: true });
+    call.http = { status: reply.status, error };
+    if (error && call.parent) call.parent.http = { error };
     for (const name in reply.headers) {
       if (name === 'vary' || name === 'set-cookie')
         response.appendHeader(name, reply.headers[name] as string);

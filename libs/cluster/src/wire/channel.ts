@@ -4,6 +4,13 @@ import type { FrameHeader } from './frame.js';
 /** How many bytes may be on their way before the reader has taken any. */
 const WINDOW = 512 * 1024;
 
+/** What a callee's signal tells as it is, as it would in its caller's process. */
+const REASONS = ['DEADLINE_EXCEEDED', 'SHUTTING_DOWN', 'PLUGIN_DISABLED'] as const;
+
+function reasonOf(code: unknown): (typeof REASONS)[number] | undefined {
+  return REASONS.find((each) => each === code);
+}
+
 export interface ChannelLink {
   readonly maxChunk: number;
   send(channel: Channel, header: Omit<FrameHeader, 'channel' | 'from'>, chunks: Buffer[]): void;
@@ -106,19 +113,19 @@ export class Channel {
   /** Gives up, and tells the other side. */
   abort(error: Error): void {
     if (this.over) return;
-    const expired = faultOf(error).code === 'DEADLINE_EXCEEDED' || undefined;
-    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message, expired }, []);
+    const code = reasonOf(faultOf(error).code);
+    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message, code }, []);
     this.close(error);
   }
 
-  receive({ from, seq, head, end, credit = 0, abort, expired }: FrameHeader, bytes: Buffer): void {
+  receive({ from, seq, head, end, credit = 0, abort, code }: FrameHeader, bytes: Buffer): void {
     this.peer = from;
     this.heardAt = Date.now();
     if (abort !== undefined)
       return this.close(
         this.isCaller
           ? failure('REPLICA_LOST', `The replica gave up the call: ${abort}`)
-          : failure(expired ? 'DEADLINE_EXCEEDED' : 'CALL_CANCELLED', abort),
+          : failure(reasonOf(code) ?? 'CALL_CANCELLED', abort),
       );
     if (seq !== this.receivedFrames++)
       return this.abort(failure('CLUSTER_UNAVAILABLE', 'The broker lost a message of the call'));

@@ -20,8 +20,8 @@ export interface FrameHeader {
   credit?: number;
   /** The sender gives up, for this reason. */
   abort?: string;
-  /** With a caller's `abort`: it gives up because its deadline has passed. */
-  expired?: boolean;
+  /** With a caller's `abort`: the code of its reason, where that is not `CALL_CANCELLED`. */
+  code?: string;
   /** In a first frame to one member: the queue that the call is for. */
   queue?: string;
   /** With `queue`: another member may have room, so this one need not queue the call. */

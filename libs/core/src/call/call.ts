@@ -38,6 +38,8 @@ export class Call {
   ended = false;
   identity?: Identity;
   http?: HttpFields;
+  /** Set once it has subscribed: resolves when other processes know of that. What it sends them waits for it. */
+  announce?: () => Promise<void>;
   private ownPlaces?: Places;
   private ownCancellation?: Cancellation;
   /** Its caller's. Most calls end before they need their own. */

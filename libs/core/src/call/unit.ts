@@ -1,5 +1,6 @@
 import { isThenable } from '#common';
 import { foldKey, type FramexSettings, type UnitLimits } from '#config';
+import { traitsOf } from '../registry/trigger.js';
 import type { Call } from './call.js';
 import { Limiter } from './limiter.js';
 
@@ -30,6 +31,9 @@ export class Unit {
   /** Why its calls are refused for now, if they are. */
   refusal?: () => Error;
   private readonly limiter?: Limiter;
+  /** For listeners, while streams have every place. */
+  private readonly spare?: Limiter;
+  private streams = 0;
   private readonly calls = new Set<Call>();
 
   constructor(
@@ -37,8 +41,9 @@ export class Unit {
     readonly limits: UnitLimits,
   ) {
     const { maxOngoingRequests, maxQueuedRequests } = limits;
-    if (maxOngoingRequests !== undefined)
-      this.limiter = new Limiter(name, maxOngoingRequests, maxQueuedRequests);
+    if (maxOngoingRequests === undefined) return;
+    this.limiter = new Limiter(name, maxOngoingRequests, maxQueuedRequests);
+    this.spare = new Limiter(name, maxOngoingRequests, maxQueuedRequests);
   }
 
   get activeCalls(): Call[] {
@@ -72,7 +77,13 @@ export class Unit {
    * `lender`, that has one.
    */
   admit(call: Call, work: () => unknown, stream: boolean, lender?: Call): unknown {
-    const { limiter, name } = this;
+    const { name } = this;
+    // A stream may never end, and is often waiting for the very event.
+    const isStarved =
+      this.streams === this.limiter?.maxOngoing &&
+      call.api &&
+      traitsOf(call.api.description).isConsumer;
+    const limiter = isStarved ? this.spare : this.limiter;
     if (!limiter || call.places.isInside({ kind: 'unit', name })) return work();
     if (lender?.places.isInside({ kind: 'unit', name })) {
       call.places.unit = name;
@@ -81,12 +92,16 @@ export class Unit {
 
     const release = (): void => {
       call.places.unit = undefined;
+      if (stream) this.streams--;
       limiter.release();
     };
     const run = (): unknown => {
       call.places.unit = name;
       let pending = stream;
-      if (stream) call.onEnd(release);
+      if (stream) {
+        this.streams++;
+        call.onEnd(release);
+      }
       try {
         call.throwIfAborted();
         const result = work();

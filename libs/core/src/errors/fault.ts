@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { messageOf } from '#common';
+import { isRecord, messageOf } from '#common';
 import { toPlain } from '#schema';
 
 /** A failure as plain data: what crosses a thread, the cluster or the wire. */
@@ -64,11 +64,12 @@ export function faultOf(error: unknown): Fault {
 
 /** As JSON would carry it, so that a caller in this process gets what one in another does. */
 function plainBodyOf(response: unknown): Record<string, unknown> {
-  if (typeof response !== 'object' || response === null || Array.isArray(response)) return {};
+  // An instance, such as a database's error, may hold what no client should see.
+  if (!isRecord(response)) return {};
   try {
     return Object(toPlain(response)) as Record<string, unknown>;
   } catch {
-    const { code, message } = response as Record<string, unknown>;
+    const { code, message } = response;
     return { code, message };
   }
 }

@@ -45,7 +45,7 @@ export interface Traits {
   readonly wrapsCalls: boolean;
   /** Metrics, the dashboard and Sentry show it. */
   readonly isObserved: boolean;
-  /** Its span is that of a message's consumer. */
+  /** It takes messages. Its span says so, and it does not wait for places that streams hold. */
   readonly isConsumer: boolean;
   /** How another process reaches it. With `never`, each process that has it runs it for itself. */
   readonly delivery: 'api' | 'once' | 'hook' | 'event' | 'never';

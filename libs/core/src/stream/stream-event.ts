@@ -93,6 +93,7 @@ export function errorEventData(fault: Fault): Record<string, unknown> {
     message: publicMessage(fault),
     ...(fault.code === codeForStatus(fault.status) ? {} : { code: fault.code }),
     ...(isRecord(fault.data) && 'detail' in fault.data ? { detail: fault.data.detail } : {}),
+    ...(fault.fields && { data: fault.data }),
   };
 }
 
@@ -103,6 +104,7 @@ export function faultOfErrorEvent(data: unknown): Fault {
     content,
     code,
     detail,
+    data: own,
   } = isRecord(data) ? data : ({ message: data } as Record<string, unknown>);
   const status = isErrorStatus(given) ? given : 500;
   const text = message ?? content ?? data;
@@ -110,6 +112,6 @@ export function faultOfErrorEvent(data: unknown): Fault {
     status,
     code: typeof code === 'string' ? code : codeForStatus(status),
     message: typeof text === 'string' ? text : JSON.stringify(text),
-    data: detail === undefined ? undefined : { detail },
+    data: own ?? (detail === undefined ? undefined : { detail }),
   };
 }

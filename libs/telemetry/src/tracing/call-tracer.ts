@@ -125,7 +125,7 @@ export class CallTracer implements Tracer {
   }
 
   private follow(call: Call, span: Span): void {
-    call.onEnd((error) => {
+    call.onEnd((error = call.http?.error) => {
       const fault = error === undefined ? undefined : faultOf(error);
       if (fault) span.setAttribute('error.type', fault.code);
       this.markFailure(span, call.http?.status ?? 200, fault);
