@@ -1,11 +1,11 @@
 export { assume } from './assume.js';
 export { backOffMs } from './back-off-ms.js';
 export { BootError } from './boot-error.js';
+export { isFile, isFolder } from './is-file.js';
 export { isLoopback } from './is-loopback.js';
 export { isRecord } from './is-record.js';
 export { isSameSecret } from './is-same-secret.js';
 export { isThenable } from './is-thenable.js';
-export { kindOfPath } from './kind-of-path.js';
 export { mergeRecords } from './merge-records.js';
 export { messageOf } from './message-of.js';
 export { parseBoolean } from './parse-boolean.js';

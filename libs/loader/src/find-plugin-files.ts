@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { BootError, kindOfPath, suggest } from '#common';
+import { BootError, isFile, isFolder, suggest } from '#common';
 
 const EXTENSIONS = ['.ts', '.mts', '.js', '.mjs', '.cjs'];
 const SKIPPED =
@@ -16,16 +16,13 @@ interface Manifest {
 
 function asFile(path: string): string | undefined {
   const candidates = EXTENSIONS.some((extension) => path.endsWith(extension)) ? [path] : [];
-  return [...candidates, ...EXTENSIONS.map((extension) => path + extension)].find(
-    (candidate) => kindOfPath(candidate) === 'file',
-  );
+  return [...candidates, ...EXTENSIONS.map((extension) => path + extension)].find(isFile);
 }
 
 function manifestOf(folder: string): Manifest | undefined {
   const file = join(folder, 'package.json');
-  return (
-    kindOfPath(file) && (JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) as Manifest)
-  );
+  if (!isFile(file)) return undefined;
+  return JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) as Manifest;
 }
 
 function entryOf(folder: string): string | undefined {
@@ -34,7 +31,7 @@ function entryOf(folder: string): string | undefined {
 }
 
 function asFolder(path: string): string[] | undefined {
-  if (kindOfPath(path) !== 'folder') return undefined;
+  if (!isFolder(path)) return undefined;
   const index = asFile(join(path, 'index')) ?? entryOf(path);
   if (index) return [index];
   const names = readdirSync(path)
@@ -55,19 +52,19 @@ function asPath(path: string): string[] | undefined {
 
 function installedFolder(name: string, from: string): string | undefined {
   const folder = join(from, 'node_modules', name);
-  if (kindOfPath(folder)) return folder;
+  if (isFolder(folder) || isFile(folder)) return folder;
   return dirname(from) === from ? undefined : installedFolder(name, dirname(from));
 }
 
 async function asPackage(name: string, cwd: string): Promise<string[] | undefined> {
   if (!/^(@[\w.-]+\/)?\w[\w./-]*$/.test(name)) return undefined;
   const folder = installedFolder(name, cwd);
-  const entry = folder && kindOfPath(folder) === 'folder' ? entryOf(folder) : undefined;
+  const entry = folder && isFolder(folder) ? entryOf(folder) : undefined;
   if (entry) return [entry];
   try {
     const { resolve: resolveImport } = await import('import-meta-resolve');
     const file = fileURLToPath(resolveImport(name, pathToFileURL(join(cwd, 'package.json')).href));
-    return kindOfPath(file) && [file];
+    return isFile(file) || isFolder(file) ? [file] : undefined;
   } catch {
     return undefined;
   }
@@ -91,7 +88,7 @@ export async function findPluginFiles(entry: string, cwd: string): Promise<strin
     );
   }
   const nearby = ['.', 'src', 'plugins'].flatMap((folder) =>
-    kindOfPath(join(cwd, folder)) === 'folder'
+    isFolder(join(cwd, folder))
       ? readdirSync(join(cwd, folder)).map((name) => join(folder, name.replace(/\.\w+$/, '')))
       : [],
   );

@@ -2,7 +2,7 @@
 import { readFile } from 'node:fs/promises';
 import type { LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { kindOfPath } from '#common';
+import { isFile } from '#common';
 
 /** A plugin must share these with the framework, whatever its own folder has installed. */
 const SHARED =
@@ -32,7 +32,7 @@ const locate: ResolveHook = async (specifier, context, next) => {
     specifier.replace(/\.(m?)js$/, '.$1ts'),
     ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => specifier + ending),
   ];
-  const found = spellings.find((spelling) => kindOfPath(new URL(spelling, parentURL)) === 'file');
+  const found = spellings.find((spelling) => isFile(new URL(spelling, parentURL)));
   const resolved = await next(found ?? specifier, context);
   // TypeScript projects import JSON with no attribute.
   return specifier.endsWith('.json')

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type FSWatcher, readdirSync, watch as watchFolder } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { kindOfPath } from '#common';
+import { isFolder } from '#common';
 import { Settings } from '#config';
 import { type Flags, settingsOf } from '../flags.js';
 
@@ -11,10 +11,6 @@ const SKIPPED = /^(\.|node_modules$)/;
 const DEBOUNCE_MS = 100;
 /** A client that stays connected should not hold up a restart for the whole grace period. */
 const WAIT_MS = 2000;
-
-function isFolder(path: string): boolean {
-  return kindOfPath(path) === 'folder';
-}
 
 /** Node's recursive watch would take in all of `node_modules`. */
 function foldersUnder(folder: string): string[] {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
-import { BootError, kindOfPath, parseRecord, readTextFile } from '#common';
+import { BootError, isFile, parseRecord, readTextFile } from '#common';
 import type { Layer } from '../schema/place.js';
 import type { FramexSettingsInput } from '../settings-schema.js';
 import { readEnvFiles, realEnvironment } from './environment.js';
@@ -33,7 +33,7 @@ export function collectLayers(sources: SettingsSources): Layer[] {
   const code = { origin: CODE_ORIGIN, value: settings };
   if (isolated) return [code];
 
-  const exists = (file: string): boolean => kindOfPath(resolve(cwd, file)) === 'file';
+  const exists = (file: string): boolean => isFile(resolve(cwd, file));
   const read = (file: string): string => readTextFile(resolve(cwd, file), file);
   const toml = configFile ?? ['config.toml', 'config/config.toml'].find(exists);
   if (toml && !existsSync(resolve(cwd, toml))) {

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { kindOfPath, readTextFile } from '#common';
+import { isFile, readTextFile } from '#common';
 import { parseEnvFile } from './parse-env-file.js';
 
 /** The variables that were there when FrameX was imported. */
@@ -7,7 +7,7 @@ const INHERITED = new Set(Object.keys(process.env));
 
 export function readEnvFiles(cwd: string): { file: string; text: string }[] {
   return ['.env', '.env.prod']
-    .filter((file) => kindOfPath(resolve(cwd, file)) === 'file')
+    .filter((file) => isFile(resolve(cwd, file)))
     .map((file) => ({ file, text: readTextFile(resolve(cwd, file), file) }));
 }
 

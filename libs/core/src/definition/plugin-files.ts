@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { BootError, kindOfPath } from '#common';
+import { BootError, isFile, isFolder } from '#common';
 import { foldKey } from '#config';
 import type { PluginMetadata } from '../decorators/plugin.decorator.js';
 
@@ -14,9 +14,7 @@ function locate(
     given instanceof URL
       ? [fileURLToPath(given)]
       : [resolve(dirname(file ?? '.'), given), resolve(given)];
-  const found = places.find(
-    (place) => kindOfPath(place) === (option === 'staticDir' ? 'folder' : 'file'),
-  );
+  const found = places.find(option === 'staticDir' ? isFolder : isFile);
   if (found) return found;
   throw new BootError(
     `The ${option} of plugin "${name}" is not at ${places[0]}. Correct the path, or have the build copy it there.`,
