@@ -54,8 +54,12 @@ export class Shortcut {
     if (isInstrumented() || !ahead.every(({ handle }) => harmless.includes(handle))) return;
     for (const [key, handler] of router.handlers)
       this.statuses.set(key, Reflect.getMetadata(PLAIN_STATUS, handler) as number | undefined);
+    const ours: unknown[] = Object.values(config).flat().filter(isOurs);
+    const isKnown = (item: unknown): boolean => ours.includes(item);
     this.isOpen = () =>
-      layers.length === length && holdsOnlyKnown(adapter, isOurs) && holdsOnlyKnown(config, isOurs);
+      layers.length === length &&
+      holdsOnlyKnown(adapter, isKnown) &&
+      holdsOnlyKnown(config, isKnown);
   }
 
   /** Returns false if the request must go the full way. */
