@@ -8,7 +8,8 @@ import { enclosureKey } from '../call/places.js';
 import { resolveLimits, Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { PluginDefinition } from '../definition/define-plugin.js';
-import { readmeOf, staticDirOf } from '../definition/plugin-files.js';
+import { describePlugin } from '../definition/describe-plugin.js';
+import { staticDirOf } from '../definition/plugin-files.js';
 import { failure } from '../errors/failure.js';
 import type { StatusReport } from '../ports/cluster.js';
 import type { Role } from '../ports/role.js';
@@ -61,28 +62,9 @@ export class PluginRuntime {
   ) {
     this.hosted = host.role.hosts(definition.metadata);
     const { metadata, describer, units } = definition;
-    const {
-      name,
-      version,
-      description,
-      author,
-      url,
-      requiredRemoteApis = [],
-      optionalRemoteApis = [],
-    } = metadata;
-    this.description = {
-      name,
-      version,
-      description,
-      author,
-      url,
-      extends: metadata.extends,
-      readme: readmeOf(metadata),
-      requires: requiredRemoteApis,
-      optional: optionalRemoteApis,
-    };
+    this.description = describePlugin(metadata);
     this.staticDir = staticDirOf(metadata);
-    this.logger = new Logger(name);
+    this.logger = new Logger(metadata.name);
     this.constraints = new PluginConstraints(this.logger);
     this.units = units.map(
       (unit) =>
