@@ -33,7 +33,7 @@ describe.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])('%s', (m
     expect(heard.map((events) => events[1].data.content)).toEqual(['hello', 'hello']);
   });
 
-  test.each(['event', 'call'])(
+  test.each(['event', 'call', 'nested event', 'nested call'])(
     'a call that subscribes, and then asks by %s, gets its answer',
     async (by) => {
       expect(await service.data(`/api/v1/ask?by=${by}`)).toBe(42);
@@ -67,6 +67,23 @@ describe.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])('%s', (m
     await own.waitFor(/after 700 ms/);
     expect(upstream.state.requests.map(({ headers }) => headers['x-framex-timeout'])).toEqual([
       undefined,
+    ]);
+  });
+
+  test("a callee's signal tells a deadline from a shutdown", async () => {
+    await call('callee.Callee.waits', {}, 1);
+    await service.waitFor(/it was aborted with DEADLINE_EXCEEDED/);
+
+    const own = await startService([mode, ...PLUGINS], {
+      cwd: folderWith(),
+      env: { SERVER__SHUTDOWN_TIMEOUT: '2' },
+    });
+    const reply = own.status('/api/v1/call', { json: { name: 'callee.Callee.waits' } });
+    await own.waitFor(/it waits/);
+    await own.stop('SIGTERM');
+    expect([await reply, /it was aborted with (\w+)/.exec(own.seen.output)?.[1]]).toEqual([
+      503,
+      'SHUTTING_DOWN',
     ]);
   });
 

@@ -43,7 +43,7 @@ export class Peers implements Cluster {
     return answers;
   }
 
-  announce(): Promise<void> {
+  publishApis(): Promise<void> {
     return waitAtMost(
       1000,
       this.publish().then(() => this.ask(CATCH_UP_TOPIC, null, 1)),

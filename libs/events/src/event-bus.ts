@@ -47,7 +47,7 @@ export class EventBus implements PluginBus {
       }
     };
     // No listener runs in the middle of the emitter's code, nor before it could answer the emitter's own.
-    await Call.current()?.announce?.();
+    await Call.current()?.publishSubscriptions?.();
     if (this.lifecycle.phase === 'starting') this.early.push(deliver);
     else deliver();
   }

@@ -44,8 +44,9 @@ export class Subscriptions {
     this.apis.add(api);
     this.publish();
     const [call, { cluster }] = [Call.current(), this];
-    let announced: Promise<void> | undefined;
-    if (call && cluster && isTemporary) call.announce = () => (announced ??= cluster.announce());
+    let published: Promise<void> | undefined;
+    if (call && cluster && isTemporary)
+      call.publishSubscriptions = () => (published ??= cluster.publishApis());
     return () => void (this.apis.delete(api) && this.publish());
   };
 

@@ -45,7 +45,11 @@ export class Surface implements HttpSurface {
     return this.pages.methodsAt(path).includes(method) || this.host.serve(method, path);
   }
 
-  inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void {
+  inject(
+    request: InjectedRequest,
+    body: Readable | undefined,
+    sink: ReplySink,
+  ): (reason?: Error) => void {
     return injectRequest(this.adapterHost.httpAdapter, request, body, sink);
   }
 

@@ -62,7 +62,7 @@ export async function callAsClient(
       fail: (error) => stream.destroy(error),
     });
     stream.once('close', abort);
-    signal.addEventListener('abort', abort);
+    signal.addEventListener('abort', () => abort());
   });
   return forCaller(
     await readReply(reply, { legalCodes, stream: description.stream }),

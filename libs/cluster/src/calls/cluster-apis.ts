@@ -80,7 +80,7 @@ export class ClusterApis {
       schemas,
       bind: (input) => checkRequired(description, input),
       handle: (args, call) =>
-        call.parent?.announce?.().then(() => handle(args, call)) ?? handle(args, call),
+        call.publishSubscriptions?.().then(() => handle(args, call)) ?? handle(args, call),
       relay: (request, response, call) =>
         relayRequest(channels, destination, policy, { request, response, call }),
     };

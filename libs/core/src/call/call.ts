@@ -38,8 +38,8 @@ export class Call {
   ended = false;
   identity?: Identity;
   http?: HttpFields;
-  /** Set once it has subscribed: resolves when other processes know of that. What it sends them waits for it. */
-  announce?: () => Promise<void>;
+  /** Set once it or a caller has subscribed. What it sends to other processes waits for this. */
+  publishSubscriptions?: () => Promise<void>;
   private ownPlaces?: Places;
   private ownCancellation?: Cancellation;
   /** Its caller's. Most calls end before they need their own. */
@@ -74,6 +74,7 @@ export class Call {
     const live = parent?.ended === false && parent.host === host ? parent : undefined;
     const call = new Call(host, parent?.trace ?? new Trace(), live, api);
     call.inherited = live?.cancellation;
+    if (live?.publishSubscriptions) call.publishSubscriptions = live.publishSubscriptions;
     if (parent?.host === host) call.identity = Identity.of(parent.identity?.record);
     return call;
   }

@@ -29,7 +29,7 @@ export interface Cluster {
   /** Sends a question to every live member, this one too, and returns the answers by member id. */
   ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>>;
   /** Resolves when the others have this member's APIs and listeners as they are now, or after a second. */
-  announce(): Promise<void>;
+  publishApis(): Promise<void>;
   answer(topic: string, handler: (payload: unknown) => unknown): void;
   /** Takes a share of the tasks that any member submits to a queue. Call it before the app serves. */
   work(queue: string, handler: (task: unknown, call: Call) => unknown): void;

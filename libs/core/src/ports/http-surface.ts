@@ -68,8 +68,12 @@ export interface HttpSurface {
   readonly needsSetup: boolean;
   /** Whether a page of the framework or a controller of the app has this route. */
   reserves(method: string, path: string): boolean;
-  /** Runs a request through the whole pipeline with no socket. The function returned aborts it. */
-  inject(request: InjectedRequest, body: Readable | undefined, sink: ReplySink): () => void;
+  /** Runs a request through the whole pipeline with no socket. The function returned aborts it, by default as a client that leaves does. */
+  inject(
+    request: InjectedRequest,
+    body: Readable | undefined,
+    sink: ReplySink,
+  ): (reason?: Error) => void;
   addWebSockets(routes: WebSocketRoutes): void;
   /** By default it takes GET and HEAD. */
   addPage(path: string, handler: PageHandler, methods?: readonly string[]): void;

@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
 import { HAS_OUR_TOKEN, type InjectedRequest, type ReplySink } from '#core';
-import { exchangeOf, setInjection } from '../exchange.js';
+import { callOf, exchangeOf, setInjection } from '../exchange.js';
 import { FramexAdapter } from '../framex-adapter.js';
 
 /** As much of a socket as Node's messages, Express and common middleware touch. */
@@ -41,7 +41,7 @@ export function injectRequest(
   given: InjectedRequest,
   body: Readable | undefined,
   sink: ReplySink,
-): () => void {
+): (reason?: Error) => void {
   const classes =
     adapter instanceof FramexAdapter ? adapter.classes : { IncomingMessage, ServerResponse };
   const socket = new AbsentSocket(given.remoteAddress, given.encrypted);
@@ -73,7 +73,10 @@ export function injectRequest(
   });
 
   adapter.getInstance<Express>()(request, response);
-  return () => socket.destroy();
+  return (reason) => {
+    if (reason && !response.writableEnded) callOf(request)?.abort(reason);
+    socket.destroy();
+  };
 }
 
 function feed(request: IncomingMessage, body: Readable | undefined): void {
