@@ -40,6 +40,25 @@ describe.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])('%s', (m
     },
   );
 
+  test("a listener's own call shares the place of the provider's call that subscribed", async () => {
+    expect(await service.data('/api/v1/outer')).toBe('inner');
+  });
+
+  test.each([
+    ['overdue', 2500, 'DEADLINE_EXCEEDED'],
+    ['failing', 0, 'API_UNAVAILABLE "nobody.offers.this"'],
+  ])("a hook's next fails as a call by name does (%s)", async (how, ms, outcome) => {
+    await service.send(`/api/v1/hooked?how=${how}&ms=${ms}`);
+    expect((await service.waitFor(new RegExp(`next of ${how} gave (.*)`)))[1]).toContain(outcome);
+  });
+
+  test('a shutdown waits for a handler that its hook has left running', async () => {
+    const own = await startService([mode, ...PLUGINS], { cwd: folderWith() });
+    await own.data('/api/v1/hooked?how=unawaited&ms=2000');
+    await own.stop('SIGTERM');
+    expect(own.seen.output).toContain('the handler of unawaited has ended');
+  });
+
   test("a call that is left running outlasts its caller's deadline", async () => {
     await service.data('/api/v1/leave?name=/api/v1/narrow&ms=2500');
     expect((await service.waitFor(/after 2500 ms \S+ gave (\w+)/))[1]).toBe('ok');

@@ -39,6 +39,13 @@ class Absent extends PluginApiError {
   }
 }
 
+function refuseLateNext(): never {
+  throw failure(
+    'API_UNAVAILABLE',
+    'The hook has already returned. In a cluster, call next before that.',
+  );
+}
+
 function plainFault(error: unknown): Fault {
   return toPlain(faultOf(error)) as Fault;
 }
@@ -101,7 +108,8 @@ export class CallServer implements Callee {
         }
       });
     } catch (error) {
-      void send({ fault: plainFault(error), absent: error instanceof Absent || undefined });
+      const api = error instanceof PluginApiError && head.kind === 'next' ? error.api : undefined;
+      void send({ fault: plainFault(error), absent: error instanceof Absent || undefined, api });
     } finally {
       this.roots.delete(channel.id);
       channel.end();
@@ -125,7 +133,7 @@ export class CallServer implements Callee {
       case 'job':
         return (workers.get(head.queue) ?? lacking)(input, call);
       case 'next':
-        return (continuations.get(head.token) ?? lacking)(input as Args);
+        return (continuations.get(head.token) ?? refuseLateNext)(input as Args);
       case 'update':
         return this.update(head.channel, input as CallContext);
       case 'call': {

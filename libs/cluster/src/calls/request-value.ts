@@ -71,7 +71,7 @@ function follow(channels: Channels, channel: Channel, call: Call): () => void {
 async function nextLine(lines: LineReader): Promise<ReplyLine | undefined> {
   const line = (await lines.next()) as ReplyLine | undefined;
   if (!line || !('fault' in line)) return line;
-  const error = new PluginApiError({ ...line.fault, relayed: true });
+  const error = new PluginApiError({ ...line.fault, relayed: true }, line.api);
   if (line.absent) UNDELIVERED.add(error);
   throw error;
 }

@@ -17,6 +17,10 @@ export type RequestHead = { context?: CallContext } & (
   | ({ kind: 'http' } & Omit<InjectedRequest, 'relayed'>)
 );
 
-/** A reply is one `value`, or `stream` and then events. A `fault` ends either, and is `absent` if nothing ran. */
+/** A reply is one `value`, or `stream` and then events. A `fault` ends either, and is `absent` if nothing ran.
+ * `api` is the call by name that it comes from, for a hook. */
 export type ReplyLine =
-  { value: unknown } | { stream: true } | StreamEvent | { fault: Fault; absent?: boolean };
+  | { value: unknown }
+  | { stream: true }
+  | StreamEvent
+  | { fault: Fault; absent?: boolean; api?: string };

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { ApiRegistry } from '#core';
 import { fromEarlierRelease } from './from-earlier-release.js';
@@ -55,4 +56,25 @@ test("the registry follows the members' manifests, and the newer version that se
   expect(await seen()).toEqual(['2', 1]);
   members = [];
   expect(await seen()).toEqual([undefined, 0]);
+});
+
+test('an update gives the APIs that a member has by then, though it changes them faster than they are fetched', async () => {
+  const registry = new ApiRegistry();
+  const member: any = { id: 'a', manifest: '1', joinedAt: 1, state: 'serving' };
+  let latest = '1';
+  const fetch = async (): Promise<any> => {
+    const digest = latest;
+    await sleep(0);
+    return {
+      digest,
+      sources: [{ key: 'a', owner: 'a', apis: [{ id: 'a.A.get', summary: digest }] }],
+    };
+  };
+  const apis: any = { create: (description) => ({ description, origin: 'cluster' }) };
+  const mirror = new RegistryMirror(registry, apis, () => [member], fetch, false);
+  void mirror.update();
+  // The first fetch is under way, and the member is ahead of its record.
+  [member.manifest, latest] = ['2', '3'];
+  await mirror.update();
+  expect(registry.find('a.A.get')?.description.summary).toBe('3');
 });

@@ -36,7 +36,13 @@ export class RegistryMirror {
     const wanted = this.others().filter(
       ({ state, manifest }) => state !== 'lost' && !this.manifests.has(manifest),
     );
-    await Promise.all(wanted.map(({ id }) => this.fetching.get(id) ?? this.load(id)));
+    await Promise.all(
+      wanted.map(async ({ id, manifest }) => {
+        // One that is under way may have been answered before the change.
+        if (this.fetching.has(id)) await this.fetching.get(id);
+        if (!this.manifests.has(manifest)) await (this.fetching.get(id) ?? this.load(id));
+      }),
+    );
   }
 
   /** The other members whose manifests have an API. */
@@ -66,6 +72,8 @@ export class RegistryMirror {
             digest,
             kept.map((source) => this.sourceOf(source, digest)),
           );
+        // It may be ahead of the member's record, and stays so while listeners come and go.
+        this.lastKnown.set(member, digest);
         this.mirror();
       })
       .catch(() => undefined)

@@ -109,7 +109,11 @@ export class Dispatcher implements CallHost {
     if (!hooks && !intercept) return this.handle(api, args, call);
 
     let running: unknown;
-    const run = (given: Args): unknown => (running = this.handle(api, given, call));
+    const run = (given: Args): unknown => {
+      running = this.handle(api, given, call);
+      if (hooks && isThenable(running)) call.onEnd(() => api.unit?.keepUntil(call, running));
+      return running;
+    };
     const handle = (given: Args): unknown =>
       intercept ? intercept(given, () => run(given)) : run(given);
     const result = hooks ? this.hooks.run(hooks, api, args, call, handle) : handle(args);

@@ -125,7 +125,10 @@ export class HookChain {
       if (call.reason) throw call.reason;
       const hook = wrappers[position];
       if (hook?.kind === 'before') return proceed(position + 1, (await invoke(hook, args)) as Args);
-      if (hook) return invoke(hook, args, (given) => call.run(() => proceed(position + 1, given)));
+      if (hook)
+        return invoke(hook, args, (given) =>
+          call.race(call.run(() => proceed(position + 1, given))),
+        );
       if (replacement) return invoke(replacement, args);
       const patched = patch(bound, original, args) as Args;
       return handle(patched === bound ? bound : await api.bind(patched, 'hooks'));

@@ -31,6 +31,8 @@ export class Places {
   unit?: string;
   /** At a root: the keys of what its callers in another process are inside. */
   ofCallers?: readonly string[];
+  /** For a listener: those of the call that subscribed, whose units it is inside too. */
+  lender?: Places;
 
   constructor(private readonly call: PlacedCall) {}
 
@@ -38,7 +40,8 @@ export class Places {
     const { ended, parent, api } = this.call;
     if (ended) return [];
     const keys = [...(parent?.places.keys ?? this.ofCallers ?? [])];
-    if (this.unit) keys.push(enclosureKey({ kind: 'unit', name: this.unit }));
+    for (const name of [this.unit, ...(this.lender?.units ?? [])])
+      if (name) keys.push(enclosureKey({ kind: 'unit', name }));
     // A call on its way to a replica is not inside the plugin yet.
     if (!api || api.origin === 'cluster') return keys;
     const { plugin, id } = api.description;
@@ -49,5 +52,10 @@ export class Places {
 
   isInside(enclosure: Enclosure): boolean {
     return this.keys.includes(enclosureKey(enclosure));
+  }
+
+  private get units(): (string | undefined)[] {
+    const { ended, parent } = this.call;
+    return ended ? [] : [this.unit, ...(parent?.places.units ?? [])];
   }
 }

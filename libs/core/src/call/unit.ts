@@ -71,6 +71,12 @@ export class Unit {
     this.calls.delete(call);
   }
 
+  /** A hook may end its call and leave the handler running. That still counts as a call in here. */
+  keepUntil(call: Call, work: unknown): void {
+    this.enter(call);
+    void Promise.allSettled([work]).then(() => this.leave(call));
+  }
+
   /**
    * Runs the work once there is a place. The place is kept until the work really ends, past any
    * deadline, and a stream keeps it until its call ends. A call shares the place of a caller, or of a
@@ -78,6 +84,7 @@ export class Unit {
    */
   admit(call: Call, work: () => unknown, stream: boolean, lender?: Call): unknown {
     const { name } = this;
+    if (lender) call.places.lender = lender.places;
     // A stream may never end, and is often waiting for the very event.
     const isStarved =
       this.streams === this.limiter?.maxOngoing &&
