@@ -255,6 +255,13 @@ const PARTS = {
       2 * ROUNDS - 1,
     );
   },
+  async group() {
+    const lines = {
+      'one group with two replicas': ['ours/server group 49'],
+      'one process': ['ours/server factory 49'],
+    };
+    await boot('Fifty plugins', lines, ROUNDS);
+  },
   async scale() {
     const lines = Object.fromEntries(
       [10, 100, 1000].map((count) => [`${count} plugins`, [`ours/server factory ${count}`]]),

@@ -99,6 +99,16 @@ export function startService(args: string[], options?: RunOptions) {
   return serving(forThisTest(launchService(args, options)));
 }
 
+/** An app from `FramexFactory`, for this test alone. `file` exports its `AppModule`. */
+export function launchApp(file: string, { cwd, env }: RunOptions) {
+  return forThisTest(
+    launch(process.execPath, [fixture('main.js'), file], {
+      cwd,
+      env: { SERVER__PORT: '0', SERVER__DASHBOARD_PORT: '0', ...env },
+    }),
+  );
+}
+
 export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');

@@ -1,8 +1,11 @@
 import { waitAtMost } from '#common';
-import { type Feature, type PluginDefinition, startOrder } from '#core';
-import { MANIFEST_TOPIC } from './connection.js';
+import { type Feature, type PluginDefinition, type RoutePath } from '#core';
+import { type Connection, MANIFEST_TOPIC } from './connection.js';
 import type { Connector, MemberParts } from './connector.js';
+import { ownSources, sharedApis } from './members/manifest.js';
 import { MemberPublisher } from './members/member-publisher.js';
+import type { MemberRecord } from './members/member-records.js';
+import { routePathsOf } from './members/route-paths.js';
 import { ReplicaLink } from './processes/replica-link.js';
 import type { Supervisor } from './processes/supervisor.js';
 import { repeatEach } from './repeat-each.js';
@@ -48,17 +51,27 @@ export class ClusterMember implements Feature {
     await connection.catchUp();
   }
 
+  async *turns(): AsyncGenerator<string[]> {
+    const { link, supervisor } = this;
+    const connection = await this.connector.connect();
+    const catchUp = (): Promise<void> => connection.catchUp();
+    if (link) yield* link.turns({ before: catchUp, after: () => this.publish() });
+    if (!supervisor) return;
+    await this.publish();
+    for await (const plugins of supervisor.start(this.parts.registry)) {
+      await catchUp();
+      yield plugins;
+      await this.publish();
+    }
+    await catchUp();
+  }
+
   async start(): Promise<void> {
     const { registry, role, settings } = this.parts;
     const connection = await this.connector.connect();
     if (role.transient) return;
     const publish = (): Promise<void> => this.publisher.publish(connection);
     registry.onChange(() => this.repeating && void publish().catch(() => undefined));
-    if (role.supervises) {
-      await publish();
-      await this.supervisor?.start(startOrder(registry));
-      await connection.catchUp();
-    }
     this.publisher.state = 'serving';
     await publish();
     connection.checkRights();
@@ -68,6 +81,8 @@ export class ClusterMember implements Feature {
     // Whatever failed while the broker was away is tried again here.
     const steps: (() => Promise<unknown>)[] = [publish, () => connection.mirror.update()];
     if (role.ingress) steps.push(() => connection.membership.sweep());
+    if (role.replicaOf === undefined)
+      steps.push(() => Promise.resolve(this.reportGaps(connection)));
     if (role.replicaOf === undefined && settings.cluster.servers.length)
       steps.push(() => connection.buckets.store.info()); // It notices lost data.
     this.repeating = repeatEach(steps, connection.isConnected);
@@ -108,6 +123,20 @@ export class ClusterMember implements Feature {
   async stop(): Promise<void> {
     await waitAtMost(LEAVING_MS, this.connector.connection?.membership.leave());
     await this.connector.close();
+  }
+
+  /** An ingress says what each member lacks, and a worker what it lacks itself. */
+  private reportGaps({ channels, membership, mirror, required }: Connection): void {
+    const { role, registry } = this.parts;
+    const routesOf = (member: MemberRecord): RoutePath[] => {
+      const sources =
+        member.id === channels.id ? ownSources(registry, false) : mirror.sourcesOf(member);
+      return sources.flatMap(sharedApis).flatMap(routePathsOf);
+    };
+    required.report(
+      membership.live.filter(({ id }) => role.ingress || id === channels.id),
+      routesOf,
+    );
   }
 
   private get supervisor(): Supervisor | undefined {

@@ -13,6 +13,7 @@ import type { Manifest } from './members/manifest.js';
 import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
+import { RequiredParts } from './members/required-parts.js';
 import { Subjects } from './wire/subjects.js';
 import { Channels } from './wire/channels.js';
 
@@ -39,6 +40,7 @@ export class Connection {
   readonly membership: Membership;
   readonly apis: ClusterApis;
   readonly mirror: RegistryMirror;
+  readonly required: RequiredParts;
   private readonly logger = new Logger('Cluster');
   /** `members` is in memory and holds leases too; `store` is on disk. */
   readonly buckets: Record<'members' | 'store', Bucket>;
@@ -69,11 +71,20 @@ export class Connection {
       this.subjects.changed,
       this.isConnected,
     );
-    this.membership = new Membership(records, this.channels, () => void this.mirror.update());
-    this.apis = new ClusterApis(this.channels, settings, {
-      live: () => this.membership.live,
-      withApi: (api) => this.mirror.membersWith(api),
+    this.required = new RequiredParts(id, settings.cluster.allowUnguarded ?? []);
+    this.membership = new Membership(records, this.channels, () => {
+      this.required.update([...this.membership.records.values()]);
+      void this.mirror.update();
     });
+    this.apis = new ClusterApis(
+      this.channels,
+      settings,
+      {
+        live: () => this.membership.live,
+        withApi: (api) => this.mirror.membersWith(api),
+      },
+      this.required,
+    );
     const others = (): typeof this.membership.live =>
       [...this.membership.records.values()].filter((member) => member.id !== id);
     this.mirror = new RegistryMirror(

@@ -1,9 +1,10 @@
 import { waitAtMost } from '#common';
-import { Call, type Cluster, type MemberInfo, type StoreBackend } from '#core';
+import { Call, type Cluster, type MemberInfo, type RoutePath, type StoreBackend } from '#core';
 import { toPlain } from '#schema';
 import { runOnce } from './broker/run-once.js';
 import { requestValue } from './calls/request-value.js';
 import type { Connector, MemberParts } from './connector.js';
+import { guardMissing, missingFrom } from './members/required-parts.js';
 
 const CATCH_UP_TOPIC = 'catch up';
 
@@ -63,6 +64,13 @@ export class Peers implements Cluster {
       task,
       call,
     );
+  }
+
+  checkGuarded(route: RoutePath): void {
+    const { channels, membership, required } = this.connector.connection ?? {};
+    const own = membership?.records.get(channels?.id ?? '');
+    const missing = own && required ? missingFrom(own, required.covering([route])) : [];
+    if (missing.length) throw guardMissing(missing);
   }
 
   async once(name: string, tick: number, work: () => Promise<void>): Promise<void> {

@@ -2,6 +2,7 @@ import { isRecord } from '#common';
 import { auth, key } from './auth-settings.js';
 import type { BearerInput } from './bearer-settings.js';
 import { off, on, word, words } from './common-settings.js';
+import { groups } from './group-settings.js';
 import {
   anything,
   byteSize,
@@ -124,7 +125,7 @@ const server = table(
     legalProxyCode: withDefault(list(integer(0)), [200]),
     ingressConfig: unitLimits,
   },
-  { aliases: { useRay: 'useCluster', reversion: 'version' } },
+  { added: { isolateCalls: off }, aliases: { useRay: 'useCluster', reversion: 'version' } },
 );
 
 export const settingsSchema = table(
@@ -168,20 +169,23 @@ export const settingsSchema = table(
         1,
       ),
     }),
-    cluster: table({
-      servers: words,
-      namespace: withDefault(
-        refine(text, 'letters, digits, "-" and "_"', (name) => /^[\w-]+$/.test(name)),
-        'framex',
-      ),
-      // No default here: buckets that exist keep their copies unless this is set.
-      copies: integer(1, 5),
-      token: text,
-      user: text,
-      password: text,
-      credsFile: text,
-      tls: optional(table({ caFile: text, certFile: text, keyFile: text })),
-    }),
+    cluster: table(
+      {
+        servers: words,
+        namespace: withDefault(
+          refine(text, 'letters, digits, "-" and "_"', (name) => /^[\w-]+$/.test(name)),
+          'framex',
+        ),
+        // No default here: buckets that exist keep their copies unless this is set.
+        copies: integer(1, 5),
+        token: text,
+        user: text,
+        password: text,
+        credsFile: text,
+        tls: optional(table({ caFile: text, certFile: text, keyFile: text })),
+      },
+      { added: { groups, allowUnguarded: words } },
+    ),
     mcp: table({ enable: off, expose: words, hideLocked: off }),
     auth,
     cache: table({

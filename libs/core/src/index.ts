@@ -7,6 +7,7 @@ export { asFile, forCaller, isFileResult } from './call/for-caller.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
 export type { HttpFields } from './call/http-fields.js';
 export { Identity } from './call/identity.js';
+export { homeOf } from './call/isolation.js';
 export { Limiter } from './call/limiter.js';
 export { logStray } from './call/log-stray.js';
 export { isSampled } from './call/trace.js';
@@ -18,6 +19,7 @@ export {
   CallUser,
   declaredParametersOf,
 } from './decorators/arg.decorator.js';
+export { CallCarrier, carrierOf } from './decorators/call-carrier.decorator.js';
 export { declareHandler, handlersOf, hasHandlers } from './decorators/handler-declaration.js';
 export { OnCommand } from './decorators/on-command.decorator.js';
 export { type HookOptions, OnHook } from './decorators/on-hook.decorator.js';
@@ -80,8 +82,10 @@ export { Directory } from './lifecycle/directory.js';
 export type { Feature } from './lifecycle/feature.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
+export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';
 export { isLocalApi, type LocalApi } from './plugin/create-local-api.js';
 export { createPluginModule, pluginOfModule } from './plugin/create-plugin-module.js';
+export { type Group, groupOf, INGRESS } from './plugin/group.js';
 export { HEALTH_CHECK_TIMEOUT, PluginRuntime } from './plugin/plugin-runtime.js';
 export { CONFIG_SCHEMA } from './plugin/read-plugin-config.js';
 export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';

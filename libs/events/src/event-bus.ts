@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Injectable, Logger } from '@nestjs/common';
 import { type Api, ApiRegistry, Call, Dispatcher, faultOf, Lifecycle, matchesPattern } from '#core';
 import { toPlain } from '#schema';
@@ -28,27 +29,26 @@ export class EventBus implements PluginBus {
     });
   }
 
-  async emit(topic: string, payload?: unknown): Promise<void> {
+  /** `emitter` is the plugin whose bus this is, if any. */
+  async emit(topic: string, payload?: unknown, emitter?: string): Promise<void> {
     if (typeof topic !== 'string' || !topic)
       throw new TypeError("An event's topic must be text that is not empty.");
     const plain = toPlain(payload);
-    const { requestId, traceparent, tracestate, user } = Call.current()?.contextWithUser ?? {};
+    const current = Call.current();
+    const { requestId, traceparent, tracestate, user } = current?.contextWithUser ?? {};
     const deliver = (): void => {
       for (const { trigger, api } of this.listeners()) {
         if (!matchesPattern(trigger.topic, topic) || this.registry.disabledOwner(api) !== undefined)
           continue;
         // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
-        void this.call(
-          api,
-          topic,
-          plain,
-          Call.root(this.dispatcher, { requestId, traceparent, tracestate, user }),
-        );
+        const root = Call.root(this.dispatcher, { requestId, traceparent, tracestate, user });
+        root.home = current ? current.home : emitter;
+        void this.call(api, topic, plain, root);
       }
     };
     // No listener runs in the middle of the emitter's code, nor before it could answer the emitter's own.
-    await Call.current()?.publishSubscriptions?.();
-    if (this.lifecycle.phase === 'starting') this.early.push(deliver);
+    await current?.publishSubscriptions?.();
+    if (this.lifecycle.phase === 'starting') this.early.push(AsyncResource.bind(deliver));
     else deliver();
   }
 

@@ -9,7 +9,7 @@ export const pluginBusProvider: Provider = {
   provide: PluginBus,
   inject: [PluginRuntime, { token: EventBus, optional: true }, { token: CLUSTER, optional: true }],
   useFactory: (runtime: PluginRuntime, bus: EventBus, cluster?: Cluster): PluginBus => ({
-    emit: (topic, payload) => bus.emit(topic, payload),
+    emit: (topic, payload) => bus.emit(topic, payload, runtime.definition.describer.plugin),
     on: new Subscriptions(runtime.host.registry, runtime, cluster).on,
   }),
 };

@@ -2,14 +2,13 @@ import { randomUUID } from 'node:crypto';
 import {
   type Api,
   type ApiRegistry,
+  APP,
   Call,
   type Cluster,
   internalApi,
   type PluginRuntime,
 } from '#core';
 import type { PluginBus } from './plugin-bus.js';
-
-const HOST = 'app';
 
 /** The listeners that one plugin, or with none the app, has added with `bus.on`. */
 export class Subscriptions {
@@ -26,8 +25,8 @@ export class Subscriptions {
   readonly on: PluginBus['on'] = (topic, listener) => {
     if (typeof topic !== 'string' || !topic || typeof listener !== 'function')
       throw new TypeError('bus.on takes a topic or a pattern, and a function.');
-    const { plugin = HOST, extension } = this.plugin?.definition.describer ?? {};
-    const handlerName = `${this.plugin?.name ?? HOST}.on(${topic})`;
+    const { plugin = APP, extension } = this.plugin?.definition.describer ?? {};
+    const handlerName = `${this.plugin?.name ?? APP}.on(${topic})`;
     const isTemporary = !this.plugin || this.plugin.status === 'running';
     const id = this.idFor(`event:${handlerName}`, isTemporary);
     const api = internalApi(
@@ -66,7 +65,7 @@ export class Subscriptions {
     if (this.plugin) this.plugin.publish();
     else
       this.registry.set({
-        key: `${HOST}:events`,
+        key: `${APP}:events`,
         origin: 'local',
         owner: 'the app',
         apis: [...this.apis],

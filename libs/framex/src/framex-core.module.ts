@@ -22,6 +22,8 @@ import {
   PluginApiService,
   type PluginDefinition,
   PluginDirectory,
+  pluginOfModule,
+  type Role,
   ROLE,
 } from '#core';
 import { FramexDashboardModule } from '#dashboard';
@@ -32,23 +34,28 @@ import { FramexProxyModule } from '#proxy';
 import { FramexRemoteModule } from '#remote';
 import { FramexStoreModule } from '#store';
 import { FramexTelemetryModule } from '#telemetry';
+import { AppOutline } from './app-wide/app-outline.js';
+import { AppWide } from './app-wide/app-wide.js';
 import { PluginChecks } from './checks/plugin-checks.js';
+import type { AppRoot } from './deferred-module.js';
 import { configNamespace } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { type Launch, roleOf } from './launch.js';
 import { mockSource } from './mocks.js';
+import { registerCarriers } from './register-carriers.js';
 
 interface CoreOptions extends Pick<ModuleMetadata, 'imports'> {
   readonly launch: Launch;
   readonly settings: FactoryProvider;
   /** Plugins that this process knows of but does not construct. */
   readonly elsewhere: PluginDefinition[];
+  readonly root: AppRoot;
 }
 
 /** Joins the features. It is global, so each can inject what the others export without importing them. */
 @Module({})
 export class FramexCoreModule {
-  constructor(modules: ModulesContainer) {
+  constructor(modules: ModulesContainer, lifecycle: Lifecycle, dispatcher: Dispatcher) {
     checkNestMetadata();
     const [own, second] = [...modules].filter(([, { metatype }]) => metatype === FramexCoreModule);
     if (second)
@@ -57,9 +64,10 @@ export class FramexCoreModule {
       );
     // `app.get(PluginApiService)` must give ours, which may call anything, and not a plugin's.
     if (own) preferModule(modules, own[0]);
+    lifecycle.attach('plugins', { prepare: () => registerCarriers(modules, dispatcher) });
   }
 
-  static forRoot({ launch, settings, elsewhere, imports = [] }: CoreOptions): DynamicModule {
+  static forRoot({ launch, settings, elsewhere, root, imports = [] }: CoreOptions): DynamicModule {
     const features = [
       FramexHttpModule,
       FramexAuthModule,
@@ -79,7 +87,7 @@ export class FramexCoreModule {
       module: FramexCoreModule,
       global: true,
       imports: [...imports, ...features],
-      providers: [...providers, PluginChecks],
+      providers: [...providers, outlineProvider(root, elsewhere), AppWide, PluginChecks],
       exports: [...providers, ...features],
     };
   }
@@ -104,6 +112,18 @@ function coreProviders(launch: Launch): Provider[] {
         new ApiCaller(registry, dispatcher),
     },
   ];
+}
+
+/** Gives `null` in local mode. */
+function outlineProvider(root: AppRoot, elsewhere: PluginDefinition[]): Provider {
+  return {
+    provide: AppOutline,
+    inject: [ROLE, ModulesContainer],
+    useFactory({ mode }: Role, modules: ModulesContainer) {
+      const here = [...modules.values()].flatMap(({ metatype }) => pluginOfModule(metatype) ?? []);
+      return mode === 'cluster' ? AppOutline.of(root, [...here, ...elsewhere]) : null;
+    },
+  };
 }
 
 function createRegistry({ mocks }: Launch): ApiRegistry {

@@ -6,6 +6,8 @@ import { Settings } from '#config';
 import { type Role, ROLE } from '#core';
 import { setupFramex } from '#http';
 import { FramexLogger, SENTRY, type SentryHooks } from '#telemetry';
+import { AppWide } from './app-wide/app-wide.js';
+import { whileCreating } from './deferred-module.js';
 import type { FramexApplication } from './framex-application.js';
 import { explainInjectionError } from './internals/injection-error.js';
 import { FactoryAdapter, manage } from './manage-app.js';
@@ -32,12 +34,15 @@ export async function createApp(
   logger: FramexLogger,
 ): Promise<FramexApplication> {
   try {
-    const app = await NestFactory.create<NestExpressApplication>(module, new FactoryAdapter(), {
-      logger,
-      abortOnError: false,
-      ...options,
-    });
+    const app = await whileCreating(module, () =>
+      NestFactory.create<NestExpressApplication>(module, new FactoryAdapter(), {
+        logger,
+        abortOnError: false,
+        ...options,
+      }),
+    );
     setupFramex(app);
+    app.get(AppWide).quietOthers();
     const [settings, role] = [app.get(Settings), app.get<Role>(ROLE)];
     logger.configure(settings.values.log, role.replicaOf);
     const sink = app.get<SentryHooks | null>(SENTRY)?.log;

@@ -1,6 +1,8 @@
 import type { DynamicModule } from '@nestjs/common';
 import { replicaAssignment } from '#cluster';
 import { definePlugin, type PluginClass } from '#core';
+import { AppOutline } from './app-wide/app-outline.js';
+import { deferredModule } from './deferred-module.js';
 import type { Launch } from './launch.js';
 import { pluginModule } from './plugin-module.js';
 import {
@@ -27,14 +29,14 @@ export class FramexModule {
 
   /** Adds a plugin from any module of an app that has `forRoot`. `config` is its settings in code. */
   static forPlugin(plugin: PluginClass, { config }: { config?: object } = {}): DynamicModule {
-    const build = (): DynamicModule => {
+    return deferredModule(FramexModule, async (root) => {
       const definition = definePlugin(plugin);
-      const replicaOf = replicaAssignment()?.plugin ?? definition.describer.plugin;
-      return replicaOf === definition.describer.plugin
-        ? pluginModule(definition, config)
-        : { module: FramexModule };
-    };
-    return deferred(Promise.resolve().then(build));
+      if (replicaAssignment()?.plugins.includes(definition.metadata.name) ?? true)
+        return pluginModule(definition, { config });
+      const outline = await AppOutline.of(await root, [definition]);
+      const [copy] = await outline.appWideAmong([definition]);
+      return copy ? pluginModule(copy, { config, isCopy: true }) : { module: FramexModule };
+    });
   }
 }
 
@@ -42,11 +44,5 @@ export function launchModule(
   options: FramexModuleOptions | FramexModuleAsyncOptions,
   launch: Launch,
 ): DynamicModule {
-  return deferred(rootModule(options, launch));
-}
-
-/** A mistake then fails the creation of the app, and not the import of its root module. */
-function deferred(module: Promise<DynamicModule>): DynamicModule {
-  module.catch(() => undefined); // Nest awaits it later, and reports it then.
-  return { module: FramexModule, imports: [module] };
+  return deferredModule(FramexModule, (root) => rootModule(options, launch, root));
 }

@@ -1,6 +1,6 @@
 import { replicaAssignment } from '#cluster';
 import type { FramexSettings, FramexSettingsInput } from '#config';
-import type { Role } from '#core';
+import { groupOf, INGRESS, type Role } from '#core';
 import type { ApiMock } from './mocks.js';
 
 /** What the command line and the testing module may say about an app, and users' code may not. */
@@ -15,29 +15,26 @@ export interface Launch {
   readonly mocks?: Record<string, ApiMock>;
 }
 
-export function roleOf(
-  { server, cluster }: FramexSettings,
-  { purpose = 'serve', isolated }: Launch,
-): Role {
+export function roleOf(settings: FramexSettings, { purpose = 'serve', isolated }: Launch): Role {
+  const { server, cluster } = settings;
   const transient = purpose === 'call' || purpose === 'inspect';
   const joinable = purpose === 'serve' || (purpose === 'call' && cluster.servers.length > 0);
   const clustered = purpose === 'worker' || (server.useCluster && joinable);
-  const replicaOf =
-    clustered && purpose === 'serve' && !isolated ? replicaAssignment()?.plugin : undefined;
-  const ingress = purpose === 'serve' && replicaOf === undefined;
+  const assignment =
+    clustered && purpose === 'serve' && !isolated ? replicaAssignment() : undefined;
+  const ingress = purpose === 'serve' && !assignment;
   const supervises = clustered && ingress && !isolated;
 
   return {
     mode: clustered ? 'cluster' : 'local',
     ingress,
     supervises,
-    replicaOf,
+    replicaOf: assignment?.group.name,
     transient,
     inspecting: purpose === 'inspect',
-    hosts({ name, extends: base = name }) {
-      if (replicaOf !== undefined) return base === replicaOf;
-      // The proxy relays bytes from the port, so it stays with the port.
-      if (supervises) return base === 'proxy' && server.enableProxy;
+    hosts(plugin) {
+      if (assignment) return assignment.plugins.includes(plugin.name);
+      if (supervises) return groupOf(settings, plugin) === INGRESS;
       return !(clustered && transient);
     },
   };

@@ -39,6 +39,8 @@ export function manage(
     ) as [(number | string)?, string?];
     const booted = (async () => {
       await app.init();
+      // Nest writes what `bufferLogs` has kept only when it opens a port.
+      if (!role.ingress) app.flushLogs();
       if (!role.ingress && !role.transient && role.replicaOf === undefined)
         logger.log('The worker is serving.');
       if (!role.ingress) return;

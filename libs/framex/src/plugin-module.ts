@@ -4,11 +4,14 @@ import { pluginBusProvider } from '#events';
 import { createPluginControllers } from '#http';
 import { pluginStoreProvider } from '#store';
 
-/** A plugin's module, with what the libs above core add to it. */
-export function pluginModule(definition: PluginDefinition, config?: object): DynamicModule {
+/** A plugin's module, with what the libs above core add to it. A copy, which serves nothing, has no controllers. */
+export function pluginModule(
+  definition: PluginDefinition,
+  { config, isCopy }: { config?: object; isCopy?: boolean },
+): DynamicModule {
   return createPluginModule(definition, {
     config,
-    controllers: createPluginControllers(definition),
+    controllers: isCopy ? [] : createPluginControllers(definition),
     providers: [pluginStoreProvider, pluginBusProvider],
   });
 }

@@ -11,6 +11,7 @@ export {
   Arg,
   type ArgOptions,
   type CacheOptions,
+  CallCarrier,
   type CallOptions,
   type CallOutcome,
   CallSignal,

@@ -1,9 +1,11 @@
 import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import { BootError } from '#common';
 import { type FramexSettingsInput, Settings } from '#config';
-import { definePlugin, isPluginClass, type PluginClass } from '#core';
+import { definePlugin, isPluginClass, type PluginClass, type PluginDefinition } from '#core';
 import { loadPlugins } from '#loader';
 import { ProxyPlugin } from '#proxy';
+import { AppOutline } from './app-wide/app-outline.js';
+import type { AppRoot } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
 import { type Launch, roleOf } from './launch.js';
 import { pluginModule } from './plugin-module.js';
@@ -36,6 +38,7 @@ class FramexPluginsModule {}
 export async function rootModule(
   options: FramexModuleOptions | FramexModuleAsyncOptions,
   launch: Launch,
+  scanned: Promise<AppRoot>,
 ): Promise<DynamicModule> {
   const isAsync = 'useFactory' in options;
   const sources = {
@@ -66,10 +69,15 @@ export async function rootModule(
       : settings.values,
     launch,
   );
-  const here = new Set(
-    definitions.filter(
-      ({ metadata }) => role.hosts(metadata) || (isAsync && role.replicaOf === undefined),
-    ),
+  const runsHere = ({ metadata }: PluginDefinition): boolean =>
+    role.hosts(metadata) || (isAsync && role.replicaOf === undefined);
+  const root = role.mode === 'cluster' ? await scanned : undefined;
+  const others = role.transient ? [] : definitions.filter((definition) => !runsHere(definition));
+  const copies = others.length
+    ? await (await AppOutline.of(root, definitions)).appWideAmong(others)
+    : [];
+  const here = definitions.filter(
+    (definition) => runsHere(definition) || copies.includes(definition),
   );
 
   const useFactory = async (...dependencies: never[]): Promise<Settings> => {
@@ -86,10 +94,14 @@ export async function rootModule(
     launch,
     imports: isAsync ? options.imports : undefined,
     settings: { provide: Settings, useFactory, inject: isAsync ? options.inject : undefined },
-    elsewhere: definitions.filter((definition) => !here.has(definition)),
+    elsewhere: definitions.filter((definition) => !here.includes(definition)),
+    root,
   });
   return {
     module: FramexPluginsModule,
-    imports: [core, ...[...here].map((definition) => pluginModule(definition))],
+    imports: [
+      core,
+      ...here.map((definition) => pluginModule(definition, { isCopy: !runsHere(definition) })),
+    ],
   };
 }

@@ -57,6 +57,6 @@ import { Surface } from './surface.js';
     { provide: HTTP_SURFACE, useExisting: Surface },
   ],
   // The controllers that are made for plugins inject the invoker.
-  exports: [HTTP_SURFACE, ApiInvoker],
+  exports: [HTTP_SURFACE, ApiInvoker, PluginMiddleware],
 })
 export class FramexHttpModule {}

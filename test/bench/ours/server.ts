@@ -24,8 +24,12 @@ const options = {
   settings: {
     log,
     auth: { rules: { '/api/v1/*': ['bench-key'] } },
-    server: { useCluster: kind === 'cluster', enableDashboard: false },
-    cluster: { servers: NATS_URL ? [NATS_URL] : [] },
+    server: { useCluster: kind === 'cluster' || kind === 'group', enableDashboard: false },
+    cluster: {
+      servers: NATS_URL ? [NATS_URL] : [],
+      groups: kind === 'group' ? { all: ['*'] } : {},
+    },
+    units: kind === 'group' ? { bench: { numReplicas: 2 } } : {},
   },
 };
 

@@ -68,24 +68,37 @@ export class CallServer implements Callee {
     served.catch((error: Error) => channel.abort(error));
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- a malformed head must reject, not throw
   private async serveHttp(
     channel: Channel,
     { context = {}, ...request }: RequestHead & { kind: 'http' },
   ): Promise<void> {
+    const { surface, dispatcher } = this.parts;
     const body = channel.isDrained ? undefined : Readable.from(channel, { objectMode: false });
-    const abort = this.parts.surface.inject({ ...request, relayed: { context } }, body, {
-      head: (status, headers, error) =>
-        channel.sendHead({
-          status,
-          headers,
-          fault: status >= 500 && error ? plainFault(error) : undefined,
-        }),
-      write: (chunk) => channel.write(chunk),
-      end: () => channel.end(),
-      fail: (error) => channel.abort(error),
-    });
-    channel.onAbort(abort);
+    let isInjected = false as boolean;
+    // It lasts as long as the request, for a carrier that has something to close.
+    const serve = (): Promise<void> =>
+      new Promise((resolve) => {
+        isInjected = true;
+        const abort = surface.inject({ ...request, relayed: { context } }, body, {
+          head: (status, headers, error) =>
+            channel.sendHead({
+              status,
+              headers,
+              fault: status >= 500 && error ? plainFault(error) : undefined,
+            }),
+          write: (chunk) => channel.write(chunk),
+          end: () => resolve(channel.end()),
+          fail: (error) => resolve(channel.abort(error)),
+        });
+        channel.onAbort(abort);
+      });
+    try {
+      await dispatcher.carriers.run(context.carried, serve);
+    } catch (error) {
+      if (isInjected) throw error;
+      channel.sendHead({ refusal: plainFault(error) });
+      channel.end();
+    }
   }
 
   private async serveValue(channel: Channel, head: RequestHead): Promise<void> {
@@ -97,7 +110,7 @@ export class CallServer implements Callee {
     channel.onAbort((reason) => call.abort(reason));
     try {
       const input = await new LineReader(channel).next();
-      await call.run(async () => {
+      const serve = async (): Promise<void> => {
         const result = await this.run(head, input, call, channel);
         if (isFileResult(result) || !isAsyncIterable(result))
           return send({ value: await forCaller(result, '') });
@@ -106,7 +119,8 @@ export class CallServer implements Callee {
           await send({ ...event, data: toPlain(event.data) });
           if (channel.isOver) break;
         }
-      });
+      };
+      await call.run(() => this.parts.dispatcher.carriers.run(head.context?.carried, serve));
     } catch (error) {
       const api = error instanceof PluginApiError && head.kind === 'next' ? error.api : undefined;
       void send({ fault: plainFault(error), absent: error instanceof Absent || undefined, api });

@@ -15,13 +15,19 @@ import { checkRequired } from '#openapi';
 import type { SchemaMap } from '#schema';
 import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
+import type { RequiredParts } from '../members/required-parts.js';
 import type { Destination, Queue } from '../wire/destination.js';
 import { type Channels, UNDELIVERED } from '../wire/channels.js';
 import { awaitAnswer, withRetries } from './call-policy.js';
+import { guardedQueue } from './guarded-queue.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
 const EVENT_WAIT_MS = 30_000;
+
+function servingOf(plugin: string, members: MemberRecord[]): MemberRecord[] {
+  return members.filter(({ state, failed }) => state === 'serving' && !failed.includes(plugin));
+}
 
 /** Makes the registry's entries for APIs that run on other members. */
 export class ClusterApis {
@@ -34,6 +40,7 @@ export class ClusterApis {
     private readonly channels: Channels,
     private readonly settings: FramexSettings,
     private readonly members: { live(): MemberRecord[]; withApi(id: string): MemberRecord[] },
+    private readonly required: RequiredParts,
   ) {}
 
   taskQueue(name: string, plugin: string): Queue {
@@ -56,6 +63,9 @@ export class ClusterApis {
       ...this.queue(id, plugin, () => this.members.withApi(id)),
       unit: { name: unit, places },
     };
+    const overHttp = guardedQueue(destination, description, this.required, () =>
+      servingOf(plugin, this.members.withApi(id)),
+    );
     const policy = { description, timeout, retries, replayLimit: settings.server.maxBodySize };
     const send = (args: Args, call: Call): Promise<unknown> => {
       if (timeout !== undefined) awaitAnswer(call, id, timeout);
@@ -82,7 +92,7 @@ export class ClusterApis {
       handle: (args, call) =>
         call.publishSubscriptions?.().then(() => handle(args, call)) ?? handle(args, call),
       relay: (request, response, call) =>
-        relayRequest(channels, destination, policy, { request, response, call }),
+        relayRequest(channels, overHttp, policy, { request, response, call }),
     };
   }
 
@@ -96,9 +106,7 @@ export class ClusterApis {
           .filter(({ plugins }) => plugin in plugins)
           .map(({ id }) => id),
       takers() {
-        const serving = offering().filter(
-          ({ state, failed }) => state === 'serving' && !failed.includes(plugin),
-        );
+        const serving = servingOf(plugin, offering());
         return serving.every(({ jobs }) => jobs) ? serving.map(({ id }) => id) : [];
       },
     };

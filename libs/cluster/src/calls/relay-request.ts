@@ -1,11 +1,10 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request } from 'express';
 import {
   type ApiDescription,
   type Call,
   drained,
   failure,
-  type Fault,
   type InjectedRequest,
   PluginApiError,
 } from '#core';
@@ -15,7 +14,7 @@ import type { Destination } from '../wire/destination.js';
 import type { Channels } from '../wire/channels.js';
 import { awaitAnswer, withRetries } from './call-policy.js';
 import { RequestBody } from './request-body.js';
-import type { RequestHead } from './requests.js';
+import type { ReplyHead, RequestHead } from './requests.js';
 
 export interface RelayPolicy {
   readonly description: ApiDescription;
@@ -61,7 +60,8 @@ export async function relayRequest(
   const send = async (): Promise<Channel> => {
     if (!body.isReplayable)
       throw failure('REPLICA_LOST', 'The replica is gone, and the body is too large to send again');
-    const opened = (current = channels.open(destination, { ...head, context: call.context }));
+    const context = { ...call.context, carried: call.host.carriers?.read() };
+    const opened = (current = channels.open(destination, { ...head, context }));
     body.sendTo(opened);
     await opened.readHead();
     return opened;
@@ -69,7 +69,8 @@ export async function relayRequest(
 
   try {
     const channel = await withRetries(call, retries, send, () => body.isReplayable);
-    const reply = channel.head as { status: number; headers: OutgoingHttpHeaders; fault?: Fault };
+    const reply = channel.head as ReplyHead;
+    if ('refusal' in reply) throw new PluginApiError({ ...reply.refusal, relayed: true });
     if (!description.stream) stopClock?.();
     const error = reply.fault && new PluginApiError({ ...reply.fault, relayed: true });
     call.http = { status: reply.status, error };

@@ -29,7 +29,10 @@ export async function requestValue(
   };
   try {
     const line = encodeLine(input);
-    const channel = channels.open(destination, { ...head, context: call?.contextWithUser });
+    // What members ask each other is no call of the user's.
+    const carried = head.kind === 'ask' ? undefined : call?.host.carriers?.read();
+    const context = call && { ...call.contextWithUser, carried };
+    const channel = channels.open(destination, { ...head, context });
     stopListening = call && follow(channels, channel, call);
     void channel.write(line);
     channel.end();

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from 'node:http';
 import type { CallContext, Fault, InjectedRequest, StreamEvent } from '#core';
 
 /** The head of a channel: what the caller wants. All but `http` then send one line of input. */
@@ -16,6 +17,10 @@ export type RequestHead = { context?: CallContext } & (
   | { kind: 'update'; channel: string }
   | ({ kind: 'http' } & Omit<InjectedRequest, 'relayed'>)
 );
+
+/** The head of the reply to `http`. A `refusal` is a carrier's, before the request has run. */
+export type ReplyHead =
+  { status: number; headers: OutgoingHttpHeaders; fault?: Fault } | { refusal: Fault };
 
 /** A reply is one `value`, or `stream` and then events. A `fault` ends either, and is `absent` if nothing ran.
  * `api` is the call by name that it comes from, for a hook. */

@@ -57,23 +57,27 @@ export class MemberPublisher {
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
       jobs: [...this.queues()],
+      appWide: this.lifecycle.appWide,
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };
-    if (JSON.stringify(record) === this.published) return;
-
-    // An ingress serves its replicas, whose `onStart` may call an upstream, until they have stopped.
+    // Others call a plugin in their `onStart` while this member is still starting. An ingress serves
+    // its replicas, which may call an upstream, until they have stopped.
     const takesCalls = state === 'serving' || role.supervises;
-    const queues = takesCalls
-      ? [
-          ...sources
-            .filter(({ plugin }) => !record.failed.includes(plugin?.name ?? ''))
-            .flatMap(sharedApis)
-            .map(({ id }) => id),
-          ...this.queues(),
-        ]
-      : [];
+    const isOpen = ({ plugin }: ApiSource): boolean => {
+      const status = plugin && this.lifecycle.runtime(plugin.name)?.status;
+      return takesCalls ? status !== 'failed' : state === 'starting' && status === 'running';
+    };
+    const queues = [
+      ...sources
+        .filter(isOpen)
+        .flatMap(sharedApis)
+        .map(({ id }) => id),
+      ...(takesCalls ? this.queues() : []),
+    ];
+    const summary = JSON.stringify([record, queues.length]);
+    if (summary === this.published) return;
     await channels.serve(new Set(queues));
     await membership.announce(record);
-    this.published = JSON.stringify(record);
+    this.published = summary;
   }
 }

@@ -1,6 +1,6 @@
 import type { NatsConnection } from '@nats-io/transport-node';
 import { isRecord, parseRecord } from '#common';
-import type { MemberInfo } from '#core';
+import type { AppWidePart, MemberInfo } from '#core';
 import type { Bucket, BucketEntry } from '../broker/bucket.js';
 import { persist } from '../broker/persist.js';
 import { PROTOCOL_VERSION } from '../wire/frame.js';
@@ -15,6 +15,8 @@ export interface MemberRecord extends MemberInfo {
   readonly supervisor?: string;
   /** The queues of tasks that it works, by the protocol's word. A member of release 50335a0 lists none, and cannot be picked by a caller. */
   readonly jobs?: string[];
+  /** What it has that acts on the whole app. A member of a release up to 51dc03e does not say. */
+  readonly appWide?: readonly AppWidePart[];
 }
 
 export interface StoredRecord {

@@ -57,6 +57,7 @@ export class Membership {
   async announce(record: MemberRecord): Promise<void> {
     this.own = record;
     this.records.set(record.id, record);
+    this.onChange();
     this.ownRevision = await this.stored.put(record.id, () => this.own);
   }
 

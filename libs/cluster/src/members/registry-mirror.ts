@@ -57,7 +57,7 @@ export class RegistryMirror {
     return members;
   }
 
-  private sourcesOf({ id }: MemberRecord): ApiSource[] {
+  sourcesOf({ id }: MemberRecord): ApiSource[] {
     return this.manifests.get(this.lastKnown.get(id) ?? '') ?? [];
   }
 

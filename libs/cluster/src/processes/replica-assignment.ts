@@ -1,9 +1,12 @@
 import { messageOf } from '#common';
 import { type FramexSettings } from '#config';
+import type { Group } from '#core';
 
 /** What an ingress tells a process that it starts. */
 export interface ReplicaAssignment {
-  readonly plugin: string;
+  readonly group: Group;
+  /** Those of the group. */
+  readonly plugins: readonly string[];
   readonly memberId: string;
   readonly ingressId: string;
   /** How to reach the private broker, if the cluster has one. */

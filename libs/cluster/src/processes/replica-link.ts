@@ -8,38 +8,56 @@ export type ReplicaMessage =
   | { type: 'failed'; message: string };
 
 export type IngressMessage =
-  { type: 'start' } | { type: 'health' } | { type: 'stop'; seconds: number };
+  /** With no `plugins`, it starts all that is left, and serves. */
+  { type: 'start'; plugins?: string[] } | { type: 'health' } | { type: 'stop'; seconds: number };
 
 /** A replica's end of the channel to the ingress that started it. */
 export class ReplicaLink {
-  private readonly mayStart: Promise<void>;
+  /** What the ingress has said to start. It waits for `started` before it says more. */
+  private turn!: Promise<string[] | undefined>;
+  private takeTurn?: (plugins?: string[]) => void;
 
   constructor(lifecycle: Lifecycle) {
     process.once('disconnect', () => process.exit(1));
-    this.mayStart = new Promise((resolve) => {
-      process.on('message', (message: IngressMessage) => {
-        if (message.type === 'start') resolve();
-        if (message.type === 'health')
-          void lifecycle
-            .health()
-            .then((checks) =>
-              this.send({ type: 'health', healthy: !Object.values(checks).includes(false) }),
-            );
-        // It drains within what is left of the ingress's time. The signal then closes the app.
-        if (message.type === 'stop')
-          void lifecycle.shutdown(message.seconds).then(() => process.kill(process.pid, 'SIGTERM'));
-      });
+    process.on('message', (message: IngressMessage) => {
+      if (message.type === 'start') this.takeTurn?.(message.plugins);
+      if (message.type === 'health')
+        void lifecycle
+          .health()
+          .then((checks) =>
+            this.send({ type: 'health', healthy: !Object.values(checks).includes(false) }),
+          );
+      // It drains within what is left of the ingress's time. The signal then closes the app.
+      if (message.type === 'stop')
+        void lifecycle.shutdown(message.seconds).then(() => process.kill(process.pid, 'SIGTERM'));
     });
   }
 
-  /** Resolves when the plugins that this one needs have started. */
-  joined(): Promise<void> {
-    this.send({ type: 'joined' });
-    return this.mayStart;
+  /** Resolves at its first turn, when every replica has joined. */
+  async joined(): Promise<void> {
+    await this.report('joined');
+  }
+
+  /** Gives plugins as those that they need have started. */
+  async *turns(steps: {
+    before(): Promise<void>;
+    after(): Promise<void>;
+  }): AsyncGenerator<string[]> {
+    for (let plugins = await this.turn; plugins;) {
+      yield plugins;
+      await steps.after();
+      plugins = await this.report('started');
+      await steps.before();
+    }
   }
 
   started(): void {
     this.send({ type: 'started' });
+  }
+
+  private report(type: 'joined' | 'started'): ReplicaLink['turn'] {
+    this.send({ type });
+    return (this.turn = new Promise((resolve) => (this.takeTurn = resolve)));
   }
 
   private send(message: ReplicaMessage): void {

@@ -8,7 +8,7 @@ import type { IngressMessage, ReplicaMessage } from './replica-link.js';
 
 const EXIT_GRACE_MS = 2000;
 
-/** One process of a plugin: this program's own entry file, run again with an assignment. */
+/** One process of a plugin or a group: this program's own entry file, run again with an assignment. */
 export class Replica {
   readonly memberId = randomUUID();
   /** Resolves with how it ended. */
@@ -79,8 +79,7 @@ export class Replica {
       if (message) continue;
       const problem =
         this.ending ?? (Date.now() >= deadline ? `did not ${what} within ${seconds} s` : undefined);
-      if (problem)
-        throw new BootError(`A replica of plugin "${this.assignment.plugin}" ${problem}.`);
+      if (problem) throw new BootError(`A replica of ${this.assignment.group.label} ${problem}.`);
       await this.rest((deadline - Date.now()) / 1000);
     }
   }

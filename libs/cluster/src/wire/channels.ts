@@ -3,7 +3,7 @@ import { messageOf } from '#common';
 import { failure } from '#core';
 import { Balancer } from './balancer.js';
 import { Channel, type ChannelLink } from './channel.js';
-import { type Destination, type Entry, keyOf, type OwnHeader } from './destination.js';
+import { type Destination, type Entry, keyOf, type OwnHeader, type Queue } from './destination.js';
 import { decodeFrame, encodeFrame, type FrameHeader } from './frame.js';
 import { StallGuard } from './stall-guard.js';
 import type { Subjects } from './subjects.js';
@@ -143,8 +143,11 @@ export class Channels implements ChannelLink {
     if (refusal && entry.target !== undefined) offer.tried.set(entry.target, refusal);
     const ifFree = this.balancer.assign(entry, queue) || undefined;
     entry.channel.heardAt = Date.now();
-    if (entry.target === undefined)
+    if (entry.target === undefined) {
+      const refusal = queue.refusal?.();
+      if (refusal) return entry.channel.close(refusal);
       return this.publish(entry, this.subjects.queue(queue.name), offer.header, offer.chunks);
+    }
     this.watchdog.expect(entry.target);
     this.publish(
       entry,
@@ -217,10 +220,14 @@ export class Channels implements ChannelLink {
     const { channel, queue, offer, target } = entry;
     if (channel.peer !== undefined || !queue || !offer) return channel.close(lostPeer(channel));
     if (target !== undefined) return this.offer(entry, 'gone');
-    const error = failure('API_UNAVAILABLE', `No replica of ${queue.what} is running`, {
-      headers: { 'Retry-After': '1' },
-    });
-    UNDELIVERED.add(error);
-    channel.close(error);
+    channel.close(noReplica(queue));
   }
+}
+
+export function noReplica({ what }: Queue): Error {
+  const error = failure('API_UNAVAILABLE', `No replica of ${what} is running`, {
+    headers: { 'Retry-After': '1' },
+  });
+  UNDELIVERED.add(error);
+  return error;
 }

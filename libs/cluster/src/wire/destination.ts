@@ -11,6 +11,8 @@ export interface Queue {
   candidates(): string[];
   /** Those that the caller may pick from. None if one of them can be picked by the broker alone. */
   takers(): string[];
+  /** Asked when there is no taker: why the broker may not pick either, if it may not. */
+  refusal?(): Error | undefined;
 }
 
 export type Destination = { readonly member: string } | Queue;

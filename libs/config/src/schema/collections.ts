@@ -3,7 +3,9 @@ import { foldKey, snakeCase } from '../keys.js';
 import { type Place, VariableText } from './place.js';
 import { leaf, type Setting, type SettingValue } from './setting.js';
 
-export interface TableOptions {
+export interface TableOptions<Added> {
+  /** Keys that are optional in the type, since users' mocks of the settings were written without them. */
+  added?: Added;
   /** Other names of keys, as `{ alias: key }`. */
   aliases?: Record<string, string>;
   /** Keys that mean something to Python FrameX alone. */
@@ -60,10 +62,16 @@ export function dictionary<T>(
   };
 }
 
-export function table<Fields extends Record<string, Setting<unknown>>>(
-  fields: Fields,
-  { aliases = {}, ignored = [], emptyIsUnset }: TableOptions = {},
-): Setting<{ [Key in keyof Fields]: SettingValue<Fields[Key]> }> {
+/** One object type, as editors and the API report then show it. */
+type Flat<T> = { [Key in keyof T]: T[Key] } & {};
+type Fields = Record<string, Setting<unknown>>;
+type ValuesOf<Keys> = { [Key in keyof Keys]: SettingValue<Keys[Key]> };
+
+export function table<Keys extends Fields, Added extends Fields = Record<never, never>>(
+  keys: Keys,
+  { added, aliases = {}, ignored = [], emptyIsUnset }: TableOptions<Added> = {},
+): Setting<Flat<ValuesOf<Keys> & Partial<ValuesOf<Added>>>> {
+  const fields: Fields = { ...keys, ...added };
   const names = Object.keys(fields);
   const spellings = new Map(
     [...names.map((name) => [name, name] as const), ...Object.entries(aliases)].map(
@@ -108,7 +116,7 @@ export function table<Fields extends Record<string, Setting<unknown>>>(
         name,
         field.complete(given[name], place.child(snakeCase(name))),
       ]);
-      return Object.fromEntries(entries) as { [Key in keyof Fields]: SettingValue<Fields[Key]> };
+      return Object.fromEntries(entries) as ValuesOf<Keys> & ValuesOf<Added>;
     },
   };
 }

@@ -1,4 +1,5 @@
-import type { PackedUser } from './user-record.js';
+import type { Carried } from './carriers.js';
+import type { PackedValue } from './pack-value.js';
 
 /** What a call takes along to a thread, a replica or an upstream. */
 export interface CallContext {
@@ -6,7 +7,9 @@ export interface CallContext {
   readonly traceparent?: unknown;
   readonly tracestate?: unknown;
   /** It goes to threads and replicas, and never upstream. */
-  readonly user?: PackedUser;
+  readonly user?: PackedValue;
+  /** It goes to replicas alone. */
+  readonly carried?: Carried;
   /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
   readonly timeout?: number;
   /** The keys of the units, plugins and hooks that the chain of calls is inside. */

@@ -3,6 +3,7 @@ import { isThenable } from '#common';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
 import type { CallContext } from './call-context.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
+import type { Carriers } from './carriers.js';
 import type { HttpFields } from './http-fields.js';
 import { Identity } from './identity.js';
 import { Places } from './places.js';
@@ -25,6 +26,8 @@ export interface Callee {
 export interface CallHost {
   /** Runs the functions of `remote()`, which have no other way to find their app. */
   tasks?: TaskRunner;
+  /** A thread has none. */
+  readonly carriers?: Carriers;
 }
 
 const storage = new AsyncLocalStorage<Call>();
@@ -38,6 +41,8 @@ export class Call {
   ended = false;
   identity?: Identity;
   http?: HttpFields;
+  /** The plugin in whose process it runs, or would in a cluster. None for the ingress. */
+  home?: string;
   /** Set once it or a caller has subscribed. What it sends to other processes waits for this. */
   publishSubscriptions?: () => Promise<void>;
   private ownPlaces?: Places;

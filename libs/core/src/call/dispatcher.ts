@@ -1,7 +1,8 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { isThenable } from '#common';
 import { Settings } from '#config';
 import { failure } from '../errors/failure.js';
+import { type Role, ROLE } from '../ports/role.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
@@ -9,16 +10,20 @@ import { traitsOf } from '../registry/trigger.js';
 import { CallStream } from '../stream/call-stream.js';
 import { Call, type CallHost, type TaskRunner } from './call.js';
 import type { CancellationOptions } from './cancellation.js';
+import { Carriers } from './carriers.js';
 import { withFileRead } from './for-caller.js';
 import { HookChain } from './hook-chain.js';
 import type { HttpFields } from './http-fields.js';
 import { Identity } from './identity.js';
+import { homeOf, Isolation } from './isolation.js';
 import type { UserRecord } from './user-record.js';
 
 export interface DispatchOptions extends CancellationOptions {
   readonly http?: HttpFields;
   /** Defaults to the current call. */
   parent?: Call;
+  /** The plugin that makes the call, for one that has no parent. */
+  readonly caller?: string;
   /** In place of the parent's. `null` is nobody. */
   user?: UserRecord | null;
   /** A file that the handler returns is read whole within the call, and so by its deadline. */
@@ -34,16 +39,25 @@ export type CallObserver = (call: Call, api: Api) => void;
 @Injectable()
 export class Dispatcher implements CallHost {
   readonly observers: CallObserver[] = [];
+  readonly carriers = new Carriers();
   tasks?: TaskRunner;
   private readonly hooks: HookChain;
+  private readonly isolation?: Isolation;
 
   constructor(
     private readonly registry: ApiRegistry,
     { values }: Settings,
+    @Inject(ROLE) role: Role,
   ) {
+    if (values.server.isolateCalls && role.mode === 'local')
+      this.isolation = new Isolation(values, this.carriers);
     this.hooks = new HookChain(
       registry,
       (hook, args, parent) => this.dispatch(hook, args, { parent }),
+      (hook, call) =>
+        hook.origin === 'cluster' || this.isolation?.separates(call.home, hook)
+          ? this.carriers.passageToHere(this.carriers.read())
+          : undefined,
       values.hookPriorities,
     );
   }
@@ -51,15 +65,16 @@ export class Dispatcher implements CallHost {
   /** Returns the result, a promise of it, or for a stream its lazy events. */
   dispatch(api: Api, args: Args, options: DispatchOptions = {}): unknown {
     const parent = options.parent ?? Call.current();
-    if (api.description.stream) {
-      return new CallStream(
-        () => this.open(api, parent, options),
-        (call) => this.enter(api, args, call, options),
-      );
-    }
+    const isolation =
+      this.isolation?.separates(parent ? parent.home : options.caller, api) && this.isolation;
+    const enter = (call: Call): unknown =>
+      isolation
+        ? isolation.run(call, () => this.enter(api, args, call, options))
+        : this.enter(api, args, call, options);
+    if (api.description.stream) return new CallStream(() => this.open(api, parent, options), enter);
     const call = this.open(api, parent, options);
     return call.settle(() => {
-      const result = this.enter(api, args, call, options);
+      const result = enter(call);
       if (!options.readsFile) return result;
       return isThenable(result)
         ? result.then((value) => withFileRead(value, call))
@@ -98,6 +113,7 @@ export class Dispatcher implements CallHost {
       call.limit({ timeout, signal: options.signal });
     if (options.user !== undefined) call.identity = Identity.of(options.user ?? undefined);
     call.http = options.http;
+    if (this.isolation) call.home = homeOf(api) ?? parent?.home ?? options.caller;
     api.unit?.enter(call);
     for (const observe of this.observers) observe(call, api);
     return call;

@@ -7,6 +7,7 @@ import { type Args, matchesApi, namesOf } from '../registry/api-description.js';
 import type { ApiRegistry } from '../registry/api-registry.js';
 import type { HookKind } from '../registry/trigger.js';
 import type { Call } from './call.js';
+import type { Passage } from './carriers.js';
 
 /** What a hook is told of the call that it sees. */
 export interface HookCall {
@@ -62,6 +63,8 @@ export class HookChain {
   constructor(
     private readonly registry: ApiRegistry,
     private readonly dispatch: (hook: Api, input: HookInput, parent: Call) => unknown,
+    /** For a hook that runs apart from the call: the way back, so that its `next` goes on in the call's own stores. */
+    private readonly wayBack: (hook: Api, call: Call) => Passage | undefined,
     priorities: Record<string, number>,
   ) {
     const chosen = new Map(
@@ -125,10 +128,14 @@ export class HookChain {
       if (call.reason) throw call.reason;
       const hook = wrappers[position];
       if (hook?.kind === 'before') return proceed(position + 1, (await invoke(hook, args)) as Args);
-      if (hook)
-        return invoke(hook, args, (given) =>
-          call.race(call.run(() => proceed(position + 1, given))),
-        );
+      if (hook) {
+        const back = this.wayBack(hook.api, call);
+        return invoke(hook, args, async (given) => {
+          const rest = (): Promise<unknown> =>
+            call.race(call.run(() => proceed(position + 1, given)));
+          return back ? back(rest) : rest();
+        });
+      }
       if (replacement) return invoke(replacement, args);
       const patched = patch(bound, original, args) as Args;
       return handle(patched === bound ? bound : await api.bind(patched, 'hooks'));

@@ -110,7 +110,7 @@ export function takesOverReply(
 }
 
 /** What `@Module` lists. */
-export function declaredIn(module: object, list: 'imports' | 'controllers'): Type[] {
+export function declaredIn(module: object, list: 'imports' | 'providers' | 'controllers'): Type[] {
   return (Reflect.getMetadata(list, module) ?? []) as Type[];
 }
 
@@ -129,7 +129,7 @@ export function checkNestMetadata(): void {
     @Redirect() redirect(): void {}
     @Render('page') render(): void {}
   }
-  @Module({ imports: [Probe], controllers: [Probe] })
+  @Module({ imports: [Probe], providers: [Probe], controllers: [Probe] })
   class ProbeModule {}
   [
     Body(),
@@ -155,8 +155,8 @@ export function checkNestMetadata(): void {
       takesOverReply(Probe, 'redirect') &&
       takesOverReply(Probe, 'render') &&
       !takesOverReply(Probe, 'route'),
-    '@Module': [declaredIn(ProbeModule, 'imports'), declaredIn(ProbeModule, 'controllers')].every(
-      ([first]) => first === Probe,
+    '@Module': (['imports', 'providers', 'controllers'] as const).every(
+      (list) => declaredIn(ProbeModule, list)[0] === Probe,
     ),
   };
   for (const [subject, holds] of Object.entries(checks))

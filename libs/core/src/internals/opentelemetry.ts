@@ -14,15 +14,17 @@ export function registeredOpenTelemetry(): OpenTelemetryApi | undefined {
   return createRequire(import.meta.url)('@opentelemetry/api') as OpenTelemetryApi;
 }
 
-/** A context whose spans are children of one that is known by its ids alone. */
+/** A context whose spans are children of one that is known by its ids alone. It keeps the active baggage. */
 export function contextBelow(
   api: OpenTelemetryApi,
   span: SpanIds | undefined,
 ): OpenTelemetry.Context {
-  if (!span) return api.ROOT_CONTEXT;
+  const baggage = api.propagation.getActiveBaggage();
+  const root = baggage ? api.propagation.setBaggage(api.ROOT_CONTEXT, baggage) : api.ROOT_CONTEXT;
+  if (!span) return root;
   const { traceId, spanId, flags, tracestate } = span;
   const traceState = tracestate === undefined ? undefined : api.createTraceState(tracestate);
-  return api.trace.setSpanContext(api.ROOT_CONTEXT, {
+  return api.trace.setSpanContext(root, {
     traceId,
     spanId,
     traceFlags: Number.parseInt(flags, 16),

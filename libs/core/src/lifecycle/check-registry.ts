@@ -132,10 +132,11 @@ export function checkSettingNames(
       .filter((name) => !folded.has(foldKey(name)))
       .map((name) => `${key} names "${name}", which is not loaded.${suggest(name, known)}`);
   };
-  const { units: limits, disabledPlugins } = settings.values;
+  const { units: limits, disabledPlugins, cluster } = settings.values;
   return [
     ...stray('[plugins]', settings.configuredPlugins, plugins),
     ...stray('[units]', Object.keys(limits), [...plugins, ...units]),
     ...stray('disabled_plugins', disabledPlugins, plugins),
+    ...stray('[cluster.groups]', Object.values(cluster.groups ?? {}).flat(), [...plugins, '*']),
   ];
 }

@@ -149,7 +149,7 @@ export class Directory implements PluginDirectory {
 
   /** A change during the boot is only noted, and may have come too late for the plugin's turn. */
   private async followEarlyChanges(): Promise<void> {
-    for (const { name, status, description } of this.lifecycle.hosted) {
+    for (const { name, status, description } of this.lifecycle.present) {
       const disabled = this.lifecycle.isDisabled(description);
       if (status === 'created' && !disabled) await this.apply({ action: 'enable', name });
       if (status === 'running' && this.registry.disabled.has(name))
@@ -215,7 +215,7 @@ export class Directory implements PluginDirectory {
     if (action === 'enable') registry.disabled.delete(name);
     if (lifecycle.phase !== 'serving') return;
 
-    const family = lifecycle.hosted.filter(
+    const family = lifecycle.present.filter(
       ({ description }) => description.name === name || description.extends === name,
     );
     if (action === 'disable') this.warnOfUnmanaged(family);

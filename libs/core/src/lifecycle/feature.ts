@@ -24,6 +24,8 @@ export interface Feature {
   prepare?(): unknown;
   /** What looks wrong in this process, for the boot and `framex check` to say. */
   warnings?(): string[];
+  /** Gives plugins to start, by name, in step with other processes. The rest start when it ends. */
+  turns?(): AsyncIterable<string[]>;
   /** Runs once the plugins of this process have started. */
   start?(): unknown;
   /** Runs when all is started. */

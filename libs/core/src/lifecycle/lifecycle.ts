@@ -10,10 +10,12 @@ import { BootError, messageOf } from '#common';
 import { foldKey, Settings } from '#config';
 import { Dispatcher } from '../call/dispatcher.js';
 import { failure } from '../errors/failure.js';
+import type { AppWidePart } from '../plugin/app-wide-part.js';
 import type { PluginRuntime, RuntimeHost } from '../plugin/plugin-runtime.js';
 import { type Role, ROLE } from '../ports/role.js';
 import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
+import { checkGroups } from './check-groups.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
 import { reloadSettings } from './reload-settings.js';
@@ -25,6 +27,8 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   phase: 'starting' | 'serving' | 'draining' | 'stopped' = 'starting';
   /** Plugins that this app runs in other processes, whose declarations it checks as its own. */
   readonly supervised = new Set<string>();
+  /** In a cluster: what this process has that acts on the whole app. */
+  appWide: readonly AppWidePart[] = [];
   /** What each plugin needs of the app, as one dependency: Nest's injector takes its time over each. */
   readonly host: RuntimeHost;
   private readonly logger = new Logger('FrameX');
@@ -32,7 +36,8 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly attached = new Map<FeatureName, Feature[]>(
     FEATURE_ORDER.map((name) => [name, []]),
   );
-  private order: PluginRuntime[] = [];
+  /** The plugins whose turn to start has come, in that order. */
+  private readonly order = new Set<PluginRuntime>();
   private inOnStart = false;
   private preparing?: Promise<void>;
   private checking?: Promise<Record<string, boolean>>;
@@ -53,6 +58,11 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
   get hosted(): PluginRuntime[] {
     return this.all.filter((runtime) => runtime.hosted);
+  }
+
+  /** The plugins that start in this process: those that it hosts, and the copies. */
+  get present(): PluginRuntime[] {
+    return this.all.filter(({ hosted, isCopy }) => hosted || isCopy);
   }
 
   runtime(name: string): PluginRuntime | undefined {
@@ -85,7 +95,15 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     try {
       await this.prepare();
       this.check();
-      await this.startPlugins();
+      for (const feature of this.features)
+        for await (const names of feature.turns?.() ?? [])
+          await this.startPlugins(this.hosted, names);
+      await this.startPlugins(this.hosted, startOrder(this.registry));
+      // Copies come last, since what their `onStart` calls may be a plugin of this very process.
+      await this.startPlugins(this.present, [
+        ...startOrder(this.registry),
+        ...this.all.map(({ name }) => name),
+      ]);
       this.checkNotStopping();
       await this.each('start');
       this.checkNotStopping();
@@ -120,6 +138,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       ...this.registry.index.apis.flatMap(({ description }) => description.unit ?? []),
     ];
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
+    checkGroups(this.settings.values, this.registry.plugins);
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,
@@ -158,7 +177,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   async reload(): Promise<void> {
-    await reloadSettings(this.hosted, this.settings, this.logger);
+    await reloadSettings(this.present, this.settings, this.logger);
     await this.attempt('reload', this.features);
   }
 
@@ -174,11 +193,11 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     if (this.stopping) throw new BootError('The service was stopped while it was starting.');
   }
 
-  private async startPlugins(): Promise<void> {
-    this.order = startOrder(this.registry)
-      .flatMap((name) => this.runtime(name) ?? [])
-      .filter((runtime) => runtime.hosted);
-    for (const runtime of this.order.filter(({ description }) => !this.isDisabled(description))) {
+  private async startPlugins(among: PluginRuntime[], names: string[]): Promise<void> {
+    for (const runtime of names.flatMap((name) => this.runtime(name) ?? [])) {
+      if (!among.includes(runtime) || this.order.has(runtime)) continue;
+      this.order.add(runtime);
+      if (this.isDisabled(runtime.description)) continue;
       this.checkNotStopping();
       try {
         this.inOnStart = true;
@@ -211,7 +230,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     await this.attempt('stopChildren', this.features);
     // The hooks share what is left, and always get a second among them.
     const stopBy = Math.max(began + shutdownTimeout * 1000, Date.now() + 1000);
-    for (const runtime of this.order.toReversed()) {
+    for (const runtime of [...new Set([...this.order, ...this.present])].reverse()) {
       const onStop = Math.max(stopBy - Date.now(), 10) / 1000;
       await runtime.stop({ drain: 0, onStop }, () =>
         failure('SHUTTING_DOWN', 'The service is shutting down'),

@@ -35,9 +35,14 @@ export function dependenciesOf(
   return new Map(plugins.map((plugin) => [plugin.name, needsOf(plugin)]));
 }
 
-/** Each plugin after those that it needs. A cycle is cut where it closes. */
-export function startOrder(registry: ApiRegistry): string[] {
-  const waiting = dependenciesOf(registry, true);
+/** Each plugin, or each group of them, after those that it needs. A cycle is cut where it closes. */
+export function startOrder(
+  registry: ApiRegistry,
+  groupOf = (plugin: string): string => plugin,
+): string[] {
+  const waiting = new Map<string, string[]>();
+  for (const [plugin, needs] of dependenciesOf(registry, true))
+    waiting.set(groupOf(plugin), [...(waiting.get(groupOf(plugin)) ?? []), ...needs.map(groupOf)]);
   const order: string[] = [];
   const visit = (name: string): void => {
     const needs = waiting.get(name);

@@ -41,6 +41,8 @@ export class PluginRuntime {
   readonly description: PluginDescription;
   /** In a cluster, a plugin may be constructed in a process that does not run it. */
   readonly hosted: boolean;
+  /** It is not hosted here, but is started for what it provides for the whole app. It serves nothing. */
+  isCopy = false;
   readonly runTimeApis: RunTimeApis;
   readonly units: [Unit, ...Unit[]];
   readonly staticDir?: string;
@@ -192,6 +194,7 @@ export class PluginRuntime {
     const call = Call.root(this.host.dispatcher, {
       held: [enclosureKey({ kind: 'plugin', name: this.definition.describer.plugin })],
     });
+    call.home = this.definition.describer.plugin;
     call.cancellation.abortAfter(seconds, () =>
       failure('DEADLINE_EXCEEDED', `${method} did not finish within ${setting} (${seconds} s)`),
     );

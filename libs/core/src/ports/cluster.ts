@@ -1,4 +1,5 @@
 import { Call } from '../call/call.js';
+import type { RoutePath } from '../plugin/app-wide-part.js';
 import type { StoreBackend } from './store-backend.js';
 
 export interface StatusReport {
@@ -35,6 +36,8 @@ export interface Cluster {
   work(queue: string, handler: (task: unknown, call: Call) => unknown): void;
   /** `plugin` is the one whose replicas work the queue. */
   submit(queue: string, plugin: string, task: unknown, call: Call): Promise<unknown>;
+  /** Throws if this process lacks something app-wide, such as a guard that only a worker has loaded, that covers the route. */
+  checkGuarded(route: RoutePath): void;
   /** Runs the work unless another member took this tick or is still busy with an earlier one. */
   once(name: string, tick: number, work: () => Promise<void>): Promise<void>;
 }

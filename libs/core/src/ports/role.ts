@@ -3,9 +3,9 @@ export interface Role {
   readonly mode: 'local' | 'cluster';
   /** Serves the port. In a cluster, workers and replicas do not. */
   readonly ingress: boolean;
-  /** An ingress that runs each plugin in processes of its own. */
+  /** An ingress that runs each plugin, or each group of them, in processes of its own. */
   readonly supervises: boolean;
-  /** The plugin that an ingress started this process for. */
+  /** The plugin or the group that an ingress started this process for. */
   readonly replicaOf?: string;
   /** Only reads the registry: starts no plugin and opens no port. */
   readonly inspecting: boolean;

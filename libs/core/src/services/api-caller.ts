@@ -5,6 +5,7 @@ import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
 import { failure, invalidInput } from '../errors/failure.js';
 import { asPluginApiError, PluginApiError } from '../errors/plugin-api-error.js';
+import { APP } from '../plugin/app-wide-part.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import { type ApiDefinition, type ApiHandler, RunTimeApis } from '../plugin/run-time-apis.js';
 import type { Api } from '../registry/api.js';
@@ -13,11 +14,10 @@ import type { ApiRegistry } from '../registry/api-registry.js';
 import { hookTargetsOf } from '../registry/trigger.js';
 import type { CallOptions, CallOutcome } from './plugin-api.service.js';
 
-const HOST = 'app';
-
 /** `PluginApiService` for one plugin or, with none, for the rest of the app. */
 export class ApiCaller {
   private readonly resolved: () => Map<string, Api>;
+  private readonly byName: DispatchOptions;
   private hostApis?: RunTimeApis;
 
   constructor(
@@ -26,6 +26,7 @@ export class ApiCaller {
     private readonly plugin?: PluginRuntime,
   ) {
     this.resolved = registry.view(() => new Map());
+    this.byName = { readsFile: true, caller: plugin?.definition.describer.plugin };
   }
 
   async callPluginApi(name: string, input: object = {}, options?: CallOptions): Promise<unknown> {
@@ -46,7 +47,7 @@ export class ApiCaller {
       const result = this.dispatcher.dispatch(
         api,
         isThenable(bound) ? await bound : bound,
-        options ? dispatchOptions(options) : BY_NAME,
+        options ? { ...this.byName, ...dispatchOptions(options) } : this.byName,
       );
       const copy = forCaller(isThenable(result) ? await result : result, name);
       return isThenable(copy) ? await copy : copy;
@@ -73,9 +74,9 @@ export class ApiCaller {
   }
 
   private createHostApis(): RunTimeApis {
-    const describer = { plugin: HOST, shapes: new ShapeReader(), catalog: new SchemaCatalog() };
+    const describer = { plugin: APP, shapes: new ShapeReader(), catalog: new SchemaCatalog() };
     const own: RunTimeApis = new RunTimeApis(this.registry, describer, () =>
-      this.registry.set({ key: HOST, origin: 'local', owner: 'the app', apis: [...own.apis] }),
+      this.registry.set({ key: APP, origin: 'local', owner: 'the app', apis: [...own.apis] }),
     );
     return own;
   }
@@ -132,14 +133,12 @@ export class ApiCaller {
   }
 }
 
-const BY_NAME: DispatchOptions = { readsFile: true };
-
 /** `null` counts as left out, except for `user`, where it is nobody. */
 function dispatchOptions({ timeout, signal, headers, user: given }: CallOptions): DispatchOptions {
   const user = given === undefined ? undefined : (UserRecord.of(given) ?? null);
   user?.read(); // Fixes it as it is now, and fails here if it cannot travel.
   const http = headers ? { headers } : undefined;
-  return { ...BY_NAME, timeout: timeout ?? undefined, signal, http, user };
+  return { timeout: timeout ?? undefined, signal, http, user };
 }
 
 /** These are mistakes in the caller's code, and no failure of the API. */

@@ -1,12 +1,11 @@
 import { Inject, Injectable, type Type } from '@nestjs/common';
-import { APP_FILTER, APP_GUARD, APP_INTERCEPTOR, APP_PIPE, ModulesContainer } from '@nestjs/core';
+import { ModulesContainer } from '@nestjs/core';
 import { hasHandlers, Lifecycle, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
+import { AppOutline } from '../app-wide/app-outline.js';
 import { runnersOf } from '../internals/nest-decorators.js';
 import { checkDecorators } from './check-decorators.js';
 import { checkImports } from './check-imports.js';
-
-/** They are reached through a server, which a replica does not have. */
-const NEED_A_PORT = ['gateway', 'GraphQL resolver'];
+import { checkSplit } from './check-split.js';
 
 /** Says at boot what a module could do and a plugin, or a plugin in a cluster, does otherwise. */
 @Injectable()
@@ -15,11 +14,15 @@ export class PluginChecks {
     private readonly modules: ModulesContainer,
     private readonly lifecycle: Lifecycle,
     @Inject(ROLE) private readonly role: Role,
+    @Inject(AppOutline) outline: AppOutline | null,
   ) {
     lifecycle.attach('plugins', {
       warnings: () => [
         ...lifecycle.hosted.flatMap((runtime) => this.check(runtime)),
         ...this.findStrayHandlers(),
+        ...(outline && role.replicaOf === undefined && !role.transient
+          ? checkSplit(outline, lifecycle.host.settings.values, !role.ingress)
+          : []),
       ],
     });
   }
@@ -37,27 +40,10 @@ export class PluginChecks {
     );
     runtime.unmanaged = runners.map(([kind, part]) => `the ${kind} ${part}`);
 
-    const warnings = [
+    return [
       ...checkDecorators(definition),
       ...checkImports(definition.metadata),
       ...[...definition.describer.shapes.warnings].map((text) => `Plugin "${name}" ${text}`),
-    ];
-    if (this.role.mode === 'local') return warnings;
-    const globals = [APP_GUARD, APP_INTERCEPTOR, APP_PIPE, APP_FILTER].filter((token) =>
-      providers.some((provider) => 'provide' in provider && provider.provide === token),
-    );
-    return [
-      ...warnings,
-      ...globals.map(
-        (token) =>
-          `Plugin "${name}" provides ${token}, but in a cluster it applies to that plugin's own routes alone. For those of others, provide it in a module of the app.`,
-      ),
-      ...runners
-        .filter(([kind]) => NEED_A_PORT.includes(kind))
-        .map(
-          ([kind, part]) =>
-            `Plugin "${name}" has the ${kind} ${part}, but in a cluster it runs in a process with no port. Move it to a module of the app.`,
-        ),
     ];
   }
 

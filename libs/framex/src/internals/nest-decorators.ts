@@ -2,7 +2,10 @@
 import {
   GLOBAL_MODULE_METADATA,
   MODULE_PATH,
+  PARAMTYPES_METADATA,
   PATH_METADATA,
+  PROPERTY_DEPS_METADATA,
+  SELF_DECLARED_DEPS_METADATA,
   VERSION_METADATA,
 } from '@nestjs/common/constants.js';
 import { MetadataScanner } from '@nestjs/core';
@@ -32,6 +35,38 @@ export function runnersOf(type: abstract new () => object): [kind: string, name:
       return kind ? [[kind, name]] : [];
     }),
   );
+}
+
+/** Keeps packages from finding an instance's schedules and listeners. They read each method from the instance. */
+export function hideRunners(instance: unknown): void {
+  const type = (instance as object | undefined)?.constructor as (new () => object) | undefined;
+  for (const [kind, part] of type?.prototype ? runnersOf(type) : []) {
+    if (kind !== 'schedule' && kind !== 'event listener') continue;
+    const methods = instance as Record<string, (...args: unknown[]) => unknown>;
+    const name = part.slice(part.indexOf('.') + 1);
+    Object.defineProperty(instance, name, {
+      value: methods[name]?.bind(instance),
+      writable: true,
+      configurable: true,
+    });
+  }
+}
+
+/** Whether a class handles commands, queries or events of `@nestjs/cqrs`, or has a saga. */
+export function isCqrsHandler(type: object): boolean {
+  return ['commandHandler', 'queryHandler', 'eventsHandler', 'saga'].some((kind) =>
+    Reflect.hasMetadata(`__${kind}__`, type),
+  );
+}
+
+/** The names of the classes and tokens that a class injects. */
+export function injectedBy(type: object): unknown[] {
+  const read = (key: string): unknown[] => (Reflect.getMetadata(key, type) ?? []) as unknown[];
+  return [
+    ...read(PARAMTYPES_METADATA),
+    ...(read(SELF_DECLARED_DEPS_METADATA) as { param: unknown }[]).map(({ param }) => param),
+    ...(read(PROPERTY_DEPS_METADATA) as { type: unknown }[]).map((each) => each.type),
+  ].map((token) => (typeof token === 'function' ? token.name : token));
 }
 
 /** Which of these a class or a method has. */

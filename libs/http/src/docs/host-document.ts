@@ -1,9 +1,10 @@
-import { Injectable, type Type } from '@nestjs/common';
+import { Injectable, Logger, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { type DocumentFragment, pluginOfModule } from '#core';
+import { DOCS_PATHS, type DocumentFragment, Lifecycle, pluginOfModule } from '#core';
 import { downgradeSchemas, reachableSchemas } from '#openapi';
 import { SCHEMA_PREFIX, type SchemaMap } from '#schema';
 import { ROUTE_KEY, routeMethodsOf } from '../controllers/route-key.js';
+import { RunTimeApiController } from '../controllers/run-time-api.controller.js';
 import { beforeSwaggerExplores, dictateOperations } from '../internals/swagger-metadata.js';
 import { PluginControllers } from '../routing/plugin-controllers.js';
 import type { Operation } from './describe-operation.js';
@@ -15,6 +16,8 @@ import { SwaggerScan } from './swagger-scan.js';
 export class HostDocument {
   /** For the `createDocument` in progress, which is synchronous. */
   private current?: { merged: DocumentFragment; ofHost: SchemaMap };
+  /** The plugins that have a controller here. */
+  private readonly described = new Set<string>();
   private readonly undo: (() => void)[] = [];
 
   constructor(
@@ -22,15 +25,36 @@ export class HostDocument {
     private readonly scan: SwaggerScan,
     private readonly document: OpenApiDocument,
     private readonly controllers: PluginControllers,
+    lifecycle: Lifecycle,
   ) {
+    if (lifecycle.host.role.supervises) this.warnOfReplicas(lifecycle);
     for (const module of modules.values()) {
-      for (const controller of pluginOfModule(module.metatype)
-        ? (module.controllers.keys() as Iterable<Type>)
-        : []) {
+      const plugin = pluginOfModule(module.metatype)?.metadata.name;
+      if (plugin === undefined) continue;
+      for (const controller of module.controllers.keys() as Iterable<Type>) {
+        this.described.add(plugin);
         if (routeMethodsOf(controller).length)
           beforeSwaggerExplores(controller, () => this.describe(controller));
       }
     }
+  }
+
+  /** The host's document is made at once, from the controllers of this process. */
+  private warnOfReplicas(lifecycle: Lifecycle): void {
+    let isMade = false;
+    const warn = (): void => {
+      const absent = [...lifecycle.supervised].filter((name) => !this.described.has(name));
+      if (isMade && absent.length)
+        new Logger('FrameX').warn(
+          `The app's own SwaggerModule document lacks the plugins that run in replicas. ${DOCS_PATHS.document} has them all. To have them in yours, run them beside the port: cluster.groups.ingress = ${JSON.stringify(absent)}.`,
+        );
+    };
+    beforeSwaggerExplores(RunTimeApiController, () => {
+      if (isMade || this.scan.active) return;
+      isMade = true;
+      if (lifecycle.phase === 'serving') warn();
+    });
+    lifecycle.attach('http', { announce: warn });
   }
 
   private describe(controller: Type): void {

@@ -60,7 +60,6 @@ export function routesOf(
   config: ApplicationConfig,
 ): { method: string; path: string; handler: object }[] {
   const controller = metatype as Type;
-  const prototype = controller.prototype as Record<string, object>;
   const versioningOptions = config.getVersioning();
   const versionOf = (target: object): VersionValue | undefined =>
     Reflect.getMetadata(VERSION_METADATA, target) as VersionValue | undefined;
@@ -72,12 +71,8 @@ export function routesOf(
     versioningOptions,
   };
   const factory = new RoutePathFactory(config);
-  const handlers = new MetadataScanner()
-    .getAllMethodNames(prototype)
-    .map((name) => prototype[name] as object)
-    .filter(isNestRoute);
   return pathsOf(controller).flatMap((ctrlPath) =>
-    handlers.flatMap((handler) => {
+    routeHandlersOf(controller).flatMap((handler) => {
       const method = Reflect.getMetadata(METHOD_METADATA, handler) as RequestMethod;
       return pathsOf(handler)
         .flatMap((methodPath) =>
@@ -93,6 +88,23 @@ export function routesOf(
         }));
     }),
   );
+}
+
+/** The paths of a controller's routes as it declares them, with no prefix and no version. */
+export function declaredPathsOf(controller: Type): string[] {
+  return pathsOf(controller).flatMap((base) =>
+    routeHandlersOf(controller)
+      .flatMap(pathsOf)
+      .map((path) => base.replace(/\/$/, '') + path),
+  );
+}
+
+function routeHandlersOf(controller: Type): object[] {
+  const prototype = controller.prototype as Record<string, object>;
+  return new MetadataScanner()
+    .getAllMethodNames(prototype)
+    .map((name) => prototype[name] as object)
+    .filter(isNestRoute);
 }
 
 function pathsOf(target: object): string[] {

@@ -13,10 +13,8 @@ import { MiddlewareSteering } from '../internals/middleware-steering.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { PluginControllers } from '../routing/plugin-controllers.js';
 import {
-  isCatchAll,
   isUnitClass,
   MiddlewareScope,
-  pathOf,
   type ScopeContext,
   type Target,
 } from './middleware-scope.js';
@@ -26,8 +24,8 @@ type ConfigProxy = ReturnType<MiddlewareConsumer['apply']>;
 /** Lets the `configure` of a plugin, and that of any module, reach the routes of plugins. */
 @Injectable()
 export class PluginMiddleware {
-  /** What each `forRoutes` named, and the plugin that said it. */
-  private readonly uses: { owner?: PluginRuntime; targets: Target[] }[] = [];
+  /** What each `forRoutes` named, and the module that said it, with its plugin if it is a plugin's. */
+  readonly uses: { module: Type; owner?: PluginRuntime; targets: Target[] }[] = [];
   /** The plugins whose `configure` has run. */
   private readonly configured: PluginRuntime[] = [];
 
@@ -68,7 +66,7 @@ export class PluginMiddleware {
       if (owner) this.configured.push(owner);
       instance.configure = async (consumer): Promise<void> => {
         try {
-          await configure(this.wrap(consumer, steering, owner));
+          await configure(this.wrap(consumer, steering, metatype, owner));
         } catch (error) {
           if (!owner) throw error;
           throw new BootError(
@@ -83,6 +81,7 @@ export class PluginMiddleware {
   private wrap(
     consumer: MiddlewareConsumer,
     steering: MiddlewareSteering,
+    module: Type,
     owner?: PluginRuntime,
   ): MiddlewareConsumer {
     const context: ScopeContext = {
@@ -100,7 +99,7 @@ export class PluginMiddleware {
       const proxy: ConfigProxy = {
         exclude: (...targets) => (excluded.push(...targets), proxy),
         forRoutes: (...targets) => {
-          this.uses.push({ owner, targets });
+          this.uses.push({ module, owner, targets });
           const scope = new MiddlewareScope(targets, excluded, context, owner?.name);
           const ofNest = (all: Target[]): string[] =>
             all.filter(
@@ -138,15 +137,7 @@ export class PluginMiddleware {
   }
 
   private review({ owner, targets }: PluginMiddleware['uses'][number]): string[] {
-    if (owner) {
-      if (this.role.mode === 'local' || !owner.hosted) return [];
-      return targets
-        .filter((target) => !this.isOwn(owner, target))
-        .map(
-          (target) =>
-            `Plugin "${owner.name}" applies middleware to ${typeof target === 'function' ? target.name : pathOf(target)}, but in a cluster it runs for that plugin's own routes alone. For those of others, apply it in a module of the app.`,
-        );
-    }
+    if (owner) return [];
     return targets.flatMap((target) => {
       const name = pluginMetadataOf(target)?.name;
       if (
@@ -158,26 +149,5 @@ export class PluginMiddleware {
         return [];
       return `A module applies middleware to plugin "${name}", which this app does not run, so it covers nothing. Apply it in that plugin's own configure().`;
     });
-  }
-
-  private isOwn({ name, definition }: PluginRuntime, target: Target): boolean {
-    const classes: Type[] = [
-      ...definition.units.map(({ type }) => type),
-      ...(definition.metadata.controllers ?? []),
-    ];
-    if (typeof target === 'function') return classes.includes(target);
-    const paths = [
-      ...this.controllers.routes.filter(({ plugin }) => plugin === name).map(({ path }) => path),
-      ...definition.units.flatMap(({ handlers }) =>
-        handlers.flatMap(({ description }) => description.route?.path ?? []),
-      ),
-    ];
-    const [, segment = ''] = pathOf(target)
-      .replace(/^\/(api\/v\d+|plugins)(?=\/)/, '')
-      .split(/[/{]/);
-    return (
-      !isCatchAll(target) &&
-      paths.some((path) => path.split('/').includes(segment) || segment.startsWith(':'))
-    );
   }
 }

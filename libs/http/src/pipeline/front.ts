@@ -10,6 +10,7 @@ import {
   Call,
   Dispatcher,
   failure,
+  homeOf,
   Identity,
   INVITE_BODY,
   type Inviting,
@@ -115,6 +116,7 @@ export class Front {
     };
     const call = Call.root(this.dispatcher, context);
     call.identity = Identity.ofRequest(request);
+    call.home = match && homeOf(match.api);
     setCallOf(request, call);
     if (!match && !this.ownsPort && !relayed) {
       // The host's request stays as it is. Its call is there for the user and the trace of what it calls by name.

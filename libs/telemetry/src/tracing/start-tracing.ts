@@ -11,6 +11,7 @@ import {
   type Tracer,
   UPSTREAM_STATES_API,
 } from '#core';
+import { baggageCarrier } from './baggage-carrier.js';
 import { CallTracer } from './call-tracer.js';
 
 const INSTALL =
@@ -32,6 +33,7 @@ export async function startTracing(
       : await setUpSdk(values, values.tracing.otlpUrl, lifecycle);
   const api = registeredOpenTelemetry();
   if (!api) return null;
+  dispatcher.carriers.add('opentelemetry baggage', baggageCarrier(api));
   const tracer = new CallTracer(api, (own ?? api.trace).getTracer('framex', FRAMEX_VERSION));
   dispatcher.observers.push(
     (call, called) =>

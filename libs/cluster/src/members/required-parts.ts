@@ -1,0 +1,112 @@
+import { Logger } from '@nestjs/common';
+import { foldKey } from '#config';
+import { APP, type AppWidePart, coversAny, failure, type RoutePath } from '#core';
+import type { MemberRecord } from './member-records.js';
+
+/** What can refuse a request. Of a plugin that this process has not loaded, nothing else stops a route. */
+const GUARDING: readonly AppWidePart['kind'][] = ['APP_GUARD', 'middleware'];
+
+/** The app-wide parts, such as global guards, that a process must have to serve a route. */
+export class RequiredParts {
+  private readonly logger = new Logger('Cluster');
+  /** By id. They stay when their worker goes, or its crash would open every route. */
+  private readonly ofWorkers = new Map<string, AppWidePart>();
+  private required: AppWidePart[] = [];
+  /** What has been logged, by member. */
+  private said = new Map<string, string>();
+
+  /** `allowed` is `cluster.allow_unguarded`. */
+  constructor(
+    private readonly ownId: string,
+    private readonly allowed: readonly string[],
+  ) {}
+
+  /** Call it whenever the members change. */
+  update(members: readonly MemberRecord[]): void {
+    const partsOf = (some: readonly MemberRecord[]): AppWidePart[] =>
+      some.flatMap(({ appWide = [] }) => appWide);
+    const guarding = (some: readonly MemberRecord[]): AppWidePart[] =>
+      partsOf(some).filter(({ plugin, kind }) => plugin !== APP && GUARDING.includes(kind));
+
+    // A plugin that runs, and lists a part no more, has dropped it in a new version.
+    for (const [id, { plugin }] of this.ofWorkers)
+      if (members.some(({ plugins, appWide }) => appWide && Object.hasOwn(plugins, plugin)))
+        this.ofWorkers.delete(id);
+    for (const part of guarding(members.filter(({ role }) => role === 'worker')))
+      this.ofWorkers.set(part.id, part);
+
+    const own = partsOf(members.filter(({ id }) => id === this.ownId)).filter(
+      ({ plugin, kind }) => plugin !== APP || kind === 'APP_GUARD',
+    );
+    const allowed = new Set(this.allowed.map(foldKey));
+    const all = [...guarding(members), ...this.ofWorkers.values(), ...own].filter(
+      ({ plugin }) => !allowed.has(foldKey(plugin)),
+    );
+    this.required = [...new Map(all.map((part) => [part.id, part])).values()];
+  }
+
+  covering(routes: readonly RoutePath[]): AppWidePart[] {
+    return this.required.filter(({ prefix }) => !prefix || coversAny(prefix, routes));
+  }
+
+  /** Logs, once for each member, what it must load. */
+  report(members: readonly MemberRecord[], routesOf: (member: MemberRecord) => RoutePath[]): void {
+    const said = new Map<string, string>();
+    for (const member of members) {
+      const routes = this.required.length ? routesOf(member) : [];
+      // An ingress has the app's own routes too.
+      const missing =
+        routes.length || member.role === 'ingress'
+          ? missingFrom(member, this.covering(routes))
+          : [];
+      const advice = missing.length ? adviceFor(member, missing) : '';
+      if (advice && advice !== this.said.get(member.id)) this.logger.error(advice);
+      said.set(member.id, advice);
+    }
+    this.said = said;
+  }
+}
+
+export function missingFrom(
+  { appWide, plugins, role }: MemberRecord,
+  parts: readonly AppWidePart[],
+): AppWidePart[] {
+  return parts.filter(({ id, plugin, kind }) => {
+    if (!appWide) return plugin === APP ? role === 'worker' : !Object.hasOwn(plugins, plugin);
+    // Another version of the plugin may have renamed it.
+    return !appWide.some(
+      (has) => has.id === id || (plugin !== APP && has.plugin === plugin && has.kind === kind),
+    );
+  });
+}
+
+export function guardMissing(missing: readonly AppWidePart[]): Error {
+  return failure('GUARD_MISSING', `The process that has this route lacks ${describe(missing)}`);
+}
+
+function describe(parts: readonly AppWidePart[]): string {
+  const labels = parts.map(
+    ({ plugin, kind, name }) =>
+      `${kind === 'middleware' ? 'the middleware for' : `the ${kind}`} ${name} of ${plugin === APP ? 'the app' : `plugin "${plugin}"`}`,
+  );
+  return labels.join(' and ');
+}
+
+function adviceFor({ role, pid, host, plugins }: MemberRecord, missing: AppWidePart[]): string {
+  const names = [...new Set(missing.map(({ plugin }) => plugin))];
+  const quoted = (some: string[]): string => some.map((name) => `"${name}"`).join(', ');
+  const loadable = names.filter((name) => name !== APP);
+  const steps = [
+    loadable.length &&
+      (role === 'worker'
+        ? `Add plugin ${quoted(loadable)} to that worker's load_plugins.`
+        : `Load plugin ${quoted(loadable)} in its ingress, or if it is loaded, move that part to a module of the app.`),
+    names.includes(APP) && "Move the app's guard into a plugin, and load that in each worker too.",
+  ];
+  const own = Object.keys(plugins);
+  return [
+    `The ${role} ${pid} on ${host}${own.length ? `, with ${quoted(own)},` : ''} lacks ${describe(missing)}, so its routes give 503.`,
+    ...steps.filter(Boolean),
+    `To serve them as they are, set cluster.allow_unguarded = [${quoted(names)}].`,
+  ].join(' ');
+}

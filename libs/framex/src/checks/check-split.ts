@@ -1,0 +1,75 @@
+import type { Type } from '@nestjs/common';
+import type { FramexSettings } from '#config';
+import { groupOf, INGRESS, type PluginDefinition } from '#core';
+import type { AppOutline } from '../app-wide/app-outline.js';
+import { classOf, type ModuleContents } from '../app-wide/module-contents.js';
+import { injectedBy, isCqrsHandler, runnersOf } from '../internals/nest-decorators.js';
+
+/** Buses that live in the memory of one process. */
+const BUSES = [
+  {
+    handlers: 'CQRS handlers',
+    handles: isCqrsHandler,
+    senders: ['CommandBus', 'QueryBus', 'EventBus', 'EventPublisher'],
+  },
+  {
+    handlers: '@OnEvent listeners',
+    handles: (type: Type<object>) => runnersOf(type).some(([kind]) => kind === 'event listener'),
+    senders: ['EventEmitter', 'EventEmitter2'],
+  },
+];
+/** The packages' own providers, which inject their buses too. */
+const OF_PACKAGES = ['EventBus', 'EventPublisher', 'EventSubscribersLoader'];
+/** They are reached through a server, which a replica does not have. */
+const NEED_A_PORT = ['gateway', 'GraphQL resolver'];
+
+/** What works in one process and is torn apart in a cluster, each with the group that would mend it. */
+export function checkSplit(
+  outline: AppOutline,
+  settings: FramexSettings,
+  isWorker: boolean,
+): string[] {
+  const labelOf = ({ metadata }: PluginDefinition): string => groupOf(settings, metadata).label;
+  const having = (test: (type: Type<object>) => boolean): PluginDefinition[] =>
+    [...outline.plugins].flatMap(([plugin, contents]) =>
+      classesOf(contents).some(test) ? plugin : [],
+    );
+
+  const portless = [...outline.plugins].flatMap(([plugin, contents]) =>
+    classesOf(isWorker || labelOf(plugin) !== INGRESS.label ? contents : undefined)
+      .flatMap(runnersOf)
+      .filter(([kind]) => NEED_A_PORT.includes(kind))
+      .map(
+        ([kind, part]) =>
+          `Plugin "${plugin.metadata.name}" has the ${kind} ${part}, but in a cluster it runs in a process with no port. Run it in the ingress: ${setting(INGRESS.name, [plugin])}.`,
+      ),
+  );
+  const split = (isWorker ? [] : BUSES).flatMap(({ handlers, handles, senders }) => {
+    const sends = (type: Type): boolean =>
+      !OF_PACKAGES.includes(type.name) &&
+      injectedBy(type).some((name) => senders.includes(name as string));
+    const handling = having(handles);
+    const all = [...new Set([...having(sends), ...handling])];
+    const appSends = classesOf(outline.app).some(sends);
+    const labels = new Set([...all.map(labelOf), ...(appSends ? [INGRESS.label] : [])]);
+    if (!handling.length || labels.size < 2) return [];
+    const users = [...(appSends ? ['the app'] : []), ...namesOf(all)];
+    return `The ${handlers} of ${namesOf(handling).join(', ')} get only what is sent in their own process, and ${users.join(', ')} use that bus in different ones. Put them in one group, as in ${setting(labels.has(INGRESS.label) ? INGRESS.name : 'shared', all)}.`;
+  });
+  return [...portless, ...split];
+}
+
+function classesOf(contents: ModuleContents | undefined): Type<object>[] {
+  const { providers = [], controllers = [] } = contents ?? {};
+  return [...new Set([...providers, ...controllers].flatMap((each) => classOf(each) ?? []))];
+}
+
+function namesOf(plugins: PluginDefinition[]): string[] {
+  return plugins.map(({ metadata }) => `plugin "${metadata.name}"`);
+}
+
+/** An extension runs with the plugin that it extends. */
+function setting(group: string, plugins: PluginDefinition[]): string {
+  const names = new Set(plugins.map(({ describer }) => `"${describer.plugin}"`));
+  return `cluster.groups.${group} = [${[...names].join(', ')}]`;
+}
