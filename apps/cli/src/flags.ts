@@ -3,6 +3,7 @@ import type { FramexSettingsInput } from '#config';
 
 export interface Flags {
   config?: string;
+  module?: string;
   loadPlugins?: string[];
   loadBuiltinPlugins?: string[];
   enableProxy?: boolean;
@@ -56,6 +57,10 @@ export function withServiceFlags(command: Command): Command {
     .addOption(new Option('--use-ray', "Python FrameX's name for --use-cluster"))
     .addOption(new Option('--no-use-ray').hideHelp())
     .option('--num-cpus <count>', 'threads for remote() (default: all cores)', whole);
+}
+
+export function withModuleFlag(command: Command): Command {
+  return command.option('--module <file>', "the app's root module, in place of plugin lists");
 }
 
 export function withPortFlags(command: Command): Command {

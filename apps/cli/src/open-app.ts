@@ -1,9 +1,17 @@
 import { BootError } from '#common';
 import { Settings } from '#config';
 import { Lifecycle } from '#core';
-import { createApp, type FramexApplication, type Launch, launchModule } from '#framex';
+import {
+  createApp,
+  type FramexApplication,
+  type Launch,
+  launchModule,
+  launchProcessAs,
+} from '#framex';
 import { FramexLogger } from '#telemetry';
 import { type Flags, settingsOf } from './flags.js';
+import { importRootModule } from './import-root-module.js';
+import { PreviewLogger } from './internals/preview-logger.js';
 import { reserveStdout, stdout } from './stdout.js';
 
 /** A service may be in a cluster by a flag alone, and then this command would use the wrong store. */
@@ -16,19 +24,31 @@ export function checkWhichStore(app: FramexApplication, { useCluster, useRay }: 
   }
 }
 
-export function openApp(
+/** `manage` may join a cluster as `call` does, but runs no code of a plugin. */
+type Use = NonNullable<Launch['purpose']> | 'manage';
+
+export async function openApp(
   flags: Flags,
-  purpose: Launch['purpose'],
+  use: Use,
   log: NodeJS.WriteStream,
+  warnings?: string[],
 ): Promise<FramexApplication> {
   process.setSourceMapsEnabled(true); // Stack traces then name the lines of `.ts` plugins.
+  const { module: file } = flags;
+  const previews =
+    use === 'check' || (file !== undefined && (use === 'inspect' || use === 'manage'));
+  const launch: Launch = {
+    purpose: use === 'manage' ? 'call' : use,
+    flags: settingsOf(flags),
+    configFile: flags.config,
+    discover: file === undefined,
+    previews,
+  };
+  if (file !== undefined) launchProcessAs(launch);
   return createApp(
-    launchModule(
-      { configFile: flags.config },
-      { purpose, flags: settingsOf(flags), discover: true },
-    ),
-    {},
-    new FramexLogger(log),
+    file === undefined ? launchModule({}, launch) : await importRootModule(file),
+    { preview: previews },
+    previews ? new PreviewLogger(warnings) : new FramexLogger(log),
   );
 }
 
@@ -38,15 +58,18 @@ export function openApp(
  */
 export async function withApp(
   flags: Flags,
-  purpose: 'inspect' | 'call',
-  work: (app: FramexApplication) => unknown,
+  use: Exclude<Use, 'serve' | 'worker'>,
+  work: (app: FramexApplication, warnings: string[]) => unknown,
 ): Promise<never> {
   reserveStdout();
-  const app = await openApp(flags, purpose, process.stderr);
+  const warnings: string[] = [];
+  const app = await openApp(flags, use, process.stderr, use === 'check' ? warnings : undefined);
   const lifecycle = app.get(Lifecycle);
   try {
+    // The routes of controllers are known once Nest has mounted them.
+    if (use === 'check') await app.init();
     await lifecycle.prepare();
-    await work(app);
+    await work(app, warnings);
   } finally {
     await (lifecycle.phase === 'serving' ? app.close() : lifecycle.shutdown());
   }

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { type Flags, withPortFlags, withServiceFlags } from './flags.js';
+import { type Flags, withModuleFlag, withPortFlags, withServiceFlags } from './flags.js';
 
 const { version } = createRequire(import.meta.url)('framex/package.json') as { version: string };
 
@@ -9,6 +9,7 @@ const load = {
   watch: () => import('./commands/watch.js'),
   inspect: () => import('./commands/inspect.js'),
   invoke: () => import('./commands/invoke.js'),
+  check: () => import('./commands/check.js'),
   contract: () => import('./commands/contract.js'),
   store: () => import('./commands/store.js'),
   create: () => import('./commands/create.js'),
@@ -18,9 +19,11 @@ function about(
   parent: Command,
   usage: string,
   description: string,
-  { isDefault = false, prints = true } = {},
+  { isDefault = false, prints = true, serves = false } = {},
 ): Command {
   const command = withServiceFlags(parent.command(usage, { isDefault }).description(description));
+  // An app with a root module is served by its own entry file.
+  if (!serves) withModuleFlag(command);
   return prints ? command.option('--json', 'print JSON, as when piped') : command;
 }
 
@@ -55,7 +58,7 @@ export function createProgram(): Command {
     .version(version)
     .enablePositionalOptions();
 
-  withPortFlags(about(program, 'run', 'Start the service', { prints: false }))
+  withPortFlags(about(program, 'run', 'Start the service', { prints: false, serves: true }))
     .showHelpAfterError('(Name plugins with --load-plugins. See --help.)')
     .option('--watch', 'restart when a plugin or the settings change')
     .action(async (flags: Flags) =>
@@ -63,6 +66,7 @@ export function createProgram(): Command {
     );
   about(program, 'worker', 'Run plugins in the cluster of cluster.servers', {
     prints: false,
+    serves: true,
   }).action(async (flags: Flags) => (await load.serve()).serve(flags, 'worker'));
   about(program, 'mcp', 'Offer the APIs of mcp.expose as MCP tools, over stdio', {
     prints: false,
@@ -97,11 +101,19 @@ export function createProgram(): Command {
   invoking(about(program, 'exec', "Run a plugin's command"))
     .usage('<plugin> <command> [--argument value]...')
     .action(async (flags: Flags, command: Command) => (await load.invoke()).exec(flags, command));
-  invoking(withServiceFlags(program.command(SHORT_EXEC, { hidden: true })).option('--json')).action(
-    async (flags: Flags, command: Command) =>
-      (await load.invoke()).execShort(flags, command, namesOf(program)),
+  invoking(
+    withModuleFlag(withServiceFlags(program.command(SHORT_EXEC, { hidden: true }))).option(
+      '--json',
+    ),
+  ).action(async (flags: Flags, command: Command) =>
+    (await load.invoke()).execShort(flags, command, namesOf(program)),
   );
   program.addHelpText('after', "\nA plugin's command is also: framex <plugin> <command>");
+
+  about(program, 'check', 'Exit 1 if the service would not boot, and start nothing')
+    .option('--contract <file>', 'also if the APIs break callers of that contract')
+    .option('--strict', 'also on a warning, or on what would differ in a cluster')
+    .action(async (flags: Flags) => (await load.check()).check(flags));
 
   const contract = program
     .command('contract')

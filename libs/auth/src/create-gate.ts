@@ -42,7 +42,7 @@ export async function createGate(
       surface.addPage(path, (request, response) => resource.serve(request, response, mcpScopes));
 
   lifecycle.attach('auth', {
-    announce() {
+    review() {
       const unused = rules.configured.unused([...surface.paths(), ...callbackPaths]);
       const warnings = [
         ...unused.map((pattern) => `The auth rule "${pattern}" matches no route.`),

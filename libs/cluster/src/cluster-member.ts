@@ -40,12 +40,12 @@ export class ClusterMember implements Feature {
     if (!role.transient) await this.publisher.publish(connection);
 
     if (role.supervises) {
-      const definitions = [
+      const definitions = new Set([
         ...this.elsewhere,
         ...lifecycle.all.filter(({ hosted }) => !hosted).map(({ definition }) => definition),
-      ];
+      ]);
       for (const { metadata } of definitions) lifecycle.supervised.add(metadata.name);
-      await this.supervisor?.launch(definitions);
+      await this.supervisor?.launch([...definitions]);
     }
     await this.link?.joined();
     await connection.catchUp();

@@ -19,6 +19,14 @@ export {
   CallUser,
   declaredParametersOf,
 } from './decorators/arg.decorator.js';
+export { asPlugin } from './decorators/as-plugin.js';
+export {
+  classOfModule,
+  isPluginEntry,
+  type PluginEntry,
+  readModule,
+  readPlugin,
+} from './definition/read-plugin.js';
 export { CallCarrier, carrierOf } from './decorators/call-carrier.decorator.js';
 export { declareHandler, handlersOf, hasHandlers } from './decorators/handler-declaration.js';
 export { OnCommand } from './decorators/on-command.decorator.js';
@@ -63,6 +71,7 @@ export {
   publicMessage,
 } from './errors/fault.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
+export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,
   declaredIn,
@@ -84,9 +93,13 @@ export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';
 export { isLocalApi, type LocalApi } from './plugin/create-local-api.js';
-export { createPluginModule, pluginOfModule } from './plugin/create-plugin-module.js';
+export {
+  attachUnconstructed,
+  createPluginModule,
+  pluginOfModule,
+} from './plugin/create-plugin-module.js';
 export { type Group, groupOf, INGRESS } from './plugin/group.js';
-export { HEALTH_CHECK_TIMEOUT, PluginRuntime } from './plugin/plugin-runtime.js';
+export { HEALTH_CHECK_TIMEOUT, PluginRuntime, type RuntimeHost } from './plugin/plugin-runtime.js';
 export { CONFIG_SCHEMA } from './plugin/read-plugin-config.js';
 export type { ApiDefinition, ApiHandler } from './plugin/run-time-apis.js';
 export {

@@ -144,6 +144,7 @@ function render(state) {
 
   const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));
   draw('graph', plugins, drawGraph);
+  $('legend').hidden = !plugins.some(({ imports }) => imports);
   fill(
     'plugins',
     plugins,

@@ -7,6 +7,14 @@ function shape(tag, attributes, ...children) {
   return element;
 }
 
+/** An import is drawn a little below a call to the same plugin. */
+function linksOf({ needs = [], imports = [] } = {}) {
+  return [
+    ...needs.map((other) => ({ other, kind: 'call', sign: '→', drop: 0 })),
+    ...imports.map((other) => ({ other, kind: 'import', sign: 'imports', drop: 8 })),
+  ];
+}
+
 /** Callers stand left of what they call. */
 function place(plugins) {
   const byName = new Map(plugins.map((plugin) => [plugin.name, plugin]));
@@ -14,7 +22,10 @@ function place(plugins) {
   const depthOf = (name) => {
     if (!depths.has(name)) {
       depths.set(name, 0); // Ends a cycle.
-      depths.set(name, Math.max(-1, ...(byName.get(name)?.needs ?? []).map(depthOf)) + 1);
+      depths.set(
+        name,
+        Math.max(-1, ...linksOf(byName.get(name)).map(({ other }) => depthOf(other))) + 1,
+      );
     }
     return depths.get(name);
   };
@@ -54,19 +65,23 @@ export function drawGraph(svg, plugins) {
     shape('path', { d: 'M0 0 8 4 0 8z' }),
   );
 
-  const edges = plugins.flatMap(({ name, needs }) =>
-    needs
-      .filter((other) => places.has(other))
-      .map((other) => {
-        const [from, to] = [places.get(name), places.get(other)];
-        const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
+  const edges = plugins.flatMap((plugin) =>
+    linksOf(plugin)
+      .filter(({ other }) => places.has(other))
+      .map(({ other, kind, sign, drop }) => {
+        const [from, to] = [places.get(plugin.name), places.get(other)];
+        // An arrow that closes a cycle leads back, between the same two sides.
+        const way = to.x > from.x ? 1 : -1;
+        const [x1, x2] = way > 0 ? [from.x + WIDTH, to.x] : [from.x, to.x + WIDTH];
+        const [y1, y2] = [from, to].map(({ y }) => y + HEIGHT / 2 + drop * way);
         return shape(
           'path',
           {
-            d: `M${x1} ${y1}C${x1 + 40} ${y1} ${x2 - 40} ${y2} ${x2} ${y2}`,
+            class: kind,
+            d: `M${x1} ${y1}C${x1 + 40 * way} ${y1} ${x2 - 40 * way} ${y2} ${x2} ${y2}`,
             'marker-end': 'url(#arrow)',
           },
-          shape('title', {}, `${name} → ${other}`),
+          shape('title', {}, `${plugin.name} ${sign} ${other}`),
         );
       }),
   );

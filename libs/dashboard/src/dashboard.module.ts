@@ -24,7 +24,8 @@ async function createDashboard(
   cluster: Cluster | null,
 ): Promise<Metrics | null> {
   const { server } = settings.values;
-  const shows = role.ingress && (server.enableDashboard ?? role.supervises);
+  const shows =
+    role.ingress && (server.enableDashboard ?? (role.checks ? server.useCluster : role.supervises));
   // Every member of a cluster counts, since any ingress may ask.
   if (!shows && !cluster) return null;
   const metrics = new Metrics();

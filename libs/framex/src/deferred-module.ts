@@ -27,17 +27,16 @@ export function deferredModule(
   let announce: (root: AppRoot) => void;
   const content = build(new Promise((resolve) => (announce = resolve)));
   content.catch(() => undefined); // Nest awaits it later, and reports it then.
-  const deferred = {
+  DEFERRED.add(module);
+  return {
     module,
     get imports() {
       announce(creating);
       return [content];
     },
   };
-  DEFERRED.add(deferred);
-  return deferred;
 }
 
-export function isDeferredModule(module: object): boolean {
+export function isDeferredModule(module: Type): boolean {
   return DEFERRED.has(module);
 }

@@ -1,6 +1,7 @@
 import {
   type DynamicModule,
   type FactoryProvider,
+  Inject,
   Module,
   type ModuleMetadata,
   type Provider,
@@ -23,7 +24,6 @@ import {
   type PluginDefinition,
   PluginDirectory,
   pluginOfModule,
-  type Role,
   ROLE,
 } from '#core';
 import { FramexDashboardModule } from '#dashboard';
@@ -40,8 +40,10 @@ import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
 import { configNamespace } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
+import { rootOf } from './internals/root-of.js';
 import { type Launch, roleOf } from './launch.js';
 import { mockSource } from './mocks.js';
+import { publishImports } from './publish-imports.js';
 import { registerCarriers } from './register-carriers.js';
 
 interface CoreOptions extends Pick<ModuleMetadata, 'imports'> {
@@ -55,7 +57,11 @@ interface CoreOptions extends Pick<ModuleMetadata, 'imports'> {
 /** Joins the features. It is global, so each can inject what the others export without importing them. */
 @Module({})
 export class FramexCoreModule {
-  constructor(modules: ModulesContainer, lifecycle: Lifecycle, dispatcher: Dispatcher) {
+  constructor(
+    modules: ModulesContainer,
+    lifecycle: Lifecycle,
+    @Inject(AppOutline) outline: AppOutline,
+  ) {
     checkNestMetadata();
     const [own, second] = [...modules].filter(([, { metatype }]) => metatype === FramexCoreModule);
     if (second)
@@ -64,10 +70,22 @@ export class FramexCoreModule {
       );
     // `app.get(PluginApiService)` must give ours, which may call anything, and not a plugin's.
     if (own) preferModule(modules, own[0]);
-    lifecycle.attach('plugins', { prepare: () => registerCarriers(modules, dispatcher) });
+    lifecycle.attach('plugins', {
+      prepare() {
+        registerCarriers(modules, lifecycle.host);
+        publishImports(outline, lifecycle);
+      },
+    });
   }
 
-  static forRoot({ launch, settings, elsewhere, root, imports = [] }: CoreOptions): DynamicModule {
+  static async forRoot({
+    launch,
+    settings,
+    elsewhere,
+    root,
+    imports = [],
+  }: CoreOptions): Promise<DynamicModule> {
+    const config = await configNamespace();
     const features = [
       FramexHttpModule,
       FramexAuthModule,
@@ -80,7 +98,7 @@ export class FramexCoreModule {
       FramexMcpModule,
       FramexTelemetryModule,
       FramexDashboardModule,
-      configNamespace(),
+      ...(config ? [config] : []),
     ];
     const providers = [settings, ...coreProviders(launch)];
     return {
@@ -114,14 +132,13 @@ function coreProviders(launch: Launch): Provider[] {
   ];
 }
 
-/** Gives `null` in local mode. */
 function outlineProvider(root: AppRoot, elsewhere: PluginDefinition[]): Provider {
   return {
     provide: AppOutline,
-    inject: [ROLE, ModulesContainer],
-    useFactory({ mode }: Role, modules: ModulesContainer) {
-      const here = [...modules.values()].flatMap(({ metatype }) => pluginOfModule(metatype) ?? []);
-      return mode === 'cluster' ? AppOutline.of(root, [...here, ...elsewhere]) : null;
+    inject: [ModulesContainer],
+    useFactory(modules: ModulesContainer) {
+      const here = [...modules.values()].flatMap((module) => pluginOfModule(module) ?? []);
+      return AppOutline.of(root ?? rootOf(modules), [...new Set([...here, ...elsewhere])]);
     },
   };
 }

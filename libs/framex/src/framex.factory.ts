@@ -1,15 +1,16 @@
 import type { DynamicModule, NestApplicationOptions, Type } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { ModulesContainer, NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { reportBootFailure } from '#cluster';
 import { Settings } from '#config';
-import { type Role, ROLE } from '#core';
+import { Lifecycle, type Role, ROLE } from '#core';
 import { setupFramex } from '#http';
 import { FramexLogger, SENTRY, type SentryHooks } from '#telemetry';
 import { AppWide } from './app-wide/app-wide.js';
 import { whileCreating } from './deferred-module.js';
 import type { FramexApplication } from './framex-application.js';
 import { explainInjectionError } from './internals/injection-error.js';
+import { completePreview } from './internals/preview.js';
 import { FactoryAdapter, manage } from './manage-app.js';
 
 /**
@@ -44,6 +45,7 @@ export async function createApp(
     setupFramex(app);
     app.get(AppWide).quietOthers();
     const [settings, role] = [app.get(Settings), app.get<Role>(ROLE)];
+    if (role.previews) await completePreview(app.get(ModulesContainer), app.get(Lifecycle));
     logger.configure(settings.values.log, role.replicaOf);
     const sink = app.get<SentryHooks | null>(SENTRY)?.log;
     if (sink) logger.sinks.push(sink);

@@ -1,10 +1,10 @@
 import type { DynamicModule } from '@nestjs/common';
 import { replicaAssignment } from '#cluster';
-import { definePlugin, type PluginClass } from '#core';
+import { definePlugin, type PluginDefinition, type PluginEntry, readPlugin } from '#core';
 import { AppOutline } from './app-wide/app-outline.js';
-import { deferredModule } from './deferred-module.js';
-import type { Launch } from './launch.js';
-import { pluginModule } from './plugin-module.js';
+import { type AppRoot, deferredModule } from './deferred-module.js';
+import { type Launch, launchOfProcess } from './launch.js';
+import { pluginModules, type Presence } from './plugin-module.js';
 import {
   type FramexModuleAsyncOptions,
   type FramexModuleOptions,
@@ -20,24 +20,27 @@ import {
  */
 export class FramexModule {
   static forRoot(options: FramexModuleOptions = {}): DynamicModule {
-    return launchModule(options, {});
+    return launchModule(options, launchOfProcess());
   }
 
   static forRootAsync(options: FramexModuleAsyncOptions): DynamicModule {
-    return launchModule(options, {});
+    return launchModule(options, launchOfProcess());
   }
 
   /** Adds a plugin from any module of an app that has `forRoot`. `config` is its settings in code. */
-  static forPlugin(plugin: PluginClass, { config }: { config?: object } = {}): DynamicModule {
+  static forPlugin(plugin: PluginEntry, { config }: { config?: object } = {}): DynamicModule {
     return deferredModule(FramexModule, async (root) => {
-      const definition = definePlugin(plugin);
-      if (replicaAssignment()?.plugins.includes(definition.metadata.name) ?? true)
-        return pluginModule(definition, { config });
-      const outline = await AppOutline.of(await root, [definition]);
-      const [copy] = await outline.appWideAmong([definition]);
-      return copy ? pluginModule(copy, { config, isCopy: true }) : { module: FramexModule };
+      const definition = definePlugin(await readPlugin(plugin));
+      const presence = await presenceOf(definition, root);
+      return { module: FramexModule, imports: pluginModules(definition, presence, config) };
     });
   }
+}
+
+async function presenceOf(definition: PluginDefinition, root: Promise<AppRoot>): Promise<Presence> {
+  if (replicaAssignment()?.plugins.includes(definition.metadata.name) ?? true) return 'whole';
+  const outline = await AppOutline.of(await root, [definition]);
+  return (await outline.appWideAmong([definition])).length ? 'copy' : 'absent';
 }
 
 export function launchModule(

@@ -1,5 +1,5 @@
 export type { FramexApplication } from './framex-application.js';
 export { createApp } from './framex.factory.js';
 export { launchModule } from './framex.module.js';
-export type { Launch } from './launch.js';
+export { type Launch, launchProcessAs } from './launch.js';
 export type { ApiMock } from './mocks.js';

@@ -10,6 +10,7 @@ export {
   ApiType,
   Arg,
   type ArgOptions,
+  asPlugin,
   type CacheOptions,
   CallCarrier,
   type CallOptions,

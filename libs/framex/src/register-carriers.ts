@@ -1,9 +1,12 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { BootError } from '#common';
-import { type CallCarrier, carrierOf, type Dispatcher } from '#core';
+import { type CallCarrier, carrierOf, type RuntimeHost } from '#core';
 
 /** Gives the dispatcher each provider of the app that has `@CallCarrier`. */
-export function registerCarriers(modules: ModulesContainer, { carriers }: Dispatcher): void {
+export function registerCarriers(
+  modules: ModulesContainer,
+  { dispatcher: { carriers }, role }: RuntimeHost,
+): void {
   const seen = new Set<unknown>();
   const owners = new Map<string, { name: string }>();
   for (const wrapper of [...modules.values()].flatMap(({ providers }) => [...providers.values()])) {
@@ -19,7 +22,8 @@ export function registerCarriers(modules: ModulesContainer, { carriers }: Dispat
       throw refuse(
         `needs a name made of letters, digits, ".", "-" and "_", as in @CallCarrier('tenant').`,
       );
-    if (typeof carrier.read !== 'function' || typeof carrier.run !== 'function')
+    // A constructor may assign them.
+    if (!role.previews && (typeof carrier.read !== 'function' || typeof carrier.run !== 'function'))
       throw refuse('needs the methods read() and run(value, next).');
     if (wrapper.isTransient || !wrapper.isDependencyTreeStatic())
       throw refuse(

@@ -1,17 +1,26 @@
 import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import { BootError } from '#common';
 import { type FramexSettingsInput, Settings } from '#config';
-import { definePlugin, isPluginClass, type PluginClass, type PluginDefinition } from '#core';
+import {
+  definePlugin,
+  classOfModule,
+  isPluginEntry,
+  type PluginDefinition,
+  type PluginEntry,
+  readPlugin,
+} from '#core';
 import { loadPlugins } from '#loader';
 import { ProxyPlugin } from '#proxy';
 import { AppOutline } from './app-wide/app-outline.js';
 import type { AppRoot } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
+import { previewModule } from './internals/preview.js';
 import { type Launch, roleOf } from './launch.js';
-import { pluginModule } from './plugin-module.js';
+import { pluginModules, type Presence } from './plugin-module.js';
 
 export interface FramexModuleOptions {
-  plugins?: readonly PluginClass[];
+  /** Each is a plugin class, what its own `register()` gives, or the result of `asPlugin`. */
+  plugins?: readonly PluginEntry[];
   /** They rank above settings files and below the environment. */
   settings?: FramexSettingsInput;
   /** Default: `config.toml`, else `config/config.toml`. With `false`, none. */
@@ -44,23 +53,25 @@ export async function rootModule(
   const sources = {
     flags: launch.flags,
     isolated: launch.isolated,
-    configFile: options.configFile,
+    configFile: launch.configFile ?? options.configFile,
     settings: isAsync ? undefined : options.settings,
   };
   const settings = new Settings({ ...sources, incomplete: isAsync });
   const {
-    loadPlugins: entries,
+    loadPlugins: files,
     loadBuiltinPlugins,
     discoverPlugins = launch.discover ?? false,
   } = settings.values;
 
   const builtIn = await Promise.all(loadBuiltinPlugins.map((name) => BUILT_IN[name]()));
-  const types = new Set<PluginClass>([
-    ...builtIn,
-    ...(options.plugins ?? []),
-    ...(await loadPlugins(entries, discoverPlugins, isPluginClass)),
-  ]);
-  const definitions = [...types].map(definePlugin);
+  const loaded = await loadPlugins(files, discoverPlugins, isPluginEntry);
+  const listed = [...builtIn, ...(options.plugins ?? [])];
+  // A file that exports what `register()` gives may well export the class too.
+  const registered = [...listed, ...loaded]
+    .filter((each) => typeof each === 'object')
+    .map(classOfModule);
+  const entries = new Set([...listed, ...loaded.filter((each) => !registered.includes(each))]);
+  const definitions = (await Promise.all([...entries].map(readPlugin))).map(definePlugin);
 
   // A factory may yet turn the cluster on or off, so under one the ingress constructs every plugin.
   const role = roleOf(
@@ -71,14 +82,13 @@ export async function rootModule(
   );
   const runsHere = ({ metadata }: PluginDefinition): boolean =>
     role.hosts(metadata) || (isAsync && role.replicaOf === undefined);
-  const root = role.mode === 'cluster' ? await scanned : undefined;
+  const root = await scanned;
   const others = role.transient ? [] : definitions.filter((definition) => !runsHere(definition));
   const copies = others.length
     ? await (await AppOutline.of(root, definitions)).appWideAmong(others)
     : [];
-  const here = definitions.filter(
-    (definition) => runsHere(definition) || copies.includes(definition),
-  );
+  const presenceOf = (definition: PluginDefinition): Presence =>
+    runsHere(definition) ? 'whole' : copies.includes(definition) ? 'copy' : 'absent';
 
   const useFactory = async (...dependencies: never[]): Promise<Settings> => {
     if (!isAsync) return settings;
@@ -90,18 +100,19 @@ export async function rootModule(
       );
     return new Settings({ ...sources, settings: given });
   };
-  const core = FramexCoreModule.forRoot({
+  const core = await FramexCoreModule.forRoot({
     launch,
     imports: isAsync ? options.imports : undefined,
     settings: { provide: Settings, useFactory, inject: isAsync ? options.inject : undefined },
-    elsewhere: definitions.filter((definition) => !here.includes(definition)),
+    elsewhere: definitions.filter((definition) => presenceOf(definition) === 'absent'),
     root,
   });
   return {
     module: FramexPluginsModule,
     imports: [
       core,
-      ...here.map((definition) => pluginModule(definition, { isCopy: !runsHere(definition) })),
+      ...definitions.flatMap((definition) => pluginModules(definition, presenceOf(definition))),
+      ...(launch.previews ? [previewModule(FramexCoreModule)] : []),
     ],
   };
 }

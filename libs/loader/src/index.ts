@@ -1,3 +1,4 @@
 export { callerFile } from './caller-file.js';
+export { importExplained } from './import-explained.js';
 export { importFile } from './import-file.js';
 export { loadPlugins } from './load-plugins.js';

@@ -60,7 +60,7 @@ export class McpService {
       'DELETE',
     ]);
     lifecycle.attach('mcp', {
-      announce: () => {
+      review: () => {
         this.warn();
         const routeless = [...this.tools()].filter(([, { api }]) => {
           const { route } = api.description;

@@ -39,7 +39,7 @@ export class ProxyPlugin {
     @Optional() @Inject(ACCESS_GATE) gate?: AccessGate,
   ) {
     const { enableProxy } = settings.values.server;
-    if (!enableProxy && !role.transient && Object.keys(config.proxyUrls).length) {
+    if (!enableProxy && (!role.transient || role.checks) && Object.keys(config.proxyUrls).length) {
       runtime.logger.warn(
         'proxy_urls is set, but nothing is mounted. Set server.enable_proxy = true, or pass --enable-proxy.',
       );

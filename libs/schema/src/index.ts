@@ -34,3 +34,5 @@ export {
   type StandardSchema,
 } from './standard/standard-schema.js';
 export { type JsonReplacer, toJson, toPlain, toPlainInput } from './to-plain.js';
+export { serializeWith } from './serialize-with.js';
+export type { SerializeOptions } from './serializers-of.js';

@@ -1,3 +1,4 @@
+import type { ClassTransformOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import {
   CLASS_TO_PLAIN,
@@ -20,7 +21,13 @@ interface Serializers {
 
 type Class = abstract new () => object;
 
+/** What Nest's `@SerializeOptions` takes. */
+export interface SerializeOptions extends ClassTransformOptions {
+  type?: Class;
+}
+
 const known = new WeakMap<Class, Serializers | null>();
+const knownFor = new WeakMap<SerializeOptions, WeakMap<Class, Serializer>>();
 
 /**
  * What class-transformer's decorators do to one level of an instance; nothing if its class has none.
@@ -34,12 +41,32 @@ export function serializersOf(instance: object): Serializers | null {
   if (serializers === undefined)
     known.set(
       type,
-      (serializers = hasTransformerDecorators(type) ? createSerializers(type) : null),
+      (serializers = hasTransformerDecorators(type) ? createSerializers(type, {}) : null),
     );
   return serializers;
 }
 
-function createSerializers(type: Class): Serializers {
+/** As `result` of the above, with options. They apply to objects of any class. */
+export function serializerWith(options: SerializeOptions, instance: object): Serializer {
+  const type = ((Object.getPrototypeOf(instance) as object | null)?.constructor ?? Object) as Class;
+  const byType = knownFor.get(options) ?? new WeakMap<Class, Serializer>();
+  const serializer = byType.get(type) ?? createSerializers(type, options).result;
+  knownFor.set(options, byType.set(type, serializer));
+  return serializer;
+}
+
+/** Whether a decorator's `groups`, `since` and `until` let it apply. */
+function isAskedFor(
+  { groups, since, until }: { groups?: string[]; since?: number; until?: number },
+  { groups: asked = [], version }: SerializeOptions,
+): boolean {
+  return (
+    (!groups?.length || groups.some((group) => asked.includes(group))) &&
+    (version === undefined || ((!since || version >= since) && (!until || version < until)))
+  );
+}
+
+function createSerializers(type: Class, asked: SerializeOptions): Serializers {
   const exposed = transformerMetadata.getExposedMetadatas(type);
   const namesFor = (entries: typeof exposed): Map<string, string> =>
     new Map(
@@ -51,22 +78,30 @@ function createSerializers(type: Class): Serializers {
   const names = namesFor(
     exposed.filter(({ options }) => !options.toClassOnly || options.toPlainOnly),
   );
-  // No group is asked for, so what is exposed to groups alone stays out.
-  const grouped = exposed
-    .filter(({ options }) => options.groups?.length)
+  const unasked = exposed
+    .filter(({ options }) => !isAskedFor(options, asked))
     .map(({ propertyName }) => propertyName);
   const excluded = new Set([
     ...transformerMetadata.getExcludedProperties(type, CLASS_TO_PLAIN),
-    ...grouped,
+    ...unasked,
   ]);
-  const onlyExposed = transformerMetadata.getStrategy(type) === 'excludeAll';
-  const isShown = (key: string): boolean => !excluded.has(key) && (!onlyExposed || names.has(key));
+  const strategy = transformerMetadata.getStrategy(type);
+  const onlyExposed =
+    (strategy === 'none' ? asked.strategy : strategy) === 'excludeAll' ||
+    asked.excludeExtraneousValues;
+  const isShown = (key: string): boolean =>
+    !excluded.has(key) &&
+    (!onlyExposed || names.has(key)) &&
+    !asked.excludePrefixes?.some((prefix) => key.startsWith(prefix));
 
   return {
     result(instance) {
       const keys = [...new Set([...Object.keys(instance), ...names.keys()])].filter(isShown);
       return Object.fromEntries(
-        keys.map((key) => [names.get(key) ?? key, valueOf(type, instance, key, names.has(key))]),
+        keys.map((key) => [
+          names.get(key) ?? key,
+          valueOf(type, instance, key, names.has(key), asked),
+        ]),
       );
     },
     request: (instance) =>
@@ -82,7 +117,13 @@ function createSerializers(type: Class): Serializers {
   };
 }
 
-function valueOf(type: Class, instance: object, key: string, isExposed: boolean): unknown {
+function valueOf(
+  type: Class,
+  instance: object,
+  key: string,
+  isExposed: boolean,
+  asked: SerializeOptions,
+): unknown {
   let value: unknown = Reflect.get(instance, key);
   if (typeof value === 'function' && isExposed) value = value.call(instance);
   for (const { transformFn, options } of transformerMetadata.findTransformMetadatas(
@@ -90,21 +131,24 @@ function valueOf(type: Class, instance: object, key: string, isExposed: boolean)
     key,
     CLASS_TO_PLAIN,
   )) {
-    if (!options.groups?.length)
-      value = transformFn({ value, key, obj: instance, type: CLASS_TO_PLAIN, options: {} });
+    if (isAskedFor(options, asked))
+      value = transformFn({ value, key, obj: instance, type: CLASS_TO_PLAIN, options: asked });
   }
 
   // A plain row under `@Type(() => User)` follows the decorators of `User`.
   const declared = typeMetadataOf(type, key);
   const nested = declared?.typeFunction?.({ newObject: {}, object: instance, property: key });
-  if (!nested || builtInShape(nested)) return value;
-  const cast = (item: unknown): unknown =>
-    Array.isArray(item) || item instanceof Set
-      ? [...(item as Iterable<unknown>)].map(cast)
-      : item instanceof Map
-        ? new Map([...(item as Map<unknown, unknown>)].map(([name, each]) => [name, cast(each)]))
-        : isRecord(item)
-          ? Object.create(nested.prototype as object, Object.getOwnPropertyDescriptors(item))
-          : item;
-  return cast(value);
+  return !nested || builtInShape(nested) ? value : castTo(nested as Class, value);
+}
+
+/** Lets a plain row, or each of a collection, follow the decorators of a class. */
+export function castTo(type: Class, value: unknown): unknown {
+  const cast = (item: unknown): unknown => castTo(type, item);
+  if (Array.isArray(value) || value instanceof Set)
+    return [...(value as Iterable<unknown>)].map(cast);
+  if (value instanceof Map)
+    return new Map([...(value as Map<unknown, unknown>)].map(([name, each]) => [name, cast(each)]));
+  return isRecord(value)
+    ? Object.create(type.prototype as object, Object.getOwnPropertyDescriptors(value))
+    : value;
 }

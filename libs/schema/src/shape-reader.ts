@@ -1,4 +1,4 @@
-import { isRecord } from '#common';
+import { BootError, isRecord } from '#common';
 import { readFields } from './dto/read-fields.js';
 import { explainNoJsonSchema, jsonSchemaOf } from './internals/schema-libraries.js';
 import { type ConstraintClass, rulesOf } from './internals/validator.js';
@@ -24,6 +24,14 @@ export class ShapeReader {
   readonly warnings = new Set<string>();
   private readonly dtos = new Map<DtoClass, DtoShape>();
   private readonly schemas = new Map<unknown, SchemaShape>();
+  private forResults?: ShapeReader;
+
+  /** With `forInput`, it reads results: it leaves to that reader all that would do as input too. */
+  constructor(private readonly forInput?: ShapeReader) {}
+
+  get isForResults(): boolean {
+    return this.forInput !== undefined;
+  }
 
   /** The `@ValidatorConstraint` classes of the DTOs so far. */
   get constraintClasses(): ConstraintClass[] {
@@ -48,6 +56,11 @@ export class ShapeReader {
     return builtInShape(type) ?? this.ofDto(type as DtoClass);
   }
 
+  /** A result is only described and never built, so a nested class needs no `@Type`. */
+  ofResult(type: ValueType | SchemaType): Shape {
+    return (this.forResults ??= new ShapeReader(this)).ofType(type);
+  }
+
   ofValue(value: unknown): Shape {
     if (value === undefined || value === null) return ANY;
     if (isRecord(value)) return { kind: 'object' };
@@ -60,7 +73,7 @@ export class ShapeReader {
   }
 
   ofSchema(schema: StandardSchema, name?: string): SchemaShape {
-    let shape = this.schemas.get(schema);
+    let shape = this.forInput?.ofSchema(schema, name) ?? this.schemas.get(schema);
     if (shape) return shape;
     shape = { kind: 'schema', schema, name, input: jsonSchemaOf(schema, 'input') };
     if (!shape.input) this.warnings.add(explainNoJsonSchema(schema));
@@ -71,13 +84,20 @@ export class ShapeReader {
   ofDto(type: DtoClass): DtoShape {
     const known = this.dtos.get(type);
     if (known) return known;
+    try {
+      if (this.forInput) return this.forInput.ofDto(type);
+    } catch (error) {
+      if (!(error instanceof BootError)) throw error;
+    }
+    const before = this.dtos.size;
     const blank = new type();
     const dto: DtoShape = { kind: 'dto', type, fields: [], checks: checksOf(type) };
     this.dtos.set(type, dto); // Before the fields, which may refer back to it.
     try {
       dto.fields.push(...readFields(type, blank as Record<string, unknown>, this));
     } catch (error) {
-      this.dtos.delete(type);
+      // Those that were read on the way may refer to this one.
+      for (const unfinished of [...this.dtos.keys()].slice(before)) this.dtos.delete(unfinished);
       throw error;
     }
     return dto;

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { isRecord } from '#common';
 import { type Serializer, serializersOf } from './serializers-of.js';
 
-const MAX_DEPTH = 512;
+export const MAX_DEPTH = 512;
 
 /** Which of a class's decorators apply: those that shape a result, only new names, or none. */
 type Purpose = 'result' | 'request' | 'hooks';

@@ -6,7 +6,7 @@ import type { DynamicModule } from '@nestjs/common';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { Test } from '@nestjs/testing';
 import type { FramexSettingsInput } from '#config';
-import type { PluginClass } from '#core';
+import type { PluginEntry } from '#core';
 import { type ApiMock, launchModule } from '#framex';
 import { FramexAdapter, setupFramex } from '#http';
 
@@ -27,7 +27,7 @@ export interface TestingOptions {
  */
 export const FramexTestingModule = {
   forPlugins(
-    plugins: readonly PluginClass[],
+    plugins: readonly PluginEntry[],
     { settings, mocks }: TestingOptions = {},
   ): DynamicModule {
     // Each app stores in a folder of its own, so that no test sees another's data, or the developer's.
@@ -51,7 +51,7 @@ export const FramexTestingModule = {
 export async function createTestApp({
   plugins = [],
   ...options
-}: TestingOptions & { plugins?: readonly PluginClass[] }): Promise<NestExpressApplication> {
+}: TestingOptions & { plugins?: readonly PluginEntry[] }): Promise<NestExpressApplication> {
   const module = await Test.createTestingModule({
     imports: [FramexTestingModule.forPlugins(plugins, options)],
   }).compile();

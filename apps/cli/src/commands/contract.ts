@@ -38,27 +38,38 @@ export function writeContract(flags: OutputFlags): Promise<void> {
   );
 }
 
+export function readContract(file: string): Contract {
+  const contract = parseContract(readTextFile(file, file), file);
+  if (contract) return contract;
+  throw new BootError(`${file} is not a contract. Name a file that "framex contract --out" wrote.`);
+}
+
+/** What in the app breaks callers of a contract, as data and as text. */
+export function compareWith(
+  before: Contract,
+  file: string,
+  app: FramexApplication,
+): { breaks: ReturnType<typeof findBreaks>; text: string } {
+  const { plugins } = app.get(ApiRegistry);
+  const declaring = (names: string[]): string[] =>
+    plugins
+      .filter(({ requires, optional }) =>
+        [...requires, ...optional].some((name) => names.includes(name)),
+      )
+      .map(({ name }) => name);
+  const breaks = findBreaks(before, contractOf(app), declaring);
+  const rows = breaks.map(({ api, change, callers }) => [api, change, callers]);
+  const text = breaks.length
+    ? table([['API', 'BREAKING CHANGE', 'DECLARED BY'], ...rows])
+    : `Nothing breaks callers of ${file}.`;
+  return { breaks, text };
+}
+
 export async function checkContract(file: string, flags: Flags): Promise<void> {
-  const before = parseContract(readTextFile(file, file), file);
-  if (!before)
-    throw new BootError(
-      `${file} is not a contract. Name a file that "framex contract --out" wrote.`,
-    );
+  const before = readContract(file);
   await withApp(flags, 'inspect', (app) => {
-    const { plugins } = app.get(ApiRegistry);
-    const declaring = (names: string[]): string[] =>
-      plugins
-        .filter(({ requires, optional }) =>
-          [...requires, ...optional].some((name) => names.includes(name)),
-        )
-        .map(({ name }) => name);
-    const breaks = findBreaks(before, contractOf(app), declaring);
-    const rows = breaks.map(({ api, change, callers }) => [api, change, callers]);
-    print(flags, { compatible: !breaks.length, breaks }, () =>
-      breaks.length
-        ? table([['API', 'BREAKING CHANGE', 'DECLARED BY'], ...rows])
-        : `Nothing breaks callers of ${file}.`,
-    );
+    const { breaks, text } = compareWith(before, file, app);
+    print(flags, { compatible: !breaks.length, breaks }, () => text);
     if (breaks.length) process.exitCode = 1;
   });
 }

@@ -48,7 +48,7 @@ export function pluginNamed(
 }
 
 export function listPlugins(flags: Flags): Promise<void> {
-  return withApp(flags, 'call', (app) => {
+  return withApp(flags, 'manage', (app) => {
     const plugins = pluginsOf(app);
     const rows = plugins.map(({ name, version, state, apis, description }) => [
       name,
@@ -64,7 +64,7 @@ export function listPlugins(flags: Flags): Promise<void> {
 }
 
 export function showPlugin(name: string, flags: Flags): Promise<void> {
-  return withApp(flags, 'call', (app) => {
+  return withApp(flags, 'manage', (app) => {
     const triggers = app
       .get(ApiRegistry)
       .index.apis.flatMap(({ description }) =>
@@ -83,7 +83,7 @@ export function switchPlugin(
   name: string,
   flags: Flags,
 ): Promise<void> {
-  return withApp(flags, 'call', async (app) => {
+  return withApp(flags, 'manage', async (app) => {
     checkWhichStore(app, flags);
     pluginNamed(app, name);
     const directory = app.get(PluginDirectory);

@@ -1,5 +1,7 @@
 import { Injectable, type ModuleMetadata } from '@nestjs/common';
+import { BootError } from '#common';
 import { callerFile } from '#loader';
+import { refuseInImports } from '../internals/nest-metadata.js';
 
 export interface PluginOptions extends Pick<
   ModuleMetadata,
@@ -48,10 +50,30 @@ export function Plugin(options: PluginOptions): ClassDecorator {
   const metadata: PluginMetadata = { ...options, file: callerFile(Plugin) };
   return (target) => {
     Injectable()(target);
-    for (const controller of options.mount === 'root' ? [] : (options.controllers ?? []))
-      MOVED.add(Object(controller) as object);
-    Reflect.defineMetadata(PLUGIN, metadata, target);
+    markAsPlugin(
+      target,
+      metadata,
+      `Move ${target.name}, or the result of its register(), to "plugins" in FramexModule.forRoot(). If other modules need its providers, keep it a @Module, and list asPlugin(${target.name}, { name, version }) there.`,
+    );
   };
+}
+
+/** `advice` is for one who puts it among a module's `imports`. */
+export function markAsPlugin(type: object, metadata: PluginMetadata, advice: string): void {
+  Reflect.defineMetadata(PLUGIN, metadata, type);
+  noteMovedControllers(metadata);
+  refuseInImports(
+    type,
+    () =>
+      new BootError(
+        `Plugin "${metadata.name}" is in a module's "imports", where it would not run. ${advice}`,
+      ),
+  );
+}
+
+export function noteMovedControllers({ mount, controllers = [] }: PluginOptions): void {
+  for (const controller of mount === 'root' ? [] : controllers)
+    MOVED.add(Object(controller) as object);
 }
 
 /** Whether some plugin mounts this controller below `/plugins/<name>`, in this process or another. */

@@ -1,19 +1,15 @@
 import type { Provider, Type } from '@nestjs/common';
 import { BootError } from '#common';
 import { checkSetting, unitLimits, type UnitLimits } from '#config';
-import { SchemaCatalog, ShapeReader } from '#schema';
+import { SchemaCatalog, type SerializeOptions, ShapeReader } from '#schema';
 import { type Binder, createBinder } from '../binding/create-binder.js';
 import { declaredParametersOf } from '../decorators/arg.decorator.js';
 import { type HandlerDeclaration, handlersOf } from '../decorators/handler-declaration.js';
 import { unitOptionsOf } from '../decorators/on-register.decorator.js';
 import {
-  type PluginClass,
-  type PluginMetadata,
-  pluginMetadataOf,
-} from '../decorators/plugin.decorator.js';
-import {
   isNestRoute,
   nestParametersOf,
+  serializeOptionsOf,
   statusOf,
   takesOverReply,
 } from '../internals/nest-metadata.js';
@@ -27,6 +23,7 @@ import {
   readParameters,
   uploadOf,
 } from './read-parameters.js';
+import type { PluginSource } from './read-plugin.js';
 
 export interface HandlerDefinition {
   readonly method: string;
@@ -39,6 +36,7 @@ export interface HandlerDefinition {
   readonly bind: Binder;
   /** It takes `@Res()`, or has a decorator such as `@Redirect`. */
   readonly repliesItself?: boolean;
+  readonly serializeOptions?: SerializeOptions;
 }
 
 export interface UnitDefinition {
@@ -52,34 +50,15 @@ export interface UnitDefinition {
 }
 
 /** All that can be known of a plugin without constructing it. */
-export interface PluginDefinition {
-  readonly type: PluginClass;
-  readonly metadata: PluginMetadata;
+export interface PluginDefinition extends PluginSource {
   readonly describer: Describer;
   /** The plugin class first. */
   readonly units: readonly [UnitDefinition, ...UnitDefinition[]];
 }
 
-export function definePlugin(type: PluginClass): PluginDefinition {
-  const metadata = pluginMetadataOf(type);
-  if (!metadata) {
-    throw new BootError(
-      `${(type as PluginClass | undefined)?.name ?? String(type)} is not a plugin. Decorate the class with @Plugin({ name, version }).`,
-    );
-  }
-  const { name, version } = metadata as Partial<PluginMetadata>;
-  if (typeof name !== 'string' || !/^\w[\w-]*$/.test(name))
-    throw new BootError(
-      `@Plugin on ${type.name} needs a name made of letters, digits, "-" and "_".`,
-    );
-  if (typeof version !== 'string' || !version)
-    throw new BootError(`@Plugin on ${type.name} needs a version, such as '1.0.0'.`);
-
-  if (![undefined, 'root'].includes(metadata.mount))
-    throw new BootError(
-      `@Plugin on ${type.name} has mount: '${metadata.mount}'. Write 'root', or leave it out.`,
-    );
-
+export function definePlugin(source: PluginSource): PluginDefinition {
+  const { type, metadata } = source;
+  const { name } = metadata;
   const describer: Describer = {
     plugin: metadata.extends ?? name,
     extension: metadata.extends && name,
@@ -93,8 +72,7 @@ export function definePlugin(type: PluginClass): PluginDefinition {
       (each) => each.type !== type && (unitOptionsOf(each.type) ?? handlersOf(each.type).length),
     );
   return {
-    type,
-    metadata,
+    ...source,
     describer,
     units: [defineUnit(own, describer), ...further.map((each) => defineUnit(each, describer))],
   };
@@ -175,6 +153,7 @@ function defineHandler(
     declaration,
     parameters,
     repliesItself: takesOverReply(type, method, metadata),
+    serializeOptions: trigger ? undefined : serializeOptionsOf(metadata, type),
     description: trigger
       ? { ...description, id, name: undefined, trigger, handlerName: subject }
       : description,

@@ -176,7 +176,7 @@ export function describeApi(
       })),
       ...args,
     ],
-    returns: options.returns && catalog.schemaOf(shapes.ofType(options.returns), 'output'),
+    returns: options.returns && catalog.schemaOf(shapes.ofResult(options.returns), 'output'),
     stream: options.stream === true,
     summary: options.summary,
     tags: options.tags,

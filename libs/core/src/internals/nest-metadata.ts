@@ -2,9 +2,11 @@
 import {
   Body,
   Controller,
+  forwardRef,
   Get,
   HttpCode,
   Module,
+  type ModuleMetadata,
   Next,
   Param,
   Query,
@@ -19,7 +21,9 @@ import {
 } from '@nestjs/common';
 import * as keys from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
+import { CLASS_SERIALIZER_OPTIONS } from '@nestjs/common/serializer/class-serializer.constants.js';
 import { assume } from '#common';
+import type { SerializeOptions } from '#schema';
 
 const KINDS = {
   body: RouteParamtypes.BODY,
@@ -110,8 +114,41 @@ export function takesOverReply(
 }
 
 /** What `@Module` lists. */
-export function declaredIn(module: object, list: 'imports' | 'providers' | 'controllers'): Type[] {
-  return (Reflect.getMetadata(list, module) ?? []) as Type[];
+export function declaredIn(module: object, list: keyof ModuleMetadata): Type[] {
+  const declared = (Reflect.getMetadata(list, module) ?? []) as Type[];
+  return REFUSALS.has(declared) ? [] : declared;
+}
+
+const REFUSALS = new WeakSet<object>();
+
+/** Makes Nest throw this error if a module imports the class, or a dynamic module of it. */
+export function refuseInImports(type: object, error: () => Error): void {
+  const refusal = [
+    forwardRef(() => {
+      throw error();
+    }),
+  ];
+  REFUSALS.add(refusal);
+  Reflect.defineMetadata(keys.MODULE_METADATA.IMPORTS, refusal, type);
+  // Nest would otherwise be first, with advice that is wrong for a plugin.
+  Reflect.defineMetadata(keys.INJECTABLE_WATERMARK, false, type);
+}
+
+/** Whether it has `@Injectable` or `@Controller`. */
+export function isProviderOrController(type: object): boolean {
+  return [keys.INJECTABLE_WATERMARK, keys.CONTROLLER_WATERMARK].some((key) =>
+    Reflect.getMetadata(key, type),
+  );
+}
+
+/** What `@SerializeOptions` says on the first of these that has it. */
+export function serializeOptionsOf(...targets: object[]): SerializeOptions | undefined {
+  return targets
+    .map(
+      (target) =>
+        Reflect.getMetadata(CLASS_SERIALIZER_OPTIONS, target) as SerializeOptions | undefined,
+    )
+    .find(Boolean);
 }
 
 /** Gives a module the path that `RouterModule` records, later, for another class, and nothing else of that class. */

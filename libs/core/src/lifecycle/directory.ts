@@ -37,12 +37,11 @@ export class Directory implements PluginDirectory {
       prepare: async () => {
         for (const name of await this.disabledNames()) registry.disabled.add(name);
       },
-      announce: () => {
+      review: () =>
         this.warnOfUnmanaged(
           lifecycle.hosted.filter(({ description }) => lifecycle.isDisabled(description)),
-        );
-        return this.followEarlyChanges();
-      },
+        ),
+      announce: () => this.followEarlyChanges(),
       warnings: () =>
         lifecycle.host.role.ingress
           ? checkHookPriorities(registry, settings.values.hookPriorities)
@@ -57,7 +56,7 @@ export class Directory implements PluginDirectory {
     for (const api of index.publicApis)
       offered.get(api.description.plugin)?.push(index.nameOf(api));
     return plugins.map((plugin) => {
-      const { name, version, description, author, url, requires, optional } = plugin;
+      const { name, version, description, author, url, requires, optional, imports } = plugin;
       return {
         name,
         version,
@@ -68,6 +67,7 @@ export class Directory implements PluginDirectory {
         status: this.statusOf(name),
         apis: offered.get(name) ?? [],
         calls: [...requires, ...optional],
+        ...(imports && { imports: [...imports] }),
       };
     });
   }

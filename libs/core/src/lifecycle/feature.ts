@@ -28,6 +28,8 @@ export interface Feature {
   turns?(): AsyncIterable<string[]>;
   /** Runs once the plugins of this process have started. */
   start?(): unknown;
+  /** As `warnings`, for what must wait until the plugins have added their APIs. It logs them itself, or throws. */
+  review?(): unknown;
   /** Runs when all is started. */
   announce?(): unknown;
   /** What keeps the service from being ready, if anything. */

@@ -106,6 +106,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       ]);
       this.checkNotStopping();
       await this.each('start');
+      await this.each('review');
       this.checkNotStopping();
       this.phase = 'serving';
       await this.each('announce');
@@ -124,8 +125,15 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     return (this.preparing ??= this.each('prepare'));
   }
 
+  /** All of a boot that starts nothing. */
+  async rehearse(): Promise<void> {
+    await this.prepare();
+    this.check();
+    await this.each('review');
+  }
+
   /** Throws if the plugins do not fit together, and logs what only looks wrong. */
-  check(): void {
+  private check(): void {
     const scoped = this.all.find((runtime) => !runtime.instances);
     if (scoped) {
       throw new BootError(
@@ -240,7 +248,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     this.phase = 'stopped';
   }
 
-  private async each(step: 'prepare' | 'start' | 'announce'): Promise<void> {
+  private async each(step: 'prepare' | 'start' | 'review' | 'announce'): Promise<void> {
     for (const feature of this.features) await feature[step]?.();
   }
 

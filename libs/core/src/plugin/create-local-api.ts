@@ -1,6 +1,12 @@
 import { isObservable, lastValueFrom } from 'rxjs';
 import { isThenable } from '#common';
-import { type ConstraintSource, createResultParser, partOf, type SchemaMap } from '#schema';
+import {
+  type ConstraintSource,
+  createResultParser,
+  partOf,
+  type SchemaMap,
+  serializeWith,
+} from '#schema';
 import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
@@ -67,7 +73,18 @@ export function createLocalApi(
     return isThenable(result) ? result.then(lastValueOf) : lastValueOf(result);
   };
 
-  const handle = description.stream ? stream : single;
+  const produce = description.stream ? stream : single;
+  const { serializeOptions } = handler;
+  const handle: Getter = serializeOptions
+    ? (args, call) =>
+        call.http?.isSerializedLater
+          ? produce(args, call)
+          : enforceResult(
+              produce(args, call),
+              (result) => ({ value: serializeWith(serializeOptions, result) }),
+              description,
+            )
+    : produce;
   const parse =
     handler.repliesItself || (description.stream && options?.rawResponse)
       ? undefined

@@ -2,6 +2,7 @@ import type { DynamicModule, Provider, Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { BootError } from '#common';
 import type { PluginDefinition } from '../definition/define-plugin.js';
+import type { ContainerModule } from '../internals/container-module.js';
 import { followRouterModule } from '../internals/nest-metadata.js';
 import { Lifecycle } from '../lifecycle/lifecycle.js';
 import { ApiCaller } from '../services/api-caller.js';
@@ -17,11 +18,46 @@ export interface PluginModuleParts {
   readonly providers: Provider[];
 }
 
-const DEFINITION = 'framex:definition';
+const PLUGIN = 'FRAMEX_PLUGIN';
+const UNITS = 'FRAMEX_UNITS';
 
-/** The plugin that a module was made for, if it was. */
-export function pluginOfModule(module: object): PluginDefinition | undefined {
-  return Reflect.getOwnMetadata(DEFINITION, module) as PluginDefinition | undefined;
+interface Provided {
+  readonly definition: PluginDefinition;
+  readonly config?: object;
+}
+
+/** The plugin whose module this is, if any. */
+export function pluginOfModule({ providers }: ContainerModule): PluginDefinition | undefined {
+  return (providers.get(PLUGIN)?.instance as Provided | undefined)?.definition;
+}
+
+/** For a module whose providers Nest has left unconstructed, in its preview mode: tells the app of the plugin and its APIs. */
+export async function attachUnconstructed(
+  { providers }: ContainerModule,
+  lifecycle: Lifecycle,
+): Promise<void> {
+  const provided = providers.get(PLUGIN)?.instance as Provided;
+  const runtime = await addRuntime(provided, lifecycle);
+  // Nest would not construct units that are request-scoped either.
+  if (providers.get(UNITS)?.isDependencyTreeStatic())
+    runtime.attach(
+      provided.definition.units.map(({ type }) => Object.create(type.prototype as object) as never),
+    );
+}
+
+async function addRuntime(
+  { definition, config: given }: Provided,
+  lifecycle: Lifecycle | undefined,
+): Promise<PluginRuntime> {
+  const { name } = definition.metadata;
+  if (!lifecycle)
+    throw new BootError(
+      `Plugin "${name}" has no FrameX to run in. Import FramexModule.forRoot() once, in the root module.`,
+    );
+  const { host } = lifecycle;
+  const value = await readPluginConfig(definition, host.settings, given);
+  if (value) host.settings.values.plugins[name] = value;
+  return lifecycle.add(new PluginRuntime(definition, { value, given }, host));
 }
 
 /** The module of one plugin. It exports nothing, so the plugin's providers are its own. */
@@ -31,27 +67,14 @@ export function createPluginModule(
 ): DynamicModule {
   const { type, metadata, units } = definition;
   const module = Object.defineProperty(class {}, 'name', { value: `${type.name}Module` });
-  Reflect.defineMetadata(DEFINITION, definition, module);
   if (metadata.mount === 'root') followRouterModule(module, type);
 
   const providers: Provider[] = [
+    { provide: PLUGIN, useValue: { definition, config: parts.config } satisfies Provided },
     {
       provide: PluginRuntime,
-      inject: [{ token: Lifecycle, optional: true }],
-      async useFactory(lifecycle: Lifecycle | undefined) {
-        if (!lifecycle)
-          throw new BootError(
-            `Plugin "${metadata.name}" has no FrameX to run in. Import FramexModule.forRoot() once, in the root module.`,
-          );
-        const { host } = lifecycle;
-        const { settings } = host;
-        const config = {
-          value: await readPluginConfig(definition, settings, parts.config),
-          given: parts.config,
-        };
-        if (config.value) settings.values.plugins[metadata.name] = config.value;
-        return lifecycle.add(new PluginRuntime(definition, config, host));
-      },
+      inject: [PLUGIN, { token: Lifecycle, optional: true }],
+      useFactory: addRuntime,
     },
     {
       provide: PluginApiService,
@@ -61,7 +84,7 @@ export function createPluginModule(
     },
     { provide: PluginContext, inject: [PluginRuntime], useFactory: createPluginContext },
     {
-      provide: 'FRAMEX_UNITS',
+      provide: UNITS,
       inject: [PluginRuntime, ModuleRef, ...units.map(({ token }) => token)],
       useFactory(
         runtime: PluginRuntime,

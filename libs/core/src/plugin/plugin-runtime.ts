@@ -38,10 +38,10 @@ export const HEALTH_CHECK_TIMEOUT = 60;
 /** One plugin in one app: its instances, its APIs and whether it runs. */
 export class PluginRuntime {
   status: 'created' | 'running' | 'stopped' | 'failed' = 'created';
-  readonly description: PluginDescription;
+  description: PluginDescription;
   /** In a cluster, a plugin may be constructed in a process that does not run it. */
   readonly hosted: boolean;
-  /** It is not hosted here, but is started for what it provides for the whole app. It serves nothing. */
+  /** It is not hosted here, but is started for what it provides for the whole app, or for a module that imports it. It serves nothing. */
   isCopy = false;
   readonly runTimeApis: RunTimeApis;
   readonly units: [Unit, ...Unit[]];

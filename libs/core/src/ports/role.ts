@@ -9,6 +9,10 @@ export interface Role {
   readonly replicaOf?: string;
   /** Only reads the registry: starts no plugin and opens no port. */
   readonly inspecting: boolean;
+  /** `framex check`: an ingress in one process, which goes as far as a boot can without starting anything. */
+  readonly checks: boolean;
+  /** In Nest's preview mode: the classes of the app and of its plugins are not constructed. */
+  readonly previews: boolean;
   /** Makes a call or two and exits: runs no timers. */
   readonly transient: boolean;
   /** Whether a plugin runs in this process. */

@@ -103,6 +103,8 @@ export interface PluginDescription {
   readonly readme?: string;
   readonly requires: readonly string[];
   readonly optional: readonly string[];
+  /** The plugins whose modules it imports, if any. */
+  readonly imports?: readonly string[];
 }
 
 /** In order of precedence. */

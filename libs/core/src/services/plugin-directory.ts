@@ -13,6 +13,8 @@ export interface PluginInfo {
   readonly apis: string[];
   /** The APIs that it declared, required or optional. */
   readonly calls: string[];
+  /** The plugins whose modules it imports. Absent if there are none. */
+  readonly imports?: string[];
 }
 
 /**

@@ -1,8 +1,9 @@
-import type { MiddlewareConsumer, NestModule, Type } from '@nestjs/common';
-import { coversAny, type PluginDefinition, type RoutePath } from '#core';
+import type { DynamicModule, MiddlewareConsumer, NestModule, Type } from '@nestjs/common';
+import { coversAny, declaredIn, type PluginDefinition, type RoutePath } from '#core';
 import { declaredPathsOf, pathOf, type Target } from '#http';
 import type { AppRoot } from '../deferred-module.js';
 import { appWideKindOf } from '../internals/app-wide-providers.js';
+import { injectedBy, isGlobalModule } from '../internals/nest-decorators.js';
 import { classOf, contentsOf, type ModuleContents } from './module-contents.js';
 
 /** What the app and each of its plugins declare, be they constructed in this process or not. */
@@ -11,17 +12,28 @@ export class AppOutline {
     readonly app: ModuleContents,
     /** Each without the modules that the app imports too, since every process has those. */
     readonly plugins: ReadonlyMap<PluginDefinition, ModuleContents>,
+    /** For each plugin, the others whose modules it imports. */
+    readonly ties: ReadonlyMap<PluginDefinition, PluginDefinition[]>,
   ) {}
 
   static async of(root: AppRoot, definitions: readonly PluginDefinition[]): Promise<AppOutline> {
-    const app = await contentsOf({ imports: root && [root] });
+    const wrapped = new Map(
+      definitions.flatMap((each) => (each.wraps ? [[each.wraps.module, each] as const] : [])),
+    );
+    const app = await contentsOf({ imports: root && [root] }, wrapped);
     const plugins = new Map<PluginDefinition, ModuleContents>();
+    const ties = new Map<PluginDefinition, PluginDefinition[]>();
     for (const definition of definitions) {
       const { imports, providers = [], controllers } = definition.metadata;
       const lists = { imports, providers: [definition.type as Type, ...providers], controllers };
-      plugins.set(definition, await contentsOf(lists, app.modules));
+      plugins.set(definition, await contentsOf(lists, wrapped, app.modules));
+      const tied = wrapped.size ? tiesOf(await contentsOf(lists, wrapped), wrapped) : [];
+      ties.set(
+        definition,
+        tied.filter((other) => other !== definition),
+      );
     }
-    return new AppOutline(app, plugins);
+    return new AppOutline(app, plugins, ties);
   }
 
   /** The plugins that may provide something for the whole app, so that each process must construct them. */
@@ -74,6 +86,27 @@ export class AppOutline {
       ...(metadata.staticDir ? [{ path: `${base}/ui`, isApi: true }] : []),
     ];
   }
+}
+
+/** A global module needs no import, so there it counts that one of its exports is injected. */
+function tiesOf(
+  { plugins, providers, controllers }: ModuleContents,
+  wrapped: ReadonlyMap<Type | DynamicModule, PluginDefinition>,
+): PluginDefinition[] {
+  const injected = [...providers, ...controllers].flatMap((each): unknown[] => {
+    const type = classOf(each);
+    return 'useFactory' in each ? (each.inject ?? []) : type ? injectedBy(type) : [];
+  });
+  return [...wrapped].flatMap(([module, plugin]) => {
+    const exported = [
+      ...declaredIn(plugin.type, 'exports'),
+      ...((module as DynamicModule).exports ?? []),
+    ];
+    const isInjected = exported.some((each) =>
+      injected.includes((each as { provide?: unknown }).provide ?? each),
+    );
+    return plugins.has(plugin) || (isInjected && isGlobalModule(module)) ? plugin : [];
+  });
 }
 
 /** A target's path, up to its first parameter or wildcard. A class may be mounted anywhere. */

@@ -7,13 +7,14 @@ import {
   type Cluster,
   CLUSTER,
   GUARDS_REWRITES,
+  type ContainerModule,
   Lifecycle,
   pluginOfModule,
   type PluginRuntime,
 } from '#core';
 import { pathOf, PluginMiddleware } from '#http';
 import { appWideKindOf } from '../internals/app-wide-providers.js';
-import { hideRunners } from '../internals/nest-decorators.js';
+import { hideRunners, isGlobalModule } from '../internals/nest-decorators.js';
 import { AppOutline, prefixOf } from './app-outline.js';
 
 /** A part that this process has. One that `reachesOthers` is what a copy of its plugin is started for. */
@@ -44,32 +45,30 @@ export class AppWide {
     private readonly config: ApplicationConfig,
     private readonly lifecycle: Lifecycle,
     private readonly middleware: PluginMiddleware,
-    @Inject(AppOutline) private readonly outline: AppOutline | null,
+    @Inject(AppOutline) private readonly outline: AppOutline,
     @Inject(CLUSTER) private readonly cluster: Cluster | null,
   ) {
-    if (!outline) return;
+    if (!cluster) return;
     if (lifecycle.host.role.ingress) config.addGlobalGuard(this.guard);
-    lifecycle.attach('plugins', { prepare: () => this.survey(outline) });
+    lifecycle.attach('plugins', { prepare: () => this.survey() });
   }
 
   /** Keeps Nest from running the schedules and listeners of plugins that run elsewhere. Call it before the app initialises. */
   quietOthers(): void {
-    for (const { metatype, providers, controllers } of this.modules.values()) {
-      const owners = this.ownersOf(metatype);
+    for (const module of this.cluster ? this.modules.values() : []) {
+      const { providers, controllers } = module;
+      const owners = this.ownersOf(module);
       if (!owners.length || owners.some(({ hosted }) => hosted)) continue;
       for (const { instance } of [...providers.values(), ...controllers.values()])
         hideRunners(instance);
     }
   }
 
-  private survey(outline: AppOutline): void {
-    const found = [
-      ...this.findProviders(),
-      ...this.findMiddleware(outline),
-      ...this.findAppGuards(),
-    ];
+  private survey(): void {
+    const found = [...this.findProviders(), ...this.findMiddleware(), ...this.findAppGuards()];
     for (const { owner, reachesOthers } of found)
       if (owner && reachesOthers) owner.isCopy = !owner.hosted;
+    this.markImported();
     this.lifecycle.appWide = found
       .filter(({ owner }) => !owner || owner.hosted || owner.isCopy)
       .map(({ id, owner, kind, name, prefix }) => ({
@@ -97,23 +96,41 @@ export class AppWide {
     for (const line of new Set(lines)) this.logger[ingress ? 'log' : 'warn'](line);
   }
 
+  /** A module that is imported here is a copy too, and so is what it imports. */
+  private markImported(): void {
+    const { outline, lifecycle } = this;
+    const needed = new Set([
+      ...outline.app.plugins,
+      ...lifecycle.all.flatMap(({ definition, hosted, isCopy }) =>
+        hosted || isCopy || (definition.wraps && isGlobalModule(definition.wraps.module))
+          ? definition
+          : [],
+      ),
+    ]);
+    for (const plugin of needed)
+      for (const other of outline.ties.get(plugin) ?? []) needed.add(other);
+    for (const runtime of lifecycle.all)
+      runtime.isCopy = !runtime.hosted && needed.has(runtime.definition);
+  }
+
   private findProviders(): Found[] {
-    return [...this.modules.values()].flatMap(({ metatype, providers, injectables }) =>
+    return [...this.modules.values()].flatMap((module) =>
       // One that is request-scoped is among the injectables.
-      [...providers.values(), ...injectables.values()].flatMap(
+      [...module.providers.values(), ...module.injectables.values()].flatMap(
         ({ token, instance, metatype: made }) => {
           const type = (instance as object | undefined)?.constructor as Type | undefined;
           const kind = appWideKindOf(token, type);
           const name =
             [type, made].find((each) => each?.prototype && each !== Object)?.name ??
-            `in ${metatype.name}`;
-          return kind ? this.attribute(metatype, { kind, name, prefix: '' }, () => true) : [];
+            `in ${module.name}`;
+          return kind ? this.attribute(module, { kind, name, prefix: '' }, () => true) : [];
         },
       ),
     );
   }
 
-  private findMiddleware(outline: AppOutline): Found[] {
+  private findMiddleware(): Found[] {
+    const { outline } = this;
     return this.middleware.uses.flatMap(({ module, targets }) =>
       targets.flatMap((target) => {
         const isClass = typeof target === 'function';
@@ -160,7 +177,7 @@ export class AppWide {
 
   /** Once for each plugin that brings the module, or for the app if none does. */
   private attribute(
-    module: Type,
+    module: ContainerModule,
     part: Pick<Found, 'kind' | 'name' | 'prefix'>,
     reachesOthers: (owner: PluginRuntime) => boolean,
   ): Found[] {
@@ -170,11 +187,11 @@ export class AppWide {
     return owners.map((owner) => ({ ...part, id, owner, reachesOthers: reachesOthers(owner) }));
   }
 
-  private ownersOf(module: Type): PluginRuntime[] {
+  private ownersOf(module: ContainerModule): PluginRuntime[] {
     return this.lifecycle.all.filter(
       ({ definition }) =>
         definition === pluginOfModule(module) ||
-        this.outline?.plugins.get(definition)?.modules.has(module),
+        this.outline.plugins.get(definition)?.modules.has(module.metatype),
     );
   }
 }

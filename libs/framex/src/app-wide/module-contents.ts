@@ -5,7 +5,7 @@ import type {
   Provider,
   Type,
 } from '@nestjs/common';
-import { declaredIn } from '#core';
+import { declaredIn, type PluginDefinition } from '#core';
 import { isDeferredModule } from '../deferred-module.js';
 
 /** All that some lists of a module declare, and their imports in turn, read without constructing any of it. */
@@ -13,14 +13,22 @@ export interface ModuleContents {
   readonly modules: Set<Type>;
   readonly providers: Provider[];
   readonly controllers: Type[];
+  /** The plugins whose modules are among those imports. */
+  readonly plugins: Set<PluginDefinition>;
 }
 
-/** It stops at plugins, and leaves out what the classes in `known` declare. */
+/** It stops at FrameX and at the modules of `plugins`, and leaves out what the classes in `known` declare. */
 export async function contentsOf(
   lists: ModuleMetadata,
+  plugins: ReadonlyMap<unknown, PluginDefinition>,
   known: ReadonlySet<Type> = new Set(),
 ): Promise<ModuleContents> {
-  const contents: ModuleContents = { modules: new Set(), providers: [], controllers: [] };
+  const contents: ModuleContents = {
+    modules: new Set(),
+    providers: [],
+    controllers: [],
+    plugins: new Set(),
+  };
   const imports = new Set<unknown>();
   const take = (more: ModuleMetadata): void => {
     contents.providers.push(...(more.providers ?? []).filter(Boolean));
@@ -30,8 +38,11 @@ export async function contentsOf(
   take(lists);
   for (const given of imports) {
     const module = await resolve(given);
-    if (!module || isDeferredModule(module)) continue;
+    const plugin = plugins.get(module);
+    if (plugin) contents.plugins.add(plugin);
+    if (!module || plugin) continue;
     const type = typeof module === 'function' ? module : module.module;
+    if (isDeferredModule(type)) continue;
     if (typeof module !== 'function') take(module);
     if (typeof type !== 'function' || known.has(type) || contents.modules.has(type)) continue;
     contents.modules.add(type);

@@ -34,7 +34,7 @@ const PRIVATE =
   "A plugin's providers are its own: offer an API, or move them to a module that both import.";
 
 /** The options and decorators of a plugin that would mean something on a module or a controller, and here do not. */
-export function checkDecorators({ type, metadata, units }: PluginDefinition): string[] {
+export function checkDecorators({ type, metadata, units, wraps }: PluginDefinition): string[] {
   const subject = `Plugin "${metadata.name}"`;
   const has = decoratorsOf(type);
   const atRoot = metadata.mount === 'root';
@@ -45,8 +45,9 @@ export function checkDecorators({ type, metadata, units }: PluginDefinition): st
         (key) =>
           `${subject} has the option "${key}", which does nothing.${key === 'exports' ? ` ${PRIVATE}` : suggest(key, Object.keys(OPTIONS))}`,
       ),
-    has.global && `${subject} has @Global(), which does nothing. ${PRIVATE}`,
+    has.global && !wraps && `${subject} has @Global(), which does nothing. ${PRIVATE}`,
     has.module &&
+      !wraps &&
       `${subject} has @Module() too, which does nothing. Move its lists into @Plugin().`,
     has.controller &&
       `${subject} has @Controller() too, which does nothing. Write each whole path in @OnRequest.`,

@@ -1,19 +1,34 @@
-import type { DynamicModule, Type } from '@nestjs/common';
-import { declaredIn, type PluginMetadata } from '#core';
+import type { Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { type PluginDefinition, pluginOfModule } from '#core';
+import type { AppOutline } from '../app-wide/app-outline.js';
 
-/** Controllers of the modules that a plugin imports are mounted by Nest, outside the plugin. */
-export function checkImports({ name, imports = [] }: PluginMetadata): string[] {
-  const modules = new Set<unknown>(imports);
-  const controllers: Type[] = [];
-  for (const module of modules) {
-    const dynamic = Object(module) as Partial<DynamicModule>;
-    const type = dynamic.module ?? dynamic;
-    controllers.push(...declaredIn(type, 'controllers'), ...(dynamic.controllers ?? []));
-    for (const inner of [...declaredIn(type, 'imports'), ...(dynamic.imports ?? [])])
-      modules.add(inner);
-  }
-  return controllers.map(
-    (controller) =>
-      `Plugin "${name}" imports a module with ${controller.name}, which is neither disabled with the plugin nor served in a cluster. List it in the plugin's "controllers".`,
+/** Controllers that a plugin seems to have, but that Nest mounts outside it. */
+export function checkImports(
+  definition: PluginDefinition,
+  outline: AppOutline,
+  modules: ModulesContainer,
+): string[] {
+  const { type, wraps, metadata } = definition;
+  const subject = `Plugin "${metadata.name}"`;
+  const imported = (outline.plugins.get(definition)?.controllers ?? []).filter(
+    (controller) => !metadata.controllers?.includes(controller),
   );
+  const advice = wraps
+    ? 'Make a plugin of that module too, with asPlugin(), or import it in the root module.'
+    : `List it in the plugin's "controllers".`;
+  const hasTwin =
+    wraps &&
+    [...modules.values()].some((each) => each.metatype === (type as Type) && !pluginOfModule(each));
+  return [
+    ...[...new Set(imported)].map(
+      ({ name }) =>
+        `${subject} imports a module with ${name}, which is neither disabled with the plugin nor served in a cluster. ${advice}`,
+    ),
+    ...(hasTwin
+      ? [
+          `${subject} is made of ${type.name}, but the app has a second instance of that module, with providers and routes of its own. Keep the result of its register() in a constant, and use that in asPlugin() and in each import.`,
+        ]
+      : []),
+  ];
 }

@@ -47,7 +47,7 @@ export function checkSplit(
   const split = (isWorker ? [] : BUSES).flatMap(({ handlers, handles, senders }) => {
     const sends = (type: Type): boolean =>
       !OF_PACKAGES.includes(type.name) &&
-      injectedBy(type).some((name) => senders.includes(name as string));
+      injectedBy(type).some((token) => senders.includes((token as Type | undefined)?.name ?? ''));
     const handling = having(handles);
     const all = [...new Set([...having(sends), ...handling])];
     const appSends = classesOf(outline.app).some(sends);
@@ -56,7 +56,15 @@ export function checkSplit(
     const users = [...(appSends ? ['the app'] : []), ...namesOf(all)];
     return `The ${handlers} of ${namesOf(handling).join(', ')} get only what is sent in their own process, and ${users.join(', ')} use that bus in different ones. Put them in one group, as in ${setting(labels.has(INGRESS.label) ? INGRESS.name : 'shared', all)}.`;
   });
-  return [...portless, ...split];
+  const copied = [...outline.ties].flatMap(([plugin, others]) =>
+    others
+      .filter((other) => !isWorker && labelOf(other) !== labelOf(plugin))
+      .map(
+        (other) =>
+          `Plugin "${plugin.metadata.name}" imports the module of plugin "${other.metadata.name}", so in a cluster it has its own copy of those providers, and of all that they keep in memory. Replace the import by a call, or put them in one group, as in ${setting('shared', [plugin, other])}.`,
+      ),
+  );
+  return [...portless, ...split, ...copied];
 }
 
 function classesOf(contents: ModuleContents | undefined): Type<object>[] {

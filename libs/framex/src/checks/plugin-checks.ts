@@ -14,13 +14,14 @@ export class PluginChecks {
     private readonly modules: ModulesContainer,
     private readonly lifecycle: Lifecycle,
     @Inject(ROLE) private readonly role: Role,
-    @Inject(AppOutline) outline: AppOutline | null,
+    @Inject(AppOutline) private readonly outline: AppOutline,
   ) {
     lifecycle.attach('plugins', {
       warnings: () => [
         ...lifecycle.hosted.flatMap((runtime) => this.check(runtime)),
         ...this.findStrayHandlers(),
-        ...(outline && role.replicaOf === undefined && !role.transient
+        ...(role.checks ||
+        (role.mode === 'cluster' && role.replicaOf === undefined && !role.transient)
           ? checkSplit(outline, lifecycle.host.settings.values, !role.ingress)
           : []),
       ],
@@ -42,7 +43,7 @@ export class PluginChecks {
 
     return [
       ...checkDecorators(definition),
-      ...checkImports(definition.metadata),
+      ...checkImports(definition, this.outline, this.modules),
       ...[...definition.describer.shapes.warnings].map((text) => `Plugin "${name}" ${text}`),
     ];
   }
@@ -53,9 +54,10 @@ export class PluginChecks {
       this.lifecycle.all.flatMap(({ definition }) => definition.units.map(({ type }) => type)),
     );
     const stray = new Set<string>();
-    for (const { metatype, providers, controllers } of this.modules.values()) {
+    for (const module of this.modules.values()) {
+      const { providers, controllers } = module;
       // An ingress speaks for the app's own modules.
-      if (this.role.replicaOf !== undefined && !pluginOfModule(metatype)) continue;
+      if (this.role.replicaOf !== undefined && !pluginOfModule(module)) continue;
       for (const { instance } of [...providers.values(), ...controllers.values()]) {
         if (hasHandlers(instance) && !units.has((instance as object).constructor))
           stray.add((instance as object).constructor.name);

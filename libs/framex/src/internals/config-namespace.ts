@@ -1,10 +1,15 @@
 import type { DynamicModule, Provider } from '@nestjs/common';
-import { ConfigModule, registerAs } from '@nestjs/config';
 import { assume } from '#common';
 import { Settings } from '#config';
 
 /** Serves the settings as `framex.*`. `forFeature` leaves the host's values and `process.env` alone. */
-export function configNamespace(): DynamicModule {
+export async function configNamespace(): Promise<DynamicModule | undefined> {
+  const config = await import('@nestjs/config').catch((error: NodeJS.ErrnoException) => {
+    // Version 12 is ESM. Where Jest cannot load it for us, it cannot for the app either.
+    if (error.code !== 'ERR_REQUIRE_ESM' && error.name !== 'SyntaxError') throw error;
+  });
+  if (!config) return undefined;
+  const { ConfigModule, registerAs } = config;
   const namespace = registerAs('framex', () => ({}));
   const feature = ConfigModule.forFeature(namespace);
   const fromSettings = {

@@ -27,7 +27,7 @@ test('ConfigModule.forFeature serves whatever provides the KEY of its namespace'
     exports: [Settings],
   })
   class Given {}
-  const { app } = await startHost({ imports: [Given, configNamespace()] });
+  const { app } = await startHost({ imports: [Given, await configNamespace()] });
   expect(app.get(ConfigService).get('framex.port')).toBe(1);
 });
 

@@ -1,4 +1,5 @@
 // The keys under which the decorators of Nest and of its other packages record themselves.
+import type { DynamicModule, ForwardReference, Type } from '@nestjs/common';
 import {
   GLOBAL_MODULE_METADATA,
   MODULE_PATH,
@@ -9,6 +10,7 @@ import {
   VERSION_METADATA,
 } from '@nestjs/common/constants.js';
 import { MetadataScanner } from '@nestjs/core';
+import { declaredIn } from '#core';
 
 /** What a package finds by itself among all providers, and runs for as long as the app does. */
 const RUNNERS: Record<string, string> = {
@@ -17,6 +19,8 @@ const RUNNERS: Record<string, string> = {
   SCHEDULER_TYPE: 'schedule',
   EVENT_LISTENER_METADATA: 'event listener',
   'microservices:pattern': 'message handler',
+  'bullmq:processor_metadata': 'queue processor',
+  'bull:module_queue': 'queue processor',
 };
 
 /** The parts of a class that Nest runs, as in `['schedule', 'Jobs.purge']`. */
@@ -59,14 +63,23 @@ export function isCqrsHandler(type: object): boolean {
   );
 }
 
-/** The names of the classes and tokens that a class injects. */
+/** The classes and other tokens that a class injects. */
 export function injectedBy(type: object): unknown[] {
   const read = (key: string): unknown[] => (Reflect.getMetadata(key, type) ?? []) as unknown[];
   return [
     ...read(PARAMTYPES_METADATA),
     ...(read(SELF_DECLARED_DEPS_METADATA) as { param: unknown }[]).map(({ param }) => param),
     ...(read(PROPERTY_DEPS_METADATA) as { type: unknown }[]).map((each) => each.type),
-  ].map((token) => (typeof token === 'function' ? token.name : token));
+  ].map(
+    (token) =>
+      (token as Partial<ForwardReference<() => unknown>> | undefined)?.forwardRef?.() ?? token,
+  );
+}
+
+export function isGlobalModule(module: Type | DynamicModule): boolean {
+  return typeof module === 'function'
+    ? decoratorsOf(module).global
+    : module.global === true || isGlobalModule(module.module);
 }
 
 /** Which of these a class or a method has. */
@@ -75,7 +88,9 @@ export function decoratorsOf(
 ): Record<'module' | 'global' | 'controller' | 'version' | 'routerPath', boolean> {
   const keys = Reflect.getMetadataKeys(target).map(String);
   return {
-    module: ['imports', 'providers', 'controllers', 'exports'].some((key) => keys.includes(key)),
+    module:
+      declaredIn(target, 'imports').length > 0 ||
+      ['providers', 'controllers', 'exports'].some((key) => keys.includes(key)),
     global: keys.includes(GLOBAL_MODULE_METADATA),
     controller: keys.includes(PATH_METADATA),
     version: [Reflect.getMetadata(VERSION_METADATA, target) as unknown]

@@ -1,5 +1,6 @@
 import {
   type ArgumentMetadata,
+  ClassSerializerInterceptor,
   Inject,
   Injectable,
   type Paramtype,
@@ -7,6 +8,7 @@ import {
   type Type,
   ValidationPipe,
 } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { isThenable } from '#common';
 import {
@@ -26,6 +28,7 @@ import { itemOf, keepDigits, type Shape } from '#schema';
 import { bodyKindOf } from '../body/body-kind.js';
 import { queryOf } from '../body/query-of.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
+import { interceptorsOf } from '../internals/controller-metadata.js';
 import { isZodPipe } from '../internals/is-zod-pipe.js';
 import { RoutePipes } from '../internals/route-pipes.js';
 
@@ -48,6 +51,7 @@ export class ApiInvoker {
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly pipes: RoutePipes,
+    private readonly config: ApplicationConfig,
     @Inject(ROUTE_CACHE) private readonly cache: RouteCache,
   ) {}
 
@@ -87,11 +91,16 @@ export class ApiInvoker {
         );
     });
     return piping.length
-      ? Promise.all(piping).then(() => this.call(exchange, response, values))
-      : this.call(exchange, response, values);
+      ? Promise.all(piping).then(() => this.call(exchange, response, values, route))
+      : this.call(exchange, response, values, route);
   }
 
-  private call(exchange: Exchange, response: Response, values: unknown[]): unknown {
+  private call(
+    exchange: Exchange,
+    response: Response,
+    values: unknown[],
+    route?: NestRoute,
+  ): unknown {
     const api = exchange.match?.api as LocalApi;
     const input: Args = {};
     let source: InputSource = 'http';
@@ -113,9 +122,11 @@ export class ApiInvoker {
       }
     });
 
+    const isSerializedLater =
+      api.handler.serializeOptions && route && !api.description.stream && this.hasSerializer(route);
     const options = {
       parent: exchange.call,
-      http: values.length ? { nestParameters: values } : undefined,
+      http: values.length ? { nestParameters: values, isSerializedLater } : undefined,
       intercept: exchange.repliesItself
         ? undefined
         : this.cache.interceptorFor(api, response, values),
@@ -127,6 +138,17 @@ export class ApiInvoker {
       return (exchange.result = this.dispatcher.dispatch(api, bound, options));
     };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);
+  }
+
+  private hasSerializer({ controller, method }: NestRoute): boolean {
+    return [
+      ...this.config.getGlobalInterceptors(),
+      ...[controller.constructor, method].flatMap(interceptorsOf),
+    ].some(
+      (each) =>
+        each === ClassSerializerInterceptor ||
+        (typeof each === 'function' ? each.prototype : each) instanceof ClassSerializerInterceptor,
+    );
   }
 }
 

@@ -29,7 +29,7 @@ export class HostDocument {
   ) {
     if (lifecycle.host.role.supervises) this.warnOfReplicas(lifecycle);
     for (const module of modules.values()) {
-      const plugin = pluginOfModule(module.metatype)?.metadata.name;
+      const plugin = pluginOfModule(module)?.metadata.name;
       if (plugin === undefined) continue;
       for (const controller of module.controllers.keys() as Iterable<Type>) {
         this.described.add(plugin);

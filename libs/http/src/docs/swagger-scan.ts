@@ -78,9 +78,10 @@ export class SwaggerScan {
   private get subjects(): Subjects {
     if (this.found) return this.found;
     const found: Subjects = { plugins: new Map(), hostModules: [] };
-    for (const { metatype: module, controllers } of this.modules.values()) {
+    for (const host of this.modules.values()) {
+      const { metatype: module, controllers } = host;
       const types = [...controllers.keys()] as Type[];
-      const plugin = pluginOfModule(module);
+      const plugin = pluginOfModule(host);
       const models = plugin?.describer.catalog.documentedClasses ?? [];
       if (plugin && (models.length || types.some(needsScan)))
         found.plugins.set(plugin.metadata.name, { module, models });

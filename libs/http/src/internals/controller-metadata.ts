@@ -1,5 +1,6 @@
 import { RequestMethod, type Type, VERSION_NEUTRAL } from '@nestjs/common';
 import {
+  INTERCEPTORS_METADATA,
   METHOD_METADATA,
   MODULE_PATH,
   PATH_METADATA,
@@ -35,6 +36,11 @@ export function asksForPipeline(target: object): boolean {
     (key) =>
       typeof key === 'string' && /^__(?!(httpCode|injectable|version|controller)__$)/.test(key),
   );
+}
+
+/** What `@UseInterceptors` lists on a class or a method. */
+export function interceptorsOf(target: object): object[] {
+  return (Reflect.getMetadata(INTERCEPTORS_METADATA, target) ?? []) as object[];
 }
 
 /** Puts a controller's routes below a path, and out of the app's versioning. */

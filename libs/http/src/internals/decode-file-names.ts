@@ -11,8 +11,8 @@ type FileFilter = (request: Request, file: { originalname: string }, done: unkno
  * their multer in a field, and its filter is the first to see a file, ahead of a storage that names it.
  */
 export function decodeFileNames(modules: ModulesContainer): void {
-  for (const { metatype, injectables } of modules.values()) {
-    for (const { instance } of pluginOfModule(metatype) ? injectables.values() : []) {
+  for (const module of modules.values()) {
+    for (const { instance } of pluginOfModule(module) ? module.injectables.values() : []) {
       const { multer } = Object(instance) as { multer?: { fileFilter?: FileFilter } };
       const filter = multer?.fileFilter;
       if (!multer || typeof filter !== 'function') continue;

@@ -1,14 +1,16 @@
-import {
-  Inject,
-  Injectable,
-  type MiddlewareConsumer,
-  type NestModule,
-  type Type,
-} from '@nestjs/common';
+import { Inject, Injectable, type MiddlewareConsumer, type NestModule } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError, messageOf } from '#common';
-import { Lifecycle, pluginMetadataOf, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
+import {
+  type ContainerModule,
+  Lifecycle,
+  pluginMetadataOf,
+  pluginOfModule,
+  PluginRuntime,
+  type Role,
+  ROLE,
+} from '#core';
 import { MiddlewareSteering } from '../internals/middleware-steering.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { PluginControllers } from '../routing/plugin-controllers.js';
@@ -25,7 +27,7 @@ type ConfigProxy = ReturnType<MiddlewareConsumer['apply']>;
 @Injectable()
 export class PluginMiddleware {
   /** What each `forRoutes` named, and the module that said it, with its plugin if it is a plugin's. */
-  readonly uses: { module: Type; owner?: PluginRuntime; targets: Target[] }[] = [];
+  readonly uses: { module: ContainerModule; owner?: PluginRuntime; targets: Target[] }[] = [];
   /** The plugins whose `configure` has run. */
   private readonly configured: PluginRuntime[] = [];
 
@@ -54,8 +56,10 @@ export class PluginMiddleware {
   /** Call it before Nest runs any `configure`, and the result once it has mounted the middleware. */
   install(adapter: ExpressAdapter): () => void {
     const steering = new MiddlewareSteering(adapter);
-    for (const { metatype, instance } of this.modules.values()) {
-      const name = pluginOfModule(metatype)?.metadata.name;
+    let failure: Error | undefined;
+    for (const module of this.modules.values()) {
+      const { instance } = module;
+      const name = pluginOfModule(module)?.metadata.name;
       const owner = name === undefined ? undefined : this.lifecycle.runtime(name);
       const source = (owner ? owner.instances?.[0] : instance) as Partial<NestModule> | undefined;
       const isApi = owner?.definition.units[0].handlers.some(
@@ -63,25 +67,32 @@ export class PluginMiddleware {
       );
       if (typeof source?.configure !== 'function' || isApi) continue;
       const configure = source.configure.bind(source);
-      if (owner) this.configured.push(owner);
       instance.configure = async (consumer): Promise<void> => {
         try {
-          await configure(this.wrap(consumer, steering, metatype, owner));
+          await configure(this.wrap(consumer, steering, module, owner));
+          // A module's `configure` is Nest's for sure, and may well apply nothing.
+          if (owner && !owner.definition.wraps) this.configured.push(owner);
         } catch (error) {
-          if (!owner) throw error;
-          throw new BootError(
-            `configure() of plugin "${owner.name}" failed: ${messageOf(error)}\nIt gets Nest's MiddlewareConsumer, as a module's does. If it is for something else, rename it.`,
-          );
+          // In a preview its instance has no dependencies, and Nest lets any error pass.
+          if (this.role.previews && /undefined|is not a function/.test(messageOf(error))) return;
+          throw (failure = owner
+            ? new BootError(
+                `configure() of plugin "${owner.name}" failed: ${messageOf(error)}\nIt gets Nest's MiddlewareConsumer, as a module's does. If it is for something else, rename it.`,
+              )
+            : (error as Error));
         }
       };
     }
-    return () => steering.check();
+    return () => {
+      if (failure) throw failure;
+      steering.check();
+    };
   }
 
   private wrap(
     consumer: MiddlewareConsumer,
     steering: MiddlewareSteering,
-    module: Type,
+    module: ContainerModule,
     owner?: PluginRuntime,
   ): MiddlewareConsumer {
     const context: ScopeContext = {

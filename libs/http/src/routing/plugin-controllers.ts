@@ -126,8 +126,9 @@ export class PluginControllers {
     controller: Type;
     wrapper: Parameters<typeof moveController>[0];
   }[] {
-    return [...this.modules.values()].flatMap(({ metatype: module, controllers }) => {
-      const metadata = pluginOfModule(module)?.metadata;
+    return [...this.modules.values()].flatMap((host) => {
+      const { metatype: module, controllers } = host;
+      const metadata = pluginOfModule(host)?.metadata;
       return [...new Set(metadata?.controllers)].flatMap((controller) => {
         const wrapper = controllers.get(controller);
         return metadata && wrapper ? [{ metadata, module, controller, wrapper }] : [];

@@ -45,6 +45,7 @@ export class FunctionServer {
       }
     };
     lifecycle.attach('proxy', {
+      review: () => role.checks && this.mount(),
       start: () => {
         this.mount();
         // A worker may bring one later, and the app may listen elsewhere than `server.host` says.

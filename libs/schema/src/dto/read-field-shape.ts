@@ -19,6 +19,7 @@ import {
 
 /** Gives the shapes of the classes and values that a field refers to. */
 export interface Shapes {
+  readonly isForResults: boolean;
   ofType(type: ValueType): Shape;
   ofValue(value: unknown): Shape;
   ofDto(type: DtoClass): DtoShape;
@@ -87,6 +88,8 @@ export function readFieldShape(
 
   const isClass = !collection && !isOpaque(reflected) && !builtInShape(reflected);
   if (!transformed && (isValidatedNested || (isClass && !ruled))) {
+    if (shapes.isForResults)
+      return contained(isClass ? resultShape(reflected as DtoClass, shapes) : ANY);
     throw new BootError(
       `${type.name}.${property} is a nested DTO with no @Type. Add @Type(() => ${isClass ? (reflected as DtoClass).name : 'ItsClass'}) from class-transformer.`,
     );
@@ -103,6 +106,11 @@ export function readFieldShape(
   return initial === undefined || (reflected === Object && all.length)
     ? contained(ANY)
     : shapes.ofValue(initial);
+}
+
+/** Such as a Decimal, a class with `toJSON` is not sent as its fields. */
+function resultShape(type: DtoClass, shapes: Shapes): Shape {
+  return 'toJSON' in type.prototype || !canConstruct(type) ? ANY : shapes.ofType(type);
 }
 
 function declaredShape(

@@ -1,0 +1,25 @@
+import { ApiRegistry, Lifecycle } from '#core';
+import type { Flags } from '../flags.js';
+import { withApp } from '../open-app.js';
+import { print } from '../output.js';
+import { compareWith, readContract } from './contract.js';
+
+/** What would fail the boot is thrown, as the boot throws it. */
+export async function check(flags: Flags & { contract?: string; strict?: boolean }): Promise<void> {
+  const { contract: file, strict = false } = flags;
+  const before = file === undefined ? undefined : { file, contract: readContract(file) };
+  await withApp(flags, 'check', async (app, logged) => {
+    await app.get(Lifecycle).rehearse();
+    const { breaks = [], text } = before ? compareWith(before.contract, before.file, app) : {};
+    const warnings = [...new Set(logged)];
+    const plugins = app.get(ApiRegistry).plugins.map(({ name }) => name);
+    const passed = !breaks.length && !(strict && warnings.length);
+    const verdict = `${plugins.length} plugin(s), ${warnings.length} warning(s): the check ${passed ? 'passed' : 'failed'}.`;
+    print(flags, { passed, plugins, warnings, breaks }, () =>
+      [...warnings.map((warning) => `Warning: ${warning}`), text, verdict]
+        .filter(Boolean)
+        .join('\n'),
+    );
+    if (!passed) process.exitCode = 1;
+  });
+}
