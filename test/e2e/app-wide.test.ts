@@ -34,6 +34,7 @@ async function startApp(
   @framex.OnRequest('/shop') get() { return 'shop'; }
   @framex.OnRequest('/emit') emit() { return this.bus.emit('sold'); }
   @framex.OnRequest('/restart') restart() { return this.plugins.restart('gate'); }
+  @framex.OnRequest('/disable') disable() { return this.plugins.disable('gate'); }
 }
 ${source}
 @nest.Module({ imports: [framex.FramexModule.${root}, ${more}], controllers: [Host] }) export class AppModule {}`,
@@ -216,6 +217,38 @@ describe.skipIf(!NATS)('a process that lacks a global guard', () => {
       [guarded.child.pid],
       403,
     ]);
+  });
+
+  test.each([
+    ['disabled', { DISABLED_PLUGINS: '["gate"]' }],
+    ['failed', { SERVER__ON_PLUGIN_FAILURE: 'continue', BROKEN: '1' }],
+  ])('so it does if the plugin is %s there alone, and has loaded no rules', async (_, own) => {
+    const { env } = await startNats();
+    const source = `const rules = { isLoaded: false, canActivate: (context) => !rules.isLoaded || new Lock().canActivate(context) };
+${gate('providers: [{ provide: core.APP_GUARD, useValue: rules }]', `onStart() { if (process.env.BROKEN) throw new Error('no rules'); rules.isLoaded = true; }`)}`;
+    const service = await startApp(source, { env });
+    await startGuest({ 'gate.ts': IMPORTS + source }, { ...env, ...own });
+
+    await expect.poll(() => service.status('/api/v1/guest?guard=1')).not.toBe(404);
+    expect(await service.status('/api/v1/guest?guard=1')).toBe(503);
+    await service.waitFor(/Plugin "gate" is loaded there, but is disabled or has failed to start/);
+  });
+
+  test('disabling the plugin everywhere closes no route, and says that its guard goes on', async () => {
+    const { env } = await startNats();
+    const source = gate('providers: [LOCK]', 'onStart() {}');
+    const service = await startApp(source, { env });
+    await startGuest({ 'gate.ts': IMPORTS + source }, env);
+    await expect.poll(() => service.status('/api/v1/guest')).toBe(200);
+
+    await service.data('/api/v1/disable');
+
+    expect([await service.statuses(), await service.statuses('?guard=1')]).toEqual([
+      [200, 200, 200],
+      [403, 403, 403],
+    ]);
+    expect(await service.status('/api/v1/guest')).toBe(200);
+    await service.waitFor(/"gate" is disabled, but Nest goes on running the APP_GUARD Lock/);
   });
 
   test.each([

@@ -1,5 +1,13 @@
 import { hostname } from 'node:os';
-import type { ApiRegistry, ApiSource, HttpSurface, Lifecycle, MemberInfo, Role } from '#core';
+import type {
+  ApiRegistry,
+  ApiSource,
+  AppWidePart,
+  HttpSurface,
+  Lifecycle,
+  MemberInfo,
+  Role,
+} from '#core';
 import type { Connection } from '../connection.js';
 import { replicaAssignment } from '../processes/replica-assignment.js';
 import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
@@ -57,7 +65,7 @@ export class MemberPublisher {
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
       jobs: [...this.queues()],
-      appWide: this.lifecycle.appWide,
+      appWide: this.lifecycle.appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };
     // Others call a plugin in their `onStart` while this member is still starting. An ingress serves
@@ -79,5 +87,11 @@ export class MemberPublisher {
     await channels.serve(new Set(queues));
     await membership.announce(record);
     this.published = summary;
+  }
+
+  private isIdle({ plugin }: AppWidePart): boolean {
+    const runtime = this.lifecycle.runtime(plugin);
+    if (!runtime?.instances?.some((instance) => 'onStart' in instance)) return false;
+    return runtime.status === 'failed' || this.lifecycle.isDisabled(runtime.description);
   }
 }

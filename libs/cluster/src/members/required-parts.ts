@@ -42,6 +42,8 @@ export class RequiredParts {
     const all = [...guarding(members), ...this.ofWorkers.values(), ...own].filter(
       ({ plugin }) => !allowed.has(foldKey(plugin)),
     );
+    // One that is idle everywhere is as it would be in one process. Else it must be at work.
+    all.sort((a, b) => Number(b.isIdle ?? false) - Number(a.isIdle ?? false));
     this.required = [...new Map(all.map((part) => [part.id, part])).values()];
   }
 
@@ -71,12 +73,14 @@ export function missingFrom(
   { appWide, plugins, role }: MemberRecord,
   parts: readonly AppWidePart[],
 ): AppWidePart[] {
-  return parts.filter(({ id, plugin, kind }) => {
+  return parts.filter(({ id, plugin, kind, isIdle }) => {
     if (!appWide) return plugin === APP ? role === 'worker' : !Object.hasOwn(plugins, plugin);
     // Another version of the plugin may have renamed it.
-    return !appWide.some(
-      (has) => has.id === id || (plugin !== APP && has.plugin === plugin && has.kind === kind),
-    );
+    return !appWide
+      .filter((has) => isIdle === true || !has.isIdle)
+      .some(
+        (has) => has.id === id || (plugin !== APP && has.plugin === plugin && has.kind === kind),
+      );
   });
 }
 
@@ -92,11 +96,15 @@ function describe(parts: readonly AppWidePart[]): string {
   return labels.join(' and ');
 }
 
-function adviceFor({ role, pid, host, plugins }: MemberRecord, missing: AppWidePart[]): string {
+function adviceFor(member: MemberRecord, missing: AppWidePart[]): string {
+  const { role, pid, host, plugins, appWide = [] } = member;
   const names = [...new Set(missing.map(({ plugin }) => plugin))];
   const quoted = (some: string[]): string => some.map((name) => `"${name}"`).join(', ');
-  const loadable = names.filter((name) => name !== APP);
+  const idle = names.filter((name) => appWide.some((has) => has.plugin === name && has.isIdle));
+  const loadable = names.filter((name) => name !== APP && !idle.includes(name));
   const steps = [
+    idle.length &&
+      `Plugin ${quoted(idle)} is loaded there, but is disabled or has failed to start.`,
     loadable.length &&
       (role === 'worker'
         ? `Add plugin ${quoted(loadable)} to that worker's load_plugins.`

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import type { DynamicModule, Type } from '@nestjs/common';
 import { BootError } from '#common';
 import { wrappedBy } from '../decorators/as-plugin.js';
@@ -35,7 +36,8 @@ export async function readPlugin(entry: PluginEntry): Promise<PluginSource> {
   const type = classOfModule(entry) as Type | undefined;
   const metadata = pluginMetadataOf(type);
   if (!type || !metadata) {
-    const name = type?.name ?? (Object(entry) === entry ? 'An object in "plugins"' : String(entry));
+    const name =
+      type?.name ?? (Object(entry) === entry ? 'An object in "plugins"' : inspect(entry));
     throw new BootError(
       `${name} is not a plugin. Decorate the class with @Plugin({ name, version }), or wrap a module as it is: asPlugin(${type?.name ?? 'module'}${type && type !== entry ? '.register(…)' : ''}, { name, version }).`,
     );

@@ -190,7 +190,7 @@ export class Directory implements PluginDirectory {
   /** Makes the change in this process. Returns what went wrong, if anything did. */
   private apply(change: Change): Promise<string | null> {
     const outcome = (this.pending.get(change.name) ?? Promise.resolve())
-      .then(() => this.transition(change))
+      .then(() => this.transition(change).finally(() => this.publishAppWide(change)))
       .then(
         () => null,
         (error: unknown) => {
@@ -202,6 +202,13 @@ export class Directory implements PluginDirectory {
     return outcome;
   }
 
+  /** Others must know at once whether a guard of the plugin is at work here. */
+  private async publishAppWide({ name }: Change): Promise<void> {
+    const { phase, appWide } = this.lifecycle;
+    if (phase === 'serving' && appWide.some(({ plugin }) => plugin === name))
+      await this.cluster?.publishApis();
+  }
+
   private warnOfUnmanaged(disabled: PluginRuntime[]): void {
     for (const { name, unmanaged } of disabled.filter((runtime) => runtime.unmanaged.length))
       this.logger.warn(
@@ -209,7 +216,8 @@ export class Directory implements PluginDirectory {
       );
   }
 
-  private async transition({ action, name }: Change): Promise<void> {
+  private async transition(change: Change): Promise<void> {
+    const { action, name } = change;
     const { lifecycle, registry } = this;
     if (action === 'disable') registry.disabled.add(name);
     if (action === 'enable') registry.disabled.delete(name);
@@ -218,7 +226,10 @@ export class Directory implements PluginDirectory {
     const family = lifecycle.present.filter(
       ({ description }) => description.name === name || description.extends === name,
     );
-    if (action === 'disable') this.warnOfUnmanaged(family);
+    if (action === 'disable') {
+      this.warnOfUnmanaged(family);
+      await this.publishAppWide(change);
+    }
     if (action !== 'enable') {
       const { shutdownTimeout } = this.settings.values.server;
       const refusal = (): Error =>

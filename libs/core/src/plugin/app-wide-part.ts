@@ -19,6 +19,8 @@ export interface AppWidePart {
   readonly name: string;
   /** How the paths that it covers begin. Empty for all. */
   readonly prefix: string;
+  /** Its plugin has an `onStart`, where it may load its rules, and is disabled or has failed in this process. */
+  readonly isIdle?: boolean;
 }
 
 /** The template of a route. A controller's may be mounted below a prefix that middleware does not spell. */

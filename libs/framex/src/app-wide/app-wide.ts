@@ -87,7 +87,7 @@ export class AppWide {
         kind === 'middleware'
           ? `applies middleware to ${name}`
           : `provides ${kind.startsWith('APP_') ? kind : `the ${kind} ${name}`}`;
-      return `Plugin "${owner.name}" ${act}, but in a cluster that takes its code in each process. ${
+      return `Plugin "${owner.name}" ${act}, but in a cluster that holds only in the processes that have its code. ${
         ingress
           ? 'So each starts a copy of it, which serves no API and runs no listener or timer.'
           : 'Load it in each ingress and each worker.'

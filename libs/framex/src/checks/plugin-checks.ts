@@ -2,6 +2,8 @@ import { Inject, Injectable, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { hasHandlers, Lifecycle, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
 import { AppOutline } from '../app-wide/app-outline.js';
+import { classOf } from '../app-wide/module-contents.js';
+import { appWideKindOf } from '../internals/app-wide-providers.js';
 import { runnersOf } from '../internals/nest-decorators.js';
 import { checkDecorators } from './check-decorators.js';
 import { checkImports } from './check-imports.js';
@@ -20,12 +22,18 @@ export class PluginChecks {
       warnings: () => [
         ...lifecycle.hosted.flatMap((runtime) => this.check(runtime)),
         ...this.findStrayHandlers(),
-        ...(role.checks ||
-        (role.mode === 'cluster' && role.replicaOf === undefined && !role.transient)
-          ? checkSplit(outline, lifecycle.host.settings.values, !role.ingress)
-          : []),
+        ...this.findSplits(),
       ],
     });
+  }
+
+  private findSplits(): string[] {
+    const { checks, mode, replicaOf, transient, ingress } = this.role;
+    const { values } = this.lifecycle.host.settings;
+    const minds = mode === 'cluster' || values.server.isolateCalls;
+    return checks || (minds && replicaOf === undefined && !transient)
+      ? checkSplit(this.outline, values, !ingress)
+      : [];
   }
 
   private check(runtime: PluginRuntime): string[] {
@@ -39,7 +47,11 @@ export class PluginChecks {
     const runners = classes.flatMap((type) =>
       typeof type === 'function' ? runnersOf(type as Type<object>) : [],
     );
-    runtime.unmanaged = runners.map(([kind, part]) => `the ${kind} ${part}`);
+    const enhancers = providers.flatMap((provider) => {
+      const kind = appWideKindOf('provide' in provider && provider.provide, undefined);
+      return kind ? [[kind, classOf(provider)?.name ?? 'of a factory']] : [];
+    });
+    runtime.unmanaged = [...runners, ...enhancers].map(([kind, part]) => `the ${kind} ${part}`);
 
     return [
       ...checkDecorators(definition),
