@@ -83,7 +83,7 @@ export default defineConfig(
     },
   },
   ...Object.entries(BELOW).flatMap(importRules),
-  { files: ['test/package/nest-new/**'], languageOptions: { globals: globals.jest } },
+  { files: ['test/package/{nest-new,plain-app}/**'], languageOptions: { globals: globals.jest } },
   // Tests need no types, and a handler under test may ignore what it is given.
   {
     files: ['test/**', '**/*.spec.ts'],

@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 /** Those that need no broker, browser or install, and start few processes. */
 const QUICK = [
   '{apps,libs}/**/*.spec.ts',
-  'test/e2e/{auth,boot,cache,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
+  'test/e2e/{auth,boot,cache,entities,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
   'test/e2e/released-programs.test.ts',
 ];
 

@@ -1,13 +1,19 @@
 // Finds the programs that some test suites need. Run as a script, it installs the missing ones
 // (as root on Debian), or says how to.
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/bin', '/usr/sbin'];
 const onPath = (...names) =>
   names.flatMap((name) => folders.map((folder) => join(folder, name))).filter(existsSync);
+/** Debian keeps the server's programs off the path. */
+const DEBIAN_POSTGRES = '/usr/lib/postgresql';
+const folderOfEachPostgres = () =>
+  existsSync(DEBIAN_POSTGRES)
+    ? readdirSync(DEBIAN_POSTGRES).map((version) => join(DEBIAN_POSTGRES, version, 'bin'))
+    : [];
 const hasFastApi = (python) =>
   spawnSync(python, ['-c', 'import fastapi, uvicorn, multipart']).status === 0;
 
@@ -20,6 +26,13 @@ const PROGRAMS = {
   fastapi: {
     packages: ['python3-fastapi', 'python3-uvicorn', 'python3-multipart'],
     find: () => onPath('python3').find(hasFastApi),
+  },
+  postgres: {
+    packages: ['postgresql'],
+    find: () =>
+      [...folders, ...folderOfEachPostgres()]
+        .map((folder) => join(folder, 'postgres'))
+        .find(existsSync),
   },
   wrk: { packages: ['wrk'], find: () => onPath('wrk')[0] },
 };
@@ -54,6 +67,6 @@ export function ensurePrograms(names) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  if (!ensurePrograms(['chromium', 'nats', 'fastapi']) && process.env.CI === 'true')
+  if (!ensurePrograms(['chromium', 'nats', 'fastapi', 'postgres']) && process.env.CI === 'true')
     process.exit(1);
 }

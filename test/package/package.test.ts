@@ -1,32 +1,11 @@
 // The package as users get it: packed, or from git, and installed into folders of their own.
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { clientOf, formOf } from '../support/client.js';
-import { folderWith, makeFolder, removeFolder, writeFiles } from '../support/folder.js';
-import { forThisTest, freePort, launch, ROOT, run, serving } from '../support/process.js';
-
-const MINUTES = 10 * 60_000;
-// Else npm would take this project, whose script runs the tests, for the one to install into.
-const env = {
-  ...Object.fromEntries(
-    Object.keys(process.env)
-      .filter((name) =>
-        /^npm_(config_local_prefix|package_|lifecycle_)|^INIT_CWD|^VITEST/.test(name),
-      )
-      .map((name) => [name, undefined]),
-  ),
-  npm_config_prefer_offline: 'true',
-};
-
-async function sh(cwd: string, line: string, more = {}) {
-  const { code, output, stdout } = await run('sh', ['-c', line], { cwd, env: { ...env, ...more } });
-  if (code !== 0) throw new Error(`${line} exited with ${code}:\n${output}`);
-  return stdout;
-}
-
-const start = (cwd: string, line: string) =>
-  serving(forThisTest(launch('sh', ['-c', line], { cwd, env: { ...env, SERVER__PORT: '0' } })));
+import { folderWith, writeFiles } from '../support/folder.js';
+import { forThisTest, freePort, launch, ROOT } from '../support/process.js';
+import { MINUTES, sh, shelf, start, tarball } from './packed.js';
 
 const WORK =
   "import { remote } from 'framex';\nexport const shout = remote((text: string) => text.toUpperCase());";
@@ -61,25 +40,6 @@ void NestFactory.create(AppModule).then((app) => {
   if (!process.env.BARE) setupFramex(app);
   return app.listen(Number(process.env.PORT), '127.0.0.1');
 });`;
-
-let shelf: string;
-let tarball: string;
-
-beforeAll(async () => {
-  // A copy, since packing builds again, and other tests are running the files in `dist`.
-  shelf = makeFolder();
-  const files = (await sh(ROOT, 'git ls-files --cached --others --exclude-standard'))
-    .trim()
-    .split('\n');
-  for (const file of files.filter((name) => existsSync(join(ROOT, name))))
-    cpSync(join(ROOT, file), join(shelf, 'repository', file));
-  await sh(
-    join(shelf, 'repository'),
-    `git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm copy && ln -s "${ROOT}node_modules" . && npm pack --pack-destination ..`,
-  );
-  tarball = join(shelf, 'framex-0.1.0.tgz');
-}, MINUTES);
-afterAll(() => removeFolder(shelf));
 
 describe('in an empty folder', () => {
   test.each(['the tarball', 'a git URL'])(

@@ -14,14 +14,16 @@ export interface RunOptions {
   cwd?: string;
   env?: Record<string, string | undefined>;
   input?: string;
+  uid?: number;
 }
 
 export type Running = ReturnType<typeof launch>;
 
-export function launch(command: string, args: string[], { cwd, env, input }: RunOptions = {}) {
+export function launch(command: string, args: string[], { cwd, env, input, uid }: RunOptions = {}) {
   // In a group of its own, so that what `npm` or `npx` starts can be stopped with it.
   const child = spawn(command, args, {
     cwd,
+    uid,
     env: { ...process.env, NO_COLOR: '1', ...env },
     detached: true,
   });

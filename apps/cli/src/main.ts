@@ -4,7 +4,8 @@ import { inspect } from 'node:util';
 import { isNestError } from './internals/is-nest-error.js';
 import { createProgram, expandArguments } from './program.js';
 
-const program = createProgram();
+const words = process.argv.slice(2);
+const program = createProgram(words);
 
 // `framex apis | head` is no error. A service outlives its log.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
@@ -12,12 +13,10 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
 
-program
-  .parseAsync(expandArguments(program, process.argv.slice(2)), { from: 'user' })
-  .catch((error: unknown) => {
-    // Our own errors and Nest's about injection say what to do. Any other needs its stack.
-    const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
-    process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
-      process.exit(1),
-    );
-  });
+program.parseAsync(expandArguments(program, words), { from: 'user' }).catch((error: unknown) => {
+  // Our own errors and Nest's about injection say what to do. Any other needs its stack.
+  const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
+  process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
+    process.exit(1),
+  );
+});

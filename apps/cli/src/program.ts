@@ -19,11 +19,12 @@ function about(
   parent: Command,
   usage: string,
   description: string,
-  { isDefault = false, prints = true, serves = false } = {},
+  { isDefault = false, hidden = false, prints = true, takesModule = true } = {},
 ): Command {
-  const command = withServiceFlags(parent.command(usage, { isDefault }).description(description));
-  // An app with a root module is served by its own entry file.
-  if (!serves) withModuleFlag(command);
+  const command = withServiceFlags(
+    parent.command(usage, { isDefault, hidden }).description(description),
+  );
+  if (takesModule) withModuleFlag(command);
   return prints ? command.option('--json', 'print JSON, as when piped') : command;
 }
 
@@ -46,28 +47,40 @@ function namesOf({ commands }: Command): string[] {
   ];
 }
 
-/** A first word that is none of our commands may be a plugin. */
+/** A first word that is none of our commands may be a plugin. So is `check` before a word, since ours takes none. */
 export function expandArguments(program: Command, words: string[]): string[] {
-  const [first = '-'] = words;
-  return first.startsWith('-') || namesOf(program).includes(first) ? words : [SHORT_EXEC, ...words];
+  const [first = '-', second = '-'] = words;
+  const isOurs = first === 'check' ? second.startsWith('-') : namesOf(program).includes(first);
+  return isOurs || first.startsWith('-') ? words : [SHORT_EXEC, ...words];
 }
 
-export function createProgram(): Command {
+/** A `--module` that names no file of code is an argument of the API that is called. */
+function hasModuleArgument(words: string[]): boolean {
+  return words.some(
+    (word, index) =>
+      /^--module(=|$)/.test(word) &&
+      !/\.[cm]?[jt]s$/.test(word.includes('=') ? word : (words[index + 1] ?? '')),
+  );
+}
+
+export function createProgram(words: string[]): Command {
+  const ofCalls = { takesModule: !hasModuleArgument(words) };
+  // An app with a root module is served by its own entry file.
+  const ofServing = { prints: false, takesModule: false };
   const program = new Command('framex')
     .description('A plugin-first service framework for NestJS')
     .version(version)
     .enablePositionalOptions();
 
-  withPortFlags(about(program, 'run', 'Start the service', { prints: false, serves: true }))
+  withPortFlags(about(program, 'run', 'Start the service', ofServing))
     .showHelpAfterError('(Name plugins with --load-plugins. See --help.)')
     .option('--watch', 'restart when a plugin or the settings change')
     .action(async (flags: Flags) =>
       flags.watch ? (await load.watch()).watch(flags) : (await load.serve()).serve(flags, 'serve'),
     );
-  about(program, 'worker', 'Run plugins in the cluster of cluster.servers', {
-    prints: false,
-    serves: true,
-  }).action(async (flags: Flags) => (await load.serve()).serve(flags, 'worker'));
+  about(program, 'worker', 'Run plugins in the cluster of cluster.servers', ofServing).action(
+    async (flags: Flags) => (await load.serve()).serve(flags, 'worker'),
+  );
   about(program, 'mcp', 'Offer the APIs of mcp.expose as MCP tools, over stdio', {
     prints: false,
   }).action(async (flags: Flags) => (await load.serve()).serveMcp(flags));
@@ -95,22 +108,22 @@ export function createProgram(): Command {
     'Show the settings in force and their sources, with secrets masked',
   ).action(async (flags: Flags) => (await load.inspect()).showSettings(flags));
 
-  invoking(about(program, 'call', 'Call an API by name'))
+  invoking(about(program, 'call', 'Call an API by name', ofCalls))
     .usage('<name> [--argument value]...')
     .action(async (flags: Flags, command: Command) => (await load.invoke()).call(flags, command));
-  invoking(about(program, 'exec', "Run a plugin's command"))
+  invoking(about(program, 'exec', "Run a plugin's command", ofCalls))
     .usage('<plugin> <command> [--argument value]...')
     .action(async (flags: Flags, command: Command) => (await load.invoke()).exec(flags, command));
-  invoking(
-    withModuleFlag(withServiceFlags(program.command(SHORT_EXEC, { hidden: true }))).option(
-      '--json',
-    ),
-  ).action(async (flags: Flags, command: Command) =>
-    (await load.invoke()).execShort(flags, command, namesOf(program)),
+  invoking(about(program, SHORT_EXEC, '', { ...ofCalls, hidden: true })).action(
+    async (flags: Flags, command: Command) =>
+      (await load.invoke()).execShort(flags, command, namesOf(program)),
   );
   program.addHelpText('after', "\nA plugin's command is also: framex <plugin> <command>");
 
-  about(program, 'check', 'Exit 1 if the service would not boot, and start nothing')
+  about(program, 'check', 'Exit 1 if the service would not boot, and start nothing', {
+    prints: false,
+  })
+    .option('--json', 'print JSON')
     .option('--contract <file>', 'also if the APIs break callers of that contract')
     .option('--strict', 'also on a warning, or on what would differ in a cluster')
     .action(async (flags: Flags) => (await load.check()).check(flags));

@@ -1,7 +1,7 @@
 import { ApiRegistry, Lifecycle } from '#core';
 import type { Flags } from '../flags.js';
 import { withApp } from '../open-app.js';
-import { print } from '../output.js';
+import { stdout } from '../stdout.js';
 import { compareWith, readContract } from './contract.js';
 
 /** What would fail the boot is thrown, as the boot throws it. */
@@ -15,11 +15,12 @@ export async function check(flags: Flags & { contract?: string; strict?: boolean
     const plugins = app.get(ApiRegistry).plugins.map(({ name }) => name);
     const passed = !breaks.length && !(strict && warnings.length);
     const verdict = `${plugins.length} plugin(s), ${warnings.length} warning(s): the check ${passed ? 'passed' : 'failed'}.`;
-    print(flags, { passed, plugins, warnings, breaks }, () =>
-      [...warnings.map((warning) => `Warning: ${warning}`), text, verdict]
-        .filter(Boolean)
-        .join('\n'),
-    );
+    const lines = [...warnings.map((warning) => `Warning: ${warning}`), text, verdict];
+    // In CI the output is piped, and still read by people.
+    const report = flags.json
+      ? JSON.stringify({ passed, plugins, warnings, breaks }, null, 2)
+      : lines.filter(Boolean).join('\n');
+    stdout.write(`${report}\n`);
     if (!passed) process.exitCode = 1;
   });
 }

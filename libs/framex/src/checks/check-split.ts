@@ -61,10 +61,21 @@ export function checkSplit(
       .filter((other) => !isWorker && labelOf(other) !== labelOf(plugin))
       .map(
         (other) =>
-          `Plugin "${plugin.metadata.name}" imports the module of plugin "${other.metadata.name}", so in a cluster it has its own copy of those providers, and of all that they keep in memory. Replace the import by a call, or put them in one group, as in ${setting('shared', [plugin, other])}.`,
+          `Plugin "${plugin.metadata.name}" imports the module of plugin "${other.metadata.name}", so in a cluster it has its own copy of those providers, and of all that they keep in memory. Replace the import by a call, or put them in one group, as in ${setting('shared', tiedWith(plugin, outline))}.`,
       ),
   );
   return [...portless, ...split, ...copied];
+}
+
+/** All that imports join with a plugin, in either direction, since a plugin can be in only one group. */
+function tiedWith(plugin: PluginDefinition, { ties }: AppOutline): PluginDefinition[] {
+  const found = new Set([plugin]);
+  for (const each of found)
+    for (const [importer, imported] of ties) {
+      if (importer === each) for (const other of imported) found.add(other);
+      if (imported.includes(each)) found.add(importer);
+    }
+  return [...ties.keys()].filter((each) => found.has(each));
 }
 
 function classesOf(contents: ModuleContents | undefined): Type<object>[] {

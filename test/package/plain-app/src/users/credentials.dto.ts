@@ -1,0 +1,6 @@
+import { IsEmail, MinLength } from 'class-validator';
+
+export class Credentials {
+  @IsEmail() email!: string;
+  @MinLength(8) password!: string;
+}
