@@ -1,5 +1,6 @@
 import { Processor, WorkerHost } from '@nestjs/bullmq';
 import { Controller, forwardRef, Get, Global, Inject, Injectable, Module } from '@nestjs/common';
+import { ConfigModule, ConfigService } from '@nestjs/config';
 import { RouterModule } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import { IsString } from 'class-validator';
@@ -15,6 +16,7 @@ import {
 } from 'framex';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { captureLogs, startApp, startHost } from '../support/app.js';
 import { pidsOf, startWorker } from '../support/cluster.js';
@@ -243,6 +245,27 @@ describe('a wrapped module', () => {
   });
 });
 
+test.each(['before', 'after'])(
+  'forRootAsync may inject the service of a global ConfigModule that comes %s it',
+  async (place) => {
+    const load = [() => sleep(20, { version: '7' })];
+    const imports = [
+      ConfigModule.forRoot({ isGlobal: true, ignoreEnvFile: true, load }),
+      FramexModule.forRootAsync({
+        configFile: false,
+        inject: [ConfigService],
+        useFactory: (config: ConfigService) => ({
+          dataDir: folderWith(),
+          server: { version: config.get('version') },
+        }),
+      }),
+    ];
+    const { app } = await startHost({ imports: place === 'before' ? imports : imports.reverse() });
+
+    expect(app.get(ConfigService).get('framex.server.version')).toBe('7');
+  },
+);
+
 describe('a @Plugin class with a register() of its own', () => {
   @Plugin({ name: 'cats', version: '1' })
   class Cats {
@@ -332,7 +355,26 @@ describe('a mistake names the plugin and the fix', () => {
     );
   });
 
-  test("so is a disabled plugin's BullMQ processor", async () => {
+  test("a controller's undeclared call is logged", async () => {
+    const logs = captureLogs();
+    @Controller('a')
+    class Caller {
+      constructor(private readonly api: PluginApiService) {}
+      @Get() get() {
+        return this.api.callPluginApi('/api/v1/users/count');
+      }
+    }
+    @Module({ controllers: [Caller] })
+    class A {}
+    const { status } = await startApp({ plugins: [wrap(A, 'a')] });
+
+    expect([await status('/a'), logs.text()]).toEqual([
+      500,
+      expect.stringMatching(/Plugin "a" called .* Add it to requiredRemoteApis/),
+    ]);
+  });
+
+  test("a disabled plugin's BullMQ processor is a warning", async () => {
     const logs = captureLogs();
     @Processor('mail')
     class Sender extends WorkerHost {

@@ -181,11 +181,13 @@ plugins.push(EachPlugin);`,
   constructor(private readonly database: Database) {}
   configure(consumer) { consumer.apply(Logged, (a, b, next) => next()).forRoutes(Host, this.database.rows[0]); }
 }
-plugins.push(framex.asPlugin(Busy, { name: 'busy', version: '1' }));`;
+@nest.Controller({ path: 'a', version: '2' }) class Newer { @nest.Get(':id') get() {} }
+@nest.Module({ controllers: [Newer] }) class Plain { configure(consumer) { consumer.apply(Logged, (a, b, next) => next()).forRoutes('*', Newer); } }
+plugins.push(framex.asPlugin(Plain, { name: 'plain', version: '1' }), framex.asPlugin(Busy, { name: 'busy', version: '1' }));`;
     const cwd = folderWith({ 'app.ts': appWith({ more }) });
 
     expect([(await withModule(cwd, 'check', '--json')).json(), journalOf(cwd)]).toEqual([
-      { passed: true, plugins: ['users', 'busy'], warnings: [], breaks: [] },
+      { passed: true, plugins: ['users', 'plain', 'busy'], warnings: [], breaks: [] },
       '',
     ]);
   });
@@ -207,6 +209,35 @@ plugins.push(framex.asPlugin(Auth, { name: 'auth', version: '1', optionalRemoteA
     ]).toMatchObject([
       { code: 0, stdout },
       { code: 1, stdout },
+    ]);
+  });
+
+  test("warns of the app's own schedules, and of its use of a plugin's providers", async () => {
+    const more = `import { Cron } from '@nestjs/schedule';
+@nest.Injectable() class Flags {}
+@nest.Module({ providers: [Flags], exports: [Flags] }) class FlagsModule {}
+plugins.push(framex.asPlugin(FlagsModule, { name: 'flags', version: '1' }));
+@nest.Injectable() class Jobs { constructor(flags: Flags) {} @Cron('* * * * *') purge() {} }
+@nest.Global() @nest.Module({ imports: [FlagsModule], providers: [Jobs] }) class Old {}`;
+    const cwd = folderWith({ 'app.ts': appWith({ more, root: 'forRoot({ plugins }), Old' }) });
+
+    expect((await withModule(cwd, 'check', '--json')).json().warnings).toEqual([
+      expect.stringMatching(
+        /use providers of plugin "flags".*cluster.groups.ingress = \["flags"\]/,
+      ),
+      expect.stringContaining('schedule Jobs.purge runs in the ingress and in every replica'),
+    ]);
+  });
+
+  test('does not pass an app that never finishes, nor with --strict a folder with no plugin', async () => {
+    const root = 'forRootAsync({ useFactory: () => new Promise(() => {}) })';
+
+    expect([
+      await withModule(folderWith({ 'app.ts': appWith({ root }) }), 'check'),
+      await framex(['check', '--strict'], { cwd: folderWith() }),
+    ]).toMatchObject([
+      { code: 1, stderr: expect.stringContaining('never finished starting') },
+      { code: 1, stdout: expect.stringContaining('--module') },
     ]);
   });
 

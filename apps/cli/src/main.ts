@@ -13,10 +13,22 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     process.exit(error.code === 'EPIPE' ? 0 : 1);
 });
 
-program.parseAsync(expandArguments(program, words), { from: 'user' }).catch((error: unknown) => {
-  // Our own errors and Nest's about injection say what to do. Any other needs its stack.
-  const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
-  process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
-    process.exit(1),
+// Node would end with 0, and CI would pass.
+function neverFinished(): void {
+  process.stderr.write(
+    'framex: The app never finished starting. A provider waits for something that cannot come, such as itself.\n',
   );
-});
+  process.exitCode = 1;
+}
+process.once('beforeExit', neverFinished);
+
+program
+  .parseAsync(expandArguments(program, words), { from: 'user' })
+  .finally(() => process.off('beforeExit', neverFinished))
+  .catch((error: unknown) => {
+    // Our own errors and Nest's about injection say what to do. Any other needs its stack.
+    const explained = error instanceof Error && (error.name === 'BootError' || isNestError(error));
+    process.stderr.write(`framex: ${explained ? error.message : inspect(error)}\n`, () =>
+      process.exit(1),
+    );
+  });

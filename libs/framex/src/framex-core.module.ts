@@ -38,7 +38,7 @@ import { AppOutline } from './app-wide/app-outline.js';
 import { AppWide } from './app-wide/app-wide.js';
 import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
-import { configNamespace } from './internals/config-namespace.js';
+import { configNamespace, preferGlobalConfig } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { rootOf } from './internals/root-of.js';
 import { type Launch, roleOf } from './launch.js';
@@ -104,7 +104,13 @@ export class FramexCoreModule {
     return {
       module: FramexCoreModule,
       global: true,
-      imports: [...imports, ...features],
+      imports: [
+        ...imports,
+        ...features,
+        ...(config && settings.inject?.length
+          ? [preferGlobalConfig(FramexCoreModule, config)]
+          : []),
+      ],
       providers: [...providers, outlineProvider(root, elsewhere), AppWide, PluginChecks],
       exports: [...providers, ...features],
     };

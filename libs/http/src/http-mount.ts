@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import type { Express } from 'express';
-import { Inject, Injectable, Logger } from '@nestjs/common';
+import { Inject, Injectable, Logger, type Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError } from '#common';
@@ -9,6 +9,7 @@ import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE }
 import { HostParsers } from './body/host-parsers.js';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
+import { hasVersions } from './internals/controller-metadata.js';
 import { decodeFileNames } from './internals/decode-file-names.js';
 import { deferContinue } from './internals/node-http.js';
 import { useFirst } from './internals/use-first.js';
@@ -141,6 +142,9 @@ export class HttpMount {
 
   /** Nest tells such routes apart by a header or a host, which the registry does not know of. */
   private findSharedRoutes(): string[] {
+    // A preview does not run the entry file, which says where versions go in a path.
+    const controllers = [...this.modules.values()].flatMap((each) => [...each.controllers.keys()]);
+    if (this.role.previews && (controllers as Type[]).some(hasVersions)) return [];
     const owners = new Map<string, Set<string>>();
     for (const route of this.hostRoutes.all) {
       const key = `${route.method} ${outlineOf(route.template)}`;

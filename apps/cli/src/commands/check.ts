@@ -11,8 +11,12 @@ export async function check(flags: Flags & { contract?: string; strict?: boolean
   await withApp(flags, 'check', async (app, logged) => {
     await app.get(Lifecycle).rehearse();
     const { breaks = [], text } = before ? compareWith(before.contract, before.file, app) : {};
-    const warnings = [...new Set(logged)];
     const plugins = app.get(ApiRegistry).plugins.map(({ name }) => name);
+    if (!plugins.length && flags.module === undefined)
+      logged.push(
+        'No plugin is loaded. If the app adds them in code, name its root module with --module.',
+      );
+    const warnings = [...new Set(logged)];
     const passed = !breaks.length && !(strict && warnings.length);
     const verdict = `${plugins.length} plugin(s), ${warnings.length} warning(s): the check ${passed ? 'passed' : 'failed'}.`;
     const lines = [...warnings.map((warning) => `Warning: ${warning}`), text, verdict];

@@ -14,6 +14,8 @@ export class AppOutline {
     readonly plugins: ReadonlyMap<PluginDefinition, ModuleContents>,
     /** For each plugin, the others whose modules it imports. */
     readonly ties: ReadonlyMap<PluginDefinition, PluginDefinition[]>,
+    /** The plugins whose exports the app's own classes inject. */
+    readonly usedByApp: PluginDefinition[],
   ) {}
 
   static async of(root: AppRoot, definitions: readonly PluginDefinition[]): Promise<AppOutline> {
@@ -33,7 +35,8 @@ export class AppOutline {
         tied.filter((other) => other !== definition),
       );
     }
-    return new AppOutline(app, plugins, ties);
+    const usedByApp = [...wrapped.values()].filter((each) => injectsFrom(app, each));
+    return new AppOutline(app, plugins, ties, usedByApp);
   }
 
   /** The plugins that may provide something for the whole app, so that each process must construct them. */
@@ -90,23 +93,28 @@ export class AppOutline {
 
 /** A global module needs no import, so there it counts that one of its exports is injected. */
 function tiesOf(
-  { plugins, providers, controllers }: ModuleContents,
+  contents: ModuleContents,
   wrapped: ReadonlyMap<Type | DynamicModule, PluginDefinition>,
 ): PluginDefinition[] {
+  return [...wrapped].flatMap(([module, plugin]) =>
+    contents.plugins.has(plugin) || (isGlobalModule(module) && injectsFrom(contents, plugin))
+      ? plugin
+      : [],
+  );
+}
+
+/** Whether something injects what a wrapped module exports. */
+function injectsFrom(
+  { providers, controllers }: ModuleContents,
+  { type, wraps }: PluginDefinition,
+): boolean {
   const injected = [...providers, ...controllers].flatMap((each): unknown[] => {
-    const type = classOf(each);
-    return 'useFactory' in each ? (each.inject ?? []) : type ? injectedBy(type) : [];
+    const made = classOf(each);
+    return 'useFactory' in each ? (each.inject ?? []) : made ? injectedBy(made) : [];
   });
-  return [...wrapped].flatMap(([module, plugin]) => {
-    const exported = [
-      ...declaredIn(plugin.type, 'exports'),
-      ...((module as DynamicModule).exports ?? []),
-    ];
-    const isInjected = exported.some((each) =>
-      injected.includes((each as { provide?: unknown }).provide ?? each),
-    );
-    return plugins.has(plugin) || (isInjected && isGlobalModule(module)) ? plugin : [];
-  });
+  return [...declaredIn(type, 'exports'), ...((wraps?.module as DynamicModule).exports ?? [])].some(
+    (each) => injected.includes((each as { provide?: unknown } | undefined)?.provide ?? each),
+  );
 }
 
 /** A target's path, up to its first parameter or wildcard. A class may be mounted anywhere. */

@@ -61,10 +61,25 @@ export function checkSplit(
       .filter((other) => !isWorker && labelOf(other) !== labelOf(plugin))
       .map(
         (other) =>
-          `Plugin "${plugin.metadata.name}" imports the module of plugin "${other.metadata.name}", so in a cluster it has its own copy of those providers, and of all that they keep in memory. Replace the import by a call, or put them in one group, as in ${setting('shared', tiedWith(plugin, outline))}.`,
+          `Plugin "${plugin.metadata.name}" imports the module of plugin "${other.metadata.name}", so in a cluster it has its own copy of those providers, and of all that they keep in memory. Call its APIs instead, or put them in one group, as in ${setting('shared', tiedWith(plugin, outline))}.`,
       ),
   );
-  return [...portless, ...split, ...copied];
+  const ofApp = [
+    ...outline.usedByApp
+      .filter((plugin) => labelOf(plugin) !== INGRESS.label)
+      .map(
+        (plugin) =>
+          `The app's own modules use providers of plugin "${plugin.metadata.name}", so in a cluster they have their own copy of those, and of all that they keep in memory. Call its APIs instead, or run it in the ingress: ${setting(INGRESS.name, tiedWith(plugin, outline))}.`,
+      ),
+    ...classesOf(outline.app)
+      .flatMap(runnersOf)
+      .filter(([kind]) => kind === 'schedule')
+      .map(
+        ([, part]) =>
+          `The app's own schedule ${part} runs in the ingress and in every replica of a cluster. To run it once, make a plugin of its module, with asPlugin().`,
+      ),
+  ];
+  return [...portless, ...split, ...copied, ...ofApp];
 }
 
 /** All that imports join with a plugin, in either direction, since a plugin can be in only one group. */

@@ -118,3 +118,9 @@ function pathsOf(target: object): string[] {
     .flat()
     .map((path) => path.replace(/^\/?/, '/'));
 }
+
+export function hasVersions(controller: Type): boolean {
+  return [controller, ...routeHandlersOf(controller)].some((target) =>
+    Reflect.hasMetadata(VERSION_METADATA, target),
+  );
+}

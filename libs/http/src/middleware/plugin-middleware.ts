@@ -118,9 +118,12 @@ export class PluginMiddleware {
                 typeof target !== 'function' ||
                 !(isUnitClass(target) || this.controllers.isElsewhere(target)),
             ) as string[];
-          steering.apply(consumer, middleware, ofNest(excluded), ofNest(targets), (request) =>
-            scope.decide(request),
-          );
+          // In a preview, Nest resolves what middleware injects, and has no instance to mount.
+          if (this.role.previews) consumer.apply(...middleware).forRoutes();
+          else
+            steering.apply(consumer, middleware, ofNest(excluded), ofNest(targets), (request) =>
+              scope.decide(request),
+            );
           return wrapped;
         },
       };

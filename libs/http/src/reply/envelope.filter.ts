@@ -1,7 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
-import { isMount } from '#core';
+import { isMount, PluginApiError } from '#core';
 import { exchangeOf } from '../exchange.js';
 import { FailureReplier } from './failure-replier.js';
 
@@ -15,8 +15,11 @@ export class EnvelopeFilter implements ExceptionFilter {
 
   catch(error: unknown, host: ArgumentsHost): void {
     if (host.getType() !== 'http') return; // Other transports then fall back on their own default.
-    const api = exchangeOf(host.getArgByIndex<Request>(0))?.match?.api;
-    if (api && !isMount(api)) this.replier.send(host.getArgByIndex<Response>(1), error);
-    else new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
+    const [request, response] = host.getArgs<[Request, Response]>();
+    const api = exchangeOf(request)?.match?.api;
+    if (api && !isMount(api)) return this.replier.send(response, error);
+    // Nest logs no `HttpException`, and this one may keep its cause from the client.
+    if (error instanceof PluginApiError) this.replier.record(response, error);
+    new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
   }
 }

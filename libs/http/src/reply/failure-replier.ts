@@ -68,7 +68,7 @@ export class FailureReplier {
   }
 
   /** Notes what the request failed with, and logs what its client will not be told. */
-  private record({ req: request }: ServerResponse, error: unknown): Fault {
+  record({ req: request }: ServerResponse, error: unknown): Fault {
     const fault = faultOf(error);
     const exchange = exchangeOf(request);
     if (exchange) exchange.error ??= error;
