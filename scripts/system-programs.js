@@ -34,6 +34,7 @@ const PROGRAMS = {
         .map((folder) => join(folder, 'postgres'))
         .find(existsSync),
   },
+  haproxy: { packages: ['haproxy'], find: () => onPath('haproxy')[0] },
   wrk: { packages: ['wrk'], find: () => onPath('wrk')[0] },
 };
 

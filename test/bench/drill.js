@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
 import { drillBrokers } from './drill-brokers.js';
+import { drillOperating, OPERATING } from './drill-operating.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
 const SECONDS = Number(process.env.DRILL_SECONDS ?? 45);
@@ -214,12 +215,14 @@ async function drill(mode) {
     .map(([what]) => `${mode}: ${what}`);
 }
 
-if (!ensurePrograms(['nats'])) process.exit(1);
+if (!ensurePrograms(['nats', 'haproxy'])) process.exit(1);
 compile('drill');
 const problems = [];
 for (const mode of process.argv.length > 2
   ? process.argv.slice(2)
-  : ['local', 'cluster', 'brokers'])
-  problems.push(...(await (mode === 'brokers' ? drillBrokers() : drill(mode))));
+  : ['local', 'cluster', 'brokers', ...Object.keys(OPERATING)]) {
+  const run = mode === 'brokers' ? drillBrokers : mode in OPERATING ? drillOperating : drill;
+  problems.push(...(await run(mode)));
+}
 console.log(`\n${problems.join('\n') || 'Nothing was lost, doubled or leaked.'}`);
 process.exit(problems.length ? 1 : 0);

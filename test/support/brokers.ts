@@ -6,6 +6,7 @@ import { expect, onTestFinished } from 'vitest';
 import { folderWith } from './folder.js';
 import { freePort } from './process.js';
 import { natsServer } from './programs.js';
+import { startRelay } from './relay.js';
 
 /** Three `nats-server`s as one cluster, for this test alone. `config` is added to each one's own. */
 export async function startBrokers(config = '') {
@@ -24,6 +25,27 @@ export async function startBrokers(config = '') {
   );
   const urls = nodes.map(({ url }) => url);
   return { nodes, urls, env: { CLUSTER__SERVERS: JSON.stringify(urls) } };
+}
+
+/** As `startBrokers`, but the others reach the first only through a relay. It cannot dial them. */
+export async function startBrokersWithRelay() {
+  const [first, second, third, nowhere] = await Promise.all([0, 1, 2, 3].map(freePort));
+  const relay = await startRelay(first);
+  onTestFinished(relay.close);
+  const nodes = await Promise.all(
+    [
+      [first, relay.port, [nowhere]],
+      [second, nowhere, [relay.port, third]],
+      [third, nowhere, [relay.port, second]],
+    ].map(async ([port, advertised, peers]: any, index) => {
+      const routes = peers.map((peer) => `"nats://127.0.0.1:${peer}"`).join();
+      const config = `server_name: n${index}\ncluster { name: test, listen: "127.0.0.1:${port}", advertise: "127.0.0.1:${advertised}", routes: [${routes}] }\n`;
+      const node = await natsServer('-c', join(folderWith({ 'nats.conf': config }), 'nats.conf'));
+      onTestFinished(() => node.remove());
+      return node.start();
+    }),
+  );
+  return { nodes, relay };
 }
 
 /** An operator's view of the brokers. */

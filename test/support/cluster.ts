@@ -1,6 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI, fixture, forThisTest, launch, run, type Service, startService } from './process.js';
+import {
+  CLI,
+  fixture,
+  forThisTest,
+  framex,
+  launch,
+  run,
+  type Service,
+  startService,
+} from './process.js';
 import { folderWith } from './folder.js';
 
 export const REPLICATED = ['--load-plugins', fixture('replicated')];
@@ -20,6 +29,22 @@ export function startWorker(files: Record<string, string>, env: object) {
 
 export async function stateOf({ dashboardUrl }: Service) {
   return (await fetch(`${dashboardUrl}/api/state`)).json();
+}
+
+/** The value of one series, as in `name{plugin="a"}`. */
+export async function metricOf({ dashboardUrl }: Service, series: string) {
+  const lines = (await (await fetch(`${dashboardUrl}/metrics`)).text()).split('\n');
+  const line = lines.find((each) => each.startsWith(`${series} `));
+  return line && Number(line.slice(series.length));
+}
+
+/** Runs `framex plugins …` against a running service. */
+export function operate({ dashboardUrl }: Service, line: string, env = {}) {
+  const port = new URL(dashboardUrl!).port;
+  return framex(['plugins', ...line.split(' '), '--dashboard-port', port], {
+    cwd: folderWith(),
+    env,
+  });
 }
 
 export async function pidsOf(service: Service, plugin: string): Promise<number[]> {

@@ -64,11 +64,16 @@ export function withModuleFlag(command: Command): Command {
 }
 
 export function withPortFlags(command: Command): Command {
-  return command
+  const withPort = command
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
     .option('--port <port>', 'the port to listen on (default: 8080)', whole)
     .option('--dashboard', 'serve the dashboard (default: in cluster mode)')
-    .option('--no-dashboard', 'serve none')
+    .option('--no-dashboard', 'serve none');
+  return withDashboardFlags(withPort);
+}
+
+export function withDashboardFlags(command: Command): Command {
+  return command
     .option('--dashboard-host <host>', "the dashboard's address (default: 127.0.0.1)")
     .option('--dashboard-port <port>', "the dashboard's port (default: 8260)", whole);
 }

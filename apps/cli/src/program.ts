@@ -1,6 +1,12 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { type Flags, withModuleFlag, withPortFlags, withServiceFlags } from './flags.js';
+import {
+  type Flags,
+  withDashboardFlags,
+  withModuleFlag,
+  withPortFlags,
+  withServiceFlags,
+} from './flags.js';
 
 const { version } = createRequire(import.meta.url)('framex/package.json') as { version: string };
 
@@ -11,6 +17,7 @@ const load = {
   invoke: () => import('./commands/invoke.js'),
   check: () => import('./commands/check.js'),
   contract: () => import('./commands/contract.js'),
+  operate: () => import('./commands/operate.js'),
   store: () => import('./commands/store.js'),
   create: () => import('./commands/create.js'),
 };
@@ -85,7 +92,9 @@ export function createProgram(words: string[]): Command {
     prints: false,
   }).action(async (flags: Flags) => (await load.serve()).serveMcp(flags));
 
-  const plugins = program.command('plugins').description('List, show, enable and disable plugins');
+  const plugins = program
+    .command('plugins')
+    .description('List, show, enable, disable, reload and scale plugins');
   about(plugins, 'list', 'List the plugins', { isDefault: true }).action(async (flags: Flags) =>
     (await load.inspect()).listPlugins(flags),
   );
@@ -98,6 +107,18 @@ export function createProgram(words: string[]): Command {
         (await load.inspect()).switchPlugin(action, name, flags),
     );
   }
+  const operating = (usage: string, description: string): Command =>
+    withDashboardFlags(about(plugins, usage, description));
+  operating('reload <name>', "Replace a plugin's or a group's replicas by the code on disk").action(
+    async (name: string, flags: Flags) => (await load.operate()).operate('reload', name, flags),
+  );
+  operating('scale <name> <count>', 'Run that many replicas, until the ingress restarts').action(
+    async (name: string, count: string, flags: Flags) =>
+      (await load.operate()).operate('scale', name, flags, count),
+  );
+  operating('forget <name>', 'Stop reporting a plugin whose last worker is gone').action(
+    async (name: string, flags: Flags) => (await load.operate()).operate('forget', name, flags),
+  );
   about(program, 'apis', 'List every API with its owner, arguments and callers').action(
     async (flags: Flags) => (await load.inspect()).listApis(flags),
   );

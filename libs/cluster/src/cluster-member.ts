@@ -1,11 +1,13 @@
 import { waitAtMost } from '#common';
-import { type Feature, type PluginDefinition, type RoutePath } from '#core';
+import type { FramexSettings } from '#config';
+import { type Cluster, type Feature, type PluginDefinition, type RoutePath } from '#core';
 import { type Connection, MANIFEST_TOPIC } from './connection.js';
 import type { Connector, MemberParts } from './connector.js';
 import { ownSources, sharedApis } from './members/manifest.js';
 import { MemberPublisher } from './members/member-publisher.js';
 import type { MemberRecord } from './members/member-records.js';
 import { routePathsOf } from './members/route-paths.js';
+import { passTrial } from './processes/pass-trial.js';
 import { ReplicaLink } from './processes/replica-link.js';
 import type { Supervisor } from './processes/supervisor.js';
 import { repeatEach } from './repeat-each.js';
@@ -15,6 +17,8 @@ const LEAVING_MS = 2000;
 
 /** How this process joins the cluster and leaves it, as an ingress, a replica, a worker or a passing command. */
 export class ClusterMember implements Feature {
+  /** What it does every second while it serves. */
+  readonly chores: (() => Promise<unknown>)[] = [];
   private readonly publisher: MemberPublisher;
   private readonly link?: ReplicaLink;
   private repeating?: NodeJS.Timeout;
@@ -22,6 +26,7 @@ export class ClusterMember implements Feature {
 
   constructor(
     private readonly connector: Connector,
+    private readonly cluster: Cluster,
     private readonly parts: MemberParts,
     /** Plugins that this process knows of but has not constructed. */
     private readonly elsewhere: PluginDefinition[],
@@ -72,14 +77,22 @@ export class ClusterMember implements Feature {
     if (role.transient) return;
     const publish = (): Promise<void> => this.publisher.publish(connection);
     registry.onChange(() => this.repeating && void publish().catch(() => undefined));
+    const { isOnTrial } = this.publisher;
+    if (isOnTrial) await this.endTrial(connection);
     this.publisher.state = 'serving';
     await publish();
+    // An old replica goes next, so the others must know of this one by then.
+    if (isOnTrial) await this.cluster.publishApis();
     connection.checkRights();
     this.link?.started();
 
     connection.mirror.verbose = role.ingress;
     // Whatever failed while the broker was away is tried again here.
-    const steps: (() => Promise<unknown>)[] = [publish, () => connection.mirror.update()];
+    const steps: (() => Promise<unknown>)[] = [
+      publish,
+      () => connection.mirror.update(),
+      ...this.chores,
+    ];
     if (role.ingress) steps.push(() => connection.membership.sweep());
     if (role.replicaOf === undefined)
       steps.push(() => Promise.resolve(this.reportGaps(connection)));
@@ -96,8 +109,8 @@ export class ClusterMember implements Feature {
     return this.parts.role.replicaOf === undefined ? this.connector.warnings : [];
   }
 
-  reload(): void {
-    this.supervisor?.reload();
+  reload(settings?: FramexSettings): void {
+    this.supervisor?.followSettings(settings);
   }
 
   async stopTakingWork(): Promise<void> {
@@ -106,10 +119,13 @@ export class ClusterMember implements Feature {
     this.stopBy = Date.now() + this.parts.settings.server.shutdownTimeout * 1000;
     clearInterval(this.repeating);
     this.repeating = undefined;
+    publisher.isHandingOver = publisher.state === 'serving' && this.hasSuccessor;
     publisher.state = 'draining';
     if (connection) connection.apis.draining = true;
-    if (connection?.channels.connected && publisher.manifest)
-      await waitAtMost(LEAVING_MS, publisher.publish(connection));
+    if (!connection?.channels.connected || !publisher.manifest) return;
+    if (publisher.isHandingOver) await this.cluster.publishApis();
+    publisher.isHandingOver = false;
+    await waitAtMost(LEAVING_MS, publisher.publish(connection));
   }
 
   busy(): boolean {
@@ -123,6 +139,25 @@ export class ClusterMember implements Feature {
   async stop(): Promise<void> {
     await waitAtMost(LEAVING_MS, this.connector.connection?.membership.leave());
     await this.connector.close();
+  }
+
+  private async endTrial(connection: Connection): Promise<void> {
+    const { plugins = [], ingressId = '' } = this.connector.assignment ?? {};
+    await connection.catchUp();
+    await passTrial(this.parts.lifecycle, plugins, connection.membership.records.get(ingressId));
+    this.publisher.isOnTrial = false;
+  }
+
+  /** Whether another version of one of its plugins serves on. That may lack a hook, which the others must then stop calling. */
+  private get hasSuccessor(): boolean {
+    const { manifest } = this.publisher;
+    const own = this.parts.lifecycle.hosted;
+    return (this.connector.connection?.membership.live ?? []).some(
+      (other) =>
+        other.state === 'serving' &&
+        other.manifest !== manifest?.digest &&
+        own.some(({ name }) => Object.hasOwn(other.plugins, name)),
+    );
   }
 
   /** An ingress says what each member lacks, and a worker what it lacks itself. */

@@ -5,6 +5,7 @@ import { type FramexSettings } from '#config';
 import { type ApiRegistry, type Call, type Dispatcher, failure, type HttpSurface } from '#core';
 import { denialOf } from './broker/broker-errors.js';
 import { Bucket } from './broker/bucket.js';
+import { leaveCutOffBroker } from './broker/leave-cut-off-broker.js';
 import { prepareBucket } from './broker/prepare-bucket.js';
 import { CallServer } from './calls/call-server.js';
 import { ClusterApis } from './calls/cluster-apis.js';
@@ -14,12 +15,12 @@ import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
 import { RequiredParts } from './members/required-parts.js';
+import { repeatEach } from './repeat-each.js';
 import { Subjects } from './wire/subjects.js';
 import { Channels } from './wire/channels.js';
 
 export const MANIFEST_TOPIC = 'manifest';
 
-const POLL_MS = 1000;
 const MAX_DENIALS = 10;
 
 export interface ConnectionParts {
@@ -48,10 +49,11 @@ export class Connection {
   readonly denials = new Set<string>();
   readonly isConnected = (): boolean => this.channels.connected;
   private poll?: NodeJS.Timeout;
+  private wasBlind = false;
 
   constructor(
     private readonly nats: NatsConnection,
-    parts: ConnectionParts,
+    private readonly parts: ConnectionParts,
   ) {
     const { id, registry, settings } = parts;
     const { namespace, copies } = settings.cluster;
@@ -82,6 +84,7 @@ export class Connection {
       {
         live: () => this.membership.live,
         withApi: (api) => this.mirror.membersWith(api),
+        isListed: (api) => registry.index.byId.has(api),
       },
       this.required,
     );
@@ -145,7 +148,10 @@ export class Connection {
 
   /** Polls, since nothing says when a bucket is lost, nor when a member of release 50335a0 changes its record. */
   watchMembers(): void {
-    this.poll ??= setInterval(() => this.refresh(), POLL_MS).unref();
+    this.poll ??= repeatEach(
+      [() => this.membership.check(), () => this.healSight()],
+      this.isConnected,
+    );
   }
 
   /** Brings the registry up to date, but does not wait long for a member that is busy. */
@@ -170,6 +176,10 @@ export class Connection {
     for await (const status of this.nats.status()) {
       const { type } = status;
       if (type === 'error') this.noteDenial(status.error);
+      else if (type === 'staleConnection')
+        this.logger.warn(
+          `The connection to the broker at ${this.nats.getServer()} has gone silent.`,
+        );
       else if (type === 'disconnect' && this.channels.connected) {
         this.logger.warn('The broker is gone. Calls between processes give 503 until it is back.');
         this.channels.connected = false;
@@ -180,13 +190,23 @@ export class Connection {
           ),
         );
       } else if (type === 'reconnect') {
-        this.logger.log('The broker is back.');
+        this.logger.log(`The broker is back. It is at ${status.server}.`);
         this.channels.connected = true;
         this.denials.clear();
         this.membership.startOver();
         this.refresh();
       }
     }
+  }
+
+  private async healSight(): Promise<void> {
+    const { isBlind } = this.membership;
+    if (isBlind !== this.wasBlind)
+      if (isBlind) this.logger.warn("The cluster's members cannot be read. Trying on.");
+      else this.logger.log("The cluster's members can be read again.");
+    this.wasBlind = isBlind;
+    if (isBlind)
+      await leaveCutOffBroker(this.nats, this.parts.settings.cluster, this.buckets.members.name);
   }
 
   private refresh(): void {

@@ -33,7 +33,7 @@ export class Connector {
   /** None before the first {@link connect} has reached a broker. */
   connection?: Connection;
   warnings: string[] = [];
-  private readonly id: string;
+  readonly id: string;
   private connecting?: Promise<Connection>;
 
   constructor(private readonly parts: MemberParts) {
@@ -61,7 +61,7 @@ export class Connector {
     await this.processes?.close();
   }
 
-  private get assignment(): ReturnType<typeof replicaAssignment> {
+  get assignment(): ReturnType<typeof replicaAssignment> {
     return this.parts.role.replicaOf === undefined ? undefined : replicaAssignment();
   }
 

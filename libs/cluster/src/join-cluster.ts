@@ -2,7 +2,10 @@ import { BootError } from '#common';
 import type { Cluster, PluginDefinition } from '#core';
 import { ClusterMember } from './cluster-member.js';
 import { Connector, type MemberParts } from './connector.js';
+import { MissingPlugins } from './members/missing-plugins.js';
 import { Peers } from './peers.js';
+import { ReplicaControl } from './processes/replica-control.js';
+import type { Supervisor } from './processes/supervisor.js';
 import { Readiness } from './readiness.js';
 
 /** Makes this process a member, which joins as the app starts. `elsewhere` are the plugins that it is to run in replicas. */
@@ -14,8 +17,16 @@ export function joinCluster(parts: MemberParts, elsewhere: PluginDefinition[]): 
     );
 
   const connector = new Connector(parts);
-  const member = new ClusterMember(connector, parts, elsewhere);
   const peers = new Peers(connector, parts, () => member.publish());
+  const member: ClusterMember = new ClusterMember(connector, peers, parts, elsewhere);
+  if (role.ingress) {
+    const missing = new MissingPlugins(peers, connector.backend('members'));
+    const supervisor = (): Supervisor | undefined => connector.processes?.supervisor;
+    const control = (peers.replicas = new ReplicaControl(supervisor, missing, peers, lifecycle));
+    member.chores.push(() => control.observe());
+    // No worker can find a private broker.
+    if (settings.cluster.servers.length) member.chores.push(() => missing.update());
+  }
   lifecycle.attach('cluster', member);
   lifecycle.attach('cluster', new Readiness(connector, peers, lifecycle));
   return peers;

@@ -1,16 +1,32 @@
 import { waitAtMost } from '#common';
-import { Call, type Cluster, type MemberInfo, type RoutePath, type StoreBackend } from '#core';
+import {
+  Call,
+  type Cluster,
+  type MemberInfo,
+  type MemberLoad,
+  type Replicas,
+  type RoutePath,
+  type StoreBackend,
+} from '#core';
 import { toPlain } from '#schema';
 import { runOnce } from './broker/run-once.js';
 import { requestValue } from './calls/request-value.js';
 import type { Connector, MemberParts } from './connector.js';
 import { guardMissing, missingFrom } from './members/required-parts.js';
+import type { Channels } from './wire/channels.js';
 
 const CATCH_UP_TOPIC = 'catch up';
+const LOAD_TOPIC = 'load';
+
+interface LoadAnswer {
+  readonly memory: number;
+  readonly awaited: Channels['awaited'];
+}
 
 /** The cluster as other features use it. */
 export class Peers implements Cluster {
   readonly store?: StoreBackend;
+  replicas?: Replicas;
   private readonly leases: ReturnType<Connector['backend']>;
 
   constructor(
@@ -19,8 +35,20 @@ export class Peers implements Cluster {
     private readonly publish: () => Promise<void>,
   ) {
     this.answer(CATCH_UP_TOPIC, async () => (await connector.connect()).catchUp());
+    this.answer(LOAD_TOPIC, async (): Promise<LoadAnswer> => ({
+      memory: process.memoryUsage.rss(),
+      awaited: (await connector.connect()).channels.awaited,
+    }));
     this.leases = connector.backend('members');
     if (parts.settings.cluster.servers.length) this.store = connector.backend('store');
+  }
+
+  get id(): string {
+    return this.connector.id;
+  }
+
+  get isConnected(): boolean {
+    return this.connector.connection?.isConnected() === true;
   }
 
   get members(): MemberInfo[] {
@@ -42,6 +70,19 @@ export class Peers implements Cluster {
     );
     call.end();
     return answers;
+  }
+
+  async loads(): Promise<Map<string, MemberLoad>> {
+    const loads = new Map<string, MemberLoad>(this.members.map(({ id }) => [id, { calls: {} }]));
+    for (const [id, answer] of await this.ask(LOAD_TOPIC, null, 0.5)) {
+      const { memory, awaited } = answer as LoadAnswer;
+      Object.assign(loads.get(id) ?? {}, { memory });
+      for (const [callee, counts] of Object.entries(awaited)) {
+        const { calls = {} } = loads.get(callee) ?? {};
+        for (const [api, count] of Object.entries(counts)) calls[api] = (calls[api] ?? 0) + count;
+      }
+    }
+    return loads;
   }
 
   publishApis(): Promise<void> {

@@ -9,7 +9,7 @@ export class Readiness implements Feature {
   constructor(
     private readonly connector: Connector,
     private readonly cluster: Cluster,
-    lifecycle: Lifecycle,
+    private readonly lifecycle: Lifecycle,
   ) {
     cluster.answer(HEALTH_TOPIC, () => lifecycle.health());
   }
@@ -20,11 +20,13 @@ export class Readiness implements Feature {
     if (connection.membership.isBlind) return ["the cluster's members cannot be read"];
     if (connection.denials.size) return [...connection.denials];
     const answers = await this.cluster.ask(HEALTH_TOPIC, null, 1);
+    const blame = (plugins: string[], fault: string): string[] =>
+      plugins
+        .filter((name) => this.lifecycle.isVital(name))
+        .map((name) => `plugin "${name}" ${fault}`);
     return [
-      ...unhealthyPlugins([...answers.values()]).map(
-        (name) => `plugin "${name}" failed its health check`,
-      ),
-      ...(processes?.supervisor?.unserved ?? []).map((name) => `plugin "${name}" has no replica`),
+      ...blame(unhealthyPlugins([...answers.values()]), 'failed its health check'),
+      ...blame(processes?.supervisor?.unserved ?? [], 'has no replica'),
     ];
   }
 }

@@ -4,12 +4,8 @@ export { foldKey, snakeCase } from './keys.js';
 export * as schema from './schema/index.js';
 export { MAX_SECONDS } from './schema/scalars.js';
 export type { Setting, SettingValue } from './schema/setting.js';
-export {
-  type FramexSettings,
-  type FramexSettingsInput,
-  unitLimits,
-  type UnitLimits,
-} from './settings-schema.js';
+export type { FramexSettings, FramexSettingsInput } from './settings-schema.js';
+export { unitLimits, type UnitLimits } from './unit-limits.js';
 export { checkSetting, Settings } from './settings.js';
 export { realEnvironment } from './sources/environment.js';
 export type { SettingRow } from './list-settings.js';

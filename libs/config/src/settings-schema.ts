@@ -25,35 +25,10 @@ import { proxyTrust } from './proxy-trust.js';
 import { MAX_SECONDS } from './schema/scalars.js';
 import { entriesOf } from './schema/collections.js';
 import type { Setting, SettingValue } from './schema/setting.js';
+import { delay, unitLimits, type UnitLimits } from './unit-limits.js';
 
 const port = integer(0, 65535);
 const MB = 1024 ** 2;
-
-/** Python passes its limits on to Ray Serve, which takes these too. */
-const RAY_OPTIONS = [
-  'rayActorOptions',
-  'autoscalingConfig',
-  'gracefulShutdownTimeoutS',
-  'gracefulShutdownWaitLoopS',
-  'maxReplicasPerNode',
-  'placementGroupBundles',
-  'placementGroupStrategy',
-  'loggingConfig',
-  'userConfig',
-];
-
-export const unitLimits = table(
-  {
-    maxOngoingRequests: integer(1),
-    maxQueuedRequests: integer(-1),
-    numReplicas: integer(1),
-    timeout: seconds,
-    retries: integer(0),
-    healthCheckPeriodS: seconds,
-    healthCheckTimeoutS: seconds,
-  },
-  { ignored: RAY_OPTIONS },
-);
 
 const writtenOrigin = refine(
   text,
@@ -125,7 +100,10 @@ const server = table(
     legalProxyCode: withDefault(list(integer(0)), [200]),
     ingressConfig: unitLimits,
   },
-  { added: { isolateCalls: off }, aliases: { useRay: 'useCluster', reversion: 'version' } },
+  {
+    added: { isolateCalls: off, shutdownDelay: withDefault(delay, 0), readyIgnores: words },
+    aliases: { useRay: 'useCluster', reversion: 'version' },
+  },
 );
 
 export const settingsSchema = table(
@@ -207,7 +185,7 @@ export const settingsSchema = table(
 /** Every setting, with its default filled in. */
 export type FramexSettings = SettingValue<typeof settingsSchema>;
 
-export type UnitLimits = Partial<SettingValue<typeof unitLimits>>;
+type LimitsInput = Omit<UnitLimits, 'maxMemory'> & { maxMemory?: number | string };
 type Given<T> = T extends readonly unknown[]
   ? Readonly<T>
   : T extends object
@@ -215,7 +193,11 @@ type Given<T> = T extends readonly unknown[]
     : T;
 
 /** Settings as code gives them: the keys of `config.toml` in camelCase, all optional. */
-export type FramexSettingsInput = Given<Omit<FramexSettings, 'server' | 'plugins' | 'auth'>> & {
+export type FramexSettingsInput = Given<
+  Omit<FramexSettings, 'server' | 'plugins' | 'auth' | 'baseIngressConfig' | 'units'>
+> & {
+  baseIngressConfig?: LimitsInput;
+  units?: Record<string, LimitsInput | undefined>;
   auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes' | 'bearer'>> & {
     bearer?: Given<BearerInput>;
     rules?: Record<

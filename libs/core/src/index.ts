@@ -89,6 +89,7 @@ export {
 } from './internals/opentelemetry.js';
 export { Directory } from './lifecycle/directory.js';
 export type { Feature } from './lifecycle/feature.js';
+export { reviewRegistry } from './lifecycle/check-registry.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';
@@ -186,3 +187,4 @@ export {
   StreamEventType,
 } from './stream/stream-event.js';
 export { FRAMEX_VERSION } from './version.js';
+export type { MemberLoad, Replicas, ReplicaSummary } from './ports/replicas.js';

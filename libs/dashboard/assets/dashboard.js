@@ -39,15 +39,24 @@ function fill(id, items, cellsOf) {
   });
 }
 
+function say(id, text = '') {
+  Object.assign($(id), { textContent: text, hidden: !text });
+}
+
 function button(plugin, action) {
   const made = element('button', '', action[0].toUpperCase() + action.slice(1));
   made.addEventListener('click', async () => {
     made.disabled = true;
-    const problem = await fetch(`api/plugins/${plugin}/${action}`, { method: 'POST' }).then(
-      async (reply) => (reply.ok ? '' : (await reply.json()).message),
-      () => 'The service cannot be reached.',
+    say('problem');
+    say('notice', action === 'reload' ? `Reloading ${plugin}…` : '');
+    const { ok, message, note } = await fetch(`api/plugins/${plugin}/${action}`, {
+      method: 'POST',
+    }).then(
+      async (reply) => ({ ok: reply.ok, ...(await reply.json()) }),
+      () => ({ message: 'The service cannot be reached.' }),
     );
-    Object.assign($('problem'), { textContent: problem, hidden: !problem });
+    say('problem', ok ? '' : message);
+    say('notice', ok && message !== 'done' ? message : note);
     made.disabled = false;
   });
   return made;
@@ -144,12 +153,23 @@ function render(state) {
 
   const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));
   draw('graph', plugins, drawGraph);
+  const missing = state.missing.map((name) => ({
+    name,
+    version: '',
+    state: 'lost',
+    replicas: 0,
+    apis: [],
+  }));
   $('legend').hidden = !plugins.some(({ imports }) => imports);
   fill(
     'plugins',
-    plugins,
-    ({ name, version, state: status, status: report, replicas, apis: offered }) => {
-      const actions = status === 'disabled' ? ['enable'] : ['restart', 'disable'];
+    [...plugins.filter(({ name }) => !state.missing.includes(name)), ...missing],
+    ({ name, version, state: status, status: report, replicas, wanted, apis: offered }) => {
+      const actions = { disabled: ['enable'], lost: ['forget'] }[status] ?? [
+        ...(wanted ? ['reload'] : []),
+        'restart',
+        'disable',
+      ];
       return [
         element(
           'td',
@@ -159,7 +179,7 @@ function render(state) {
         ),
         cell(version, 'soft'),
         badge(status),
-        number(replicas),
+        number(wanted > replicas ? `${replicas} of ${wanted}` : replicas),
         number(offered.length),
         element('td', 'number', ...actions.map((action) => button(name, action))),
       ];

@@ -11,6 +11,7 @@ import {
   type PluginDirectory,
   publicMessage,
 } from '#core';
+import { CHANGE_PATH, changePlugin } from './change-plugin.js';
 import { renderPrometheus } from './prometheus.js';
 import { refusalOf } from './refusal-of.js';
 import type { ServiceView } from './service-view.js';
@@ -27,6 +28,8 @@ const FILES = new Map([
   ['/dashboard.js', { file: 'dashboard.js', type: 'text/javascript' }],
   ['/graph.js', { file: 'graph.js', type: 'text/javascript' }],
 ]);
+
+const LINES = 'application/x-ndjson';
 
 const HEADERS = {
   'Cache-Control': 'no-store',
@@ -71,33 +74,41 @@ export class DashboardServer implements Feature {
     const refusal = refusalOf(request, this.settings);
     if (refusal?.status === 401)
       response.setHeader('WWW-Authenticate', 'Basic realm="FrameX dashboard"');
+    // A client that asks for lines gets each step of a change as one, and then the outcome with its status.
+    const tell = (step: string): void => {
+      if (request.headers.accept !== LINES) return;
+      if (!response.headersSent) response.writeHead(200, { ...HEADERS, 'Content-Type': LINES });
+      response.write(`${JSON.stringify({ step })}\n`);
+    };
     const {
       status = 200,
       type,
       text,
     } = refusal
       ? json(refusal, refusal.status)
-      : await this.route(request).catch((error: unknown) => {
+      : await this.route(request, tell).catch((error: unknown) => {
           const fault = faultOf(error);
           if (fault.hidden)
             new Logger('FrameX').error(`The dashboard failed: ${fault.message}`, fault.stack);
-          return json({ message: publicMessage(fault) }, fault.status);
+          return json({ status: fault.status, message: publicMessage(fault) }, fault.status);
         });
-    response
-      .writeHead(status, {
+    if (!response.headersSent)
+      response.writeHead(status, {
         ...HEADERS,
         'Content-Type': type.includes('charset') ? type : `${type}; charset=utf-8`,
-      })
-      .end(text);
+      });
+    response.end(text);
   }
 
-  private async route({ method, url = '' }: IncomingMessage): Promise<Reply> {
-    const [path = ''] = url.split('?');
-    const [, plugin, action] =
-      /^\/api\/plugins\/([\w-]+)\/(enable|disable|restart)$/.exec(path) ?? [];
-    if (method === 'POST' && plugin) {
-      await this.directory[action as 'enable'](plugin);
-      return json({ message: 'done' });
+  private async route(
+    { method, url = '' }: IncomingMessage,
+    tell: (step: string) => void,
+  ): Promise<Reply> {
+    const [path = '', search] = url.split('?');
+    const [, name, action = ''] = CHANGE_PATH.exec(path) ?? [];
+    if (method === 'POST' && name) {
+      const change = { name, action, query: new URLSearchParams(search), tell };
+      return json(await changePlugin(change, this.directory, this.view.cluster?.replicas));
     }
     const asset = FILES.get(path);
     if (method === 'GET' && asset)

@@ -22,7 +22,7 @@ export interface ApiMetrics {
 /** By API id. */
 export type Snapshot = Record<string, ApiMetrics>;
 
-function emptyMetrics(plugin: string): ApiMetrics {
+export function emptyMetrics(plugin: string): ApiMetrics {
   return {
     plugin,
     outcomes: OUTCOMES.map(() => 0),

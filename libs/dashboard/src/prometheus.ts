@@ -1,14 +1,9 @@
 import { AggregatorRegistry } from 'prom-client';
 import { type ApiMetrics, BUCKETS, OUTCOMES } from './metrics.js';
+import { processSamples, type Sample } from './process-samples.js';
 import type { ServiceView } from './service-view.js';
 
-type Labels = Record<string, string | number>;
-
-interface Sample {
-  labels: Labels;
-  value: number;
-  metricName?: string;
-}
+type Labels = Sample['labels'];
 
 const DURATION = 'framex_call_duration_seconds';
 
@@ -27,8 +22,9 @@ function histogramOf(labels: Labels, { buckets, seconds }: ApiMetrics): Sample[]
 
 /** Labels come from the registry and the settings, never from a request. */
 export async function renderPrometheus(view: ServiceView): Promise<{ type: string; text: string }> {
-  const totals = Object.entries(await view.totals());
-  const upstreams = await view.upstreams();
+  const [measures, upstreams] = await Promise.all([view.measure(), view.upstreams()]);
+  const totals = Object.entries(measures.totals);
+  const processes = processSamples(view, measures);
   const perApi = (samples: (labels: Labels, metrics: ApiMetrics) => Sample[]): Sample[] =>
     totals.flatMap(([api, metrics]) => samples({ api, plugin: metrics.plugin }, metrics));
   const family = (name: string, type: string, help: string, values: Sample[]): object => ({
@@ -74,10 +70,40 @@ export async function renderPrometheus(view: ServiceView): Promise<{ type: strin
         'framex_plugin_replicas',
         'gauge',
         'Processes that serve a plugin.',
-        view.plugins().map(({ name, state, replicas }) => ({
-          labels: { plugin: name },
-          value: state === 'running' ? replicas : 0,
-        })),
+        processes.replicas,
+      ),
+      family(
+        'framex_plugin_replicas_wanted',
+        'gauge',
+        'Processes that this ingress wants a plugin to have.',
+        processes.wanted,
+      ),
+      family(
+        'framex_plugin_replicas_unresponsive',
+        'gauge',
+        'Processes of a plugin that did not answer this scrape.',
+        processes.silent,
+      ),
+      family(
+        'framex_replica_restarts_total',
+        'counter',
+        'Replicas that this ingress has replaced unasked.',
+        processes.restarts,
+      ),
+      family(
+        'framex_plugin_memory_bytes',
+        'gauge',
+        "Resident memory of a plugin's largest process.",
+        processes.memory,
+      ),
+      family('framex_ingress_memory_bytes', 'gauge', 'Resident memory of this process.', [
+        { labels: {}, value: process.memoryUsage.rss() },
+      ]),
+      family(
+        'framex_broker_connected',
+        'gauge',
+        '1 while this ingress is connected to a broker.',
+        view.cluster ? [{ labels: {}, value: Number(view.cluster.isConnected) }] : [],
       ),
       family(
         'framex_upstream_breaker_open',

@@ -6,12 +6,20 @@ import {
   dependenciesOf,
   type Dispatcher,
   FRAMEX_VERSION,
+  type MemberLoad,
   type PluginDirectory,
   traitsOf,
   UPSTREAM_STATES_API,
   type UpstreamState,
 } from '#core';
-import { addSnapshots, BUCKETS, labelOf, type Metrics, type Snapshot } from './metrics.js';
+import {
+  addSnapshots,
+  BUCKETS,
+  emptyMetrics,
+  labelOf,
+  type Metrics,
+  type Snapshot,
+} from './metrics.js';
 
 export const METRICS_TOPIC = 'metrics';
 export const SETTINGS_TOPIC = 'settings';
@@ -21,6 +29,14 @@ export type PluginSettings = Record<string, SettingRow[] | undefined>;
 
 /** So many departed members are remembered one by one. */
 const MAX_DEPARTED = 200;
+
+export interface Measures {
+  readonly totals: Snapshot;
+  /** By member. */
+  readonly loads: ReadonlyMap<string, MemberLoad>;
+  /** The members that did not answer in time. */
+  readonly silent: string[];
+}
 
 export interface ViewParts {
   readonly registry: ApiRegistry;
@@ -41,17 +57,29 @@ export class ServiceView {
 
   constructor(private readonly parts: ViewParts) {}
 
-  async totals(): Promise<Snapshot> {
+  get cluster(): Cluster | undefined {
+    return this.parts.cluster ?? undefined;
+  }
+
+  async measure(): Promise<Measures> {
     const { cluster, metrics } = this.parts;
-    if (!cluster) return metrics.snapshot();
-    for (const [id, snapshot] of await cluster.ask(METRICS_TOPIC, null, 0.5))
-      this.latest.set(id, snapshot as Snapshot);
+    if (!cluster) return { totals: metrics.snapshot(), loads: new Map(), silent: [] };
+    const [answers, loads] = await Promise.all([
+      cluster.ask(METRICS_TOPIC, null, 0.5),
+      cluster.loads(),
+    ]);
+    // With no broker, it gets no answer even from itself.
+    answers.set(cluster.id, metrics.snapshot());
+    for (const [id, snapshot] of answers) this.latest.set(id, snapshot as Snapshot);
+    const live = new Set(cluster.members.flatMap(({ id, state }) => (state === 'lost' ? [] : id)));
+    const silent = [...live].filter((id) => !answers.has(id));
     for (const [id, snapshot] of this.latest) {
-      if (cluster.members.some((member) => member.id === id && member.state !== 'lost')) {
+      if (!answers.has(id))
+        for (const each of Object.values(snapshot)) Object.assign(each, { inFlight: 0, queued: 0 });
+      if (live.has(id)) {
         this.departed.delete(id);
         continue;
       }
-      for (const each of Object.values(snapshot)) Object.assign(each, { inFlight: 0, queued: 0 });
       // It may come back, with the same counts.
       this.departed.add(id);
       if (this.departed.size <= MAX_DEPARTED || this.departed.keys().next().value !== id) continue;
@@ -59,7 +87,9 @@ export class ServiceView {
       this.retired = addSnapshots([this.retired, snapshot]);
       this.latest.delete(id);
     }
-    return addSnapshots([this.retired, ...this.latest.values()]);
+    const stuck = silent.map((id) => this.guessAt(loads.get(id)));
+    const totals = addSnapshots([this.retired, ...this.latest.values(), ...stuck]);
+    return { totals, loads, silent: cluster.isConnected ? silent : [] };
   }
 
   async upstreams(): Promise<UpstreamState[]> {
@@ -92,8 +122,8 @@ export class ServiceView {
 
   async state(): Promise<object> {
     const { registry, cluster, ownSettings } = this.parts;
-    const [totals, upstreams, answers] = await Promise.all([
-      this.totals(),
+    const [{ totals }, upstreams, answers] = await Promise.all([
+      this.measure(),
       this.upstreams(),
       cluster?.ask(SETTINGS_TOPIC, null, 0.5),
     ]);
@@ -105,6 +135,8 @@ export class ServiceView {
     const plugins = this.plugins().map((plugin) => ({
       ...plugin,
       settings: settings.get(plugin.name) ?? [],
+      wanted: cluster?.replicas?.summaries.find((each) => each.plugins.includes(plugin.name))
+        ?.wanted,
     }));
     const self = {
       id: 'local',
@@ -121,6 +153,7 @@ export class ServiceView {
       time: Date.now(),
       buckets: BUCKETS,
       plugins,
+      missing: cluster?.replicas?.missing ?? [],
       upstreams,
       members: cluster?.members.map(({ id, role, host, pid, state, plugins: hosted }) => ({
         id,
@@ -134,5 +167,19 @@ export class ServiceView {
         ...new Map(apis.map(({ description }) => [labelOf(description), description.plugin])),
       ].map(([id, plugin]) => ({ id, plugin, metrics: totals[id] })),
     };
+  }
+
+  /** Of a member that is too busy to answer, as its callers see it: it is stuck in one call, and the rest wait. */
+  private guessAt(load: MemberLoad | undefined): Snapshot {
+    const snapshot: Snapshot = {};
+    for (const [id, count] of Object.entries(load?.calls ?? {})) {
+      const { description } = this.parts.registry.index.byId.get(id) ?? {};
+      if (!description || !traitsOf(description).isObserved) continue;
+      const inFlight = Object.keys(snapshot).length ? 0 : 1;
+      const metrics = (snapshot[labelOf(description)] ??= emptyMetrics(description.plugin));
+      metrics.inFlight += inFlight;
+      metrics.queued += count - inFlight;
+    }
+    return snapshot;
   }
 }

@@ -29,7 +29,7 @@ export class Subscriptions {
     const handlerName = `${this.plugin?.name ?? APP}.on(${topic})`;
     const isTemporary = !this.plugin || this.plugin.status === 'running';
     const id = this.idFor(`event:${handlerName}`, isTemporary);
-    const api = internalApi(
+    const api: Api = internalApi(
       { id, handlerName, plugin, extension, trigger: { on: 'event', topic, isTemporary } },
       {
         origin: 'local',
@@ -37,7 +37,9 @@ export class Subscriptions {
         // A stream or a request that waits for its events must not keep them waiting for its place.
         lender: Call.current(),
         timeout: this.plugin?.units[0].limits.timeout,
-        handle: (event) => listener(event.payload as never, event.topic as string),
+        // An event may have been on its way, or waiting for a place, when the listener was removed.
+        handle: (event) =>
+          this.apis.has(api) ? listener(event.payload as never, event.topic as string) : undefined,
       },
     );
     this.apis.add(api);

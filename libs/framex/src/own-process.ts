@@ -32,7 +32,10 @@ export function ownProcess({ lifecycle, close, serves, report }: OwnedApp): () =
     signalledAt = Date.now();
     if (lifecycle.phase !== 'stopped')
       logger.log(`${signal}: draining. A second signal exits at once.`);
-    exit();
+    // Ctrl+C comes from a person, and no balancer needs time to notice it.
+    const delay = signal === 'SIGTERM' ? lifecycle.leave() : undefined;
+    if (delay) void delay.then(exit);
+    else exit();
   };
   const reload = (): void => void (lifecycle.phase === 'serving' && lifecycle.reload());
   const rejected = (error: unknown): void => {

@@ -21,7 +21,7 @@ function read(key: string, file: string): Buffer {
   }
 }
 
-function optionsOf({
+export function optionsOf({
   servers,
   token,
   user,

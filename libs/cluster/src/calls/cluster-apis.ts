@@ -23,7 +23,7 @@ import { guardedQueue } from './guarded-queue.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
-const EVENT_WAIT_MS = 30_000;
+export const EVENT_WAIT_MS = 30_000;
 
 function servingOf(plugin: string, members: MemberRecord[]): MemberRecord[] {
   return members.filter(({ state, failed }) => state === 'serving' && !failed.includes(plugin));
@@ -39,7 +39,11 @@ export class ClusterApis {
   constructor(
     private readonly channels: Channels,
     private readonly settings: FramexSettings,
-    private readonly members: { live(): MemberRecord[]; withApi(id: string): MemberRecord[] },
+    private readonly members: {
+      live(): MemberRecord[];
+      withApi(id: string): MemberRecord[];
+      isListed(id: string): boolean;
+    },
     private readonly required: RequiredParts,
   ) {}
 
@@ -149,7 +153,7 @@ export class ClusterApis {
         return await send();
       } catch (error) {
         if (!UNDELIVERED.has(error as Error)) throw error;
-        if (Date.now() < deadline && !this.draining && this.members.withApi(id).length) continue;
+        if (Date.now() < deadline && !this.draining && this.members.isListed(id)) continue;
         // It has unsubscribed since the event was sent.
         if (trigger?.on === 'event' && trigger.isTemporary) return undefined;
         throw error;

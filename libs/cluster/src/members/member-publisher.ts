@@ -15,6 +15,10 @@ import { createManifest, type Manifest, ownSources, sharedApis } from './manifes
 /** What this member tells the others of itself, and which queues it takes calls from. */
 export class MemberPublisher {
   state: MemberInfo['state'] = 'starting';
+  /** It has no plugins as far as the others know, until its code has proved to fit. */
+  isOnTrial: boolean;
+  /** It says that it drains, and takes calls until the others know. */
+  isHandingOver = false;
   manifest?: Manifest;
   private readonly joinedAt = Date.now();
   private sources: ApiSource[] = [];
@@ -27,7 +31,9 @@ export class MemberPublisher {
     private readonly surface: HttpSurface,
     private readonly role: Role,
     private readonly queues: () => Iterable<string>,
-  ) {}
+  ) {
+    this.isOnTrial = role.replicaOf !== undefined && replicaAssignment()?.isOnTrial === true;
+  }
 
   /** Writes only if something has changed. Calls take turns, so the last state wins. */
   publish(connection: Connection): Promise<void> {
@@ -36,8 +42,8 @@ export class MemberPublisher {
   }
 
   private async write({ channels, membership }: Connection): Promise<void> {
-    const { role, state } = this;
-    const sources = ownSources(this.registry, role.ingress);
+    const { role, state, isOnTrial } = this;
+    const sources = isOnTrial ? [] : ownSources(this.registry, role.ingress);
     if (
       !this.manifest ||
       sources.length !== this.sources.length ||
@@ -46,7 +52,7 @@ export class MemberPublisher {
       this.manifest = await createManifest(sources, this.surface);
       this.sources = sources;
     }
-    const { hosted } = this.lifecycle;
+    const { hosted = [], appWide = [] } = isOnTrial ? {} : this.lifecycle;
     const record = {
       id: channels.id,
       role: role.ingress
@@ -65,12 +71,12 @@ export class MemberPublisher {
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
       jobs: [...this.queues()],
-      appWide: this.lifecycle.appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
+      appWide: appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };
     // Others call a plugin in their `onStart` while this member is still starting. An ingress serves
     // its replicas, which may call an upstream, until they have stopped.
-    const takesCalls = state === 'serving' || role.supervises;
+    const takesCalls = state === 'serving' || role.supervises || this.isHandingOver;
     const isOpen = ({ plugin }: ApiSource): boolean => {
       const status = plugin && this.lifecycle.runtime(plugin.name)?.status;
       return takesCalls ? status !== 'failed' : state === 'starting' && status === 'running';

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Channels } from '../wire/channels.js';
 import type { MemberRecord, MemberRecords, StoredRecord } from './member-records.js';
+import { watchedBy } from './watched-by.js';
 
 /** How long a lost worker's APIs answer 503 before they go. */
 const LOST_GRACE_MS = 10_000;
@@ -24,6 +25,7 @@ export class Membership {
   private waitingSince?: number;
   private readonly lostAt = new Map<string, number>();
   private settledAt = 0;
+  private mustHeal = false;
 
   constructor(
     private readonly stored: MemberRecords,
@@ -43,9 +45,16 @@ export class Membership {
   startOver(): void {
     this.settledAt = Date.now() + SETTLE_MS;
     this.cursor = 0;
+    this.mustHeal = true;
   }
 
-  /** Reads what has changed, and writes our own record again if it is missing or wrong. */
+  /** As `refresh`, and writes our own record again if it is missing or wrong. */
+  check(): Promise<void> {
+    this.mustHeal = true;
+    return this.refresh();
+  }
+
+  /** Reads what has changed. */
   refresh(): Promise<void> {
     const read = (): Promise<void> => {
       this.nextReading = undefined;
@@ -91,16 +100,16 @@ export class Membership {
       .sort((a, b) => b.joinedAt - a.joinedAt);
     for (const { id, plugins, supervisor } of lost) {
       const awaited =
-        live.some((member) => member.id === supervisor) ||
+        (this.records.get(supervisor ?? '')?.state ?? 'lost') !== 'lost' ||
         Date.now() - (this.lostAt.get(id) ?? 0) < LOST_GRACE_MS;
       if (!awaited || Object.keys(plugins).every((name) => serving.has(name)))
         await this.remove(id);
       else for (const name of Object.keys(plugins)) serving.add(name); // One stand-in is enough.
     }
+    const { id: own, watchdog } = this.channels;
     await Promise.all(
-      live.map(
-        async ({ id }) =>
-          (await this.channels.watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
+      watchedBy(own, live, (id) => watchdog.isSilent(id)).map(
+        async ({ id }) => (await watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
       ),
     );
   }
@@ -111,7 +120,8 @@ export class Membership {
 
   private async read(): Promise<void> {
     this.waitingSince ??= Date.now();
-    await this.heal();
+    if (this.mustHeal) await this.heal();
+    this.mustHeal = false;
     const unseen = new Set(this.cursor ? [] : this.records.keys());
     for (
       let next = await this.stored.next(this.cursor);

@@ -1,13 +1,10 @@
 import { Logger } from '@nestjs/common';
 import { type ApiRegistry, type ApiSource, describeClash } from '#core';
-import type { ClusterApis } from '../calls/cluster-apis.js';
+import { type ClusterApis, EVENT_WAIT_MS } from '../calls/cluster-apis.js';
 import { fromEarlierRelease } from './from-earlier-release.js';
 import type { Manifest, SharedSource } from './manifest.js';
 import type { MemberRecord } from './member-records.js';
-
-const STATES = ['serving', 'draining', 'starting', 'lost'];
-/** Puts upstreams after every plugin, as they are on the ingress. */
-const UPSTREAM_RANK = 1_000_000;
+import { rankSources } from './rank-sources.js';
 
 /** Keeps the APIs of the other members in this member's registry. */
 export class RegistryMirror {
@@ -20,6 +17,8 @@ export class RegistryMirror {
   private readonly lastKnown = new Map<string, string>();
   private readonly offering = new Map<string, MemberRecord[]>();
   private mirrored = new Map<string, ApiSource>();
+  /** By owner: the listeners of a plugin that has left, so that events wait for it if it is only restarting. */
+  private readonly lingering = new Map<string, { source: ApiSource; until: number }>();
 
   constructor(
     private readonly registry: ApiRegistry,
@@ -97,35 +96,19 @@ export class RegistryMirror {
   }
 
   private mirror(): void {
-    const members = this.others();
+    const all = this.others();
     this.offering.clear();
     // Until a member's changed manifest has arrived, the one before stands.
-    for (const { id, manifest } of members)
+    for (const { id, manifest } of all)
       if (this.manifests.has(manifest)) this.lastKnown.set(id, manifest);
-    for (const id of this.lastKnown.keys())
-      if (!members.some((member) => member.id === id)) this.lastKnown.delete(id);
-    const inUse = new Set([...this.lastKnown.values(), ...members.map(({ manifest }) => manifest)]);
+    const ids = new Set(all.map(({ id }) => id));
+    for (const id of this.lastKnown.keys()) if (!ids.has(id)) this.lastKnown.delete(id);
+    const inUse = new Set([...this.lastKnown.values(), ...all.map(({ manifest }) => manifest)]);
     for (const digest of this.manifests.keys())
       if (!inUse.has(digest)) this.manifests.delete(digest);
 
-    // Of two plugins that claim a route, the one that came first keeps it. Of two versions of one
-    // plugin, the newer one that serves describes what both have.
-    const arrival = new Map<string, number>();
-    const next = new Map<string, ApiSource>();
-    for (const { owner } of members
-      .toSorted((a, b) => a.joinedAt - b.joinedAt)
-      .flatMap((member) => this.sourcesOf(member)))
-      if (!arrival.has(owner)) arrival.set(owner, arrival.size);
-    members
-      .sort((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state) || b.joinedAt - a.joinedAt)
-      .forEach((member, position) => {
-        for (const source of this.sourcesOf(member).filter(({ key }) => !next.has(key))) {
-          const place = source.plugin
-            ? (arrival.get(source.owner) ?? 0)
-            : UPSTREAM_RANK + (source.rank ?? 0);
-          next.set(source.key, { ...source, rank: place + position / members.length });
-        }
-      });
+    const next = rankSources(all, (member) => this.sourcesOf(member));
+    for (const source of this.linger(next)) next.set(source.key, source);
 
     const before = this.mirrored;
     this.mirrored = next;
@@ -133,6 +116,22 @@ export class RegistryMirror {
     for (const [key, source] of next)
       if (before.get(key)?.rank !== source.rank) this.registry.set(source);
     if (this.verbose) this.report(before, next);
+  }
+
+  private linger(next: Map<string, ApiSource>): ApiSource[] {
+    const present = new Set([...next.values()].map(({ owner }) => owner));
+    for (const { plugin, key, apis, ...rest } of this.mirrored.values()) {
+      if (!plugin || present.has(rest.owner)) continue;
+      const listeners = apis.filter(
+        ({ description: { trigger } }) => trigger?.on === 'event' && !trigger.isTemporary,
+      );
+      const source = { ...rest, key: `gone:${key}`, apis: listeners };
+      if (listeners.length)
+        this.lingering.set(rest.owner, { source, until: Date.now() + EVENT_WAIT_MS });
+    }
+    for (const [owner, { until }] of this.lingering)
+      if (present.has(owner) || Date.now() > until) this.lingering.delete(owner);
+    return [...this.lingering.values()].map(({ source }) => source);
   }
 
   private report(before: Map<string, ApiSource>, next: Map<string, ApiSource>): void {

@@ -85,10 +85,13 @@ export function missingFrom(
 }
 
 export function guardMissing(missing: readonly AppWidePart[]): Error {
-  return failure('GUARD_MISSING', `The process that has this route lacks ${describe(missing)}`);
+  return failure(
+    'GUARD_MISSING',
+    `The process that has this route lacks ${describeParts(missing)}`,
+  );
 }
 
-function describe(parts: readonly AppWidePart[]): string {
+export function describeParts(parts: readonly AppWidePart[]): string {
   const labels = parts.map(
     ({ plugin, kind, name }) =>
       `${kind === 'middleware' ? 'the middleware for' : `the ${kind}`} ${name} of ${plugin === APP ? 'the app' : `plugin "${plugin}"`}`,
@@ -113,7 +116,7 @@ function adviceFor(member: MemberRecord, missing: AppWidePart[]): string {
   ];
   const own = Object.keys(plugins);
   return [
-    `The ${role} ${pid} on ${host}${own.length ? `, with ${quoted(own)},` : ''} lacks ${describe(missing)}, so its routes give 503.`,
+    `The ${role} ${pid} on ${host}${own.length ? `, with ${quoted(own)},` : ''} lacks ${describeParts(missing)}, so its routes give 503.`,
     ...steps.filter(Boolean),
     `To serve them as they are, set cluster.allow_unguarded = [${quoted(names)}].`,
   ].join(' ');

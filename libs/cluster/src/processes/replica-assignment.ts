@@ -9,6 +9,8 @@ export interface ReplicaAssignment {
   readonly plugins: readonly string[];
   readonly memberId: string;
   readonly ingressId: string;
+  /** It joins replicas that serve, and may have other code than they. */
+  readonly isOnTrial?: boolean;
   /** How to reach the private broker, if the cluster has one. */
   readonly broker?: Pick<FramexSettings['cluster'], 'servers' | 'token'>;
 }

@@ -1,9 +1,11 @@
 import type { Lifecycle } from '#core';
+import { type DeclaredUnit, unitsOf } from './replica-plan.js';
 
 /** What a replica tells its ingress. `failed` comes from `reportBootFailure`. */
 export type ReplicaMessage =
   | { type: 'joined' }
-  | { type: 'started' }
+  /** The last one says what it takes before any call, and what its code asks for. */
+  | { type: 'started'; memory?: number; units?: DeclaredUnit[] }
   | { type: 'health'; healthy: boolean }
   | { type: 'failed'; message: string };
 
@@ -17,7 +19,7 @@ export class ReplicaLink {
   private turn!: Promise<string[] | undefined>;
   private takeTurn?: (plugins?: string[]) => void;
 
-  constructor(lifecycle: Lifecycle) {
+  constructor(private readonly lifecycle: Lifecycle) {
     process.once('disconnect', () => process.exit(1));
     process.on('message', (message: IngressMessage) => {
       if (message.type === 'start') this.takeTurn?.(message.plugins);
@@ -52,7 +54,8 @@ export class ReplicaLink {
   }
 
   started(): void {
-    this.send({ type: 'started' });
+    const units = unitsOf(this.lifecycle.hosted.map(({ definition }) => definition));
+    this.send({ type: 'started', memory: process.memoryUsage.rss(), units });
   }
 
   private report(type: 'joined' | 'started'): ReplicaLink['turn'] {

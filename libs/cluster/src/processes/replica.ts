@@ -57,6 +57,14 @@ export class Replica {
     });
   }
 
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  get hasEnded(): boolean {
+    return this.ending !== undefined;
+  }
+
   send(message: IngressMessage): void {
     if (this.child.connected) this.child.send(message);
   }

@@ -65,6 +65,18 @@ export class Channels implements ChannelLink {
     return [...this.entries.values()].filter(({ channel }) => !channel.isCaller).length;
   }
 
+  /** This member's calls that have not ended: by callee, and then by queue. */
+  get awaited(): Record<string, Record<string, number>> {
+    const counts: Record<string, Record<string, number>> = {};
+    for (const { channel, queue, target } of this.entries.values()) {
+      const callee = channel.peer ?? target;
+      if (!queue || callee === undefined) continue;
+      const ofCallee = (counts[callee] ??= {});
+      ofCallee[queue.name] = (ofCallee[queue.name] ?? 0) + 1;
+    }
+    return counts;
+  }
+
   open(destination: Destination, head: Record<string, unknown>): Channel {
     if (!this.connected)
       throw failure('CLUSTER_UNAVAILABLE', "The cluster's broker cannot be reached");
@@ -88,12 +100,15 @@ export class Channels implements ChannelLink {
     this.queues = queues;
     const leaving = [...this.subscriptions].filter(([subject]) => !wanted.has(subject));
     for (const [subject] of leaving) this.subscriptions.delete(subject);
-    for (const subject of wanted)
-      if (!this.subscriptions.has(subject))
-        this.subscriptions.set(
-          subject,
-          this.listen(subject, (message) => this.receive(message), 'replicas'),
-        );
+    for (const subject of wanted) {
+      if (this.subscriptions.has(subject)) continue;
+      // In a group, our own calls would be shared with a dead connection that the broker still counts on.
+      const group = subject === this.subjects.calls(this.id) ? undefined : 'replicas';
+      this.subscriptions.set(
+        subject,
+        this.listen(subject, (message) => this.receive(message), group),
+      );
+    }
     if (this.connected)
       await Promise.allSettled([
         ...leaving.map(([, subscription]) => subscription.drain()),

@@ -9,8 +9,8 @@ const TICK_MS = 200;
 const QUIET_MS = 1000;
 /** A member that leaves a probe unanswered for this long gets new calls only if all do. */
 const SILENT_MS = 300;
-/** A member that is busy on the CPU answers late. Only the broker can say that it is gone. */
-const PROBE_WAIT_MS = 30_000;
+/** A probe may be lost in a dead connection, so it is then sent again. Only the broker can say that a member is gone. */
+const PROBE_WAIT_MS = 3000;
 
 /** Notices when the other end of a call is gone, and which members have stopped answering. */
 export class Watchdog {

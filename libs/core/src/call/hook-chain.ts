@@ -104,11 +104,10 @@ export class HookChain {
     call: Call,
     handle: (args: Args) => unknown,
   ): Promise<unknown> {
-    const hooks = matching.filter(
-      (hook) =>
-        this.registry.disabledOwner(hook.api) === undefined &&
-        !call.places.isInside({ kind: 'hook', name: hook.api.description.id }),
-    );
+    const applies = (hook: Hook): boolean =>
+      this.registry.disabledOwner(hook.api) === undefined &&
+      !call.places.isInside({ kind: 'hook', name: hook.api.description.id });
+    const hooks = matching.filter(applies);
     const name = namesOf(api.description)[0] ?? api.description.id;
     const wrappers = hooks.filter(({ kind }) => kind === 'before' || kind === 'around');
     const replacement = hooks.find(({ kind }) => kind === 'replace');
@@ -142,7 +141,10 @@ export class HookChain {
     };
 
     let result = await proceed(0, original);
-    for (const hook of hooks.filter(({ kind }) => kind === 'after')) {
+    // A plugin may have been replaced meanwhile, by a version with other hooks.
+    const isStale = hooks.some((hook) => !this.registry.index.byId.has(hook.api.description.id));
+    const current = isStale ? (this.of(api) ?? []).filter(applies) : hooks;
+    for (const hook of current.filter(({ kind }) => kind === 'after')) {
       const given = result;
       result = await invoke(hook, latest, () => Promise.resolve(given));
     }

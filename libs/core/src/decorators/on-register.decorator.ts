@@ -8,6 +8,21 @@ export interface UnitOptions {
   maxQueuedRequests?: number;
   /** Processes that run the plugin in a cluster. Default: 1. */
   numReplicas?: number;
+  /** In a cluster, in place of `numReplicas`: has the number follow the load. The defaults are Ray Serve's. */
+  autoscalingConfig?: {
+    /** Default: 1. */
+    minReplicas?: number;
+    /** Default: `minReplicas`. */
+    maxReplicas?: number;
+    /** Calls for each replica, running or waiting. Default: 2. */
+    targetOngoingRequests?: number;
+    /** Default: 30. */
+    upscaleDelayS?: number;
+    /** Default: 600. */
+    downscaleDelayS?: number;
+  };
+  /** In a cluster, a replica that takes more is replaced. Bytes, or a size such as `'512MB'`. Default: no limit. */
+  maxMemory?: number | string;
   /** Seconds until a call gets 504. Default: none. */
   timeout?: number;
 }

@@ -16,6 +16,17 @@ export function checkRegistry(
   registry: ApiRegistry,
   isOurs: (plugin: string) => boolean,
 ): string[] {
+  const { errors, warnings } = reviewRegistry(registry, isOurs);
+  if (!errors.length) return warnings;
+  throw new BootError(
+    errors.length === 1
+      ? errors.join('')
+      : ['The plugins do not fit together:', ...errors].join('\n  - '),
+  );
+}
+
+/** Of the plugins that this process hosts, and of those that `isOurs` names. */
+export function reviewRegistry(registry: ApiRegistry, isOurs: (plugin: string) => boolean): Report {
   const report: Report = { errors: [], warnings: [] };
   const { index } = registry;
   const ours = ({ plugin, origin }: ApiSource): boolean =>
@@ -31,14 +42,7 @@ export function checkRegistry(
     if (source.plugin) checkDeclarations(registry, source, source.plugin, report);
   }
 
-  const errors = [...new Set(report.errors)];
-  if (errors.length)
-    throw new BootError(
-      errors.length === 1
-        ? errors.join('')
-        : ['The plugins do not fit together:', ...errors].join('\n  - '),
-    );
-  return [...new Set(report.warnings)];
+  return { errors: [...new Set(report.errors)], warnings: [...new Set(report.warnings)] };
 }
 
 function checkDeclarations(
@@ -132,11 +136,17 @@ export function checkSettingNames(
       .filter((name) => !folded.has(foldKey(name)))
       .map((name) => `${key} names "${name}", which is not loaded.${suggest(name, known)}`);
   };
-  const { units: limits, disabledPlugins, cluster } = settings.values;
+  const { units: limits, disabledPlugins, cluster, server } = settings.values;
   return [
     ...stray('[plugins]', settings.configuredPlugins, plugins),
     ...stray('[units]', Object.keys(limits), [...plugins, ...units]),
     ...stray('disabled_plugins', disabledPlugins, plugins),
+    // It is mostly for workers' plugins.
+    ...stray(
+      'server.ready_ignores',
+      cluster.servers.length ? [] : (server.readyIgnores ?? []),
+      plugins,
+    ),
     ...stray('[cluster.groups]', Object.values(cluster.groups ?? {}).flat(), [...plugins, '*']),
   ];
 }

@@ -1,3 +1,5 @@
+import type { FramexSettings } from '#config';
+
 /**
  * The order in which features take each step, whatever order Nest has constructed them in. The
  * cluster comes after those whose routes it announces or checks, and before those that use it.
@@ -34,8 +36,8 @@ export interface Feature {
   announce?(): unknown;
   /** What keeps the service from being ready, if anything. */
   problems?(): Promise<string[]>;
-  /** On SIGHUP. */
-  reload?(): unknown;
+  /** On SIGHUP, with the settings as they are now, unless those are not valid. */
+  reload?(settings?: FramexSettings): unknown;
   /** Stops taking work. */
   stopTakingWork?(): unknown;
   /** Whether it still has work in flight. */

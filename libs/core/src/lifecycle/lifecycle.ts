@@ -7,7 +7,7 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
-import { foldKey, Settings } from '#config';
+import { foldKey, type FramexSettings, Settings } from '#config';
 import { Dispatcher } from '../call/dispatcher.js';
 import { failure } from '../errors/failure.js';
 import type { AppWidePart } from '../plugin/app-wide-part.js';
@@ -18,7 +18,7 @@ import { ApiRegistry } from '../registry/api-registry.js';
 import { checkGroups } from './check-groups.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
-import { reloadSettings } from './reload-settings.js';
+import { findUnapplied, reloadSettings } from './reload-settings.js';
 import { startOrder } from './start-order.js';
 
 /** Starts and stops the plugins of one app. */
@@ -40,7 +40,8 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly order = new Set<PluginRuntime>();
   private inOnStart = false;
   private preparing?: Promise<void>;
-  private checking?: Promise<Record<string, boolean>>;
+  private readonly checking = new Map<PluginRuntime, Promise<boolean>>();
+  private leaving?: Promise<void>;
   private stopping?: Promise<void>;
 
   constructor(
@@ -49,7 +50,12 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     @Inject(ROLE) private readonly role: Role,
     dispatcher: Dispatcher,
   ) {
-    this.host = { settings, registry, dispatcher, role, shutdown: () => this.shutdown() };
+    this.host = { settings, registry, dispatcher, role, shutdown: () => this.onModuleDestroy() };
+  }
+
+  /** It is about to drain, and serves on so that a balancer has time to notice. */
+  get isLeaving(): boolean {
+    return this.leaving !== undefined;
   }
 
   get all(): PluginRuntime[] {
@@ -117,7 +123,15 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   onModuleDestroy(): Promise<void> {
-    return this.shutdown();
+    return this.leave()?.then(() => this.shutdown()) ?? this.shutdown();
+  }
+
+  /** Fails `/ready` for `server.shutdown_delay`, and serves all else. */
+  leave(): Promise<void> | undefined {
+    const { shutdownDelay } = this.settings.values.server;
+    if (!shutdownDelay || !this.role.ingress || this.phase !== 'serving') return undefined;
+    if (!this.leaving) this.logger.log(`Serving for ${shutdownDelay} s more, while /ready fails.`);
+    return (this.leaving ??= sleep(shutdownDelay * 1000));
   }
 
   /** Completes the registry, and starts nothing. */
@@ -158,21 +172,30 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     for (const warning of warnings) this.logger.warn(warning);
   }
 
-  /** By plugin of this process. Probes that overlap share one round of checks. */
-  health(): Promise<Record<string, boolean>> {
-    const check = async (runtime: PluginRuntime): Promise<[string, boolean]> => [
-      runtime.name,
-      await runtime.isHealthy(),
-    ];
-    return (this.checking ??= Promise.all(this.hosted.map(check))
-      .then((checks) => Object.fromEntries(checks))
-      .finally(() => (this.checking = undefined)));
+  /** By plugin of this process. Probes that overlap share one check. */
+  async health(among = this.hosted): Promise<Record<string, boolean>> {
+    const check = async (runtime: PluginRuntime): Promise<[string, boolean]> => {
+      const checking =
+        this.checking.get(runtime) ??
+        runtime.isHealthy().finally(() => this.checking.delete(runtime));
+      this.checking.set(runtime, checking);
+      return [runtime.name, await checking];
+    };
+    return Object.fromEntries(await Promise.all(among.map(check)));
+  }
+
+  /** Whether a plugin's health counts for `/ready`. */
+  isVital(plugin: string): boolean {
+    const { readyIgnores = [] } = this.settings.values.server;
+    return !readyIgnores.some((name) => foldKey(name) === foldKey(plugin));
   }
 
   /** Why the service is not ready. */
   async problems(): Promise<string[]> {
     if (this.phase !== 'serving') return [`the service is ${this.phase}`];
-    const unhealthy = Object.entries(await this.health()).filter(([, healthy]) => !healthy);
+    if (this.isLeaving) return ['the service is about to stop'];
+    const checks = await this.health(this.hosted.filter(({ name }) => this.isVital(name)));
+    const unhealthy = Object.entries(checks).filter(([, healthy]) => !healthy);
     const others = await Promise.all(
       this.features.map(async (feature) => (await feature.problems?.()) ?? []),
     );
@@ -185,8 +208,13 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   async reload(): Promise<void> {
-    await reloadSettings(this.present, this.settings, this.logger);
-    await this.attempt('reload', this.features);
+    const { settings, role, logger } = this;
+    const now = await reloadSettings(this.present, settings, logger);
+    const keys =
+      now && role.replicaOf === undefined ? findUnapplied(settings.values, now, role) : [];
+    if (keys.length)
+      logger.warn(`These settings have changed, and apply after a restart: ${keys.join(', ')}.`);
+    await this.attempt('reload', this.features, now);
   }
 
   shutdown(seconds = this.settings.values.server.shutdownTimeout): Promise<void> {
@@ -256,10 +284,11 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   private async attempt(
     step: 'reload' | 'stopTakingWork' | 'abortWork' | 'stopChildren' | 'stop',
     features: Feature[],
+    settings?: FramexSettings,
   ): Promise<void> {
     for (const feature of features) {
       try {
-        await feature[step]?.();
+        await feature[step]?.(settings);
       } catch (error) {
         this.logger.error(`Could not ${step}: ${messageOf(error)}`);
       }

@@ -1,5 +1,6 @@
 import { Call } from '../call/call.js';
 import type { RoutePath } from '../plugin/app-wide-part.js';
+import type { MemberLoad, Replicas } from './replicas.js';
 import type { StoreBackend } from './store-backend.js';
 
 export interface StatusReport {
@@ -24,7 +25,14 @@ export interface MemberInfo {
 
 /** The other processes of the service. */
 export interface Cluster {
+  /** This member's. */
+  readonly id: string;
+  readonly isConnected: boolean;
   readonly members: MemberInfo[];
+  /** On an ingress. */
+  readonly replicas?: Replicas;
+  /** By member id. */
+  loads(): Promise<Map<string, MemberLoad>>;
   /** None with a private broker: that cluster is one machine, whose processes share its LMDB. */
   readonly store?: StoreBackend;
   /** Sends a question to every live member, this one too, and returns the answers by member id. */

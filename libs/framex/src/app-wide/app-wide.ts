@@ -71,13 +71,7 @@ export class AppWide {
     this.markImported();
     this.lifecycle.appWide = found
       .filter(({ owner }) => !owner || owner.hosted || owner.isCopy)
-      .map(({ id, owner, kind, name, prefix }) => ({
-        id,
-        plugin: owner?.name ?? APP,
-        kind,
-        name,
-        prefix,
-      }));
+      .map(({ owner, ...part }) => ({ ...part, plugin: owner?.name ?? APP }));
 
     const { ingress, replicaOf, transient } = this.lifecycle.host.role;
     if (replicaOf !== undefined || transient) return;

@@ -16,13 +16,13 @@ export class Traffic implements Feature {
   private readonly calls = new Set<Call>();
   private quietAt = 0;
 
-  constructor(lifecycle: Lifecycle) {
+  constructor(private readonly lifecycle: Lifecycle) {
     lifecycle.attach('http', this);
   }
 
   begin(call: Call, response: ServerResponse): void {
     this.calls.add(call);
-    if (this.draining) response.setHeader('Connection', 'close');
+    if (this.draining || this.lifecycle.isLeaving) response.setHeader('Connection', 'close');
   }
 
   end(call: Call): void {

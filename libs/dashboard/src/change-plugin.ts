@@ -1,0 +1,44 @@
+import { BadRequestException, ConflictException } from '@nestjs/common';
+import type { PluginDirectory, Replicas } from '#core';
+
+export const CHANGE_PATH =
+  /^\/api\/plugins\/([\w-]+)\/(enable|disable|restart|reload|scale|forget)$/;
+
+interface Change {
+  readonly name: string;
+  readonly action: string;
+  readonly query: URLSearchParams;
+  readonly tell: (step: string) => void;
+}
+
+/** Does what a button of the dashboard, or a command, asks of a plugin. */
+export async function changePlugin(
+  { name, action, query, tell }: Change,
+  directory: PluginDirectory,
+  replicas: Replicas | undefined,
+): Promise<{ message: string; note?: string }> {
+  if (action === 'enable' || action === 'disable' || action === 'restart') {
+    await directory[action](name);
+    if (action !== 'restart') return { message: 'done' };
+    const advice = replicas?.summaries.some(({ plugins }) => plugins.includes(name))
+      ? 'Reload runs the code that is on disk.'
+      : 'New code needs a new process.';
+    return {
+      message: 'done',
+      note: `Plugin "${name}" has restarted with the code that it had. ${advice}`,
+    };
+  }
+  if (!replicas)
+    throw new ConflictException(
+      `To ${action} a plugin needs cluster mode, and this service is one process. Restart it, with --use-cluster or server.use_cluster = true.`,
+    );
+  if (action === 'forget') return { message: await replicas.forget(name) };
+  if (action === 'reload') return { message: await replicas.reload(name, tell) };
+
+  const count = query.get('replicas') ?? '';
+  if (!/^[1-9]\d{0,2}$/.test(count))
+    throw new BadRequestException(
+      `The number of replicas must be from 1 to 999, and is "${count}". To run none, disable the plugin.`,
+    );
+  return { message: await replicas.scale(name, Number(count), tell) };
+}

@@ -1,0 +1,186 @@
+// Reloads, scaling, restarts, network faults and an upgrade, each under steady load. None may fail a call or double a tick.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RELEASES } from '../compat/releases.js';
+import { startRelay } from '../support/relay.js';
+import { freePort, HERE } from './harness.js';
+import { back, CLI, openStage, steadyLoad, stop, until } from './operating-stage.js';
+
+const serversAt = (...ports) => ({
+  CLUSTER__SERVERS: JSON.stringify(ports.map((port) => `127.0.0.1:${port}`)),
+});
+const answers = (url) =>
+  fetch(url).then(
+    ({ ok }) => ok,
+    () => false,
+  );
+
+/** Each gives its counts, and what else has gone wrong. */
+export const OPERATING = {
+  async reload(stage) {
+    const ingress = await stage.ingress(['back', 'front'], { UNITS__BACK__NUM_REPLICAS: 2 });
+    const load = steadyLoad(() => [ingress.url]);
+    const codes = [];
+    for (let version = 2; version <= 21; version++) {
+      stage.write('back.ts', version === 10 ? 'export class {' : back(version));
+      codes.push(await ingress.operate('reload', 'back'));
+    }
+    const sizes = [];
+    for (const count of ['1', '4', '1'])
+      sizes.push(await ingress.operate('scale', 'back', count).then(ingress.replicas));
+    const last = await (await fetch(`${ingress.url}/api/v1/via`)).text();
+    return {
+      ...(await load.stop()),
+      isAmiss:
+        codes.some((code, index) => code !== Number(index === 8)) ||
+        sizes.join() !== '1,4,1' ||
+        !last.includes('by 21'),
+    };
+  },
+
+  async autoscale(stage) {
+    const config = { max_replicas: 4, upscale_delay_s: 3, downscale_delay_s: 10 };
+    const ingress = await stage.ingress(['back'], {
+      UNITS__BACK__AUTOSCALING_CONFIG: JSON.stringify(config),
+    });
+    const sizes = [];
+    const watch = async (seconds) => {
+      for (const end = Date.now() + seconds * 1000; Date.now() < end; await sleep(250)) {
+        const count = await ingress.replicas();
+        if (count !== sizes.at(-1)) sizes.push(count);
+      }
+    };
+    const base = steadyLoad(() => [ingress.url], ['work', 'stream']);
+    await watch(10);
+    const peak = steadyLoad(() => [ingress.url], Array(18).fill('work'));
+    await watch(30);
+    const more = await peak.stop();
+    await watch(40);
+    const { calls, failed } = await base.stop();
+    const turn = sizes.indexOf(4);
+    const flaps = sizes.some((count, at) => at && count > sizes[at - 1] !== at <= turn);
+    return {
+      calls: calls + more.calls,
+      failed: failed + more.failed,
+      sizes,
+      isAmiss: turn < 0 || flaps || sizes.at(-1) !== 1,
+    };
+  },
+
+  async balancer(stage) {
+    const env = { ...serversAt(await stage.broker()), SERVER__SHUTDOWN_DELAY: 5 };
+    const open = (port) => stage.ingress(['back', 'front'], env, { port });
+    const [ingresses, port] = [[await open(), await open()], await freePort()];
+    const servers = ingresses.map(
+      (each, index) => `  server s${index} 127.0.0.1:${each.port} check inter 1s fall 2 rise 1`,
+    );
+    stage.write(
+      'haproxy.cfg',
+      `defaults\n  mode http\n  retries 0\n  timeout connect 5s\n  timeout client 60s\n  timeout server 60s
+listen shop\n  bind 127.0.0.1:${port}\n  option httpchk GET /ready\n${servers.join('\n')}\n`,
+    );
+    stage.program('haproxy', '-db', '-f', 'haproxy.cfg');
+    await until(() => answers(`http://127.0.0.1:${port}/ready`));
+    const load = steadyLoad(() => [`http://127.0.0.1:${port}`]);
+    for (const ingress of ingresses) {
+      await sleep(3000);
+      await stop(ingress);
+      await open(ingress.port);
+    }
+    await sleep(3000);
+    return load.stop();
+  },
+
+  /** Calls fail while a fault lasts. Those after it has healed are counted. */
+  async network(stage) {
+    const [first, second, third, nowhere] = await Promise.all([0, 1, 2, 3].map(freePort));
+    const routes = await startRelay(first);
+    // The first can be reached only through the relay, and cannot dial the others.
+    const node = (port, advertised, ...peers) =>
+      stage.broker(
+        `server_name: n${port}\ncluster { name: drill, listen: "127.0.0.1:${port}", advertise: "127.0.0.1:${advertised}", routes: [${peers.map((peer) => `"nats://127.0.0.1:${peer}"`)}] }`,
+      );
+    const ports = [
+      await node(first, routes.port, nowhere),
+      await node(second, nowhere, routes.port, third),
+      await node(third, nowhere, routes.port, second),
+    ];
+    const line = await startRelay(ports[1]);
+    const spare = await startRelay(ports[2]);
+    spare.cut(); // So the ingress begins on the first.
+    const ingress = await stage.ingress(['front'], {
+      ...serversAt(ports[0], spare.port),
+      CLUSTER__COPIES: 3,
+    });
+    spare.mend();
+    const worker = await stage.worker(serversAt(line.port));
+    const during = steadyLoad(() => [ingress.url]);
+    const counts = { calls: 0, failed: 0, secondsToHeal: [] };
+    for (const [inflict, isLogged] of [
+      [line.silence, () => /has gone silent[^]*is back/.test(worker.log)],
+      [routes.cut, () => /is cut off[^]*can be read again/.test(ingress.log)],
+    ]) {
+      await sleep(3000);
+      const began = Date.now();
+      inflict();
+      await until(isLogged);
+      await until(() => answers(`${ingress.url}/api/v1/via`));
+      counts.secondsToHeal.push(Math.round((Date.now() - began) / 1000));
+      const after = steadyLoad(() => [ingress.url]);
+      const { calls, failed } = await sleep(10_000).then(after.stop);
+      Object.assign(counts, { calls: counts.calls + calls, failed: counts.failed + failed });
+    }
+    await during.stop();
+    [routes, line, spare].forEach((relay) => relay.close());
+    return counts;
+  },
+
+  /** The last release has no `shutdown_delay`, so the clients leave an ingress before it stops. */
+  async upgrade(stage) {
+    const old = buildRelease(RELEASES.at(-1).commit);
+    const env = serversAt(await stage.broker());
+    const workers = [await stage.worker(env, old), await stage.worker(env, old)];
+    const open = (cli) => stage.ingress(['front'], env, { cli });
+    const ingresses = [await open(old), await open(old)];
+    const load = steadyLoad(() => ingresses.map(({ url }) => url));
+    for (const cli of [CLI, CLI, old, old]) {
+      workers.push(await stage.worker(env, cli));
+      await stop(workers.shift());
+      ingresses.push(await open(cli));
+      const leaving = ingresses.shift();
+      await sleep(1000);
+      await stop(leaving);
+    }
+    return load.stop();
+  },
+};
+
+/** Gives its command line, built with today's dependencies. */
+function buildRelease(commit) {
+  const [root, cwd] = [join(HERE, '../..'), join(HERE, '../.output/releases', commit)];
+  const cli = join(cwd, 'dist/apps/cli/src/main.js');
+  if (existsSync(cli)) return cli;
+  mkdirSync(cwd, { recursive: true });
+  const input = execFileSync('git', ['archive', commit], { cwd: root, maxBuffer: 2 ** 28 });
+  execFileSync('tar', ['-x', '--exclude=test'], { cwd, input });
+  if (!existsSync(join(cwd, 'node_modules')))
+    symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'));
+  execFileSync('npm', ['run', '-s', 'build'], { cwd, stdio: 'inherit' });
+  return cli;
+}
+
+export async function drillOperating(mode) {
+  const stage = openStage();
+  const { isAmiss, ...counts } = await OPERATING[mode](stage);
+  const doubledTicks = await stage.close();
+  console.log(`\n${mode}:`, { ...counts, doubledTicks });
+  return Object.entries({
+    'calls failed': counts.failed,
+    'ticks ran twice': doubledTicks,
+    'the replicas were not as asked': isAmiss,
+  })
+    .filter(([, happened]) => happened)
+    .map(([what]) => `${mode}: ${what}`);
+}
