@@ -116,6 +116,7 @@ listen shop\n  bind 127.0.0.1:${port}\n  option httpchk GET /ready\n${servers.jo
     });
     spare.mend();
     const worker = await stage.worker(serversAt(line.port));
+    await until(() => answers(`${ingress.url}/api/v1/via`));
     const during = steadyLoad(() => [ingress.url]);
     const counts = { calls: 0, failed: 0, secondsToHeal: [] };
     for (const [inflict, isLogged] of [
@@ -126,11 +127,11 @@ listen shop\n  bind 127.0.0.1:${port}\n  option httpchk GET /ready\n${servers.jo
       const began = Date.now();
       inflict();
       await until(isLogged);
-      await until(() => answers(`${ingress.url}/api/v1/via`));
+      await until(() => answers(`${ingress.url}/api/v1/via`), 30);
       counts.secondsToHeal.push(Math.round((Date.now() - began) / 1000));
       const after = steadyLoad(() => [ingress.url]);
-      const { calls, failed } = await sleep(10_000).then(after.stop);
-      Object.assign(counts, { calls: counts.calls + calls, failed: counts.failed + failed });
+      const { calls, failed, ...rest } = await sleep(10_000).then(after.stop);
+      Object.assign(counts, rest, { calls: counts.calls + calls, failed: counts.failed + failed });
     }
     await during.stop();
     [routes, line, spare].forEach((relay) => relay.close());
@@ -173,7 +174,10 @@ function buildRelease(commit) {
 
 export async function drillOperating(mode) {
   const stage = openStage();
-  const { isAmiss, ...counts } = await OPERATING[mode](stage);
+  const { isAmiss, ...counts } = await OPERATING[mode](stage).catch((error) => {
+    stage.showLogs();
+    throw error;
+  });
   const doubledTicks = await stage.close();
   console.log(`\n${mode}:`, { ...counts, doubledTicks });
   return Object.entries({

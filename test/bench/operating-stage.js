@@ -49,7 +49,8 @@ export function steadyLoad(urls, paths = ['work', 'work', 'via', 'via', 'stream'
         .then((reply) => reply.text())
         .catch((error) => String(error.cause ?? error));
       if (text.includes(path === 'stream' ? 'event: finish' : '"done by')) continue;
-      if (counts.failed++ < 3) console.log(` ${path} failed: ${text.trim().slice(-200)}`);
+      counts.failed++;
+      counts.firstFailure ??= `${path}: ${text.trim().slice(-200)}`;
       await sleep(50);
     }
   });
@@ -59,8 +60,10 @@ export function steadyLoad(urls, paths = ['work', 'work', 'via', 'via', 'stream'
 export function openStage() {
   const cwd = mkdtempSync(join(tmpdir(), 'framex-drill-'));
   const write = (name, text) => writeFileSync(join(cwd, name), text);
+  const logs = [];
   const logged = (child) => {
     child.log = '';
+    logs.push(child);
     for (const stream of [child.stdout, child.stderr])
       stream.on('data', (text) => (child.log += text));
     return child;
@@ -72,6 +75,8 @@ export function openStage() {
 
   return {
     write,
+    showLogs: () =>
+      logs.forEach(({ pid, log }) => console.log(`\nProcess ${pid}:\n${log.slice(-4000)}`)),
     async broker(config = '') {
       const port = await freePort();
       write(

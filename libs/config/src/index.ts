@@ -5,7 +5,7 @@ export * as schema from './schema/index.js';
 export { MAX_SECONDS } from './schema/scalars.js';
 export type { Setting, SettingValue } from './schema/setting.js';
 export type { FramexSettings, FramexSettingsInput } from './settings-schema.js';
-export { unitLimits, type UnitLimits } from './unit-limits.js';
+export { ingressLimits, unitLimits, type UnitLimits } from './unit-limits.js';
 export { checkSetting, Settings } from './settings.js';
 export { realEnvironment } from './sources/environment.js';
 export type { SettingRow } from './list-settings.js';

@@ -25,7 +25,7 @@ import { proxyTrust } from './proxy-trust.js';
 import { MAX_SECONDS } from './schema/scalars.js';
 import { entriesOf } from './schema/collections.js';
 import type { Setting, SettingValue } from './schema/setting.js';
-import { delay, unitLimits, type UnitLimits } from './unit-limits.js';
+import { delay, ingressLimits, unitLimits, type UnitLimits } from './unit-limits.js';
 
 const port = integer(0, 65535);
 const MB = 1024 ** 2;
@@ -98,7 +98,7 @@ const server = table(
       15,
     ),
     legalProxyCode: withDefault(list(integer(0)), [200]),
-    ingressConfig: unitLimits,
+    ingressConfig: ingressLimits,
   },
   {
     added: { isolateCalls: off, shutdownDelay: withDefault(delay, 0), readyIgnores: words },

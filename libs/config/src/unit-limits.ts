@@ -57,20 +57,22 @@ const autoscaling: Setting<Partial<SettingValue<typeof autoscalingKeys>>> = {
   },
 };
 
-export const unitLimits = table(
-  {
-    maxOngoingRequests: integer(1),
-    maxQueuedRequests: integer(-1),
-    numReplicas: integer(1),
-    timeout: seconds,
-    retries: integer(0),
-    healthCheckPeriodS: seconds,
-    healthCheckTimeoutS: seconds,
-  },
-  {
-    added: { autoscalingConfig: optional(autoscaling), maxMemory: byteSize },
-    ignored: RAY_OPTIONS,
-  },
-);
+const limits = {
+  maxOngoingRequests: integer(1),
+  maxQueuedRequests: integer(-1),
+  numReplicas: integer(1),
+  timeout: seconds,
+  retries: integer(0),
+  healthCheckPeriodS: seconds,
+  healthCheckTimeoutS: seconds,
+};
+
+export const unitLimits = table(limits, {
+  added: { autoscalingConfig: optional(autoscaling), maxMemory: byteSize },
+  ignored: RAY_OPTIONS,
+});
+
+/** Of what stays with the port, and so has no replicas. */
+export const ingressLimits = table(limits, { ignored: [...RAY_OPTIONS, 'autoscalingConfig'] });
 
 export type UnitLimits = Partial<SettingValue<typeof unitLimits>>;

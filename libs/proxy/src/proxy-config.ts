@@ -1,5 +1,12 @@
 import { BootError, isRecord } from '#common';
-import { keyRules, pathRule, schema, type Setting, type SettingValue, unitLimits } from '#config';
+import {
+  keyRules,
+  pathRule,
+  schema,
+  type Setting,
+  type SettingValue,
+  ingressLimits,
+} from '#config';
 import { CONFIG_SCHEMA } from '#core';
 
 const {
@@ -77,7 +84,7 @@ const proxySchema = table({
   ),
   proxyFunctions: dictionary(list(text), baseUrl),
   auth: table({ rules: keyRules }),
-  ingressConfig: unitLimits,
+  ingressConfig: ingressLimits,
 });
 
 export type ProxySettings = SettingValue<typeof proxySchema>;

@@ -10,6 +10,7 @@ import {
 } from '@nats-io/transport-node';
 import { BootError, messageOf } from '#common';
 import { type FramexSettings } from '#config';
+import { restoreServers } from '../internals/restore-servers.js';
 
 const RETRY_MS = 250;
 
@@ -86,6 +87,7 @@ export async function connectBroker(
       await sleep(RETRY_MS);
       continue;
     }
+    restoreServers(nats, settings.servers);
     if (nats.info?.jetstream) return nats;
     await nats.close();
     throw new BootError(`${where} has no JetStream. Start it with: nats-server --jetstream`);

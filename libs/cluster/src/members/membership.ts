@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { failure } from '#core';
 import type { Channels } from '../wire/channels.js';
 import type { MemberRecord, MemberRecords, StoredRecord } from './member-records.js';
 import { watchedBy } from './watched-by.js';
@@ -82,8 +83,14 @@ export class Membership {
 
   async markLost(id: string): Promise<void> {
     const record = this.records.get(id);
-    if (record && record.state !== 'lost')
-      await this.stored.put(id, () => ({ ...record, state: 'lost' }));
+    if (!record || record.state === 'lost') return;
+    const { settledAt } = this;
+    await this.stored.put(id, () => {
+      // To a member on a broker that is cut off, all others seem gone.
+      if (this.settledAt !== settledAt)
+        throw failure('CLUSTER_UNAVAILABLE', 'The broker has changed');
+      return { ...record, state: 'lost' };
+    });
   }
 
   /** Marks the members that are gone, and forgets those whose place is taken or given up. */
