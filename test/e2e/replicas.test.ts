@@ -140,6 +140,25 @@ describe.skipIf(!NATS)('framex plugins reload', () => {
     expect(repliesOf(await load.stop())).toEqual(['200 1', '200 2', '200 3']);
   }, 120_000);
 
+  test('lets a stream on an old replica hear the event that it waits for', async () => {
+    const waiting = `constructor(private readonly bus: framex.PluginBus) {}
+  @framex.OnRequest('/say') say() { return this.bus.emit('done', 'last'); }
+  @framex.OnRequest('/wait', { stream: true }) async *wait() { const heard = new Promise((resolve) => this.bus.on('done', resolve)); yield 'first'; yield await heard; }`;
+    const service = await startShop(shop('1', waiting));
+    const [old] = await pidsOf(service, 'shop');
+    const stream = await service.open('/api/v1/wait');
+
+    service.edit(shop('2', waiting));
+    const reloading = operate(service, 'reload shop');
+    await expect.poll(() => pidsOf(service, 'shop')).not.toContain(old);
+    await service.data('/api/v1/say');
+
+    expect([await stream.text(), (await reloading).code]).toEqual([
+      expect.stringMatching(/last[^]*event: finish/),
+      0,
+    ]);
+  });
+
   test("takes a group, in an app of FramexFactory, with the dashboard's key, and says where old code is left", async () => {
     const app = (version: string) => `import * as nest from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';

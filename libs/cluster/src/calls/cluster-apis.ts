@@ -13,7 +13,7 @@ import {
 } from '#core';
 import { checkRequired } from '#openapi';
 import type { SchemaMap } from '#schema';
-import type { SharedLimits } from '../members/manifest.js';
+import { isTemporaryListener, type SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { RequiredParts } from '../members/required-parts.js';
 import type { Destination, Queue } from '../wire/destination.js';
@@ -141,7 +141,7 @@ export class ClusterApis {
 
   /** An event waits for a listener that is starting or restarting. */
   private async deliver(
-    { id, trigger }: ApiDescription,
+    description: ApiDescription,
     send: () => Promise<unknown>,
   ): Promise<unknown> {
     for (
@@ -153,9 +153,10 @@ export class ClusterApis {
         return await send();
       } catch (error) {
         if (!UNDELIVERED.has(error as Error)) throw error;
-        if (Date.now() < deadline && !this.draining && this.members.isListed(id)) continue;
+        if (Date.now() < deadline && !this.draining && this.members.isListed(description.id))
+          continue;
         // It has unsubscribed since the event was sent.
-        if (trigger?.on === 'event' && trigger.isTemporary) return undefined;
+        if (isTemporaryListener(description)) return undefined;
         throw error;
       }
     }

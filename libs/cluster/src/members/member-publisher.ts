@@ -10,7 +10,13 @@ import type {
 } from '#core';
 import type { Connection } from '../connection.js';
 import { replicaAssignment } from '../processes/replica-assignment.js';
-import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
+import {
+  createManifest,
+  isTemporaryListener,
+  type Manifest,
+  ownSources,
+  sharedApis,
+} from './manifest.js';
 
 /** What this member tells the others of itself, and which queues it takes calls from. */
 export class MemberPublisher {
@@ -83,8 +89,11 @@ export class MemberPublisher {
     };
     const queues = [
       ...sources
-        .filter(isOpen)
-        .flatMap(sharedApis)
+        .flatMap((source) =>
+          sharedApis(source).filter(
+            (api) => isOpen(source) || (state === 'draining' && isTemporaryListener(api)),
+          ),
+        )
         .map(({ id }) => id),
       ...(takesCalls ? this.queues() : []),
     ];

@@ -1,4 +1,5 @@
 import type { ApiSource } from '#core';
+import { isTemporaryListener } from './manifest.js';
 import type { MemberRecord } from './member-records.js';
 
 const STATES = ['serving', 'draining', 'starting', 'lost'];
@@ -7,8 +8,8 @@ const UPSTREAM_RANK = 1_000_000;
 
 /**
  * The members' sources by key. Of two plugins that claim a route, the one that came first keeps it. Of two versions of one
- * plugin, the newer one that serves describes what both have. One that is leaving then counts for nothing, since a hook
- * that it alone has could not be called.
+ * plugin, the newer one that serves describes what both have. One that is leaving then keeps only the listeners of its
+ * last calls, since a hook that it alone has could not be called.
  */
 export function rankSources(
   members: readonly MemberRecord[],
@@ -28,7 +29,13 @@ export function rankSources(
     for (const source of sourcesOf(member)) {
       const { key, owner, plugin, rank = 0 } = source;
       if (member.state === 'serving') served.add(owner);
-      if (ranked.has(key) || (plugin && isLeaving && served.has(owner))) continue;
+      if (ranked.has(key)) continue;
+      if (plugin && isLeaving && served.has(owner)) {
+        const apis = source.apis.filter(({ description }) => isTemporaryListener(description));
+        const rest = { ...source, key: `leaving:${key}`, plugin: undefined, rank: 0, apis };
+        if (apis.length && member.state === 'draining') ranked.set(rest.key, rest);
+        continue;
+      }
       const better = versions.get(owner) ?? 0;
       versions.set(owner, better + 1);
       const place = plugin ? (arrival.get(owner) ?? 0) : UPSTREAM_RANK + rank;

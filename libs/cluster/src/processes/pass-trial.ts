@@ -36,6 +36,7 @@ export async function passTrial(
   const { startTimeout } = settings.values.server;
   for (const deadline = Date.now() + startTimeout * 1000; ; await sleep(HEALTH_POLL_MS)) {
     const [ill] = Object.entries(await lifecycle.health()).find(([, healthy]) => !healthy) ?? [];
+    if (lifecycle.phase !== 'starting') throw new BootError('The service is shutting down.');
     if (ill === undefined) return;
     if (Date.now() > deadline)
       throw new BootError(
