@@ -121,6 +121,7 @@ describe.skipIf(!NATS)('the metrics', () => {
     await nats.kill();
     await expect.poll(() => metricOf(service, 'framex_broker_connected')).toBe(0);
     expect(await statusesOf(service, '/api/v1/guest')).toEqual(new Set([503]));
+    expect((await operate(service, 'reload guest')).stderr).toContain('broker cannot be reached');
 
     expect(
       await metricOf(

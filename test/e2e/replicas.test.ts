@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { childrenOf, metricOf, operate, pidsOf, steadyLoad } from '../support/cluster.js';
 import { folderWith, pluginSource, writeFiles } from '../support/folder.js';
-import { framex, freePort, isAlive, launchApp, serving, startService } from '../support/process.js';
+import {
+  framex,
+  freePort,
+  isAlive,
+  launchApp,
+  ROOT,
+  serving,
+  startService,
+} from '../support/process.js';
 import { CHROMIUM, NATS, openPage } from '../support/programs.js';
 
 const IMPORTS = `import { appendFileSync, existsSync } from 'node:fs';
@@ -121,6 +129,7 @@ describe.skipIf(!NATS)('framex plugins reload', () => {
       before,
     ]);
     expect(await service.status('/ready')).toBe(200);
+    expect(service.seen.output).toMatch(/ERROR.* The reload of plugin "shop" failed/);
   }, 240_000);
 
   test('fails no call when hooks are renamed or dropped, not even one that began before', async () => {
@@ -157,6 +166,29 @@ describe.skipIf(!NATS)('framex plugins reload', () => {
       expect.stringMatching(/last[^]*event: finish/),
       0,
     ]);
+  });
+
+  test('keeps the counts of the old replica, and tells of a cut call and of a new required argument', async () => {
+    const service = await startShop(shop('1', STREAM), { env: { SERVER__SHUTDOWN_TIMEOUT: '1' } });
+    for (let count = 0; count < 5; count++) await service.data('/api/v1/shop');
+    const stream = await service.open('/api/v1/drip');
+
+    service.edit(shop('2').replace('get()', `get(@framex.Arg('size') size: number)`));
+    const { stderr, json } = await operate(service, 'reload shop');
+
+    expect([await stream.text(), stderr, json().message]).toEqual([
+      expect.stringContaining('SHUTTING_DOWN'),
+      expect.stringContaining('used all of server.shutdown_timeout'),
+      expect.stringMatching(
+        /now requires "size". Calls from plugin "front" fail unless they pass it.$/,
+      ),
+    ]);
+    expect(
+      await metricOf(
+        service,
+        'framex_calls_total{api="GET /api/v1/shop",plugin="shop",outcome="ok"}',
+      ),
+    ).toBe(5);
   });
 
   test("takes a group, in an app of FramexFactory, with the dashboard's key, and says where old code is left", async () => {
@@ -206,20 +238,27 @@ const plugins = [framex.asPlugin(CatsModule, { name: 'cats', version: '${version
       const service = await startShop(shop('1'));
       const { page, errors } = await openPage();
       await page.goto(service.dashboardUrl!);
-      const press = (name: string) =>
-        page.locator('#plugins tr', { hasText: 'shop' }).getByRole('button', { name }).click();
+      const press = (place: string, name: string) =>
+        page.locator(place, { hasText: 'shop' }).getByRole('button', { name }).click();
       service.edit(shop('2'));
 
-      await press('Restart');
+      await press('#plugins tr', 'Restart');
       await expect
         .poll(() => page.locator('#notice').textContent())
         .toMatch(/with the code that it had\. Reload/);
-      await press('Reload');
+      await press('#notice', 'Reload');
       await expect
         .poll(() => page.locator('#notice').textContent())
         .toMatch(/^Reloaded plugin "shop"/);
-      if (process.env.SHOT) await page.screenshot({ path: process.env.SHOT });
-      expect([await service.data('/api/v1/shop'), errors]).toEqual(['2', []]);
+      expect(await service.data('/api/v1/shop')).toBe('2');
+
+      service.edit('export class {');
+      await press('#members tr', 'Reload');
+      await expect
+        .poll(() => page.getByRole('alert').textContent())
+        .toMatch(/Its old replicas stay/);
+      await page.screenshot({ path: `${ROOT}test/.output/dashboard-reload.png`, fullPage: true });
+      expect(errors).toEqual([]);
     },
   );
 });
@@ -256,20 +295,24 @@ describe.skipIf(!NATS)('the number of replicas', () => {
     const load = steadyLoad(service, eitherWay, 2);
     const count = async () => (await pidsOf(service, 'shop')).length;
 
+    const [oldest] = await pidsOf(service, 'shop');
     await operate(service, 'scale shop 3');
     expect([await count(), await metricOf(service, wanted)]).toEqual([3, 3]);
     await operate(service, 'scale shop 1');
-    expect(await count()).toBe(1);
+    expect([await count(), await isAlive(oldest)]).toEqual([1, false]);
     for (const bad of ['0', '1.5', 'many'])
       expect((await operate(service, `scale shop ${bad}`)).stderr).toContain(
         'must be from 1 to 999',
       );
 
-    writeFiles(service.cwd, { 'config.toml': '[units.shop]\nnum_replicas = 2\ntimeout = 9' });
+    writeFiles(service.cwd, {
+      'config.toml': '[units.shop]\nnum_replicas = 2\ntimeout = 9\n[units.shp]',
+    });
     service.child.kill('SIGHUP');
     await expect.poll(count).toBe(2);
     expect(service.seen.output).toMatch(/Scaling plugin "shop" from 1 to 2/);
     expect(service.seen.output).toContain('apply after a restart: units.shop.timeout.');
+    expect(service.seen.output).toContain('[units] names "shp"');
 
     service.edit('export class {');
     expect(await operate(service, 'scale shop 3')).toMatchObject({

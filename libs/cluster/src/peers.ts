@@ -59,14 +59,21 @@ export class Peers implements Cluster {
     this.connector.answers.set(topic, handler);
   }
 
-  async ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>> {
+  async ask(
+    topic: string,
+    payload: unknown,
+    seconds: number,
+    role?: MemberInfo['role'],
+  ): Promise<Map<string, unknown>> {
     const connection = await this.connector.connect();
     const call = Call.root(this.parts.dispatcher, { timeout: seconds });
     const answers = new Map<string, unknown>();
     await Promise.allSettled(
-      connection.membership.live.map(async ({ id }) =>
-        answers.set(id, await connection.ask(id, topic, toPlain(payload), call)),
-      ),
+      connection.membership.live
+        .filter((each) => (role ?? each.role) === each.role)
+        .map(async ({ id }) =>
+          answers.set(id, await connection.ask(id, topic, toPlain(payload), call)),
+        ),
     );
     call.end();
     return answers;

@@ -90,6 +90,7 @@ export {
 export { Directory } from './lifecycle/directory.js';
 export type { Feature } from './lifecycle/feature.js';
 export { reviewRegistry } from './lifecycle/check-registry.js';
+export { drainSecondsOf } from './lifecycle/drain-seconds-of.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';

@@ -49,7 +49,7 @@ function button(plugin, action) {
     made.disabled = true;
     say('problem');
     say('notice', action === 'reload' ? `Reloading ${plugin}…` : '');
-    const { ok, message, note } = await fetch(`api/plugins/${plugin}/${action}`, {
+    const { ok, message, note, canReload } = await fetch(`api/plugins/${plugin}/${action}`, {
       method: 'POST',
     }).then(
       async (reply) => ({ ok: reply.ok, ...(await reply.json()) }),
@@ -57,6 +57,7 @@ function button(plugin, action) {
     );
     say('problem', ok ? '' : message);
     say('notice', ok && message !== 'done' ? message : note);
+    if (canReload) $('notice').append(button(plugin, 'reload'));
     made.disabled = false;
   });
   return made;
@@ -165,11 +166,7 @@ function render(state) {
     'plugins',
     [...plugins.filter(({ name }) => !state.missing.includes(name)), ...missing],
     ({ name, version, state: status, status: report, replicas, wanted, apis: offered }) => {
-      const actions = { disabled: ['enable'], lost: ['forget'] }[status] ?? [
-        ...(wanted ? ['reload'] : []),
-        'restart',
-        'disable',
-      ];
+      const actions = { disabled: ['enable'], lost: ['forget'] }[status] ?? ['restart', 'disable'];
       return [
         element(
           'td',
@@ -194,19 +191,23 @@ function render(state) {
       cell(source, 'soft'),
     ],
   );
-  const members = state.members.map((member) => ({
-    ...member,
-    names: Object.keys(member.plugins).join(', '),
-  }));
+  // A reload is of a whole group, so its button is beside the group's first replica.
+  const reloadable = new Set(plugins.flatMap(({ name, wanted }) => (wanted ? name : [])));
+  const members = state.members.map((member) => {
+    const names = Object.keys(member.plugins);
+    const isFirst = member.role === 'replica' && reloadable.delete(names[0]);
+    return { ...member, names: names.join(', '), reloads: isFirst && names[0] };
+  });
   fill(
     'members',
     members.sort((a, b) => a.role.localeCompare(b.role) || a.names.localeCompare(b.names)),
-    ({ role, names, host, pid, state: status }) => [
+    ({ role, names, host, pid, state: status, reloads }) => [
       cell(role),
       cell(names),
       cell(host, 'soft'),
       number(String(pid)),
       badge(status),
+      cell(reloads ? button(reloads, 'reload') : '', 'number'),
     ],
   );
   fill('upstreams', state.upstreams, ({ url, healthy, problem, operations, breaker }) => [

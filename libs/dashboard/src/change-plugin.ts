@@ -16,16 +16,18 @@ export async function changePlugin(
   { name, action, query, tell }: Change,
   directory: PluginDirectory,
   replicas: Replicas | undefined,
-): Promise<{ message: string; note?: string }> {
+): Promise<{ message: string; note?: string; canReload?: boolean }> {
   if (action === 'enable' || action === 'disable' || action === 'restart') {
     await directory[action](name);
     if (action !== 'restart') return { message: 'done' };
-    const advice = replicas?.summaries.some(({ plugins }) => plugins.includes(name))
+    const canReload = replicas?.summaries.some(({ plugins }) => plugins.includes(name));
+    const advice = canReload
       ? 'Reload runs the code that is on disk.'
       : 'New code needs a new process.';
     return {
       message: 'done',
       note: `Plugin "${name}" has restarted with the code that it had. ${advice}`,
+      canReload,
     };
   }
   if (!replicas)

@@ -11,8 +11,14 @@ import {
   type Role,
   ROLE,
 } from '#core';
-import { Metrics } from './metrics.js';
-import { METRICS_TOPIC, type PluginSettings, ServiceView, SETTINGS_TOPIC } from './service-view.js';
+import { Metrics, type Snapshot } from './metrics.js';
+import {
+  LAST_METRICS_TOPIC,
+  METRICS_TOPIC,
+  type PluginSettings,
+  ServiceView,
+  SETTINGS_TOPIC,
+} from './service-view.js';
 
 async function createDashboard(
   settings: Settings,
@@ -34,6 +40,13 @@ async function createDashboard(
   const ownSettings = (): PluginSettings =>
     Object.fromEntries(lifecycle.hosted.map(({ name }) => [name, settings.listPlugin(name)]));
   cluster?.answer(SETTINGS_TOPIC, ownSettings);
+  // What it has counted since the last scrape would go with it.
+  if (cluster && !role.transient)
+    lifecycle.attach('dashboard', {
+      stop: () =>
+        cluster.isConnected &&
+        cluster.ask(LAST_METRICS_TOPIC, [cluster.id, metrics.snapshot()], 0.5, 'ingress'),
+    });
   if (!shows) return metrics;
 
   if (!isLoopback(server.dashboardHost) && !server.dashboardKey) {
@@ -42,14 +55,11 @@ async function createDashboard(
     );
   }
   const { DashboardServer } = await import('./dashboard-server.js');
-  lifecycle.attach(
-    'dashboard',
-    new DashboardServer(
-      server,
-      new ServiceView({ registry, dispatcher, directory, metrics, cluster, ownSettings }),
-      directory,
-    ),
+  const view = new ServiceView({ registry, dispatcher, directory, metrics, cluster, ownSettings });
+  cluster?.answer(LAST_METRICS_TOPIC, (last) =>
+    view.counts.depart(...(last as [string, Snapshot])),
   );
+  lifecycle.attach('dashboard', new DashboardServer(server, view, directory));
   return metrics;
 }
 

@@ -12,6 +12,7 @@ import {
   UPSTREAM_STATES_API,
   type UpstreamState,
 } from '#core';
+import { ClusterCounts } from './cluster-counts.js';
 import {
   addSnapshots,
   BUCKETS,
@@ -22,13 +23,11 @@ import {
 } from './metrics.js';
 
 export const METRICS_TOPIC = 'metrics';
+export const LAST_METRICS_TOPIC = 'last metrics';
 export const SETTINGS_TOPIC = 'settings';
 
 /** By plugin, with secrets masked before they leave their process. */
 export type PluginSettings = Record<string, SettingRow[] | undefined>;
-
-/** So many departed members are remembered one by one. */
-const MAX_DEPARTED = 200;
 
 export interface Measures {
   readonly totals: Snapshot;
@@ -49,11 +48,7 @@ export interface ViewParts {
 
 /** The whole service as the dashboard and Prometheus see it. */
 export class ServiceView {
-  /** By member. One that is too busy to answer, or cut off, keeps its last. */
-  private readonly latest = new Map<string, Snapshot>();
-  private readonly departed = new Set<string>();
-  /** What departed members had counted, so that totals never fall. */
-  private retired: Snapshot = {};
+  readonly counts = new ClusterCounts();
 
   constructor(private readonly parts: ViewParts) {}
 
@@ -70,25 +65,12 @@ export class ServiceView {
     ]);
     // With no broker, it gets no answer even from itself.
     answers.set(cluster.id, metrics.snapshot());
-    for (const [id, snapshot] of answers) this.latest.set(id, snapshot as Snapshot);
     const live = new Set(cluster.members.flatMap(({ id, state }) => (state === 'lost' ? [] : id)));
     const silent = [...live].filter((id) => !answers.has(id));
-    for (const [id, snapshot] of this.latest) {
-      if (!answers.has(id))
-        for (const each of Object.values(snapshot)) Object.assign(each, { inFlight: 0, queued: 0 });
-      if (live.has(id)) {
-        this.departed.delete(id);
-        continue;
-      }
-      // It may come back, with the same counts.
-      this.departed.add(id);
-      if (this.departed.size <= MAX_DEPARTED || this.departed.keys().next().value !== id) continue;
-      this.departed.delete(id);
-      this.retired = addSnapshots([this.retired, snapshot]);
-      this.latest.delete(id);
-    }
-    const stuck = silent.map((id) => this.guessAt(loads.get(id)));
-    const totals = addSnapshots([this.retired, ...this.latest.values(), ...stuck]);
+    const totals = addSnapshots([
+      this.counts.update(answers as Map<string, Snapshot>, live),
+      ...silent.map((id) => this.guessAt(loads.get(id))),
+    ]);
     return { totals, loads, silent: cluster.isConnected ? silent : [] };
   }
 

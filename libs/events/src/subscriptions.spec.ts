@@ -34,3 +34,15 @@ test('each start gives listeners the same names, and the same ids to those that 
   expect(first.map(({ id }, at) => id === second[at].id)).toEqual([true, true, false]);
   expect(first[0].id).not.toBe(first[1].id);
 });
+
+test('a listener that was removed does not get an event that was on its way', () => {
+  const [registry, heard] = [new ApiRegistry(), []];
+  const off = new Subscriptions(registry).on('paid', (payload) => heard.push(payload));
+  const [api] = registry.index.apis;
+
+  api.handle({ payload: 1 }, undefined as any);
+  off();
+  api.handle({ payload: 2 }, undefined as any);
+
+  expect(heard).toEqual([1]);
+});

@@ -1,4 +1,5 @@
 import { Logger } from '@nestjs/common';
+import { suggest } from '#common';
 import { type Cluster, failure, type StoreBackend } from '#core';
 
 const KEY = 'plugins';
@@ -55,7 +56,7 @@ export class MissingPlugins {
     if (!names.includes(name))
       throw failure(
         'PLUGIN_NOT_FOUND',
-        `"${name}" is not among the plugins whose last worker is gone${names.length ? `: ${names.join(', ')}` : ', and none is'}.`,
+        `Only a plugin whose last worker is gone can be forgotten, and "${name}" is none.${suggest(name, names)}`,
       );
     await this.change((stored) => stored.delete(name));
     await this.cluster.ask(FORGET_TOPIC, name, 2);

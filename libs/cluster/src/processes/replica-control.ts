@@ -1,6 +1,7 @@
 import { ConflictException } from '@nestjs/common';
 import { suggest } from '#common';
 import {
+  type ApiRegistry,
   type Cluster,
   failure,
   INGRESS,
@@ -39,7 +40,9 @@ export class ReplicaControl implements Replicas {
 
   async reload(name: string, tell: (step: string) => void): Promise<string> {
     const set = this.find(name);
-    return [await set.reload(tell), ...this.findOldCode(set)].join('\n');
+    const before = this.lifecycle.host.registry.index;
+    const outcome = await set.reload(tell);
+    return [outcome, ...this.findNewArguments(set, before), ...this.findOldCode(set)].join('\n');
   }
 
   async scale(name: string, count: number, tell: (step: string) => void): Promise<string> {
@@ -62,6 +65,10 @@ export class ReplicaControl implements Replicas {
     const { lifecycle, sets } = this;
     if (lifecycle.phase !== 'serving')
       throw new ConflictException(`The service is ${lifecycle.phase}.`);
+    if (!this.cluster.isConnected)
+      throw new ConflictException(
+        'The broker cannot be reached, and a new replica needs it. Try again when it is back.',
+      );
     const set =
       this.supervisor()?.setOf(name) ??
       sets.find(({ members }) => members.group.name === name.toLowerCase());
@@ -83,15 +90,34 @@ export class ReplicaControl implements Replicas {
     );
   }
 
+  /** No reason to refuse a reload: the callers may have learnt to pass them first. */
+  private findNewArguments({ members }: ReplicaSet, before: ApiRegistry['index']): string[] {
+    const { index, plugins } = this.lifecycle.host.registry;
+    const requiredBy = ({ byName }: typeof index, api: string): string[] =>
+      byName
+        .get(api)?.[0]
+        ?.description.args.flatMap(({ name, required }) => (required ? name : [])) ?? [];
+    return plugins.flatMap(({ name, requires, optional }) =>
+      (members.plugins.includes(name) ? [] : [...requires, ...optional]).flatMap((api) =>
+        requiredBy(index, api)
+          .filter(
+            (argument) => before.byName.has(api) && !requiredBy(before, api).includes(argument),
+          )
+          .map(
+            (argument) =>
+              `Warning: "${api}" now requires "${argument}". Calls from plugin "${name}" fail unless they pass it.`,
+          ),
+      ),
+    );
+  }
+
   /** Where the code of a group's plugins runs, other than in its replicas here. */
-  private findOldCode({ members: { plugins }, slots }: ReplicaSet): string[] {
+  private findOldCode({ members: { plugins } }: ReplicaSet): string[] {
     const { registry } = this.lifecycle.host;
     return plugins.flatMap((name) => {
       const others = this.cluster.members.filter(
-        ({ id, state, plugins: hosted }) =>
-          state === 'serving' &&
-          Object.hasOwn(hosted, name) &&
-          !slots.some(({ replica }) => replica.memberId === id),
+        ({ state, supervisor, plugins: hosted }) =>
+          state === 'serving' && Object.hasOwn(hosted, name) && supervisor !== this.cluster.id,
       );
       const importers = registry.plugins
         .filter((each) => each.imports?.includes(name) && !plugins.includes(each.name))

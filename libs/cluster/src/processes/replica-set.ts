@@ -1,7 +1,7 @@
 import { ConflictException, Logger } from '@nestjs/common';
 import { messageOf } from '#common';
 import type { FramexSettings } from '#config';
-import type { MemberLoad } from '#core';
+import { drainSecondsOf, type MemberLoad } from '#core';
 import type { Replica } from './replica.js';
 import { type GroupMembers, planReplicas, type ReplicaPlan } from './replica-plan.js';
 import { Slot, type SlotHost } from './slot.js';
@@ -61,17 +61,14 @@ export class ReplicaSet implements SlotHost {
 
   reload(tell: Tell): Promise<string> {
     return this.inTurn(tell, async (say) => {
-      // One that does not serve is the least loss.
-      const old = this.slots.toSorted((a, b) => Number(a.isServing) - Number(b.isServing));
+      const old = this.firstToGo;
       for (const [index, slot] of old.entries()) {
         say(`Starting replica ${index + 1} of ${old.length} of ${this.label}.`);
         const { units = this.members.units } = await this.add(say).catch((error: unknown) => {
           const kept = index
             ? `${index} of its ${old.length} replicas are new, and the others stay`
             : 'Its old replicas stay';
-          throw new ConflictException(
-            `The reload of ${this.label} failed. ${kept}.\n${messageOf(error)}`,
-          );
+          throw this.refusal(`The reload of ${this.label} failed. ${kept}.`, error);
         });
         this.members = { ...this.members, units };
         await this.remove(slot, say);
@@ -86,8 +83,9 @@ export class ReplicaSet implements SlotHost {
     [this.wanted, this.isPinned] = [count, true];
     await this.inTurn(tell, (say) => this.converge(say)).catch((error: unknown) => {
       [this.wanted, this.isPinned] = [this.slots.length, wasPinned];
-      throw new ConflictException(
-        `A new replica of ${this.label} failed, so it stays at ${this.wanted}.\n${messageOf(error)}`,
+      throw this.refusal(
+        `A new replica of ${this.label} failed, so it stays at ${this.wanted}.`,
+        error,
       );
     });
     const { min, max } = this.plan.scaling;
@@ -141,6 +139,18 @@ export class ReplicaSet implements SlotHost {
     await Promise.all([...this.slots, ...this.passing].map((slot) => slot.stop(seconds)));
   }
 
+  /** Those that do not serve, and then the oldest, whose code may be older too. */
+  private get firstToGo(): Slot[] {
+    return this.slots.toSorted((a, b) => Number(a.isServing) - Number(b.isServing));
+  }
+
+  /** It is logged too, since whoever asked may have left. */
+  private refusal(outcome: string, cause: unknown): Error {
+    const error = new ConflictException(`${outcome}\n${messageOf(cause)}`);
+    this.logger.error(error.message);
+    return error;
+  }
+
   private want(count: number, reason: string): void {
     if (count !== this.wanted)
       this.logger.log(`Scaling ${this.label} from ${this.wanted} to ${count}: ${reason}.`);
@@ -152,8 +162,7 @@ export class ReplicaSet implements SlotHost {
       say?.(`Starting replica ${this.slots.length + 1} of ${this.wanted} of ${this.label}.`);
       await this.add(say);
     }
-    const spare = this.slots.toSorted((a, b) => Number(b.isServing) - Number(a.isServing));
-    await Promise.all(spare.slice(this.wanted).map((slot) => this.remove(slot, say)));
+    await Promise.all(this.firstToGo.slice(0, -this.wanted).map((slot) => this.remove(slot, say)));
   }
 
   private async shrink(slot: Slot, memory: number): Promise<void> {
@@ -163,7 +172,7 @@ export class ReplicaSet implements SlotHost {
     if (firstMemory > maxMemory) {
       this.tooLarge.add(replica);
       return this.logger.error(
-        `${subject} took ${mb(firstMemory)} before its first call, so a new one would be no smaller. Raise max_memory, which is ${mb(maxMemory)}.`,
+        `${subject} took ${mb(firstMemory)} before its first call, so a new one would be no smaller. Raise max_memory, which is ${maxMemory} bytes, to a size such as "512MB".`,
       );
     }
     this.logger.warn(
@@ -197,8 +206,13 @@ export class ReplicaSet implements SlotHost {
     this.slots.splice(this.slots.indexOf(slot), 1);
     this.passing.add(slot);
     say?.(`Draining replica ${slot.replica.pid}.`);
-    await slot.stop(this.settings.server.shutdownTimeout);
+    const [began, { shutdownTimeout }] = [Date.now(), this.settings.server];
+    await slot.stop(shutdownTimeout);
     this.passing.delete(slot);
+    if (Date.now() - began < drainSecondsOf(shutdownTimeout) * 1000) return;
+    const warning = `Replica ${slot.replica.pid} used all of server.shutdown_timeout (${shutdownTimeout} s), so any call that it still had was cut off.`;
+    if (say) say(warning);
+    else this.logger.warn(warning);
   }
 
   /** A change that nobody has asked for, or waits for. */

@@ -1,5 +1,6 @@
 import { BootError, suggest } from '#common';
 import { foldKey, type Settings } from '#config';
+import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import type { ApiSource } from '../registry/api.js';
 import { matchesApi, type PluginDescription } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
@@ -127,14 +128,22 @@ function checkDeclarations(
 export function checkSettingNames(
   registry: ApiRegistry,
   settings: Settings,
-  units: string[],
+  runtimes: readonly PluginRuntime[],
 ): string[] {
   const plugins = registry.plugins.map(({ name }) => name);
+  const units = [
+    ...runtimes.flatMap((runtime) => runtime.units.map(({ name }) => name)),
+    ...registry.index.apis.flatMap(({ description }) => description.unit ?? []),
+  ];
+  const hintFor = (name: string, known: string[]): string =>
+    Object.hasOwn(settings.values.cluster.groups ?? {}, name)
+      ? " It is a group, so name the group's plugins."
+      : suggest(name, known);
   const stray = (key: string, names: string[], known: string[]): string[] => {
     const folded = new Set(known.map(foldKey));
     return names
       .filter((name) => !folded.has(foldKey(name)))
-      .map((name) => `${key} names "${name}", which is not loaded.${suggest(name, known)}`);
+      .map((name) => `${key} names "${name}", which is not loaded.${hintFor(name, known)}`);
   };
   const { units: limits, disabledPlugins, cluster, server } = settings.values;
   return [

@@ -17,8 +17,10 @@ import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { checkGroups } from './check-groups.js';
 import { checkRegistry, checkSettingNames } from './check-registry.js';
+import { drainSecondsOf } from './drain-seconds-of.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
-import { findUnapplied, reloadSettings } from './reload-settings.js';
+import { findUnapplied } from './find-unapplied.js';
+import { reloadSettings } from './reload-settings.js';
 import { startOrder } from './start-order.js';
 
 /** Starts and stops the plugins of one app. */
@@ -155,16 +157,12 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
       );
     }
 
-    const units = [
-      ...this.all.flatMap((runtime) => runtime.units.map(({ name }) => name)),
-      ...this.registry.index.apis.flatMap(({ description }) => description.unit ?? []),
-    ];
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
     checkGroups(this.settings.values, this.registry.plugins);
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,
-        ...checkSettingNames(this.registry, this.settings, units),
+        ...checkSettingNames(this.registry, this.settings, this.all),
       );
     // A replica's ingress has said all that already, but has not constructed the plugin.
     if (this.role.replicaOf !== undefined) warnings.length = 0;
@@ -208,13 +206,11 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   async reload(): Promise<void> {
-    const { settings, role, logger } = this;
-    const now = await reloadSettings(this.present, settings, logger);
-    const keys =
-      now && role.replicaOf === undefined ? findUnapplied(settings.values, now, role) : [];
-    if (keys.length)
-      logger.warn(`These settings have changed, and apply after a restart: ${keys.join(', ')}.`);
-    await this.attempt('reload', this.features, now);
+    const now = await reloadSettings(this.present, this.settings, this.logger);
+    const warnings = now ? findUnapplied(this.settings.values, now.values, this.role) : [];
+    if (now && this.role.ingress) warnings.push(...checkSettingNames(this.registry, now, this.all));
+    for (const warning of warnings) this.logger.warn(warning);
+    await this.attempt('reload', this.features, now?.values);
   }
 
   shutdown(seconds = this.settings.values.server.shutdownTimeout): Promise<void> {
@@ -251,9 +247,8 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private async drainAndStop(shutdownTimeout: number): Promise<void> {
-    // The last tenth, at most a second, is left for `onStop`, so that all fits in the timeout.
     const began = Date.now();
-    const deadline = began + (shutdownTimeout - Math.min(1, shutdownTimeout / 10)) * 1000;
+    const deadline = began + drainSecondsOf(shutdownTimeout) * 1000;
     const busy = (): boolean =>
       this.inOnStart ||
       this.features.some((feature) => feature.busy?.()) ||

@@ -19,6 +19,8 @@ export interface MemberInfo {
   readonly plugins: Record<string, string>;
   /** Of those, the ones that failed to start. */
   readonly failed: string[];
+  /** The ingress that restarts it. */
+  readonly supervisor?: string;
   /** By plugin. */
   readonly reports?: Record<string, StatusReport | undefined>;
 }
@@ -35,8 +37,13 @@ export interface Cluster {
   loads(): Promise<Map<string, MemberLoad>>;
   /** None with a private broker: that cluster is one machine, whose processes share its LMDB. */
   readonly store?: StoreBackend;
-  /** Sends a question to every live member, this one too, and returns the answers by member id. */
-  ask(topic: string, payload: unknown, seconds: number): Promise<Map<string, unknown>>;
+  /** Sends a question to every live member, or those of a role, this one too. Returns the answers by member id. */
+  ask(
+    topic: string,
+    payload: unknown,
+    seconds: number,
+    role?: MemberInfo['role'],
+  ): Promise<Map<string, unknown>>;
   /** Resolves when the others have this member's APIs and listeners as they are now, or after a second. */
   publishApis(): Promise<void>;
   answer(topic: string, handler: (payload: unknown) => unknown): void;
