@@ -1,6 +1,6 @@
 import { waitAtMost } from '#common';
 import type { FramexSettings } from '#config';
-import { type Cluster, type Feature, type PluginDefinition, type RoutePath } from '#core';
+import { type Cluster, type Feature, type PluginDefinition, type RoutePath, serves } from '#core';
 import { type Connection, MANIFEST_TOPIC } from './connection.js';
 import type { Connector, MemberParts } from './connector.js';
 import { ownSources, sharedApis } from './members/manifest.js';
@@ -153,10 +153,7 @@ export class ClusterMember implements Feature {
     const { manifest } = this.publisher;
     const own = this.parts.lifecycle.hosted;
     return (this.connector.connection?.membership.live ?? []).some(
-      (other) =>
-        other.state === 'serving' &&
-        other.manifest !== manifest?.digest &&
-        own.some(({ name }) => Object.hasOwn(other.plugins, name)),
+      (other) => other.manifest !== manifest?.digest && own.some(({ name }) => serves(other, name)),
     );
   }
 

@@ -112,7 +112,7 @@ export {
   type PathAlias,
 } from './ports/access-gate.js';
 export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, MCP_PATH } from './ports/built-in-paths.js';
-export { type Cluster, CLUSTER, type MemberInfo } from './ports/cluster.js';
+export { type Cluster, CLUSTER, type MemberInfo, serves } from './ports/cluster.js';
 export {
   HTTP_SURFACE,
   type HttpSurface,
@@ -159,6 +159,7 @@ export {
   type ControllerRoute,
   type HookKind,
   isMount,
+  isTemporaryListener,
   traitsOf,
   type Trigger,
 } from './registry/trigger.js';

@@ -1,4 +1,11 @@
-import { type Api, type ApiDescription, type Call, faultOf, traitsOf } from '#core';
+import {
+  type Api,
+  type ApiDescription,
+  type Call,
+  faultOf,
+  isTemporaryListener,
+  traitsOf,
+} from '#core';
 
 /** Upper bounds of the latency histogram, in seconds. */
 export const BUCKETS = [
@@ -53,8 +60,8 @@ export function addSnapshots(snapshots: Iterable<Snapshot>): Snapshot {
 }
 
 /** Listeners that come and go each have an id of their own, and are counted together. */
-export function labelOf({ id, trigger, handlerName }: ApiDescription): string {
-  return trigger?.on === 'event' && trigger.isTemporary ? `event:${handlerName}` : id;
+export function labelOf(description: ApiDescription): string {
+  return isTemporaryListener(description) ? `event:${description.handlerName}` : description.id;
 }
 
 /** Counts the calls that this process runs. */

@@ -1,4 +1,4 @@
-import type { MemberInfo } from '#core';
+import { type MemberInfo, serves } from '#core';
 import type { Measures, ServiceView } from './service-view.js';
 
 export interface Sample {
@@ -20,24 +20,22 @@ export function processSamples(
     value,
   });
   const serving = (plugin: string): MemberInfo[] =>
-    cluster?.members.filter(
-      ({ state, plugins: hosted }) => state === 'serving' && Object.hasOwn(hosted, plugin),
-    ) ?? [];
+    cluster?.members.filter((member) => serves(member, plugin)) ?? [];
   const memoryOf = (plugin: string): number[] =>
     cluster
       ? serving(plugin).flatMap(({ id }) => loads.get(id)?.memory ?? [])
       : [process.memoryUsage.rss()];
-  const counts = new Map(missing.map((name) => [name, 0]));
-  for (const { name, state, replicas } of plugins)
-    counts.set(name, state === 'running' ? replicas : 0);
-  const disabled = plugins.flatMap(({ name, state }) => (state === 'disabled' ? name : []));
+  const unlisted = missing.filter((name) => !plugins.some((each) => each.name === name));
 
   return {
-    replicas: [...counts].map(([name, count]) => of(name, count)),
-    wanted: [...counts.keys()].map((name) => {
-      const own = summaries.find((each) => each.plugins.includes(name));
-      return of(name, disabled.includes(name) ? 0 : (own?.wanted ?? 1));
-    }),
+    replicas: [
+      ...unlisted.map((name) => of(name, 0)),
+      ...plugins.map(({ name, state, replicas }) => of(name, state === 'running' ? replicas : 0)),
+    ],
+    wanted: [
+      ...unlisted.map((name) => of(name, 1)),
+      ...plugins.map(({ name, state, wanted = 1 }) => of(name, state === 'disabled' ? 0 : wanted)),
+    ],
     silent: plugins.map(({ name }) =>
       of(name, serving(name).filter(({ id }) => silent.includes(id)).length),
     ),

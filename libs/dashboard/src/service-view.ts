@@ -8,6 +8,7 @@ import {
   FRAMEX_VERSION,
   type MemberLoad,
   type PluginDirectory,
+  serves,
   traitsOf,
   UPSTREAM_STATES_API,
   type UpstreamState,
@@ -87,17 +88,19 @@ export class ServiceView {
   /** With the number of processes that serve each. */
   plugins(): (ReturnType<PluginDirectory['list']>[number] & {
     replicas: number;
+    /** If this ingress starts them. */
+    wanted?: number;
     needs: string[];
   })[] {
     const { directory, registry, cluster } = this.parts;
     const needs = dependenciesOf(registry);
     const replicasOf = (name: string): number =>
-      cluster?.members.filter(
-        ({ state, plugins }) => state === 'serving' && Object.hasOwn(plugins, name),
-      ).length ?? 1;
+      cluster?.members.filter((member) => serves(member, name)).length ?? 1;
     return directory.list().map((plugin) => ({
       ...plugin,
       replicas: replicasOf(plugin.name),
+      wanted: cluster?.replicas?.summaries.find((each) => each.plugins.includes(plugin.name))
+        ?.wanted,
       needs: needs.get(plugin.name) ?? [],
     }));
   }
@@ -117,8 +120,6 @@ export class ServiceView {
     const plugins = this.plugins().map((plugin) => ({
       ...plugin,
       settings: settings.get(plugin.name) ?? [],
-      wanted: cluster?.replicas?.summaries.find((each) => each.plugins.includes(plugin.name))
-        ?.wanted,
     }));
     const self = {
       id: 'local',

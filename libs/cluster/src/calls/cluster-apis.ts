@@ -8,12 +8,13 @@ import {
   type Args,
   type Call,
   type HookInput,
+  isTemporaryListener,
   resolveLimits,
   traitsOf,
 } from '#core';
 import { checkRequired } from '#openapi';
 import type { SchemaMap } from '#schema';
-import { isTemporaryListener, type SharedLimits } from '../members/manifest.js';
+import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { RequiredParts } from '../members/required-parts.js';
 import type { Destination, Queue } from '../wire/destination.js';

@@ -70,8 +70,3 @@ export async function createManifest(own: ApiSource[], surface: HttpSurface): Pr
   const sources = toPlain(await Promise.all(own.map(describe))) as SharedSource[];
   return { sources, digest: createHash('sha256').update(JSON.stringify(sources)).digest('hex') };
 }
-
-/** A listener that a call has added. It stays on a member that drains, since that call may be waiting for its event. */
-export function isTemporaryListener({ trigger }: ApiDescription): boolean {
-  return trigger?.on === 'event' && trigger.isTemporary === true;
-}

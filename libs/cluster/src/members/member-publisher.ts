@@ -1,22 +1,17 @@
 import { hostname } from 'node:os';
-import type {
-  ApiRegistry,
-  ApiSource,
-  AppWidePart,
-  HttpSurface,
-  Lifecycle,
-  MemberInfo,
-  Role,
+import {
+  type ApiRegistry,
+  type ApiSource,
+  type AppWidePart,
+  type HttpSurface,
+  isTemporaryListener,
+  type Lifecycle,
+  type MemberInfo,
+  type Role,
 } from '#core';
 import type { Connection } from '../connection.js';
 import { replicaAssignment } from '../processes/replica-assignment.js';
-import {
-  createManifest,
-  isTemporaryListener,
-  type Manifest,
-  ownSources,
-  sharedApis,
-} from './manifest.js';
+import { createManifest, type Manifest, ownSources, sharedApis } from './manifest.js';
 
 /** What this member tells the others of itself, and which queues it takes calls from. */
 export class MemberPublisher {
@@ -87,6 +82,7 @@ export class MemberPublisher {
       const status = plugin && this.lifecycle.runtime(plugin.name)?.status;
       return takesCalls ? status !== 'failed' : state === 'starting' && status === 'running';
     };
+    // A call that drains may be waiting for the event of a listener that it has added.
     const queues = [
       ...sources
         .flatMap((source) =>

@@ -1,5 +1,4 @@
-import type { ApiSource } from '#core';
-import { isTemporaryListener } from './manifest.js';
+import { type ApiSource, isTemporaryListener } from '#core';
 import type { MemberRecord } from './member-records.js';
 
 const STATES = ['serving', 'draining', 'starting', 'lost'];

@@ -8,6 +8,7 @@ import {
   type Lifecycle,
   type Replicas,
   type ReplicaSummary,
+  serves,
 } from '#core';
 import type { MissingPlugins } from '../members/missing-plugins.js';
 import type { ReplicaSet } from './replica-set.js';
@@ -116,8 +117,7 @@ export class ReplicaControl implements Replicas {
     const { registry } = this.lifecycle.host;
     return plugins.flatMap((name) => {
       const others = this.cluster.members.filter(
-        ({ state, supervisor, plugins: hosted }) =>
-          state === 'serving' && Object.hasOwn(hosted, name) && supervisor !== this.cluster.id,
+        (member) => serves(member, name) && member.supervisor !== this.cluster.id,
       );
       const importers = registry.plugins
         .filter((each) => each.imports?.includes(name) && !plugins.includes(each.name))

@@ -25,6 +25,10 @@ export interface MemberInfo {
   readonly reports?: Record<string, StatusReport | undefined>;
 }
 
+export function serves({ state, plugins }: MemberInfo, plugin: string): boolean {
+  return state === 'serving' && Object.hasOwn(plugins, plugin);
+}
+
 /** The other processes of the service. */
 export interface Cluster {
   /** This member's. */

@@ -68,6 +68,10 @@ export function traitsOf({ trigger }: { readonly trigger?: Trigger }): Traits {
   return trigger ? (TRAITS[trigger.on] ?? TRAITS.framework) : API;
 }
 
+export function isTemporaryListener({ trigger }: { readonly trigger?: Trigger }): boolean {
+  return trigger?.on === 'event' && trigger.isTemporary === true;
+}
+
 export function isMount({ description }: { readonly description: { trigger?: Trigger } }): boolean {
   return description.trigger?.on === 'mount';
 }
