@@ -9,6 +9,7 @@ const FEATURES = [
   'auth',
   'proxy',
   'remote',
+  'database',
   'cluster',
   'store',
   'events',

@@ -9,6 +9,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
+import { postgresServer } from '../support/postgres-server.js';
 import {
   compile,
   freePort,
@@ -242,6 +243,30 @@ const PARTS = {
       [],
     );
   },
+  async paging() {
+    const postgres = await (await postgresServer(await freePort())).start();
+    const [folder, broker] = [mkdtempSync(join(tmpdir(), 'framex-bench-')), await startBroker()];
+    const backEnds = {
+      LMDB: (name) => ({ DATA_DIR: join(folder, name) }),
+      JetStream: (namespace) => ({
+        SERVER: '{"use_cluster":true,"enable_dashboard":false}',
+        CLUSTER: JSON.stringify({ servers: [broker], namespace, groups: { ingress: ['paging'] } }),
+      }),
+      PostgreSQL: (name) => ({ DATABASE__URL: postgres.urlOf('postgres'), DATABASE__SCHEMA: name }),
+    };
+    for (const [name, settingsOf] of Object.entries(backEnds)) {
+      const times = { 100_000: [], 10_000: [] };
+      const run = (task, size) =>
+        output(script(`ours/paging ${task} ${size}`), { env: settingsOf(`of${size}`) });
+      for (const size in times) await run('fill', size);
+      // Each round is a new process, which has remembered nothing.
+      for (let round = 0; round < 3; round++)
+        for (const size in times) times[size].push(await run('page', size));
+      report(`All keys in ${name}, in pages of 100`, 'ms', times, [[100_000, 10_000]]);
+    }
+    await postgres.remove();
+    rmSync(folder, { recursive: true });
+  },
   async threads() {
     const { 'on threads': threads, 'in place': inPlace } = await output(
       script('ours/in-process threads'),
@@ -299,7 +324,7 @@ const PARTS = {
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !PARTS[name]))
   throw new Error(`The parts are: ${Object.keys(PARTS).join(', ')}`);
-if (!ensurePrograms(['wrk', 'nats'])) process.exit(1);
+if (!ensurePrograms(['wrk', 'nats', 'postgres'])) process.exit(1);
 execSync('npm install --prefix . --silent', { cwd: join(HERE, 'peers'), stdio: 'inherit' });
 compile('peers');
 compile('ours');

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
 import { drillBrokers } from './drill-brokers.js';
+import { drillDatabase } from './drill-database.js';
 import { drillOperating, OPERATING } from './drill-operating.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
@@ -215,14 +216,19 @@ async function drill(mode) {
     .map(([what]) => `${mode}: ${what}`);
 }
 
-if (!ensurePrograms(['nats', 'haproxy'])) process.exit(1);
+if (!ensurePrograms(['nats', 'haproxy', 'postgres'])) process.exit(1);
 compile('drill');
 const problems = [];
-for (const mode of process.argv.length > 2
-  ? process.argv.slice(2)
-  : ['local', 'cluster', 'brokers', ...Object.keys(OPERATING)]) {
-  const run = mode === 'brokers' ? drillBrokers : mode in OPERATING ? drillOperating : drill;
-  problems.push(...(await run(mode)));
-}
+const MODES = {
+  local: drill,
+  cluster: drill,
+  brokers: drillBrokers,
+  database: drillDatabase,
+  ...Object.fromEntries(Object.keys(OPERATING).map((mode) => [mode, drillOperating])),
+};
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MODES);
+if (chosen.some((mode) => !MODES[mode]))
+  throw new Error(`The modes are: ${Object.keys(MODES).join(', ')}`);
+for (const mode of chosen) problems.push(...(await MODES[mode](mode)));
 console.log(`\n${problems.join('\n') || 'Nothing was lost, doubled or leaked.'}`);
 process.exit(problems.length ? 1 : 0);

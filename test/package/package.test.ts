@@ -65,6 +65,8 @@ describe('in an empty folder', () => {
 
       const sentry = { SENTRY: '{"enable":true,"dsn":"http://a@127.0.0.1:1/1","env":"test"}' };
       await expect(sh(cwd, 'npx framex run', sentry)).rejects.toThrow('npm install @sentry/node');
+      const database = { DATABASE__URL: 'postgres://127.0.0.1:1/none' };
+      await expect(sh(cwd, 'npx framex run', database)).rejects.toThrow('npm install pg');
     },
     MINUTES,
   );

@@ -55,6 +55,7 @@ export async function natsServer(...args: string[]) {
       return this;
     },
     kill: () => running?.stop(),
+    signal: (name: NodeJS.Signals) => running.child.kill(name),
     async remove() {
       await running?.stop();
       removeFolder(folder);

@@ -9,6 +9,7 @@ export interface Flags {
   enableProxy?: boolean;
   useCluster?: boolean;
   useRay?: boolean;
+  database?: boolean;
   numCpus?: number;
   host?: string;
   port?: number;
@@ -95,6 +96,7 @@ export function settingsOf(flags: Flags): FramexSettingsInput {
   return {
     loadPlugins,
     loadBuiltinPlugins: loadBuiltinPlugins as FramexSettingsInput['loadBuiltinPlugins'],
+    database: flags.database === false ? { url: '' } : undefined,
     server: {
       host,
       port,

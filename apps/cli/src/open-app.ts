@@ -16,7 +16,8 @@ import { reserveStdout, stdout } from './stdout.js';
 
 /** A service may be in a cluster by a flag alone, and then this command would use the wrong store. */
 export function checkWhichStore(app: FramexApplication, { useCluster, useRay }: Flags): void {
-  const { server, cluster } = app.get(Settings).values;
+  const { server, cluster, database } = app.get(Settings).values;
+  if (database?.url) return;
   if (cluster.servers.length && !server.useCluster && (useCluster ?? useRay) === undefined) {
     throw new BootError(
       "cluster.servers is set, and server.use_cluster is not. Pass --use-cluster for the cluster's store, or --no-use-cluster for this machine's.",

@@ -163,18 +163,23 @@ export function createProgram(words: string[]): Command {
     .option('--out <file>', 'where to write them (default: standard output)')
     .action(async (flags: Flags) => (await load.contract()).writeTypes(flags));
 
-  const store = program.command('store').description("Back up and restore the plugins' store");
+  const store = program
+    .command('store')
+    .description("Back up, restore and move the plugins' store");
+  const noDatabase = ['--no-database', 'use the store that there is without database.url'] as const;
   about(store, 'export [file]', 'Write every record (default: to standard output)', {
     prints: false,
   })
     .option('--out <file>', 'the same as [file]')
+    .option(...noDatabase)
     .action(async (file: string | undefined, flags: Flags & { out?: string }) =>
       (await load.store()).exportRecords(file ?? flags.out, flags),
     );
-  about(store, 'import [file]', 'Read an export (default: from standard input)').action(
-    async (file: string | undefined, flags: Flags) =>
+  about(store, 'import [file]', 'Read an export (default: from standard input)')
+    .option(...noDatabase)
+    .action(async (file: string | undefined, flags: Flags) =>
       (await load.store()).importRecords(file, flags),
-  );
+    );
 
   const create = program.command('new').description('Write a new app or plugin, with a test');
   const spec = [

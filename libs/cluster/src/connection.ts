@@ -193,6 +193,7 @@ export class Connection {
         this.logger.log(`The broker is back. It is at ${status.server}.`);
         this.channels.connected = true;
         this.denials.clear();
+        this.buckets.store.breaks++;
         this.membership.startOver();
         this.refresh();
       }

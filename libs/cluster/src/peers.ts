@@ -6,7 +6,7 @@ import {
   type MemberLoad,
   type Replicas,
   type RoutePath,
-  type StoreBackend,
+  type StoreBucket,
 } from '#core';
 import { toPlain } from '#schema';
 import { runOnce } from './broker/run-once.js';
@@ -25,7 +25,7 @@ interface LoadAnswer {
 
 /** The cluster as other features use it. */
 export class Peers implements Cluster {
-  readonly store?: StoreBackend;
+  readonly store?: StoreBucket;
   replicas?: Replicas;
   private readonly leases: ReturnType<Connector['backend']>;
 

@@ -1,6 +1,7 @@
 export { assume } from './assume.js';
 export { backOffMs } from './back-off-ms.js';
 export { BootError } from './boot-error.js';
+export { encodingOf } from './encoding-of.js';
 export { isFile, isFolder } from './is-file.js';
 export { isLoopback } from './is-loopback.js';
 export { isRecord } from './is-record.js';

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { BootError } from './boot-error.js';
+import { encodingOf } from './encoding-of.js';
 import { messageOf } from './message-of.js';
 
 /** Reads a file as any editor saved it: UTF-8 or UTF-16, with or without a BOM, any line ends. */
@@ -22,10 +23,8 @@ export function readTextFile(path: string, name: string): string {
 }
 
 function decode(bytes: Buffer, name: string): string {
-  const [first, second] = bytes;
-  if ((first === 0xff && second === 0xfe) || second === 0) return bytes.toString('utf16le');
-  if ((first === 0xfe && second === 0xff) || first === 0)
-    return new TextDecoder('utf-16be').decode(bytes);
+  const encoding = encodingOf(bytes);
+  if (encoding !== 'utf-8') return new TextDecoder(encoding).decode(bytes);
   if (isUtf8(bytes)) return bytes.toString();
   const line = bytes.toString().split('\uFFFD', 1).join('').split('\n').length;
   throw new BootError(

@@ -2,6 +2,7 @@ import { isRecord } from '#common';
 import { auth, key } from './auth-settings.js';
 import type { BearerInput } from './bearer-settings.js';
 import { off, on, word, words } from './common-settings.js';
+import { database } from './database-settings.js';
 import { groups } from './group-settings.js';
 import {
   anything,
@@ -179,7 +180,7 @@ export const settingsSchema = table(
     // Each plugin's table is read once its class is known, and the result is put here then.
     plugins: { ...dictionary(anything), read: () => undefined },
   },
-  { ignored: ['test', 'repository', 'docs'] },
+  { added: { database }, ignored: ['test', 'repository', 'docs'] },
 );
 
 /** Every setting, with its default filled in. */

@@ -296,7 +296,58 @@ test('every table can be set from the environment', () => {
       () =>
         new Settings({
           cwd: folderWith(),
-          environment: { [`${snakeCase(name).toUpperCase()}__NO_SUCH_KEY`]: '1' },
+          environment: {
+            DATABASE__POOL_SIZE: '1',
+            [`${snakeCase(name).toUpperCase()}__NO_SUCH_KEY`]: '1',
+          },
         }),
     ).toThrow('is not a setting');
+});
+
+describe('the database', () => {
+  const URL = 'postgres://shop@db/shop';
+
+  test("an app's own variables are left to it, from the environment and from .env", () => {
+    for (const own of [
+      { DATABASE__HOST: 'db', DATABASE: '{"port":5432}' },
+      { DATABASE__URL: 'mysql://db/shop', DATABASE__POOL_SIZE: 'auto' },
+    ]) {
+      const lines = Object.entries(own).map(([name, value]) => `${name}='${value}'`);
+      for (const { values, warnings } of [load({}, own), load({ '.env': lines.join('\n') })])
+        expect([values.database, warnings.length]).toEqual([
+          { schema: 'framex', poolSize: 5 },
+          Number('DATABASE__URL' in own),
+        ]);
+    }
+  });
+
+  test('a variable sets it, and an empty one turns it off', () => {
+    const file = { 'config.toml': `[database]\nurl = "${URL}"` };
+    expect([
+      load({}, { DATABASE__URL: URL }).values.database!.url,
+      load({}, { DATABASE: JSON.stringify({ url: URL }) }).values.database!.url,
+      load(file, { DATABASE__URL: '' }).values.database!.url,
+    ]).toEqual([URL, URL, '']);
+    expect(() => load({}, { DATABASE__URL: URL, DATABASE__POOL: '3' })).toThrow('is not a setting');
+  });
+
+  test.each([
+    'postgresql://shop:s3cret@db:5432/shop?sslmode=verify-full',
+    'postgres://shop:s3@cret@[::1]/shop',
+    'postgres://shop:s3cret@/shop?host=/var/run/postgresql',
+    'postgres://db/shop?user=shop&password=s3cret',
+  ])('%s is taken, and listed without its password', (url) => {
+    const settings = load({}, { DATABASE__URL: url });
+    expect(settings.values.database!.url).toBe(url);
+    expect(JSON.stringify(settings.list())).not.toMatch(/s3|cret"/);
+  });
+
+  test.each(['s3/cret', '12/s3cret', 's3 cret', 's3#cret', '12?s3cret'])(
+    'the password %s must be encoded, and the error does not show it',
+    (password) => {
+      expect(() => load({}, { DATABASE__URL: `postgres://shop:${password}@db/shop` })).toThrow(
+        /^(?!.*s3).*percent-encoded/,
+      );
+    },
+  );
 });

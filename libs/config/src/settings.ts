@@ -54,6 +54,7 @@ export class Settings {
           key,
           [this.origins.get(key), 'Command line'].filter(Boolean).join(' and '),
         );
+    this.warnings.push(...new Set(this.layers.flatMap(({ warning }) => warning ?? [])));
     if (findings.ignored.size) {
       this.warnings.push(
         `These settings belong to Python FrameX and have no effect here: ${[...findings.ignored].join(', ')}.`,

@@ -124,11 +124,12 @@ export {
   type Upgrade,
   type WebSocketRoutes,
 } from './ports/http-surface.js';
+export { type Database, DATABASE, type Tables } from './ports/database.js';
 export { PLUGIN_CHOICES, type PluginChoices } from './ports/plugin-choices.js';
 export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observer.js';
 export { type Role, ROLE } from './ports/role.js';
 export { ROUTE_CACHE, type RouteCache } from './ports/route-cache.js';
-export type { StoreBackend, StoreEntry } from './ports/store-backend.js';
+export type { StoreBackend, StoreBucket, StoreEntry } from './ports/store-backend.js';
 export { type Tracer, TRACER } from './ports/tracer.js';
 export { UPSTREAM_STATES_API, type UpstreamState } from './ports/upstream-state.js';
 export {

@@ -27,6 +27,7 @@ import {
   ROLE,
 } from '#core';
 import { FramexDashboardModule } from '#dashboard';
+import { FramexDatabaseModule } from '#database';
 import { FramexEventsModule } from '#events';
 import { FramexHttpModule } from '#http';
 import { FramexMcpModule } from '#mcp';
@@ -92,6 +93,7 @@ export class FramexCoreModule {
       FramexCacheModule,
       FramexProxyModule,
       FramexRemoteModule,
+      FramexDatabaseModule,
       FramexClusterModule.forRoot(elsewhere),
       FramexStoreModule,
       FramexEventsModule,

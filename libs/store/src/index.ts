@@ -6,5 +6,5 @@ export {
   type StoreWriteOptions,
 } from './plugin-store.js';
 export { Records } from './records.js';
-export { exportStore, importStore } from './store-archive.js';
+export { exportStore, importStore, type Progress } from './store-archive.js';
 export { FramexStoreModule } from './store.module.js';

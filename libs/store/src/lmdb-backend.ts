@@ -3,83 +3,114 @@ import { existsSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
 import { messageOf } from '#common';
-import { failure, type StoreBackend, type StoreEntry } from '#core';
+import { failure, PluginApiError, type StoreEntry } from '#core';
+import { readByPosition, sortedByKey } from './key-order.js';
+import { LmdbIndex } from './lmdb-index.js';
+import type { KeyRange, OrderedBackend } from './ordered-backend.js';
+import { isRecordId } from './store-record.js';
 
-type Database = RootDatabase<Uint8Array, string>;
+interface Opened {
+  readonly records: RootDatabase<Uint8Array, string>;
+  readonly index: LmdbIndex;
+}
 
 /** How many entries are read before other work gets a turn. */
 const BATCH = 200;
+/** A space with no more keys than this is read whole, and sorted. */
+const FEW = 64;
 
 /** lmdb rejects a second promise with the reason, which ends the process unless it is heard. */
-async function causeOfCommit(error: unknown): Promise<unknown> {
-  return (
-    (await (error as { commitError?: Promise<never> }).commitError?.catch(
-      (cause: unknown) => cause,
-    )) ?? error
+async function throwWriteFailure(error: unknown): Promise<never> {
+  if (error instanceof PluginApiError) throw error;
+  const cause = await (error as { commitError?: Promise<never> }).commitError?.catch(
+    (reason: unknown) => reason,
+  );
+  throw failure(
+    'STORE_WRITE_FAILED',
+    `The plugin store could not write, and has not changed: ${messageOf(cause ?? error)}`,
   );
 }
 
-/** The store of one machine. Any number of processes may have it open. */
-export class LmdbBackend implements StoreBackend {
-  private opened?: Promise<Database>;
+/**
+ * The store of one machine. Any number of processes may have it open. Writes are conditional, and not
+ * in `transaction()`, which would hold every process's lock while this one's event loop is busy.
+ */
+export class LmdbBackend implements OrderedBackend {
+  private opened?: Promise<Opened>;
 
   constructor(private readonly folder: string) {}
 
-  async read(key: string): ReturnType<StoreBackend['read']> {
-    const entry = (await this.existing())?.getEntry(key);
+  async read(id: string): ReturnType<OrderedBackend['read']> {
+    const entry = (await this.existing())?.records.getEntry(id);
     return entry && { bytes: entry.value, revision: entry.version ?? 0 };
   }
 
-  async swap(key: string, bytes: Uint8Array | undefined, revision: number): Promise<boolean> {
-    const database = await this.open();
+  async swap(id: string, bytes: Uint8Array | undefined, revision: number): Promise<boolean> {
+    const { records, index } = await this.open();
     // Random, not counted: a key that is deleted and made again must not repeat a revision.
     const next = randomInt(1, 2 ** 48);
+    const write = (): Promise<boolean> | boolean => {
+      if (bytes && revision) return records.put(id, bytes, next, revision);
+      if (bytes)
+        return records.ifNoExists(id, () => {
+          void records.put(id, bytes, next);
+          index.add(id, bytes);
+        });
+      const old = records.get(id);
+      if (!old) return false;
+      return records.ifVersion(id, revision, () => {
+        void records.remove(id);
+        index.remove(id, old);
+      });
+    };
     try {
-      if (!bytes) return await database.remove(key, revision);
-      return await (revision
-        ? database.put(key, bytes, next, revision)
-        : database.ifNoExists(key, () => void database.put(key, bytes, next)));
+      return await write();
     } catch (error) {
-      throw failure(
-        'STORE_WRITE_FAILED',
-        `The plugin store could not write, and has not changed: ${messageOf(await causeOfCommit(error))}`,
-      );
+      return throwWriteFailure(error);
     }
   }
 
-  async *entries(space?: string): AsyncGenerator<StoreEntry[]> {
-    for (let start = space && `${space}.`; ;) {
-      const range = {
-        start,
-        end: space && `${space}/`,
-        exclusiveStart: start !== undefined,
-        limit: BATCH,
-        versions: true,
-      };
-      const found = [...((await this.existing())?.getRange(range) ?? [])];
-      yield found
-        .filter(({ key }) => key.includes('.'))
-        .map(({ key, value, version = 0 }) => ({ key, bytes: value, revision: version }));
+  async *list(space: string, range: KeyRange): AsyncGenerator<StoreEntry[], void, void> {
+    const opened = await this.existing();
+    if (!opened) return;
+    const { records, index } = opened;
+    const bounds = { start: `${space}.`, end: `${space}/` };
+    if ([...records.getKeys({ ...bounds, limit: FEW + 1 })].length <= FEW)
+      return yield sortedByKey(entriesOf(opened, bounds));
+    yield* readByPosition(space, range, (...part) =>
+      index.read(space, range.call, ...part).catch(throwWriteFailure),
+    );
+  }
+
+  async *entries(): AsyncGenerator<StoreEntry[]> {
+    for (let start: string | undefined; ; await setImmediate()) {
+      const opened = await this.existing();
+      const found = opened ? entriesOf(opened, { start, exclusiveStart: start !== undefined }) : [];
+      yield found.filter(({ key }) => isRecordId(key));
       if (found.length < BATCH) return;
       start = found.at(-1)?.key;
-      await setImmediate();
     }
+  }
+
+  async count(): Promise<number> {
+    return (await this.existing())?.records.getCount() ?? 0;
   }
 
   async close(): Promise<void> {
-    const { opened } = this;
+    const opened = this.opened?.catch(() => undefined);
     this.opened = undefined;
-    await (await opened?.catch(() => undefined))?.close();
+    await (await opened)?.index.close();
+    await (await opened)?.records.close();
   }
 
   /** Reading makes no folder, and sees what other processes have just written. */
-  private async existing(): Promise<Database | undefined> {
-    const database = this.opened || existsSync(this.folder) ? await this.open() : undefined;
-    database?.resetReadTxn();
-    return database;
+  private async existing(): Promise<Opened | undefined> {
+    const opened = this.opened || existsSync(this.folder) ? await this.open() : undefined;
+    opened?.records.resetReadTxn();
+    return opened;
   }
 
-  private open(): Promise<Database> {
+  private open(): Promise<Opened> {
     // With no overlapping sync, a write is acknowledged only once it is on the disk.
     const options = {
       path: this.folder,
@@ -91,7 +122,10 @@ export class LmdbBackend implements StoreBackend {
       eventTurnBatching: false,
     } as const;
     return (this.opened ??= import('lmdb')
-      .then(({ open }) => open<Uint8Array, string>(options))
+      .then(({ open, IF_EXISTS }) => {
+        const records = open<Uint8Array, string>(options);
+        return { records, index: new LmdbIndex(records, IF_EXISTS) };
+      })
       .catch((error: unknown) => {
         this.opened = undefined;
         throw failure(
@@ -100,4 +134,10 @@ export class LmdbBackend implements StoreBackend {
         );
       }));
   }
+}
+
+function entriesOf({ records }: Opened, range: object): StoreEntry[] {
+  return [...records.getRange({ ...range, limit: BATCH, versions: true })].map(
+    ({ key, value, version = 0 }) => ({ key, bytes: value, revision: version }),
+  );
 }

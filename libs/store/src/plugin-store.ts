@@ -26,7 +26,7 @@ export abstract class PluginStore {
   abstract set(key: string, value: unknown, options?: StoreWriteOptions): Promise<void>;
   /** Returns whether the key was there. */
   abstract delete(key: string): Promise<boolean>;
-  /** In the order of their keys. It reads the whole scope, whatever the prefix and the page. */
+  /** In the order of their keys. It stops at its call's deadline. */
   abstract list<Value = unknown>(
     prefix?: string,
     options?: StoreListOptions,

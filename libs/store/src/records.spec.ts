@@ -75,7 +75,7 @@ test('pages give each key once, in order, and expired keys go without holding a 
   const { store, backend } = open();
   const keys = Array.from({ length: 500 }, (_, index) => `k${index}`).sort();
   await Promise.all(
-    keys.flatMap((key) => [store.set(key, key), store.set(`old${key}`, 0, { ttl: 0.001 })]),
+    keys.flatMap((key) => [store.set(key, key), store.set(`${key}old`, 0, { ttl: 0.001 })]),
   );
   const { swap } = backend;
   let proceed;

@@ -1,133 +1,119 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { failure, type StoreBackend } from '#core';
-import { type Expired, Sweeper } from './sweeper.js';
+import { type Call, failure, type StoreEntry } from '#core';
+import type { KeyRange, OrderedBackend } from './ordered-backend.js';
+import {
+  checkFormat,
+  checkLimits,
+  type Content,
+  decodeRecord,
+  encodeRecord,
+  FORMAT_ID,
+  idOf,
+  isLive,
+  type Owner,
+  spaceOf,
+  STORE_FORMAT,
+  type StoreRecord,
+} from './store-record.js';
+import { Sweeper } from './sweeper.js';
+import { Turns } from './turns.js';
 
-export const STORE_FORMAT = 1;
-const MAX_KEY_LENGTH = 4096;
-/** Well under the megabyte that a NATS message may hold. */
-const MAX_VALUE_BYTES = 512 * 1024;
-const FORMAT_KEY = 'format';
+/** A write that is refused for this long, though its key does not change, will never pass. */
+const STUCK_MS = 15_000;
 
-export interface Owner {
-  readonly plugin: string;
-  readonly user?: string;
-  readonly chat?: string;
+type Decide = (current?: Content) => Promise<Content | undefined> | Content | undefined;
+
+function within<T>(call: Call | undefined, work: Promise<T>): Promise<T> {
+  return call ? call.race(work) : work;
 }
 
-export interface Content {
-  readonly value: unknown;
-  /** In milliseconds since the epoch. NATS 2.9 has no expiry per key, so it is kept here. */
-  readonly expires?: number;
-}
-
-export interface StoreRecord extends Owner, Content {
-  readonly key: string;
-}
-
-function digest(parts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
-}
-
-function spaceOf({ plugin, user, chat }: Owner): string {
-  return digest([plugin, user ?? null, chat ?? null]);
-}
-
-function liveRecord(bytes: Uint8Array): StoreRecord | undefined {
-  const record = JSON.parse(
-    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(),
-  ) as StoreRecord;
-  return (record.expires ?? Infinity) > Date.now() ? record : undefined;
-}
-
-export function checkLimits(key: unknown, content?: Content): void {
-  if (typeof key !== 'string' || key.length > MAX_KEY_LENGTH) {
-    throw failure(
-      'STORE_INPUT_INVALID',
-      `A key must be text of at most ${MAX_KEY_LENGTH} characters`,
-    );
-  }
-  const size = content ? Buffer.byteLength(JSON.stringify(content.value)) : 0;
-  if (size > MAX_VALUE_BYTES) {
-    throw failure(
-      'STORE_VALUE_TOO_LARGE',
-      `The value for "${key.slice(0, 80)}" has ${size} bytes as JSON, and the limit is ${MAX_VALUE_BYTES}`,
-    );
-  }
-}
-
-export function checkFormat(format: unknown, what: string): void {
-  if (format === STORE_FORMAT) return;
-  throw failure(
-    'STORE_FORMAT_UNKNOWN',
-    `${what} has format ${String(format)}, and this FrameX reads format ${STORE_FORMAT}. Upgrade FrameX.`,
-  );
-}
-
-/**
- * The store's format, the same on every back end. A record is JSON under `<owner>.<key>`, both
- * hashed: NATS allows few characters in a key and LMDB few bytes.
- */
+/** Every plugin's records, on whichever back end. */
 export class Records {
   private marked = false;
   /** Changes to one key take turns, so that only other processes can force a retry. */
-  private readonly turns = new Map<string, Promise<unknown>>();
-
+  private readonly turns = new Turns();
   private readonly sweeper: Sweeper;
 
-  constructor(private readonly backend: StoreBackend) {
+  constructor(private readonly backend: OrderedBackend) {
     this.sweeper = new Sweeper(backend);
   }
 
   async read(owner: Owner, key: string): Promise<StoreRecord | undefined> {
     checkLimits(key);
-    await this.open(false);
-    return (await this.load(`${spaceOf(owner)}.${digest([key])}`)).record;
+    return (await this.load(idOf(owner, key))).record;
   }
 
-  /** Writes what `decide` returns, or deletes the key if that is nothing. */
+  /** Writes what `decide` returns, or deletes the key if that is nothing. An abort of the call drops it, until the write is sent. */
   async change(
     owner: Owner,
     key: string,
-    decide: (current?: Content) => Promise<Content | undefined> | Content | undefined,
+    decide: Decide,
+    call?: Call,
   ): Promise<Content | undefined> {
     checkLimits(key);
-    const id = `${spaceOf(owner)}.${digest([key])}`;
-    const attempt = async (): Promise<Content | undefined> => {
-      await this.open(false);
+    const id = idOf(owner, key);
+    return this.turns.take(id, call, async () => {
+      let stuck = { revision: -1, since: 0 };
       for (let round = 1; ; round++) {
-        const { record, revision, stored } = await this.load(id);
-        const content = await decide(record);
+        const { record, revision, stored } = await within(call, this.load(id));
+        if (revision !== stuck.revision) stuck = { revision, since: Date.now() };
+        if (Date.now() - stuck.since > STUCK_MS)
+          throw failure(
+            'STORE_UNAVAILABLE',
+            'The store keeps refusing a write to a key that has not changed',
+          );
+        const content = await within(call, Promise.resolve(decide(record)));
         if (!content && !stored) return undefined;
         checkLimits(key, content);
         await this.open(true);
-        const bytes =
-          content &&
-          Buffer.from(
-            JSON.stringify({ ...owner, key, value: content.value, expires: content.expires }),
-          );
-        if (await this.backend.swap(id, bytes, revision)) return content;
+        call?.throwIfAborted();
+        if (await this.backend.swap(id, content && encodeRecord(owner, key, content), revision))
+          return content;
         await sleep(Math.random() * Math.min(round, 20));
       }
-    };
-
-    const turn = (this.turns.get(id) ?? Promise.resolve()).then(attempt, attempt);
-    this.turns.set(id, turn);
-    return turn.finally(() => this.turns.get(id) === turn && this.turns.delete(id));
+    });
   }
 
-  /** The live records of one owner, or of all. Expired ones are then deleted in the background. */
-  async *scan(owner?: Owner): AsyncGenerator<StoreRecord> {
-    await this.open(false);
-    const expired: Expired[] = [];
-    for await (const batch of this.backend.entries(owner && spaceOf(owner))) {
-      for (const { key, bytes, revision } of batch) {
-        const record = liveRecord(bytes);
-        if (record) yield record;
-        else expired.push({ key, revision });
+  /** One owner's records in a range, in the order of their keys. */
+  list(owner: Owner, range: KeyRange): Promise<StoreRecord[]> {
+    const { prefix, after, limit, call } = range;
+    const read = async (): Promise<StoreRecord[]> => {
+      await this.open(false);
+      const page: StoreRecord[] = [];
+      for await (const batch of this.backend.list(spaceOf(owner), range)) {
+        for (const record of this.liveOf(batch)) {
+          const isInRange =
+            record.key.startsWith(prefix) && (after === undefined || record.key > after);
+          if (isInRange && page.push(record) === limit) return page;
+        }
+        call?.throwIfAborted();
       }
-    }
-    this.sweeper.add(expired);
+      return page;
+    };
+    call?.throwIfAborted();
+    return within(call, read());
+  }
+
+  /** The records of all owners. */
+  async *scan(): AsyncGenerator<StoreRecord> {
+    await this.open(false);
+    for await (const batch of this.backend.entries()) yield* this.liveOf(batch);
+  }
+
+  /** About as many as `scan` gives. */
+  count(): Promise<number> {
+    return this.backend.count();
+  }
+
+  /** Whether anything was ever stored. */
+  async isUsed(): Promise<boolean> {
+    await this.open(false);
+    return this.marked;
+  }
+
+  async removeExpired(): Promise<void> {
+    if (this.backend.removeExpired) return this.backend.removeExpired();
+    for (const scan = this.scan(); !(await scan.next()).done;);
   }
 
   async close(): Promise<void> {
@@ -135,22 +121,32 @@ export class Records {
     await this.backend.close();
   }
 
+  /** The expired ones are deleted in the background. */
+  private liveOf(entries: StoreEntry[]): StoreRecord[] {
+    return entries.flatMap(({ key, bytes, revision }) => {
+      const record = decodeRecord(bytes);
+      if (isLive(record)) return [record];
+      this.sweeper.add(key, revision);
+      return [];
+    });
+  }
+
   private async load(
     id: string,
   ): Promise<{ record?: StoreRecord; revision: number; stored: boolean }> {
+    await this.open(false);
     const { bytes, revision = 0 } = (await this.backend.read(id)) ?? {};
-    return { record: bytes && liveRecord(bytes), revision, stored: bytes !== undefined };
+    const record = bytes && decodeRecord(bytes);
+    return { record: record && isLive(record) ? record : undefined, revision, stored: !!bytes };
   }
 
   /** Checks the format, and marks a new store with it just before the first write. */
   private async open(writing: boolean): Promise<void> {
-    while (!this.marked) {
-      const { bytes, revision = 0 } = (await this.backend.read(FORMAT_KEY)) ?? {};
-      if (bytes) checkFormat(Number(Buffer.from(bytes).toString()), 'The plugin store');
-      if (!bytes && !writing) return;
-      this.marked =
-        bytes !== undefined ||
-        (await this.backend.swap(FORMAT_KEY, Buffer.from(String(STORE_FORMAT)), revision));
-    }
+    if (this.marked) return;
+    const { bytes, revision = 0 } = (await this.backend.read(FORMAT_ID)) ?? {};
+    if (bytes) checkFormat(Number(Buffer.from(bytes).toString()), 'The plugin store');
+    const mark = Buffer.from(String(STORE_FORMAT));
+    if (bytes || (writing && (await this.backend.swap(FORMAT_ID, mark, revision))))
+      this.marked = true;
   }
 }

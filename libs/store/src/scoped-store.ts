@@ -1,12 +1,16 @@
 import { Call, failure } from '#core';
-import { toPlain } from '#schema';
+import { toJson } from '#schema';
 import type {
   PluginStore,
   StoreListOptions,
   StoreScope,
   StoreWriteOptions,
 } from './plugin-store.js';
-import { checkLimits, type Owner, type Records } from './records.js';
+import type { Records } from './records.js';
+import { checkLimits, type Content, type Owner } from './store-record.js';
+
+/** For a change that begins after its call was aborted. Other writers of the key wait for it. */
+const CLEAN_UP_SECONDS = 15;
 
 export class ScopedStore implements PluginStore {
   constructor(
@@ -20,12 +24,12 @@ export class ScopedStore implements PluginStore {
 
   async set(key: string, value: unknown, { ttl }: StoreWriteOptions = {}): Promise<void> {
     const content = { value: plainValue(key, value), expires: expiryOf(ttl) };
-    await this.records.change(this.owner, key, () => content);
+    await this.change(key, () => content);
   }
 
   async delete(key: string): Promise<boolean> {
     let existed = false;
-    await this.records.change(this.owner, key, (current) => {
+    await this.change(key, (current) => {
       existed = current !== undefined;
       return undefined;
     });
@@ -39,15 +43,13 @@ export class ScopedStore implements PluginStore {
     if (!(limit === Infinity || (Number.isInteger(limit) && limit > 0)))
       throw failure('STORE_INPUT_INVALID', 'limit must be a whole number above 0');
     if (after !== undefined) checkLimits(after);
-    let entries: { key: string; value: Value }[] = [];
-    const page = (): typeof entries =>
-      entries.sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, limit);
-    // Keys are stored hashed, so they come in no order. Two pages at most are kept on the way.
-    for await (const { key, value } of this.records.scan(this.owner)) {
-      if (!key.startsWith(prefix) || (after !== undefined && key <= after)) continue;
-      if (entries.push({ key, value: value as Value }) > 2 * limit) entries = page();
-    }
-    return page();
+    prefix = String(prefix);
+    // A handler whose client has left may still clean up, but one that is past its deadline reads no more.
+    const current = currentCall();
+    const isLeft = current?.reason && (current.reason as { status?: number }).status !== 504;
+    const call = isLeft ? undefined : current;
+    const records = await this.records.list(this.owner, { prefix, after, limit, call });
+    return records.map(({ key, value }) => ({ key, value: value as Value }));
   }
 
   async update<Value>(
@@ -55,8 +57,8 @@ export class ScopedStore implements PluginStore {
     change: (current: Value | undefined) => Value | Promise<Value>,
     { ttl }: StoreWriteOptions = {},
   ): Promise<Value> {
-    const written = await this.records.change(this.owner, key, async (current) => ({
-      value: plainValue(key, await withinCall(change(current?.value as Value | undefined))),
+    const written = await this.change(key, async (current) => ({
+      value: plainValue(key, await change(current?.value as Value | undefined)),
       expires: expiryOf(ttl) ?? current?.expires,
     }));
     return written?.value as Value;
@@ -69,12 +71,12 @@ export class ScopedStore implements PluginStore {
       !parts.length ||
       parts.some(
         ([name, id]) =>
-          !['user', 'chat'].includes(name) || !['string', 'number'].includes(typeof id),
+          !['user', 'chat'].includes(name) || !(typeof id === 'string' || Number.isFinite(id)),
       )
     ) {
       throw failure(
         'STORE_INPUT_INVALID',
-        'A scope takes `user`, `chat` or both, each as text or a number',
+        'A scope takes `user`, `chat` or both, each as text or a number, and not undefined or NaN',
       );
     }
     return new ScopedStore(this.records, {
@@ -82,21 +84,32 @@ export class ScopedStore implements PluginStore {
       ...Object.fromEntries(parts.map(([name, id]) => [name, String(id)])),
     });
   }
+
+  /** A change that is waiting when its call is aborted is dropped. One that begins later is meant to outlive the call. */
+  private change(
+    key: string,
+    decide: Parameters<Records['change']>[2],
+  ): Promise<Content | undefined> {
+    const call = currentCall();
+    if (!call?.reason) return this.records.change(this.owner, key, decide, call);
+    const own = Call.root(call.host, { timeout: CLEAN_UP_SECONDS });
+    return this.records.change(this.owner, key, decide, own).finally(() => own.end());
+  }
 }
 
-/** Other writers of the key wait for a change, so one that hangs must end with its call. */
-function withinCall<T>(work: T | Promise<T>): T | Promise<T> {
+function currentCall(): Call | undefined {
   const call = Call.current();
-  return work instanceof Promise && call?.ended === false ? call.race(work) : work;
+  return call?.ended ? undefined : call;
 }
 
+/** As `get` will give it. */
 function plainValue(key: string, value: unknown): unknown {
   if (value === undefined)
     throw failure(
       'STORE_INPUT_INVALID',
       `The value for "${key}" is undefined. Store null, or delete the key.`,
     );
-  return toPlain(value);
+  return JSON.parse(toJson(value));
 }
 
 function expiryOf(ttl: number | undefined): number | undefined {

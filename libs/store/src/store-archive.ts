@@ -1,56 +1,96 @@
 import { BootError, messageOf, parseRecord } from '#common';
-import {
-  checkFormat,
-  checkLimits,
-  type Records,
-  STORE_FORMAT,
-  type StoreRecord,
-} from './records.js';
+import type { Records } from './records.js';
+import { checkFormat, checkLimits, STORE_FORMAT, type StoreRecord } from './store-record.js';
+
+const BATCH = 100;
+
+/** Is told how many records are done, of about how many. */
+export type Progress = (done: number, total: number) => void;
 
 /** JSON Lines: a header, a line per record, and a count that shows the file is whole. */
-export async function* exportStore(records: Records): AsyncGenerator<string> {
+export async function* exportStore(records: Records, progress?: Progress): AsyncGenerator<string> {
+  const total = progress ? await records.count() : 0;
   yield `${JSON.stringify({ framexStore: STORE_FORMAT })}\n`;
   let count = 0;
   for await (const record of records.scan()) {
-    count++;
     yield `${JSON.stringify(record)}\n`;
+    count++;
+    progress?.(count, total);
   }
   yield `${JSON.stringify({ records: count })}\n`;
 }
 
-/** Checks the whole archive before it writes. Its keys overwrite; other keys stay. */
-export async function importStore(records: Records, text: string, name: string): Promise<number> {
-  const lines = text
-    .split('\n')
-    .flatMap((line, index) =>
-      line.trim() ? [{ number: index + 1, value: parseRecord(line) }] : [],
-    );
-  const [header, ...body] = lines;
+/** Reads the text twice: it checks the whole archive before it writes. Its keys overwrite; other keys stay. */
+export async function importStore(
+  records: Records,
+  text: string | AsyncIterable<string>,
+  name: string,
+  progress?: Progress,
+): Promise<number> {
+  let [total, done] = [0, 0];
+  for (const all = readArchive(text, name); !(await all.next()).done;) total++;
+
+  const batch: StoreRecord[] = [];
+  for await (const record of readArchive(text, name)) {
+    if (batch.push(record) < BATCH && done + batch.length < total) continue;
+    const writes = batch
+      .splice(0)
+      .map(({ plugin, user, chat, key, ...content }) =>
+        records.change({ plugin, user, chat }, key, () => content),
+      );
+    await Promise.all(writes).catch((error: unknown) => {
+      throw new BootError(
+        `${messageOf(error)}\nAt least ${done} of ${total} records were imported. It is safe to import the file again.`,
+      );
+    });
+    done += writes.length;
+    progress?.(done, total);
+  }
+  return total;
+}
+
+async function* readArchive(
+  text: string | AsyncIterable<string>,
+  name: string,
+): AsyncGenerator<StoreRecord> {
+  const lines = linesOf(typeof text === 'string' ? [text] : text);
+  const header = (await lines.next()).value;
   if (header?.value?.framexStore === undefined)
     throw new BootError(`${name} is not an archive from "framex store export".`);
   checkFormat(header.value.framexStore, name);
-  if (body.pop()?.value?.records !== body.length)
-    throw new BootError(`${name} is cut short or has lost lines. Nothing was imported.`);
 
-  const archive = body.map(({ number, value }) => {
+  // Only the next line shows that one was not the last, which holds the count.
+  let [count, last] = [0, (await lines.next()).value];
+  for await (const line of lines) {
+    const { number, value } = last ?? line;
     try {
       if (!isStoreRecord(value)) throw new Error('it is not a record');
       checkLimits(value.key, value);
-      return value;
     } catch (error) {
       throw new BootError(`${name}, line ${number}: ${messageOf(error)}. Nothing was imported.`);
     }
-  });
-  for (let at = 0; at < archive.length; at += 100) {
-    await Promise.all(
-      archive
-        .slice(at, at + 100)
-        .map(({ plugin, user, chat, key, ...content }) =>
-          records.change({ plugin, user, chat }, key, () => content),
-        ),
-    );
+    yield value;
+    [count, last] = [count + 1, line];
   }
-  return archive.length;
+  if (last?.value?.records !== count)
+    throw new BootError(`${name} is cut short or has lost lines. Nothing was imported.`);
+}
+
+/** Not by `readline`, which may also break at the line separators of Unicode, and JSON leaves those in its text. */
+async function* linesOf(
+  chunks: Iterable<string> | AsyncIterable<string>,
+): AsyncGenerator<{ number: number; value?: Record<string, unknown> }, undefined> {
+  let [rest, number] = ['', 0];
+  for await (const chunk of chunks) {
+    const lines = chunk.split('\n');
+    lines[0] = rest + lines[0];
+    rest = lines.pop() ?? '';
+    for (const line of lines.map((each) => each.trim())) {
+      number++;
+      if (line) yield { number, value: parseRecord(line) };
+    }
+  }
+  if (rest.trim()) yield { number: number + 1, value: parseRecord(rest.trim()) };
 }
 
 function isStoreRecord(value: object | undefined): value is StoreRecord {

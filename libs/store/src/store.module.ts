@@ -1,10 +1,11 @@
-import { resolve } from 'node:path';
 import { Logger, Module } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
 import { Settings } from '#config';
 import {
   type Cluster,
   CLUSTER,
+  type Database,
+  DATABASE,
   Lifecycle,
   PLUGIN_CHOICES,
   PluginApiError,
@@ -12,31 +13,36 @@ import {
   type Role,
   ROLE,
 } from '#core';
-import { LmdbBackend } from './lmdb-backend.js';
 import { Records } from './records.js';
 import { ScopedStore } from './scoped-store.js';
+import { findDataLeftBehind, storePlacesOf } from './store-places.js';
 
 const SWEEP_MS = 3_600_000;
 /** No plugin can have this name. */
 const DISABLED_PLUGINS = { plugin: '$disabled' };
 
-function createRecords(
+async function createRecords(
   { values }: Settings,
   lifecycle: Lifecycle,
   role: Role,
+  database?: Database,
   cluster?: Cluster,
-): Records {
-  const records = new Records(cluster?.store ?? new LmdbBackend(resolve(values.dataDir, 'store')));
-  const sweep = async (): Promise<void> => {
-    const scan = records.scan();
-    while (!(await scan.next()).done);
-  };
+): Promise<Records> {
+  const places = await storePlacesOf(values, database, cluster);
+  const [{ records }] = places;
+  let warnings: string[] = [];
   let timer: NodeJS.Timeout | undefined;
   lifecycle.attach('store', {
+    async prepare() {
+      if (!role.transient && role.replicaOf === undefined)
+        warnings = await findDataLeftBehind(places);
+    },
+    warnings: () => warnings,
     announce() {
       const report = (error: unknown): void =>
         new Logger('FrameX').warn(`Expired keys could not be swept: ${messageOf(error)}`);
-      if (role.ingress) timer = setInterval(() => void sweep().catch(report), SWEEP_MS).unref();
+      if (role.ingress)
+        timer = setInterval(() => void records.removeExpired().catch(report), SWEEP_MS).unref();
     },
     stop() {
       clearInterval(timer);
@@ -61,12 +67,18 @@ function createChoices(records: Records): PluginChoices {
   };
 }
 
-/** The plugin store, in LMDB or in the cluster's JetStream. */
+/** The plugin store, in PostgreSQL, the cluster's JetStream or LMDB. */
 @Module({
   providers: [
     {
       provide: Records,
-      inject: [Settings, Lifecycle, ROLE, { token: CLUSTER, optional: true }],
+      inject: [
+        Settings,
+        Lifecycle,
+        ROLE,
+        { token: DATABASE, optional: true },
+        { token: CLUSTER, optional: true },
+      ],
       useFactory: createRecords,
     },
     { provide: PLUGIN_CHOICES, inject: [Records], useFactory: createChoices },

@@ -1,11 +1,9 @@
 import { Logger } from '@nestjs/common';
 import { messageOf } from '#common';
-import type { StoreBackend, StoreEntry } from '#core';
+import type { StoreBackend } from '#core';
 
 /** Writes that are made together share a commit. */
 const BATCH = 250;
-
-export type Expired = Omit<StoreEntry, 'bytes'>;
 
 /** Deletes expired entries in the background. One that has been written again since then stays. */
 export class Sweeper {
@@ -14,9 +12,9 @@ export class Sweeper {
 
   constructor(private readonly backend: StoreBackend) {}
 
-  add(expired: Expired[]): void {
-    for (const { key, revision } of expired) this.pending.set(key, revision);
-    if (this.pending.size) this.running ??= this.sweep();
+  add(id: string, revision: number): void {
+    this.pending.set(id, revision);
+    this.running ??= this.sweep();
   }
 
   /** What is left is found again by a later scan. */

@@ -1,23 +1,30 @@
 import { createWriteStream } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
-import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { BootError, messageOf, readTextFile } from '#common';
+import { BootError, messageOf } from '#common';
 import { exportStore, importStore, Records } from '#store';
 import type { Flags } from '../flags.js';
 import { checkWhichStore, withApp } from '../open-app.js';
 import { print } from '../output.js';
+import { withProgressBar } from '../progress-bar.js';
+import { withRereadableText } from '../rereadable-text.js';
 import { stdout } from '../stdout.js';
 
 export function exportRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
     checkWhichStore(app, flags);
-    const lines = exportStore(app.get(Records));
-    if (file === undefined) return pipeline(lines, stdout, { end: false });
+    const records = app.get(Records);
+    if (file === undefined && process.stdout.isTTY)
+      return pipeline(exportStore(records), stdout, { end: false });
+    const writeTo = (target: NodeJS.WritableStream): Promise<void> =>
+      withProgressBar('Exporting', (progress) =>
+        pipeline(exportStore(records, progress), target, { end: target !== stdout }),
+      );
+    if (file === undefined) return writeTo(stdout);
     // An export that fails must not replace the last good one.
     const draft = `${file}.${process.pid}.tmp`;
     try {
-      await pipeline(lines, createWriteStream(draft, { mode: 0o600 }));
+      await writeTo(createWriteStream(draft, { mode: 0o600 }));
       await rename(draft, file);
     } catch (error) {
       await rm(draft, { force: true });
@@ -30,12 +37,13 @@ export function exportRecords(file: string | undefined, flags: Flags): Promise<v
 export function importRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
     checkWhichStore(app, flags);
-    const archive = file === undefined ? await text(process.stdin) : readTextFile(file, file);
-    const imported = await importStore(app.get(Records), archive, file ?? 'Standard input').catch(
-      (error: unknown) => {
-        throw new BootError(messageOf(error));
-      },
-    );
+    const imported = await withRereadableText(file, (text) =>
+      withProgressBar('Importing', (progress) =>
+        importStore(app.get(Records), text, file ?? 'Standard input', progress),
+      ),
+    ).catch((error: unknown) => {
+      throw new BootError(messageOf(error));
+    });
     print(flags, { imported }, () => `Imported ${imported} records.`);
   });
 }

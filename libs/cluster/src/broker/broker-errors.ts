@@ -4,7 +4,7 @@ import { NoRespondersError, PermissionViolationError, RequestError } from '@nats
 /** JetStream's error codes, by what they mean for us. */
 const CODES = {
   /** The key has changed since that revision, or another write to it is on its way. */
-  conflict: [10071, 10164],
+  conflict: [10071, 10158, 10164],
   noStream: [10059],
   noJetStream: [10039, 10076],
   needsMaxBytes: [10113],

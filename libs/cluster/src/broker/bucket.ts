@@ -13,16 +13,22 @@ import { failure } from '#core';
 import { denialOf, isBrokerError } from './broker-errors.js';
 import { WAIT_MS } from './persist.js';
 
+/** A leader that is cut off takes up to twenty seconds to step down. */
+const SETTLE_MS = 30_000;
 const OPERATION = 'KV-Operation';
 /** Room for a write's headers within the broker's limit on a message. */
 const HEADER_BYTES = 300;
 
-export interface BucketEntry {
+/** What a deleted key leaves behind. */
+export interface Marker {
   readonly key: string;
-  /** None if the key was deleted, which leaves this marker. */
-  readonly bytes?: Uint8Array;
   readonly revision: number;
   readonly writtenAt: number;
+}
+
+export interface BucketEntry extends Marker {
+  /** None if the key was deleted. */
+  readonly bytes?: Uint8Array;
   header(name: string): string | undefined;
 }
 
@@ -33,11 +39,14 @@ export interface BucketEntry {
 export class Bucket {
   /** How long the brokers remember a message's id. */
   memoryMs = Infinity;
+  /** How often the brokers may have lost data, and so may use revisions a second time. */
+  breaks = 0;
   private readonly js: JetStreamClient;
   private readonly manager: Promise<JetStreamManager>;
   private readonly stream: string;
   private readonly prefix: string;
   private highest = 0;
+  private behindSince?: number;
 
   constructor(
     private readonly nats: NatsConnection,
@@ -57,7 +66,13 @@ export class Bucket {
       streams.info(this.stream, filter ? { subjects_filter: this.prefix + filter } : {}),
     );
     this.memoryMs = info.config.duplicate_window / 1e6;
-    this.notice(info.state.last_seq, highest);
+    // A node that is cut off, or not yet up to date, answers from its own copy. That passes, and a loss does not.
+    const isBehind = info.state.last_seq < highest;
+    const isAlone = info.config.num_replicas === 1;
+    this.behindSince =
+      isBehind && info.cluster?.leader ? (this.behindSince ?? Date.now()) : undefined;
+    if (!isBehind || isAlone || Date.now() - (this.behindSince ?? Infinity) > SETTLE_MS)
+      this.notice(info.state.last_seq, highest);
     return info;
   }
 
@@ -113,12 +128,12 @@ export class Bucket {
   }
 
   /** Whether this is a deleted key's marker that no write can still need. */
-  mayPurge({ bytes, writtenAt }: BucketEntry): boolean {
+  mayPurge({ bytes, writtenAt }: Omit<BucketEntry, 'header'>): boolean {
     return !bytes && Date.now() - writtenAt > this.memoryMs;
   }
 
   /** Removes an entry for good. A later one of its key stays. */
-  purge({ key, revision }: BucketEntry): Promise<unknown> {
+  purge({ key, revision }: Marker): Promise<unknown> {
     return this.use(({ streams }) =>
       streams.purge(this.stream, { filter: this.prefix + key, seq: revision + 1 }),
     );
@@ -160,6 +175,7 @@ export class Bucket {
   private notice(revision: number, before: number): void {
     if (revision < before && before <= this.highest) {
       this.highest = revision;
+      this.breaks++;
       if (this.options.storage !== 'memory')
         new Logger('Cluster').error(
           `The plugin store has lost data: the bucket "${this.name}" was at revision ${before}, and came back at ${revision}. Check the brokers' store_dir, and restore a backup.`,

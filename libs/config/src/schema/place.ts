@@ -10,6 +10,7 @@ export interface Layer {
   /** The file or variable, as errors name it. */
   readonly origin: string;
   readonly value: unknown;
+  readonly warning?: string;
 }
 
 /** What reading leaves behind besides values. */

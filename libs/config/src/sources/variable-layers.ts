@@ -1,4 +1,4 @@
-import { BootError, suggest } from '#common';
+import { BootError, parseRecord, suggest } from '#common';
 import { foldKey } from '../keys.js';
 import { type Layer, VariableText } from '../schema/place.js';
 import { settingsSchema } from '../settings-schema.js';
@@ -18,14 +18,52 @@ const TABLES = [
   'cache',
   'plugins',
 ];
+/** Apps had these names for variables of their own before we did, as in `DATABASE__HOST`. */
+const SHARED_TABLES = ['database'];
 const PYTHON_TABLES = ['test', 'repository', 'docs'];
 const KEYS = new Set(Object.keys(settingsSchema.fields ?? {}).map(foldKey));
 
+interface Variable {
+  readonly name: string;
+  readonly value: string;
+}
+
+function hasKey(table: string, key: string): boolean {
+  return Object.entries(settingsSchema.fields ?? {}).some(
+    ([name, { fields = {} }]) =>
+      foldKey(name) === foldKey(table) && Object.keys(fields).map(foldKey).includes(foldKey(key)),
+  );
+}
+
+function isForeignUrl({ name, value }: Variable): boolean {
+  return name.toLowerCase() === 'database__url' && !/^(postgres(ql)?:|$)/i.test(value);
+}
+
+/** A shared table counts once a variable sets a key that we know in it, and not if its URL is another kind of database's. */
+function tablesOf(variables: Variable[]): string[] {
+  const isOurTable = (table: string): boolean => {
+    const given = variables.filter(({ name }) => name.toLowerCase().split('__')[0] === table);
+    const keys = given.flatMap(
+      ({ name, value }) => name.split('__')[1] ?? Object.keys(parseRecord(value) ?? {}),
+    );
+    return keys.some((key) => hasKey(table, key)) && !given.some(isForeignUrl);
+  };
+  return [...TABLES, ...SHARED_TABLES.filter(isOurTable)];
+}
+
+function warningsOf(variables: Variable[]): Layer[] {
+  return variables.filter(isForeignUrl).map(({ name }) => ({
+    origin: name,
+    value: {},
+    warning: `${name} does not start with "postgres://", so it is left to the app, and is not database.url.`,
+  }));
+}
+
 /** `SERVER__PORT` is ours. `PATH` is not, nor is `CLUSTER=prod`, which shares a table's name. */
-function isOurs(name: string, value: string): boolean {
+function isOurs({ name, value }: Variable, tables: string[]): boolean {
   const [first = '', ...rest] = name.toLowerCase().split('__');
   if (PYTHON_TABLES.includes(first)) return rest.length > 0;
-  if (TABLES.includes(first)) return rest.length > 0 || value.trimStart().startsWith('{');
+  if (tables.includes(first)) return rest.length > 0 || value.trimStart().startsWith('{');
   return /^[a-z]+_[a-z_]+$/.test(first) && KEYS.has(foldKey(first));
 }
 
@@ -40,32 +78,33 @@ function layerOf(name: string, value: string, origin: string): Layer {
 function refuseNearMiss(name: string, origin: string): void {
   const [first = '', second] = name.toLowerCase().split('__');
   if (second === undefined) return;
-  const tables = TABLES.filter((table) =>
-    Object.entries(settingsSchema.fields ?? {}).some(
-      ([key, { fields = {} }]) =>
-        foldKey(key) === foldKey(table) &&
-        Object.keys(fields).map(foldKey).includes(foldKey(second)),
-    ),
-  );
-  const hint = suggest(first, tables);
+  const tables = [...TABLES, ...SHARED_TABLES].filter((table) => hasKey(table, second));
+  const hint = !tables.includes(first) && suggest(first, tables);
   if (hint) throw new BootError(`${origin}: ${first} is not a setting.${hint}`);
 }
 
 export function environmentLayers(environment: NodeJS.ProcessEnv): Layer[] {
-  return Object.entries(environment)
-    .filter(([name, value = '']) => isOurs(name, value))
-    .sort(([a], [b]) => a.length - b.length) // `SERVER__PORT` beats a port in `SERVER={…}`.
-    .map(([name, value = '']) => layerOf(name, value, `Environment variable ${name}`));
+  const variables = Object.entries(environment).map(([name, value = '']) => ({ name, value }));
+  const tables = tablesOf(variables);
+  return variables
+    .filter((variable) => isOurs(variable, tables))
+    .sort((a, b) => a.name.length - b.name.length) // `SERVER__PORT` beats a port in `SERVER={…}`.
+    .map(({ name, value }) => layerOf(name, value, `Environment variable ${name}`))
+    .concat(warningsOf(variables));
 }
 
 export function envFileLayers(file: string, text: string, environment: NodeJS.ProcessEnv): Layer[] {
-  return parseEnvFile(text, environment).flatMap(({ name, line, value, problem }) => {
-    const origin = `${file}, line ${line} (${name})`;
-    if (!isOurs(name, value)) {
-      refuseNearMiss(name, origin);
-      return [];
-    }
-    if (problem) throw new BootError(`${origin}: ${problem}.`);
-    return [layerOf(name, value, origin)];
-  });
+  const variables = parseEnvFile(text, environment);
+  const tables = tablesOf(variables);
+  return variables
+    .flatMap(({ name, line, value, problem }) => {
+      const origin = `${file}, line ${line} (${name})`;
+      if (!isOurs({ name, value }, tables)) {
+        refuseNearMiss(name, origin);
+        return [];
+      }
+      if (problem) throw new BootError(`${origin}: ${problem}.`);
+      return [layerOf(name, value, origin)];
+    })
+    .concat(warningsOf(variables));
 }

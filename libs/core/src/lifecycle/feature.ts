@@ -11,6 +11,7 @@ export const FEATURE_ORDER = [
   'auth',
   'mcp',
   'proxy',
+  'database',
   'cluster',
   'store',
   'events',

@@ -1,7 +1,7 @@
 import { Call } from '../call/call.js';
 import type { RoutePath } from '../plugin/app-wide-part.js';
 import type { MemberLoad, Replicas } from './replicas.js';
-import type { StoreBackend } from './store-backend.js';
+import type { StoreBucket } from './store-backend.js';
 
 export interface StatusReport {
   readonly json: string;
@@ -40,7 +40,7 @@ export interface Cluster {
   /** By member id. */
   loads(): Promise<Map<string, MemberLoad>>;
   /** None with a private broker: that cluster is one machine, whose processes share its LMDB. */
-  readonly store?: StoreBackend;
+  readonly store?: StoreBucket;
   /** Sends a question to every live member, or those of a role, this one too. Returns the answers by member id. */
   ask(
     topic: string,

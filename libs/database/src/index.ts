@@ -1,0 +1,1 @@
+export { FramexDatabaseModule } from './database.module.js';

@@ -1,0 +1,55 @@
+import type { PoolClient } from 'pg';
+import { failure } from '#core';
+
+/** Brings one part's tables to the last of its formats. Of many processes that start at once, one does the work. */
+export async function migrate(
+  client: PoolClient,
+  schema: string,
+  part: string,
+  migrations: readonly string[],
+): Promise<void> {
+  // `to_regclass` and its kin may answer from a cache that is older than the lock.
+  const findSchema = async (): Promise<{ hasFormats: boolean } | undefined> => {
+    const { rows } = await client.query<{ hasFormats: boolean }>(
+      `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = nspname AND tablename = 'formats') AS "hasFormats"
+       FROM pg_namespace WHERE '"' || nspname || '"' = $1`,
+      [schema],
+    );
+    return rows[0];
+  };
+  const readFormat = async (): Promise<number> => {
+    if (!(await findSchema())?.hasFormats) return 0;
+    const { rows } = await client.query<{ format: number }>(
+      `SELECT format FROM ${schema}.formats WHERE part = $1`,
+      [part],
+    );
+    const format = Number(rows[0]?.format ?? 0);
+    if (format <= migrations.length) return format;
+    throw failure(
+      'STORE_FORMAT_UNKNOWN',
+      `The tables of the ${part} in the schema ${schema} have format ${format}, and this FrameX reads format ${migrations.length}. Upgrade FrameX.`,
+    );
+  };
+
+  // An account that may only use the tables gets no further than this.
+  if ((await readFormat()) === migrations.length) return;
+  // At a stricter level, we would not see what the last holder of the lock has made.
+  await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+  try {
+    await client.query('SELECT pg_advisory_xact_lock(hashtext($1))', [`framex ${schema}`]);
+    // `IF NOT EXISTS` would need the right to make a schema, also where there is one.
+    if (!(await findSchema())) await client.query(`CREATE SCHEMA ${schema}`);
+    await client.query(
+      `CREATE TABLE IF NOT EXISTS ${schema}.formats (part text PRIMARY KEY, format integer NOT NULL)`,
+    );
+    for (const migration of migrations.slice(await readFormat())) await client.query(migration);
+    await client.query(
+      `INSERT INTO ${schema}.formats VALUES ($1, $2) ON CONFLICT (part) DO UPDATE SET format = $2`,
+      [part, migrations.length],
+    );
+    await client.query('COMMIT');
+  } catch (error) {
+    await client.query('ROLLBACK');
+    throw error;
+  }
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Logger } from '@nestjs/common';
+import { BootError } from '#common';
+import { type Database, failure, PluginApiError, type Tables } from '#core';
+import { type Connections, Unreachable } from './connections.js';
+import { isDatabaseError, isTimeout, mayPass, reasonOf, wasRefused } from './database-errors.js';
+import { migrate } from './migrate.js';
+
+const MAX_ATTEMPTS = 10;
+
+export class PostgresDatabase implements Database {
+  readonly schema: string;
+  private reaching?: Promise<void>;
+
+  constructor(
+    private readonly connections: Connections,
+    schema: string,
+    private readonly keepTrying: () => boolean,
+  ) {
+    this.schema = `"${schema}"`;
+  }
+
+  /** Waits for the database's first answer, if this is a boot. */
+  reach(): Promise<void> {
+    return (this.reaching ??= this.waitForAnswer());
+  }
+
+  tables(part: string, migrations: readonly string[]): Tables {
+    let opening: Promise<void> | undefined;
+    const run = async <Row>(
+      statement: string,
+      values: unknown[],
+      writes: boolean,
+    ): Promise<Row[]> => {
+      await (opening ??= this.open(part, migrations).catch((error: unknown) => {
+        opening = undefined;
+        throw error;
+      }));
+      return this.run(statement, values, writes) as Promise<Row[]>;
+    };
+    return {
+      read: (statement, values = []) => run(statement, values, false),
+      write: (statement, values = []) => run(statement, values, true),
+    };
+  }
+
+  private async waitForAnswer(): Promise<void> {
+    for (let said: string | undefined; ; await sleep(250)) {
+      try {
+        return void (await this.connections.use((client) => client.query('SELECT')));
+      } catch (error) {
+        const problem = `The database of database.url cannot be reached: ${reasonOf(error)}.`;
+        if (!mayPass(error instanceof Unreachable ? error.cause : error) || !this.keepTrying())
+          throw new BootError(problem);
+        if (problem !== said) new Logger('Database').warn(`${problem} Waiting for it.`);
+        said = problem;
+      }
+    }
+  }
+
+  private async open(part: string, migrations: readonly string[]): Promise<void> {
+    await this.reach();
+    try {
+      await this.connections.use((client) => migrate(client, this.schema, part, migrations));
+    } catch (error) {
+      if (error instanceof PluginApiError || !wasRefused(error)) throw explain(error, false);
+      throw failure(
+        'STORE_UNAVAILABLE',
+        `The tables of the ${part} cannot be set up in the schema ${this.schema}: ${reasonOf(error)}. Give the account a schema of its own, or the right to create one, and name it in database.schema.`,
+      );
+    }
+  }
+
+  private async run(statement: string, values: unknown[], writes: boolean): Promise<unknown[]> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return (await this.connections.use((client) => client.query<object>(statement, values)))
+          .rows;
+      } catch (error) {
+        // A connection may have broken while it was idle, and the next one be good.
+        const wasCutOff = !(error instanceof Unreachable || wasRefused(error) || isTimeout(error));
+        const mayRepeat = isDatabaseError(error, 'conflict') || (wasCutOff && !writes);
+        if (!mayRepeat || attempt === MAX_ATTEMPTS) throw explain(error, writes);
+      }
+    }
+  }
+}
+
+function explain(error: unknown, writes: boolean): PluginApiError {
+  if (error instanceof PluginApiError) return error;
+  const reason = reasonOf(error);
+  if (isDatabaseError(error, 'diskFull'))
+    return failure('STORE_WRITE_FAILED', `The database could not write: ${reason}`);
+  if (wasRefused(error)) return failure('STORE_UNAVAILABLE', `The database refused: ${reason}`);
+  return writes && !(error instanceof Unreachable)
+    ? failure(
+        'STORE_WRITE_UNKNOWN',
+        `The write may or may not have been applied. The database was lost meanwhile: ${reason}`,
+      )
+    : failure('STORE_UNAVAILABLE', `The database cannot be reached: ${reason}`);
+}

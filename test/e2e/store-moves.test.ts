@@ -1,0 +1,153 @@
+// The store's data between back ends, and beside an earlier release.
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { open } from 'lmdb';
+import { expect, onTestFinished, test } from 'vitest';
+import { createHash } from 'node:crypto';
+import { StoringPlugin } from '../fixtures/storing.js';
+import { startApp } from '../support/app.js';
+import { folderWith } from '../support/folder.js';
+import { POSTGRES, sharedPostgres } from '../support/postgres.js';
+import { CLI, fixture, framex, run, startService } from '../support/process.js';
+import { NATS, natsServer } from '../support/programs.js';
+
+const postgres = sharedPostgres();
+const KEEPER = ['--load-plugins', fixture('released/keeper.ts')];
+const linesOf = (text: string) => text.trim().split('\n').sort();
+
+async function exported(flags: string[], options) {
+  const { code, stdout, stderr } = await framex(['store', 'export', ...flags], options);
+  expect([code, stderr]).toEqual([0, '']);
+  return stdout;
+}
+
+/** Boots on an empty store, and runs the commands that the warning names. */
+async function followWarning(flags: string[], options) {
+  const { seen, stop } = await startService([...flags, ...KEEPER], options);
+  await stop('SIGTERM');
+  const [, commands] = /WARN .*is empty, but .* has data.* run: (.*)/.exec(seen.output)!;
+  const line = commands.replaceAll('framex ', `"${process.execPath}" "${CLI}" `);
+  expect(await run('sh', ['-c', line], options)).toMatchObject({ code: 0 });
+}
+
+test.skipIf(!POSTGRES).each(['released', 'released/51dc03e'])(
+  'the LMDB of %s moves to PostgreSQL as the warning says, and back unchanged',
+  async (release) => {
+    const cwd = folderWith();
+    cpSync(fixture(`${release}/data`), join(cwd, '.framex'), { recursive: true });
+    const options = { cwd, env: { DATABASE__URL: await postgres.createDatabase() } };
+    await followWarning([], options);
+    const { status, seen } = await startService(KEEPER, options);
+    expect([await status('/api/v1/retired'), seen.output.includes('is empty')]).toEqual([
+      503,
+      false,
+    ]);
+
+    const back = { cwd: folderWith() };
+    await framex(['store', 'import'], { ...back, input: await exported([], options) });
+    expect(linesOf(await exported([], back))).toEqual(
+      linesOf(readFileSync(fixture(`${release}/archive.jsonl`), 'utf8')),
+    );
+  },
+);
+
+test.skipIf(!POSTGRES || !NATS).each(['released', 'released/51dc03e'])(
+  'the JetStream of %s moves to PostgreSQL as the warning says, and back unchanged',
+  async (release) => {
+    const nats = await natsServer();
+    onTestFinished(() => nats.remove());
+    cpSync(fixture(`${release}/broker`), nats.folder, { recursive: true });
+    await nats.start();
+    const options = {
+      cwd: folderWith(),
+      env: { ...nats.env, DATABASE__URL: await postgres.createDatabase() },
+    };
+    await followWarning(['--use-cluster'], options);
+
+    const back = { cwd: folderWith(), env: { ...nats.env, CLUSTER__NAMESPACE: 'back' } };
+    await framex(['store', 'import', '--use-cluster'], {
+      ...back,
+      input: await exported([], options),
+    });
+    const before = readFileSync(join(options.cwd, 'backup.jsonl'), 'utf8');
+    expect(linesOf(await exported(['--use-cluster'], back))).toEqual(linesOf(before));
+    expect(before).toContain('résumé 报告');
+  },
+);
+
+test.skipIf(!NATS)('a service that joins a broker is warned of the data in its LMDB', async () => {
+  const nats = await natsServer();
+  onTestFinished(() => nats.remove());
+  const options = { cwd: folderWith(), env: (await nats.start()).env };
+  cpSync(fixture('released/data'), join(options.cwd, '.framex'), { recursive: true });
+  await followWarning(['--use-cluster'], options);
+  expect(await exported(['--use-cluster'], options)).toContain('résumé 报告');
+});
+
+test('an import takes UTF-16, shows its progress on a terminal, and an export does too', async () => {
+  const cwd = folderWith();
+  const records = Array.from({ length: 1000 }, (_, index) => ({
+    plugin: 'a',
+    key: `k${index}`,
+    value: '\u2028é'.repeat(50),
+  }));
+  const text = [{ framexStore: 1 }, ...records, { records: 1000 }]
+    .map((line) => `${JSON.stringify(line)}\n`)
+    .join('');
+  writeFileSync(join(cwd, 'in.jsonl'), `\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le');
+  const onTerminal = (words: string[]) =>
+    run(
+      'python3',
+      ['-c', 'import pty, sys; pty.spawn(sys.argv[1:])', process.execPath, CLI, 'store', ...words],
+      { cwd },
+    );
+  expect((await onTerminal(['import', 'in.jsonl'])).output).toMatch(
+    /Importing \[#+-+\] 10%[^]*Imported 1000 records/,
+  );
+  expect((await onTerminal(['export', 'out.jsonl'])).output).toMatch(
+    /Exporting \[-+\] 0%[^]*Wrote out.jsonl/,
+  );
+  expect(linesOf(readFileSync(join(cwd, 'out.jsonl'), 'utf8'))).toEqual(linesOf(text));
+});
+
+test('pages in LMDB have the keys that a process with no index writes, before and meanwhile', async () => {
+  const dataDir = folderWith();
+  const start = async () =>
+    (await startApp({ plugins: [StoringPlugin], settings: { dataDir } })).app.get(StoringPlugin)
+      .store;
+  // As both releases write.
+  const earlier = open({
+    path: join(dataDir, 'store'),
+    noSubdir: false,
+    encoding: 'binary',
+    useVersions: true,
+    overlappingSync: false,
+    eventTurnBatching: false,
+  });
+  onTestFinished(() => earlier.close());
+  const digest = (parts) =>
+    createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+  const idOf = (key) => `${digest(['storing', null, null])}.${digest([key])}`;
+  const keys = new Set<string>();
+  const add = (key) =>
+    keys.add(key) &&
+    earlier.put(idOf(key), Buffer.from(JSON.stringify({ plugin: 'storing', key, value: 1 })), 1);
+  const remove = (key) => keys.delete(key) && earlier.remove(idOf(key));
+  const expectAll = async (store) => {
+    for (let round = 0; round < 3; round++)
+      expect((await store.list()).map(({ key }) => key)).toEqual([...keys].sort());
+  };
+
+  await Promise.all(Array.from({ length: 1500 }, (_, index) => add(`k${index}`)));
+  const store = await start();
+  await expectAll(store);
+  await add('added');
+  await expectAll(store);
+  await remove('k7');
+  await expectAll(store);
+  // As many go as come, so the counts do not tell.
+  await Promise.all([remove('k8'), add('swapped')]);
+  await expectAll(await start());
+  await Promise.all([remove('k9'), add('swapped again')]);
+  await expectAll(store);
+});
