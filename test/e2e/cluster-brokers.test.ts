@@ -55,6 +55,10 @@ describe.skipIf(!NATS)('on three brokers', { timeout: 180_000 }, () => {
     const fleet = fleetOn({ ...env, ...THREE });
     await Promise.all([fleet.worker('a'), fleet.worker('b')]);
     const [ingress, operator] = [await fleet.ingress(), await inspect(urls)];
+    const [, minor, patch] = operator.nats.info!.version.split('.').map(Number);
+    expect(/WARN .*can lose acknowledged writes/.test(ingress.seen.output)).toBe(
+      minor * 100 + patch < 1023,
+    );
     const load = steadyLoad(ingress, () => '/api/v1/add', 4);
     const acknowledged = () =>
       load.outcomes.filter(({ status }) => status === 200).map(({ data }) => data);

@@ -22,6 +22,8 @@ import { Channels } from './wire/channels.js';
 export const MANIFEST_TOPIC = 'manifest';
 
 const MAX_DENIALS = 10;
+/** Earlier brokers may replay their Raft log wrongly after a crash. */
+const SAFE_VERSION = '2.10.23';
 
 export interface ConnectionParts {
   readonly id: string;
@@ -132,9 +134,15 @@ export class Connection {
       throw error;
     });
     this.checkRights();
-    return nats.info?.cluster && counts.includes(1)
+    const { cluster, version = '' } = nats.info ?? {};
+    if (cluster && counts.includes(1))
+      return [
+        'The brokers are a NATS cluster, but a bucket has one copy, so the store and timers stop while its node is down. Set cluster.copies = 3.',
+      ];
+    const isOld = version.localeCompare(SAFE_VERSION, 'en', { numeric: true }) < 0;
+    return cluster && shared && isOld && !this.parts.settings.database?.url
       ? [
-          'The brokers are a NATS cluster, but a bucket has one copy, so the store and timers stop while its node is down. Set cluster.copies = 3.',
+          `NATS ${version} can lose acknowledged writes to the store when its nodes are killed. Use ${SAFE_VERSION} or later, or set database.url.`,
         ]
       : [];
   }
