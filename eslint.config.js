@@ -13,6 +13,7 @@ const FEATURES = [
   'cluster',
   'store',
   'events',
+  'jobs',
   'cache',
   'mcp',
   'telemetry',

@@ -107,6 +107,14 @@ const server = table(
   },
 );
 
+const jobs = table({
+  concurrency: withDefault(integer(1), 10),
+  keep: withDefault(
+    number('a number of seconds above 0', (value) => value > 0),
+    86_400,
+  ),
+});
+
 export const settingsSchema = table(
   {
     loadPlugins: words,
@@ -180,7 +188,7 @@ export const settingsSchema = table(
     // Each plugin's table is read once its class is known, and the result is put here then.
     plugins: { ...dictionary(anything), read: () => undefined },
   },
-  { added: { database }, ignored: ['test', 'repository', 'docs'] },
+  { added: { database, jobs }, ignored: ['test', 'repository', 'docs'] },
 );
 
 /** Every setting, with its default filled in. */

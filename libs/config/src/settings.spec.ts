@@ -298,6 +298,7 @@ test('every table can be set from the environment', () => {
           cwd: folderWith(),
           environment: {
             DATABASE__POOL_SIZE: '1',
+            JOBS__KEEP: '1',
             [`${snakeCase(name).toUpperCase()}__NO_SUCH_KEY`]: '1',
           },
         }),

@@ -10,11 +10,14 @@ export { Identity } from './call/identity.js';
 export { homeOf } from './call/isolation.js';
 export { Limiter } from './call/limiter.js';
 export { logStray } from './call/log-stray.js';
+export { packValue } from './call/pack-value.js';
+export type { RunningJob } from './call/running-job.js';
 export { isSampled } from './call/trace.js';
 export { resolveLimits, Unit } from './call/unit.js';
 export {
   Arg,
   type ArgOptions,
+  CallJob,
   CallSignal,
   CallUser,
   declaredParametersOf,
@@ -93,6 +96,8 @@ export { reviewRegistry } from './lifecycle/check-registry.js';
 export { drainSecondsOf } from './lifecycle/drain-seconds-of.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
+export { lmdbWriteFailure } from './lmdb/lmdb-write-failure.js';
+export { openLmdb } from './lmdb/open-lmdb.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';
 export { isLocalApi, type LocalApi } from './plugin/create-local-api.js';
 export {
@@ -125,6 +130,7 @@ export {
   type WebSocketRoutes,
 } from './ports/http-surface.js';
 export { type Database, DATABASE, type Tables } from './ports/database.js';
+export { type JobCounts, type JobFailure, type Jobs, JOBS } from './ports/jobs.js';
 export { PLUGIN_CHOICES, type PluginChoices } from './ports/plugin-choices.js';
 export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observer.js';
 export { type Role, ROLE } from './ports/role.js';

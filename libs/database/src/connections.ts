@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import type { Pool, PoolClient } from 'pg';
-import { waitAtMost } from '#common';
+import type { ClientConfig, default as Pg, Pool, PoolClient } from 'pg';
+import { startThread, waitAtMost } from '#common';
 import { Limiter } from '#core';
 import { isDatabaseError, isTimeout, reasonOf, wasRefused } from './database-errors.js';
+import { listen } from './listen.js';
 
 const CONNECT_MS = 5000;
 const STATEMENT_MS = 10_000;
@@ -28,6 +29,7 @@ export class Unreachable extends Error {
 /** The pool. Work waits for a connection for as long as the database answers, and no longer. */
 export class Connections {
   private readonly logger = new Logger('Database');
+  private readonly config: ClientConfig;
   private readonly pool: Pool;
   private readonly places: Limiter;
   private readonly prepared = new WeakSet<PoolClient>();
@@ -35,17 +37,20 @@ export class Connections {
   private answeredAt = 0;
   private probe?: Promise<string[]>;
 
-  constructor(PgPool: typeof Pool, url: string, size: number) {
+  constructor(
+    private readonly pg: typeof Pg,
+    url: string,
+    size: number,
+  ) {
     this.places = new Limiter('The database', size, -1);
-    this.pool = new PgPool({
+    this.config = {
       connectionString: url,
-      max: size,
       fallback_application_name: 'framex',
       connectionTimeoutMillis: CONNECT_MS,
       query_timeout: STATEMENT_MS,
       keepAlive: true,
-      allowExitOnIdle: true,
-    });
+    };
+    this.pool = new pg.Pool({ ...this.config, max: size, allowExitOnIdle: true });
     // The statement that is running fails too, and an idle connection just leaves the pool.
     const ignore = (): void => undefined;
     this.pool.on('error', ignore).on('connect', (client) => client.on('error', ignore));
@@ -88,6 +93,18 @@ export class Connections {
     return isAnswering()
       ? []
       : reasons.map((reason) => `the database cannot be reached: ${reason}`);
+  }
+
+  listen(channel: string, listener: (payload?: string) => void): () => void {
+    return listen(() => new this.pg.Client(this.config), channel, listener);
+  }
+
+  repeat(statement: string, values: unknown[], everyMs: number): () => void {
+    return startThread(
+      new URL('repeat-thread.js', import.meta.url),
+      { config: this.config, statement, values, everyMs },
+      ({ message }) => this.logger.error(`A thread for the database has failed: ${message}`),
+    );
   }
 
   close(): Promise<void> {

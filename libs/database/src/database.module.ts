@@ -18,7 +18,7 @@ async function createDatabase(
 
   const { Connections } = await import('./connections.js');
   const { PostgresDatabase } = await import('./postgres-database.js');
-  const connections = new Connections(pg.Pool, settings.url, settings.poolSize);
+  const connections = new Connections(pg, settings.url, settings.poolSize);
   const keepTrying = (): boolean => !role.transient && lifecycle.phase === 'starting';
   const database = new PostgresDatabase(connections, settings.schema, keepTrying);
   lifecycle.attach('database', {

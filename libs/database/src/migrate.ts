@@ -1,6 +1,29 @@
 import type { PoolClient } from 'pg';
 import { failure } from '#core';
 
+/** Not by `to_regclass` and its kin, which may answer from a cache that is older than our lock. */
+async function findSchema(
+  client: PoolClient,
+  schema: string,
+): Promise<{ hasFormats: boolean } | undefined> {
+  const { rows } = await client.query<{ hasFormats: boolean }>(
+    `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = nspname AND tablename = 'formats') AS "hasFormats"
+     FROM pg_namespace WHERE '"' || nspname || '"' = $1`,
+    [schema],
+  );
+  return rows[0];
+}
+
+/** 0 for a part that has no tables. */
+export async function formatOf(client: PoolClient, schema: string, part: string): Promise<number> {
+  if (!(await findSchema(client, schema))?.hasFormats) return 0;
+  const { rows } = await client.query<{ format: number }>(
+    `SELECT format FROM ${schema}.formats WHERE part = $1`,
+    [part],
+  );
+  return Number(rows[0]?.format ?? 0);
+}
+
 /** Brings one part's tables to the last of its formats. Of many processes that start at once, one does the work. */
 export async function migrate(
   client: PoolClient,
@@ -8,22 +31,8 @@ export async function migrate(
   part: string,
   migrations: readonly string[],
 ): Promise<void> {
-  // `to_regclass` and its kin may answer from a cache that is older than the lock.
-  const findSchema = async (): Promise<{ hasFormats: boolean } | undefined> => {
-    const { rows } = await client.query<{ hasFormats: boolean }>(
-      `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = nspname AND tablename = 'formats') AS "hasFormats"
-       FROM pg_namespace WHERE '"' || nspname || '"' = $1`,
-      [schema],
-    );
-    return rows[0];
-  };
   const readFormat = async (): Promise<number> => {
-    if (!(await findSchema())?.hasFormats) return 0;
-    const { rows } = await client.query<{ format: number }>(
-      `SELECT format FROM ${schema}.formats WHERE part = $1`,
-      [part],
-    );
-    const format = Number(rows[0]?.format ?? 0);
+    const format = await formatOf(client, schema, part);
     if (format <= migrations.length) return format;
     throw failure(
       'STORE_FORMAT_UNKNOWN',
@@ -38,7 +47,7 @@ export async function migrate(
   try {
     await client.query('SELECT pg_advisory_xact_lock(hashtext($1))', [`framex ${schema}`]);
     // `IF NOT EXISTS` would need the right to make a schema, also where there is one.
-    if (!(await findSchema())) await client.query(`CREATE SCHEMA ${schema}`);
+    if (!(await findSchema(client, schema))) await client.query(`CREATE SCHEMA ${schema}`);
     await client.query(
       `CREATE TABLE IF NOT EXISTS ${schema}.formats (part text PRIMARY KEY, format integer NOT NULL)`,
     );

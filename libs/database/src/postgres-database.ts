@@ -4,12 +4,13 @@ import { BootError } from '#common';
 import { type Database, failure, PluginApiError, type Tables } from '#core';
 import { type Connections, Unreachable } from './connections.js';
 import { isDatabaseError, isTimeout, mayPass, reasonOf, wasRefused } from './database-errors.js';
-import { migrate } from './migrate.js';
+import { formatOf, migrate } from './migrate.js';
 
 const MAX_ATTEMPTS = 10;
 
 export class PostgresDatabase implements Database {
   readonly schema: string;
+  readonly channel: string;
   private reaching?: Promise<void>;
 
   constructor(
@@ -18,6 +19,7 @@ export class PostgresDatabase implements Database {
     private readonly keepTrying: () => boolean,
   ) {
     this.schema = `"${schema}"`;
+    this.channel = `framex ${schema}`.slice(0, 63);
   }
 
   /** Waits for the database's first answer, if this is a boot. */
@@ -42,6 +44,24 @@ export class PostgresDatabase implements Database {
       read: (statement, values = []) => run(statement, values, false),
       write: (statement, values = []) => run(statement, values, true),
     };
+  }
+
+  async has(part: string): Promise<boolean> {
+    await this.reach();
+    const format = await this.connections
+      .use((client) => formatOf(client, this.schema, part))
+      .catch((error: unknown) => {
+        throw explain(error, false);
+      });
+    return format > 0;
+  }
+
+  listen(listener: (payload?: string) => void): () => void {
+    return this.connections.listen(this.channel, listener);
+  }
+
+  repeat(statement: string, values: unknown[], everyMs: number): () => void {
+    return this.connections.repeat(statement, values, everyMs);
   }
 
   private async waitForAnswer(): Promise<void> {

@@ -1,6 +1,16 @@
 import { AsyncResource } from 'node:async_hooks';
-import { Injectable, Logger } from '@nestjs/common';
-import { type Api, ApiRegistry, Call, Dispatcher, faultOf, Lifecycle, matchesPattern } from '#core';
+import { Inject, Injectable, Logger } from '@nestjs/common';
+import {
+  type Api,
+  ApiRegistry,
+  Call,
+  Dispatcher,
+  faultOf,
+  type Jobs,
+  JOBS,
+  Lifecycle,
+  matchesPattern,
+} from '#core';
 import { toPlain } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
 import { Subscriptions } from './subscriptions.js';
@@ -20,6 +30,7 @@ export class EventBus implements PluginBus {
     private readonly registry: ApiRegistry,
     private readonly dispatcher: Dispatcher,
     private readonly lifecycle: Lifecycle,
+    @Inject(JOBS) private readonly jobs: Jobs,
   ) {
     this.on = new Subscriptions(registry).on;
     this.listeners = registry.view((index) => index.triggeredBy('event'));
@@ -36,10 +47,13 @@ export class EventBus implements PluginBus {
     const plain = toPlain(payload);
     const current = Call.current();
     const { requestId, traceparent, tracestate, user } = current?.contextWithUser ?? {};
+    const storing = this.jobs.storeEvent(topic, plain);
+    const stored = storing && (await storing);
     const deliver = (): void => {
       for (const { trigger, api } of this.listeners()) {
         if (!matchesPattern(trigger.topic, topic) || this.registry.disabledOwner(api) !== undefined)
           continue;
+        if (stored?.includes(api.description.id)) continue;
         // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
         const root = Call.root(this.dispatcher, { requestId, traceparent, tracestate, user });
         root.home = current ? current.home : emitter;

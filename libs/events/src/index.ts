@@ -1,5 +1,5 @@
 export { FramexEventsModule } from './events.module.js';
-export { OnBusEvent } from './on-bus-event.decorator.js';
+export { type BusEventOptions, OnBusEvent } from './on-bus-event.decorator.js';
 export { OnTimer, type TimerOptions } from './on-timer.decorator.js';
 export { pluginBusProvider } from './plugin-bus.provider.js';
 export { PluginBus } from './plugin-bus.js';

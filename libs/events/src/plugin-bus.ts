@@ -5,7 +5,7 @@
  * await this.bus.emit('order.placed', { id });
  */
 export abstract class PluginBus {
-  /** Resolves once the event is on its way; it does not wait for listeners. Delivery is at most once. */
+  /** Resolves once the event is on its way, and stored for the listeners that are `durable`. It does not wait for listeners. */
   abstract emit(topic: string, payload?: unknown): Promise<void>;
   /** As `@OnBusEvent`, at run time. Returns a function that unsubscribes. A plugin's subscriptions end when it stops. */
   on<Payload = unknown>(

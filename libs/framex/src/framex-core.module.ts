@@ -30,6 +30,7 @@ import { FramexDashboardModule } from '#dashboard';
 import { FramexDatabaseModule } from '#database';
 import { FramexEventsModule } from '#events';
 import { FramexHttpModule } from '#http';
+import { FramexJobsModule, JobsFeature } from '#jobs';
 import { FramexMcpModule } from '#mcp';
 import { FramexProxyModule } from '#proxy';
 import { FramexRemoteModule } from '#remote';
@@ -39,6 +40,7 @@ import { AppOutline } from './app-wide/app-outline.js';
 import { AppWide } from './app-wide/app-wide.js';
 import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
+import { findJobsUser } from './find-jobs-user.js';
 import { configNamespace, preferGlobalConfig } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { rootOf } from './internals/root-of.js';
@@ -62,6 +64,7 @@ export class FramexCoreModule {
     modules: ModulesContainer,
     lifecycle: Lifecycle,
     @Inject(AppOutline) outline: AppOutline,
+    jobs: JobsFeature,
   ) {
     checkNestMetadata();
     const [own, second] = [...modules].filter(([, { metatype }]) => metatype === FramexCoreModule);
@@ -75,6 +78,7 @@ export class FramexCoreModule {
       prepare() {
         registerCarriers(modules, lifecycle.host);
         publishImports(outline, lifecycle);
+        jobs.check(findJobsUser(modules));
       },
     });
   }
@@ -97,6 +101,7 @@ export class FramexCoreModule {
       FramexClusterModule.forRoot(elsewhere),
       FramexStoreModule,
       FramexEventsModule,
+      FramexJobsModule,
       FramexMcpModule,
       FramexTelemetryModule,
       FramexDashboardModule,

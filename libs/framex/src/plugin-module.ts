@@ -3,6 +3,7 @@ import { BootError } from '#common';
 import { createPluginModule, definePlugin, type PluginDefinition, readModule } from '#core';
 import { pluginBusProvider } from '#events';
 import { createPluginControllers } from '#http';
+import { pluginJobsProvider } from '#jobs';
 import { pluginStoreProvider } from '#store';
 import { extendModule } from './internals/extend-module.js';
 import { isGlobalModule } from './internals/nest-decorators.js';
@@ -20,7 +21,7 @@ export function pluginModules(
     createPluginModule(plugin, {
       config,
       controllers: presence === 'whole' ? createPluginControllers(plugin) : [],
-      providers: [pluginStoreProvider, pluginBusProvider],
+      providers: [pluginStoreProvider, pluginBusProvider, pluginJobsProvider],
     });
   if (!definition.wraps) return presence === 'absent' ? [] : [moduleOf(definition)];
 

@@ -13,6 +13,7 @@ export {
   asPlugin,
   type CacheOptions,
   CallCarrier,
+  CallJob,
   type CallOptions,
   type CallOutcome,
   CallSignal,
@@ -42,12 +43,14 @@ export {
   type PluginOptions,
   type PluginState,
   type RequestOptions,
+  type RunningJob,
   type StreamEvent,
   StreamEventType,
   type UnitOptions,
 } from '#core';
-export { OnBusEvent, OnTimer, PluginBus, type TimerOptions } from '#events';
+export { type BusEventOptions, OnBusEvent, OnTimer, PluginBus, type TimerOptions } from '#events';
 export { FramexAdapter, setupFramex } from '#http';
+export { type Job, type JobListOptions, type JobOptions, type JobState, PluginJobs } from '#jobs';
 export { OnProxy, type ProxyFunctionOptions } from '#proxy';
 export {
   Remote,

@@ -2,8 +2,7 @@ import { randomInt } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
-import { messageOf } from '#common';
-import { failure, PluginApiError, type StoreEntry } from '#core';
+import { lmdbWriteFailure, openLmdb, type StoreEntry } from '#core';
 import { readByPosition, sortedByKey } from './key-order.js';
 import { LmdbIndex } from './lmdb-index.js';
 import type { KeyRange, OrderedBackend } from './ordered-backend.js';
@@ -19,22 +18,13 @@ const BATCH = 200;
 /** A space with no more keys than this is read whole, and sorted. */
 const FEW = 64;
 
-/** lmdb rejects a second promise with the reason, which ends the process unless it is heard. */
+const SUBJECT = 'The plugin store';
+
 async function throwWriteFailure(error: unknown): Promise<never> {
-  if (error instanceof PluginApiError) throw error;
-  const cause = await (error as { commitError?: Promise<never> }).commitError?.catch(
-    (reason: unknown) => reason,
-  );
-  throw failure(
-    'STORE_WRITE_FAILED',
-    `The plugin store could not write, and has not changed: ${messageOf(cause ?? error)}`,
-  );
+  throw await lmdbWriteFailure(error, SUBJECT);
 }
 
-/**
- * The store of one machine. Any number of processes may have it open. Writes are conditional, and not
- * in `transaction()`, which would hold every process's lock while this one's event loop is busy.
- */
+/** The store of one machine. */
 export class LmdbBackend implements OrderedBackend {
   private opened?: Promise<Opened>;
 
@@ -111,28 +101,17 @@ export class LmdbBackend implements OrderedBackend {
   }
 
   private open(): Promise<Opened> {
-    // With no overlapping sync, a write is acknowledged only once it is on the disk.
-    const options = {
-      path: this.folder,
-      noSubdir: false,
-      encoding: 'binary',
-      useVersions: true,
-      overlappingSync: false,
-      // A batch of a whole turn has a promise of its own, whose failure nobody could hear.
-      eventTurnBatching: false,
-    } as const;
-    return (this.opened ??= import('lmdb')
-      .then(({ open, IF_EXISTS }) => {
-        const records = open<Uint8Array, string>(options);
-        return { records, index: new LmdbIndex(records, IF_EXISTS) };
-      })
-      .catch((error: unknown) => {
+    const options = { encoding: 'binary', useVersions: true } as const;
+    const prepare = async (records: Opened['records']): Promise<Opened> => ({
+      records,
+      index: new LmdbIndex(records, (await import('lmdb')).IF_EXISTS),
+    });
+    return (this.opened ??= openLmdb(this.folder, SUBJECT, options, prepare).catch(
+      (error: unknown) => {
         this.opened = undefined;
-        throw failure(
-          'STORE_UNAVAILABLE',
-          `The plugin store in ${this.folder} cannot be opened: ${messageOf(error)}. Make that folder writable, or change data_dir.`,
-        );
-      }));
+        throw error;
+      },
+    ));
   }
 }
 

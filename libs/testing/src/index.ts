@@ -7,3 +7,4 @@ export {
   type TestingOptions,
 } from './framex-testing.module.js';
 export { readEvents } from './read-events.js';
+export { runJobs } from './run-jobs.js';

@@ -150,9 +150,11 @@ export class CallServer implements Callee {
         return (continuations.get(head.token) ?? refuseLateNext)(input as Args);
       case 'update':
         return this.update(head.channel, input as CallContext);
+      case 'check':
       case 'call': {
         const api = registry.index.byId.get(head.api);
         if (!api || api.origin === 'cluster') return lacking();
+        if (head.kind === 'check') return void (await api.bind(input as Args));
         const token = head.next;
         const next =
           token &&

@@ -94,6 +94,8 @@ export class ClusterApis {
       origin: 'cluster',
       schemas,
       bind: (input) => checkRequired(description, input),
+      check: (args, call) =>
+        requestValue(channels, destination, { kind: 'check', api: id }, args, call),
       handle: (args, call) =>
         call.publishSubscriptions?.().then(() => handle(args, call)) ?? handle(args, call),
       relay: (request, response, call) =>

@@ -10,6 +10,8 @@ export type RequestHead = { context?: CallContext } & (
       /** Names a hook's `next`. */ next?: string;
     }
   | { kind: 'next'; token: string }
+  /** Whether an API takes these arguments. Nothing runs. */
+  | { kind: 'check'; api: string }
   /** A task of `remote()`. */
   | { kind: 'job'; queue: string }
   | { kind: 'ask'; topic: string }

@@ -123,7 +123,8 @@ export class RegistryMirror {
     for (const { plugin, key, apis, ...rest } of this.mirrored.values()) {
       if (!plugin || present.has(rest.owner)) continue;
       const listeners = apis.filter(
-        ({ description: { trigger } }) => trigger?.on === 'event' && !trigger.isTemporary,
+        ({ description: { trigger } }) =>
+          trigger?.on === 'event' && !trigger.isTemporary && !trigger.durable,
       );
       const source = { ...rest, key: `gone:${key}`, apis: listeners };
       if (listeners.length)

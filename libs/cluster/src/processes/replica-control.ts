@@ -16,6 +16,8 @@ import type { Supervisor } from './supervisor.js';
 
 /** What an operator may ask of an ingress's replicas, and what the ingress does of itself. */
 export class ReplicaControl implements Replicas {
+  jobCounts?: Replicas['jobCounts'];
+
   constructor(
     private readonly supervisor: () => Supervisor | undefined,
     private readonly missingPlugins: MissingPlugins,
@@ -54,8 +56,8 @@ export class ReplicaControl implements Replicas {
   async observe(): Promise<void> {
     const watchful = this.sets.filter(({ isWatchful }) => isWatchful);
     if (!watchful.length) return;
-    const loads = await this.cluster.loads();
-    if (this.lifecycle.phase === 'serving') for (const set of watchful) set.observe(loads);
+    const [loads, jobs] = await Promise.all([this.cluster.loads(), this.jobCounts?.()]);
+    if (this.lifecycle.phase === 'serving') for (const set of watchful) set.observe(loads, jobs);
   }
 
   private get sets(): ReplicaSet[] {

@@ -1,7 +1,7 @@
 import { ConflictException, Logger } from '@nestjs/common';
 import { messageOf } from '#common';
 import type { FramexSettings } from '#config';
-import { drainSecondsOf, type MemberLoad } from '#core';
+import { drainSecondsOf, type JobCounts, type MemberLoad } from '#core';
 import type { Replica } from './replica.js';
 import { type GroupMembers, planReplicas, type ReplicaPlan } from './replica-plan.js';
 import { Slot, type SlotHost } from './slot.js';
@@ -106,17 +106,20 @@ export class ReplicaSet implements SlotHost {
   }
 
   /** Follows the load, and replaces a replica that has grown too large. Call it every second or so. */
-  observe(loads: ReadonlyMap<string, MemberLoad>): void {
+  observe(loads: ReadonlyMap<string, MemberLoad>, jobs: readonly JobCounts[] = []): void {
     const loadOf = ({ replica }: Slot): MemberLoad | undefined => loads.get(replica.memberId);
     const { scaling, maxMemory } = this.plan;
     if (!this.isPinned && scaling.max > scaling.min) {
+      const backlog = jobs
+        .filter(({ plugin }) => this.members.plugins.includes(plugin ?? ''))
+        .reduce((sum, { due, running }) => sum + due + running, 0);
       const calls = [...this.slots, ...this.passing]
         .flatMap((slot) => Object.values(loadOf(slot)?.calls ?? {}))
         .reduce((sum, count) => sum + count, 0);
-      const sample = { at: performance.now() / 1000, calls };
+      const sample = { at: performance.now() / 1000, calls: calls + backlog };
       const { count, trend } = wantedReplicas(scaling, this.wanted, this.trend, sample);
       this.trend = trend;
-      this.want(count, `it has ${calls} call(s)`);
+      this.want(count, `it has ${calls} call(s)${backlog ? ` and ${backlog} job(s)` : ''}`);
     }
     if (this.changes) return;
     if (this.slots.length !== this.wanted) return this.mend(() => this.converge());

@@ -1,34 +1,8 @@
-import { isRecord } from '#common';
-
-const BYTES = '$bytes';
-const ESCAPED = '$entries';
-
-function pack(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  if (Buffer.isBuffer(value)) return { [BYTES]: value.toString('base64') };
-  if (Array.isArray(value)) return value.map(pack);
-  const entries = Object.entries(value).map(([key, item]) => [key, pack(item)]);
-  return BYTES in value || ESCAPED in value ? { [ESCAPED]: entries } : Object.fromEntries(entries);
-}
-
-function unpack(_: string, value: unknown): unknown {
-  if (!isRecord(value)) return value;
-  if (typeof value[BYTES] === 'string') return Buffer.from(value[BYTES], 'base64');
-  return Array.isArray(value[ESCAPED])
-    ? Object.fromEntries(value[ESCAPED] as [string, unknown][])
-    : value;
-}
+import { jsonWithBytes } from '#common';
 
 /** A plain value, Buffers included, as one line of JSON. */
 export function encodeLine(value: unknown): Buffer {
-  return Buffer.from(`${JSON.stringify(pack(value) ?? null)}\n`);
-}
-
-function decodeLine(bytes: Buffer): unknown {
-  const text = bytes.toString();
-  return text.includes(`"${BYTES}"`) || text.includes(`"${ESCAPED}"`)
-    ? JSON.parse(text, unpack)
-    : JSON.parse(text);
+  return Buffer.from(`${jsonWithBytes.stringify(value)}\n`);
 }
 
 /** Reads the values of a byte stream, wherever its chunks were cut. */
@@ -48,7 +22,7 @@ export class LineReader {
       const end = chunk.indexOf(10);
       parts.push(end < 0 ? chunk : chunk.subarray(0, end));
       this.rest = end >= 0 && end + 1 < chunk.length ? chunk.subarray(end + 1) : undefined;
-      if (end >= 0) return decodeLine(Buffer.concat(parts));
+      if (end >= 0) return jsonWithBytes.parse(Buffer.concat(parts).toString());
     }
     return undefined;
   }

@@ -19,7 +19,7 @@ const TABLES = [
   'plugins',
 ];
 /** Apps had these names for variables of their own before we did, as in `DATABASE__HOST`. */
-const SHARED_TABLES = ['database'];
+const SHARED_TABLES = ['database', 'jobs'];
 const PYTHON_TABLES = ['test', 'repository', 'docs'];
 const KEYS = new Set(Object.keys(settingsSchema.fields ?? {}).map(foldKey));
 

@@ -7,6 +7,7 @@ import type { Carriers } from './carriers.js';
 import type { HttpFields } from './http-fields.js';
 import { Identity } from './identity.js';
 import { Places } from './places.js';
+import type { RunningJob } from './running-job.js';
 import { Trace } from './trace.js';
 import { UserRecord } from './user-record.js';
 
@@ -41,6 +42,8 @@ export class Call {
   ended = false;
   identity?: Identity;
   http?: HttpFields;
+  /** At the root of a job. The API that is called from it is the job's. */
+  declare job?: RunningJob;
   /** The plugin in whose process it runs, or would in a cluster. None for the ingress. */
   home?: string;
   /** Set once it or a caller has subscribed. What it sends to other processes waits for this. */

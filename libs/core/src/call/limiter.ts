@@ -19,6 +19,10 @@ export class Limiter {
     return this.ongoing >= this.maxOngoing;
   }
 
+  get free(): number {
+    return this.maxOngoing - this.ongoing;
+  }
+
   /** Returns a promise only if the call has to wait. Each place taken needs one {@link release}. */
   acquire(call?: Call): Promise<void> | undefined {
     if (!this.isFull) {

@@ -54,6 +54,10 @@ export class Unit {
     return this.limiter?.isFull === true;
   }
 
+  get freePlaces(): number {
+    return this.limiter?.free ?? Infinity;
+  }
+
   /** Whether a request has a call in here, while that of another waits for a place. */
   isWantedFrom(request: Call): boolean {
     const calls = this.activeCalls;

@@ -16,7 +16,7 @@ export interface ArgOptions {
 }
 
 export type ParameterDeclaration =
-  { readonly name: string; readonly options: ArgOptions } | 'signal' | 'user';
+  { readonly name: string; readonly options: ArgOptions } | 'signal' | 'user' | 'job';
 
 const PARAMETERS = 'framex:parameters';
 
@@ -57,6 +57,16 @@ export function CallSignal(): ParameterDecorator {
  */
 export function CallUser(): ParameterDecorator {
   return declareParameter('user');
+}
+
+/**
+ * Gives the {@link RunningJob} if the API is called as a job, and else `undefined`.
+ *
+ * @example
+ * render(@CallJob() job?: RunningJob) { job?.progress(0.5); }
+ */
+export function CallJob(): ParameterDecorator {
+  return declareParameter('job');
 }
 
 export function declaredParametersOf(

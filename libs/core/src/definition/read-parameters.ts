@@ -21,7 +21,7 @@ import type { ArgumentPlace } from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 
 /** What fills one parameter of a handler. `nest` is for those that only Nest's pipeline can fill. */
-export type Parameter = SingleArgument | ArgumentGroup | 'signal' | 'user' | 'nest';
+export type Parameter = SingleArgument | ArgumentGroup | 'signal' | 'user' | 'job' | 'nest';
 
 export interface ParameterContext {
   /** How errors name the handler. */

@@ -17,6 +17,7 @@ export const FEATURE_ORDER = [
   'events',
   'remote',
   'directory',
+  'jobs',
   'dashboard',
 ] as const;
 export type FeatureName = (typeof FEATURE_ORDER)[number];

@@ -114,6 +114,7 @@ function getterOf(parameter: Parameter | undefined, index: number): Getter {
   if (parameter === undefined) return () => undefined;
   if (parameter === 'signal') return (_, call) => call.signal;
   if (parameter === 'user') return (_, call) => call.user;
+  if (parameter === 'job') return (_, call) => call.parent?.job;
   if (parameter === 'nest') return (_, call) => call.http?.nestParameters?.[index];
   if ('fields' in parameter) return (args) => (args as Record<symbol, unknown>)[parameter.key];
   return (args) => partOf(args, parameter.name);

@@ -11,6 +11,14 @@ export interface Database {
   readonly schema: string;
   /** Before the first statement, runs the migrations that the database has not had. Their count is the part's format. */
   tables(part: string, migrations: readonly string[]): Tables;
+  /** Whether a part's tables have been made. */
+  has(part: string): Promise<boolean>;
+  /** For `pg_notify`. */
+  readonly channel: string;
+  /** Hears the channel's payloads. It gets none when some may have been missed. Returns what stops it. */
+  listen(listener: (payload?: string) => void): () => void;
+  /** Runs a statement again and again from a thread, which a busy event loop does not hold up. Returns what stops it. */
+  repeat(statement: string, values: unknown[], everyMs: number): () => void;
 }
 
 /** Gives `null` with no `database.url`, and to a command that only inspects. */

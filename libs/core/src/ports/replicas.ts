@@ -1,3 +1,5 @@
+import type { JobCounts } from './jobs.js';
+
 /** One group's replicas, as far as this ingress has started them. */
 export interface ReplicaSummary {
   readonly plugins: readonly string[];
@@ -17,6 +19,8 @@ export interface MemberLoad {
 /** The replicas that an ingress runs. A name is a plugin's or a group's. Each change tells its steps, and gives its outcome. */
 export interface Replicas {
   readonly summaries: ReplicaSummary[];
+  /** Set by the jobs: those that are due or running count for autoscaling, as calls do. */
+  jobCounts?: () => Promise<JobCounts[]>;
   reload(name: string, tell: (step: string) => void): Promise<string>;
   scale(name: string, count: number, tell: (step: string) => void): Promise<string>;
   /** Plugins whose last worker is gone, until they return or are forgotten. */

@@ -25,6 +25,8 @@ export interface Api {
   readonly retries?: number;
   /** Checks and converts input. */
   readonly bind: (input: Readonly<Args>, source?: InputSource) => Args | Promise<Args>;
+  /** Where `bind` leaves the checks to another process: has that make them, and run nothing. */
+  check?(args: Args, call: Call): Promise<unknown>;
   handle(args: Args, call: Call): unknown;
   /** Passes an HTTP request on as bytes to where the API runs. */
   relay?(request: IncomingMessage, response: ServerResponse, call: Call): Promise<void>;

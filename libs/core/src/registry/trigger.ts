@@ -25,6 +25,8 @@ export type Trigger =
       readonly topic: string;
       /** It was added while the service ran, belongs to one process, and may go at any time. */
       readonly isTemporary?: boolean;
+      /** Each event becomes a job, with these options. */
+      readonly durable?: { readonly attempts?: number; readonly backoff?: number };
     }
   | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
   | { readonly on: 'command'; readonly command: string }

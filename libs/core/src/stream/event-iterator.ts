@@ -6,10 +6,10 @@ export const DONE = { done: true, value: undefined } as const;
  * Events from two functions. A generator would not do: its `return` waits for the step in progress,
  * so a source that has gone quiet could never be stopped.
  */
-export function eventIterator(
-  next: () => Promise<IteratorResult<StreamEvent>>,
+export function eventIterator<Event = StreamEvent>(
+  next: () => Promise<IteratorResult<NoInfer<Event>>>,
   stop: () => unknown,
-): AsyncIterableIterator<StreamEvent> {
+): AsyncIterableIterator<Event> {
   return {
     [Symbol.asyncIterator]() {
       return this;

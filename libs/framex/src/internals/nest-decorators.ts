@@ -10,7 +10,7 @@ import {
   VERSION_METADATA,
 } from '@nestjs/common/constants.js';
 import { MetadataScanner } from '@nestjs/core';
-import { declaredIn } from '#core';
+import { type ContainerModule, declaredIn } from '#core';
 
 /** What a package finds by itself among all providers, and runs for as long as the app does. */
 const RUNNERS: Record<string, string> = {
@@ -74,6 +74,13 @@ export function injectedBy(type: object): unknown[] {
     (token) =>
       (token as Partial<ForwardReference<() => unknown>> | undefined)?.forwardRef?.() ?? token,
   );
+}
+
+/** The tokens that a module's providers, enhancers and controllers inject. */
+export function injectedIn({ providers, injectables, controllers }: ContainerModule): unknown[] {
+  return [...providers.values(), ...injectables.values(), ...controllers.values()]
+    .flatMap(({ inject, metatype }): unknown[] => inject ?? (metatype ? injectedBy(metatype) : []))
+    .map((token) => (token as { token?: unknown } | undefined)?.token ?? token);
 }
 
 export function isGlobalModule(module: Type | DynamicModule): boolean {

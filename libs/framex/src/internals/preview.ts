@@ -2,7 +2,7 @@
 import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { attachUnconstructed, type ContainerModule, type Lifecycle, pluginOfModule } from '#core';
-import { injectedBy } from './nest-decorators.js';
+import { injectedIn } from './nest-decorators.js';
 import { moduleWithScanHook } from './scan-hook.js';
 
 /**
@@ -54,11 +54,8 @@ function withDependencies(
 }
 
 function dependenciesOf(module: ContainerModule, globals: ContainerModule[]): ContainerModule[] {
-  const { providers, injectables, controllers, imports } = module;
-  const tokens = [...providers.values(), ...injectables.values(), ...controllers.values()]
-    .flatMap(({ inject, metatype }): unknown[] => inject ?? (metatype ? injectedBy(metatype) : []))
-    .map((token) => (token as { token?: unknown } | undefined)?.token ?? token)
-    .filter((token) => !providers.has(token as Type)) as Type[];
+  const { providers, imports } = module;
+  const tokens = injectedIn(module).filter((token) => !providers.has(token as Type)) as Type[];
   const gives = ({ exports }: ContainerModule): boolean =>
     tokens.some((token) => exports.has(token));
   return [

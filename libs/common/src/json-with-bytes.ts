@@ -1,0 +1,29 @@
+import { isRecord } from './is-record.js';
+
+const BYTES = '$bytes';
+const ESCAPED = '$entries';
+
+function pack(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Buffer.isBuffer(value)) return { [BYTES]: value.toString('base64') };
+  if (Array.isArray(value)) return value.map(pack);
+  const entries = Object.entries(value).map(([key, item]) => [key, pack(item)]);
+  return BYTES in value || ESCAPED in value ? { [ESCAPED]: entries } : Object.fromEntries(entries);
+}
+
+function unpack(_: string, value: unknown): unknown {
+  if (!isRecord(value)) return value;
+  if (typeof value[BYTES] === 'string') return Buffer.from(value[BYTES], 'base64');
+  return Array.isArray(value[ESCAPED])
+    ? Object.fromEntries(value[ESCAPED] as [string, unknown][])
+    : value;
+}
+
+/** JSON for a plain value, Buffers included. */
+export const jsonWithBytes = {
+  stringify: (value: unknown): string => JSON.stringify(pack(value) ?? null),
+  parse: (text: string): unknown =>
+    text.includes(`"${BYTES}"`) || text.includes(`"${ESCAPED}"`)
+      ? JSON.parse(text, unpack)
+      : JSON.parse(text),
+};

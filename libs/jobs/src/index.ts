@@ -1,0 +1,12 @@
+export { JobsFeature } from './jobs-feature.js';
+export { FramexJobsModule } from './jobs.module.js';
+export { pluginJobsProvider } from './plugin-jobs.provider.js';
+export {
+  type Job,
+  JOB_STATES,
+  type JobListOptions,
+  type JobOptions,
+  type JobState,
+  PluginJobs,
+} from './plugin-jobs.js';
+export type { JobService } from './job-service.js';

@@ -1,0 +1,65 @@
+import { type Api, type RuntimeHost, type Unit } from '#core';
+import { findApi } from './find-api.js';
+import type { Run } from './run.js';
+
+/** For this long after a call that was no job, a unit keeps a place for the next. */
+const RESERVE_MS = 60_000;
+
+/** Which jobs this process may take, and how many. */
+export class JobPlaces {
+  private readonly calledAt = new WeakMap<Unit, number>();
+  /** By name: when it last got a place, as a count of all that were given. */
+  private readonly turns = new Map<string, number>();
+  private turn = 0;
+
+  constructor(
+    private readonly host: RuntimeHost,
+    private readonly concurrency: number,
+  ) {
+    host.dispatcher.observers.push(({ parent }, { unit }) => {
+      if (!unit?.limits.maxOngoingRequests || parent?.job) return;
+      if (!parent?.places.isInside({ kind: 'unit', name: unit.name }))
+        this.calledAt.set(unit, Date.now());
+    });
+  }
+
+  /** A job runs where its API is, so that it needs no broker, and dies with no other process. */
+  apiOf(name: string): Api | undefined {
+    const { registry } = this.host;
+    const api = findApi(registry, name);
+    const isHere = api && api.origin !== 'cluster' && !api.unit?.refusal;
+    return isHere && registry.disabledOwner(api) === undefined ? api : undefined;
+  }
+
+  /** Deals the free places out, one at a time and first to the name that has waited longest. */
+  deal(names: string[], runs: Run[]): Map<string, { api: Api; count: number }> {
+    const taken = new Map<Api | Unit | undefined, number>();
+    const count = (key: Api | Unit | undefined): number => taken.get(key) ?? 0;
+    const take = (api: Api): void => {
+      for (const key of [api, api.unit]) taken.set(key, count(key) + 1);
+    };
+    for (const { api } of runs) take(api);
+
+    const dealt = new Map<string, { api: Api; count: number }>();
+    const queue = names.toSorted((a, b) => (this.turns.get(a) ?? 0) - (this.turns.get(b) ?? 0));
+    for (const name of queue) {
+      const api = this.apiOf(name);
+      if (!api || count(api) >= this.concurrency || count(api.unit) >= this.limitOf(api.unit, runs))
+        continue;
+      take(api);
+      dealt.set(name, { api, count: (dealt.get(name)?.count ?? 0) + 1 });
+      this.turns.set(name, ++this.turn);
+      queue.push(name);
+    }
+    return dealt;
+  }
+
+  /** How many jobs a unit can have now. */
+  private limitOf(unit: Unit | undefined, runs: Run[]): number {
+    const places = unit?.limits.maxOngoingRequests;
+    if (!unit || places === undefined) return Infinity;
+    const isCalled = Date.now() - (this.calledAt.get(unit) ?? 0) < RESERVE_MS;
+    const inside = runs.filter((run) => run.api.unit === unit && run.hasBegun).length;
+    return Math.min(inside + unit.freePlaces, isCalled ? Math.max(1, places - 1) : places);
+  }
+}

@@ -1,0 +1,180 @@
+import { Logger } from '@nestjs/common';
+import { messageOf } from '#common';
+import { type Args, Call, failure, type JobCounts, namesOf, type RuntimeHost } from '#core';
+import { findApi } from './find-api.js';
+import { countJobs } from './job-counts.js';
+import {
+  cancelled,
+  createJob,
+  isJobId,
+  type JobRecord,
+  retried,
+  type StoredJob,
+} from './job-record.js';
+import type { Front, JobFilter, JobStorage } from './job-storage.js';
+import type { JobListOptions, JobOptions } from './plugin-jobs.js';
+import { Runner } from './runner.js';
+import { Watchers } from './watchers.js';
+
+const DEFAULTS = { concurrency: 10, keep: 86_400 };
+const BATCH = 200;
+
+export interface NewJob extends Pick<JobRecord, 'owner' | 'api' | 'key'> {
+  readonly args: Args;
+  readonly options: JobOptions;
+}
+
+/** The jobs of all plugins, once the service uses any. An `owner` that is left out means anyone's. */
+export class JobService {
+  runner?: Runner;
+  readonly watchers: Watchers;
+  /** How far tests have moved the jobs' clock, in milliseconds. */
+  private skipped = 0;
+  private stopListening?: () => void;
+  private expiring?: Promise<void>;
+  private counted?: { counts: Promise<JobCounts[]>; until: number };
+  private isClosed = false;
+
+  constructor(
+    readonly storage: JobStorage,
+    private readonly host: RuntimeHost,
+  ) {
+    this.watchers = new Watchers(storage);
+  }
+
+  readonly now = (): number => Date.now() + this.skipped;
+
+  startRunning(): void {
+    const { concurrency } = this.host.settings.values.jobs ?? DEFAULTS;
+    this.runner ??= new Runner(this.storage, this.host, concurrency, this.now, (fronts) => {
+      this.expiring ??= this.expire(fronts).finally(() => (this.expiring = undefined));
+    });
+    this.stopListening ??= this.storage.listen((api) => this.notice(api));
+  }
+
+  /** All or none, each with the context of the current call. Gives them, or for one whose key is taken the job that has it. */
+  async add(given: NewJob[]): Promise<JobRecord[]> {
+    const { requestId, traceparent, tracestate, user } = Call.current()?.contextWithUser ?? {};
+    const context = {
+      requestId,
+      traceparent,
+      tracestate,
+      user,
+      carried: this.host.dispatcher.carriers.read(),
+    };
+    const jobs: StoredJob[] = given.map(({ args, options, ...place }) =>
+      createJob(place, { args, context }, options, this.now()),
+    );
+    // The job that has the key may be removed just then.
+    while (!(await this.storage.add(jobs))) {
+      const holders = await this.storage.find({ key: given[0]?.key ?? '', limit: 1 });
+      if (holders.length) return holders;
+    }
+    for (const { api } of given) this.notice(api);
+    return jobs.map(({ record }) => record);
+  }
+
+  async get(id: unknown, owner?: string): Promise<JobRecord | undefined> {
+    return isJobId(id) ? (await this.storage.find({ ids: [id], owner, limit: 1 }))[0] : undefined;
+  }
+
+  list({
+    api,
+    limit = 100,
+    ...rest
+  }: JobListOptions & Pick<JobFilter, 'owner' | 'isNewestFirst'>): Promise<JobRecord[]> {
+    if (rest.after && !isJobId(rest.after))
+      throw failure('STORE_INPUT_INVALID', '"after" must be the id of a job');
+    const found = api === undefined ? undefined : findApi(this.host.registry, api);
+    const apis =
+      api === undefined
+        ? undefined
+        : [...new Set([api, ...(found ? namesOf(found.description) : [])])];
+    return this.storage.find({ ...rest, apis, limit });
+  }
+
+  /** Returns whether the job was there, and in a state that allows it. */
+  async change(
+    action: 'cancel' | 'retry' | 'remove',
+    id: unknown,
+    owner?: string,
+  ): Promise<boolean> {
+    for (;;) {
+      const from = await this.get(id, owner);
+      const to =
+        from && action !== 'remove'
+          ? { cancel: cancelled, retry: retried }[action](from, this.now())
+          : undefined;
+      if (!from || (!to && action !== 'remove')) return false;
+      if (!(await this.storage.save([{ from, to }])).saved) continue;
+      this.notice();
+      return true;
+    }
+  }
+
+  /** Counting a long backlog takes a while, so it is then done less often. */
+  counts(): Promise<JobCounts[]> {
+    const began = performance.now();
+    if (this.counted && began < this.counted.until) return this.counted.counts;
+    const counted = {
+      counts: countJobs(this.storage, this.host.registry, this.now()),
+      until: Infinity,
+    };
+    const keep = (times: number): number =>
+      (counted.until = began + times * (performance.now() - began));
+    counted.counts.then(
+      () => keep(50),
+      () => keep(0),
+    );
+    return (this.counted = counted).counts;
+  }
+
+  /** For tests: runs what is due, and what becomes due as the clock moves on by so many milliseconds. */
+  async runDue(advance: number): Promise<void> {
+    if (!this.runner)
+      throw new Error('Jobs run once the app is initialised. Await app.init() first.');
+    const until = this.now() + advance;
+    for (
+      let next = await this.runner.rest();
+      next <= until && next < Infinity;
+      next = await this.runner.rest()
+    )
+      this.skipped += Math.max(0, next - this.now());
+    if (until < Infinity) this.skipped += Math.max(0, until - this.now());
+    await this.runner.rest();
+    await this.expiring;
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    this.stopListening?.();
+    this.watchers.close();
+    await this.runner?.stop();
+    await this.storage.close();
+  }
+
+  /** The storage tells of it too, but later, and not through every pooler. */
+  private notice(api?: string): void {
+    this.runner?.notice(api);
+    this.watchers.notice(api);
+  }
+
+  /** Removes the jobs that have been done or cancelled for longer than `jobs.keep`. */
+  private async expire(fronts: Front[]): Promise<void> {
+    const until = this.now() - (this.host.settings.values.jobs ?? DEFAULTS).keep * 1000;
+    const old = fronts.filter(
+      ({ state, at }) => (state === 'done' || state === 'cancelled') && at <= until,
+    );
+    try {
+      for (const queue of old)
+        // If another process removes some of them, it may as well remove the rest.
+        for (let removed = BATCH; removed === BATCH && !this.isClosed;) {
+          const jobs = await this.storage.first(queue, until, BATCH);
+          removed = (await this.storage.save(jobs.map((from) => ({ from })))).saved;
+        }
+    } catch (error) {
+      if (!this.isClosed)
+        new Logger('Jobs').warn(`Old jobs could not be removed: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,252 @@
+import type { Database, Tables } from '#core';
+import type { JobRecord, StoredJob } from './job-record.js';
+import type {
+  Change,
+  Claim,
+  Front,
+  JobFilter,
+  JobStorage,
+  Listener,
+  Queue,
+} from './job-storage.js';
+
+/** A claim changes only the columns, so they have the last word over the JSON in `record`. */
+const COLUMNS = 'state, revision, at, runner, attempts, record';
+
+type Row = Pick<JobRecord, 'state' | 'revision' | 'at' | 'attempts'> & {
+  runner: string | null;
+  record: Buffer;
+};
+
+/** Never change one that is released: add another. JSON is kept as bytes, which no encoding of the database can refuse. */
+function migrationsOf(schema: string): string[] {
+  return [
+    `CREATE TABLE ${schema}.jobs (
+       id text COLLATE "C" PRIMARY KEY,
+       owner text COLLATE "C" NOT NULL,
+       api text COLLATE "C" NOT NULL,
+       key text COLLATE "C",
+       state text COLLATE "C" NOT NULL,
+       revision integer NOT NULL,
+       at float8 NOT NULL,
+       runner text,
+       attempts integer NOT NULL,
+       record bytea NOT NULL,
+       input bytea NOT NULL
+     ) WITH (autovacuum_vacuum_scale_factor = 0.05);
+     CREATE UNIQUE INDEX ON ${schema}.jobs (key) WHERE key IS NOT NULL;
+     CREATE INDEX ON ${schema}.jobs (state, api, at, id);
+     CREATE INDEX ON ${schema}.jobs (owner, id);
+     CREATE TABLE ${schema}.job_listeners (id text PRIMARY KEY, listener bytea NOT NULL);
+     CREATE TABLE ${schema}.job_runners (id text PRIMARY KEY, beat timestamptz NOT NULL)`,
+  ];
+}
+
+function recordOf({ record, state, revision, at, runner, attempts }: Row): JobRecord {
+  const rest = JSON.parse(record.toString()) as JobRecord;
+  return { ...rest, state, revision, at, runner: runner ?? undefined, attempts };
+}
+
+function bytesOf(value: object): Buffer {
+  return Buffer.from(JSON.stringify(value));
+}
+
+/** Rows as one array for each column, which `unnest` makes rows of again. */
+function columnsOf(rows: unknown[][], width: number): unknown[][] {
+  return Array.from({ length: width }, (_, column) => rows.map((row) => row[column]));
+}
+
+function valuesOf(job: JobRecord): unknown[] {
+  return [job.state, job.revision, job.at, job.runner, job.attempts, bytesOf(job)];
+}
+
+/** Jobs in the database of `database.url`. */
+export class PostgresStorage implements JobStorage {
+  private readonly sql: Tables;
+  private readonly schema: string;
+  private readonly jobs: string;
+
+  constructor(private readonly database: Database) {
+    this.schema = database.schema;
+    this.jobs = `${database.schema}.jobs`;
+    this.sql = database.tables('jobs', migrationsOf(database.schema));
+  }
+
+  async add(jobs: readonly StoredJob[]): Promise<number> {
+    const rows = jobs.map(({ record, input }) => [
+      record.id,
+      record.owner,
+      record.api,
+      record.key,
+      ...valuesOf(record),
+      Buffer.from(input),
+    ]);
+    const added = await this.sql.write(
+      `INSERT INTO ${this.jobs} (id, owner, api, key, ${COLUMNS}, input)
+       SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[],
+         $6::text[], $7::int[], $8::float8[], $9::text[], $10::int[], $11::bytea[], $12::bytea[])
+       ON CONFLICT DO NOTHING RETURNING pg_notify($1, api)`,
+      [this.database.channel, ...columnsOf(rows, 11)],
+    );
+    return added.length;
+  }
+
+  async save(changes: readonly Change[], claim?: Claim): ReturnType<JobStorage['save']> {
+    const { jobs } = this;
+    const { runner, now, wanted = [] } = claim ?? {};
+    const rows = changes.map(({ from, to }) => [
+      from.id,
+      from.revision,
+      ...(to ? valuesOf(to) : []),
+    ]);
+    // `= ANY` beside each join keeps a planner with old statistics from reading the whole table.
+    const found = await this.sql.write<Row & { input: Buffer | null }>(
+      `WITH change AS (
+         SELECT * FROM unnest($2::text[], $3::int[], $4::text[], $5::int[], $6::float8[], $7::text[], $8::int[], $9::bytea[])
+           AS given (id, expected, ${COLUMNS})
+       ), changed AS (
+         UPDATE ${jobs} job SET (${COLUMNS}) = (c.state, c.revision, c.at, c.runner, c.attempts, c.record) FROM change c
+         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NOT NULL RETURNING job.api
+       ), removed AS (
+         DELETE FROM ${jobs} job USING change c
+         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NULL RETURNING job.api
+       ), claimed AS (
+         UPDATE ${jobs} SET state = 'running', revision = revision + 1, at = $11, runner = $10, attempts = attempts + 1
+         WHERE id = ANY (ARRAY (
+           SELECT due.id FROM unnest($12::text[], $13::float8[], $14::int[]) AS wanted (api, earliest, count), LATERAL (
+             SELECT id FROM ${jobs} WHERE state = 'waiting' AND api = wanted.api AND at BETWEEN wanted.earliest AND $11
+             ORDER BY at, id LIMIT wanted.count FOR UPDATE SKIP LOCKED) due))
+         RETURNING id, api, ${COLUMNS}, input
+       )
+       SELECT id, ${COLUMNS}, input, pg_notify($1, api) FROM (
+         SELECT * FROM claimed
+         UNION ALL SELECT NULL, api, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM (TABLE changed UNION ALL TABLE removed) saved
+       ) touched ORDER BY id`,
+      [
+        this.database.channel,
+        ...columnsOf(rows, 8),
+        runner,
+        now,
+        ...columnsOf(
+          wanted.map(({ api, from, count }) => [api, from, count]),
+          3,
+        ),
+      ],
+    );
+    const claimed = found.flatMap((row) =>
+      row.input ? { record: recordOf(row), input: row.input.toString() } : [],
+    );
+    return { saved: found.length - claimed.length, claimed };
+  }
+
+  async find({
+    ids,
+    key,
+    owner,
+    state,
+    apis,
+    after,
+    limit,
+    isNewestFirst,
+  }: JobFilter): Promise<JobRecord[]> {
+    const conditions = Object.entries({
+      'id = ANY (?)': ids,
+      'key = ?': key,
+      'owner = ?': owner,
+      'state = ?': state,
+      'api = ANY (?)': apis,
+      'id > ?': after,
+    }).filter(([, value]) => value !== undefined);
+    const where = conditions.map(([text], index) => text.replace('?', `$${index + 2}`));
+    const rows = await this.sql.read<Row>(
+      `SELECT ${COLUMNS} FROM ${this.jobs} WHERE ${where.join(' AND ') || 'true'}
+       ORDER BY id ${isNewestFirst ? 'DESC' : ''} LIMIT $1`,
+      [limit, ...conditions.map(([, value]) => value)],
+    );
+    return rows.map(recordOf);
+  }
+
+  async withInputs(records: readonly JobRecord[]): Promise<StoredJob[]> {
+    const rows = await this.sql.read<Row & { input: Buffer }>(
+      `SELECT ${COLUMNS}, input FROM ${this.jobs} WHERE id = ANY ($1) ORDER BY id`,
+      [records.map(({ id }) => id)],
+    );
+    return rows.map((row) => ({ record: recordOf(row), input: row.input.toString() }));
+  }
+
+  /** It steps through the index from one queue to the next. */
+  fronts(): Promise<Front[]> {
+    const [select, first] = [
+      `SELECT state, api, at FROM ${this.jobs}`,
+      'ORDER BY state, api, at LIMIT 1',
+    ];
+    return this.sql.read(
+      `WITH RECURSIVE front AS (
+         (${select} ${first})
+         UNION ALL
+         SELECT next.* FROM front, LATERAL (${select} WHERE (state, api) > (front.state, front.api) ${first}) next
+       ) TABLE front`,
+    );
+  }
+
+  async first({ state, api }: Queue, until: number, limit: number): Promise<JobRecord[]> {
+    const rows = await this.sql.read<Row>(
+      `SELECT ${COLUMNS} FROM ${this.jobs} WHERE state = $1 AND api = $2 AND at <= $3 ORDER BY at, id LIMIT $4`,
+      [state, api, until, limit],
+    );
+    return rows.map(recordOf);
+  }
+
+  async count({ state, api }: Queue, until: number): Promise<number> {
+    const [row] = await this.sql.read<{ count: number }>(
+      `SELECT count(*)::float8 FROM ${this.jobs} WHERE state = $1 AND api = $2 AND at <= $3`,
+      [state, api, until],
+    );
+    return row?.count ?? 0;
+  }
+
+  async listeners(): Promise<Listener[]> {
+    const rows = await this.sql.read<{ listener: Buffer }>(
+      `SELECT listener FROM ${this.schema}.job_listeners`,
+    );
+    return rows.map(({ listener }) => JSON.parse(listener.toString()) as Listener);
+  }
+
+  async setListener(id: string, listener?: Listener): Promise<void> {
+    const table = `${this.schema}.job_listeners`;
+    await (listener
+      ? this.sql.write(
+          `INSERT INTO ${table} VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET listener = $2`,
+          [id, bytesOf(listener)],
+        )
+      : this.sql.write(`DELETE FROM ${table} WHERE id = $1`, [id]));
+  }
+
+  beat(runner: string, everyMs: number): () => void {
+    const table = `${this.schema}.job_runners`;
+    return this.database.repeat(
+      `WITH old AS (
+         DELETE FROM ${table} WHERE id IN (
+           SELECT id FROM ${table} WHERE id <> $1 AND beat < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
+       INSERT INTO ${table} VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET beat = now()`,
+      [runner],
+      everyMs,
+    );
+  }
+
+  async beats(): Promise<Map<string, number>> {
+    const rows = await this.sql.read<{ id: string; beat: number }>(
+      `SELECT id, date_part('epoch', beat) AS beat FROM ${this.schema}.job_runners`,
+    );
+    return new Map(rows.map(({ id, beat }) => [id, beat]));
+  }
+
+  listen(listener: (api?: string) => void): () => void {
+    return this.database.listen(listener);
+  }
+
+  /** The pool is the database's to close. */
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+}
