@@ -85,6 +85,7 @@ describe.skipIf(!POSTGRES)('the tables', () => {
     const { url } = await withAccount(() => '');
     for (const [DATABASE__URL, reason] of [
       [url.replace('s3cret', 's3cret2'), 'password authentication failed'],
+      [url.replace(':s3cret', ''), 'asks for a password'],
       [`${url}x`, 'does not exist'],
       [`${url}?sslmode=verify-full`, 'does not support SSL'],
     ]) {

@@ -26,7 +26,7 @@ async function followWarning(flags: string[], options) {
   const { seen, stop } = await startService([...flags, ...KEEPER], options);
   await stop('SIGTERM');
   const [, commands] = /WARN .*is empty, but .* has data.* run: (.*)/.exec(seen.output)!;
-  const line = commands.replaceAll('framex ', `"${process.execPath}" "${CLI}" `);
+  const line = commands.replaceAll('npx framex ', `"${process.execPath}" "${CLI}" `);
   expect(await run('sh', ['-c', line], options)).toMatchObject({ code: 0 });
 }
 
@@ -82,6 +82,28 @@ test.skipIf(!NATS)('a service that joins a broker is warned of the data in its L
   cpSync(fixture('released/data'), join(options.cwd, '.framex'), { recursive: true });
   await followWarning(['--use-cluster'], options);
   expect(await exported(['--use-cluster'], options)).toContain('résumé 报告');
+});
+
+test.skipIf(!POSTGRES)('the warning names the settings file that the boot was given', async () => {
+  const url = await postgres.createDatabase();
+  const cwd = folderWith({ 'config.toml': '', 'in use.toml': `database.url = "${url}"` });
+  cpSync(fixture('released/data'), join(cwd, '.framex'), { recursive: true });
+  await followWarning(['--config', 'in use.toml'], { cwd });
+  expect(await exported(['--config', 'in use.toml'], { cwd })).toContain('résumé 报告');
+});
+
+test('an export of a store that was never used says so, and replaces no backup', async () => {
+  const backup = readFileSync(fixture('released/archive.jsonl'), 'utf8');
+  const cwd = folderWith({ backup, empty: '{"framexStore":1}\n{"records":0}\n' });
+  const [kept, written] = await Promise.all(
+    ['backup', 'empty'].map((file) => framex(['store', 'export', file], { cwd })),
+  );
+  expect([kept.code, readFileSync(join(cwd, 'backup'), 'utf8'), written.code]).toEqual([
+    1,
+    backup,
+    0,
+  ]);
+  expect(written.stderr).toMatch(/Nothing was ever stored in .*\.framex.store/);
 });
 
 test('an import takes UTF-16, shows its progress on a terminal, and an export does too', async () => {

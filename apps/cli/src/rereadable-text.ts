@@ -35,6 +35,8 @@ async function* decode(path: string, name = path): AsyncGenerator<string> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   try {
     for await (const bytes of createReadStream(path) as AsyncIterable<Buffer>) {
+      if (!decoder && bytes[0] === 0x1f && bytes[1] === 0x8b)
+        throw new Error('it is packed with gzip. Unpack it first.');
       decoder ??= new TextDecoder(encodingOf(bytes), { fatal: true });
       yield decoder.decode(bytes, { stream: true });
     }

@@ -1,3 +1,4 @@
+export { commandsToMove } from './commands-to-move.js';
 export { keyRules, type OAuthSettings, pathRule } from './auth-settings.js';
 export { bearerAsWritten, type BearerSettings, type ClaimValue } from './bearer-settings.js';
 export { foldKey, snakeCase } from './keys.js';

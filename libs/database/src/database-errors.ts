@@ -43,5 +43,7 @@ export function mayPass(error: unknown): boolean {
 export function reasonOf(error: unknown): string {
   // A host with several addresses fails with one error for each, and no message.
   if (error instanceof AggregateError) return reasonOf(error.errors[0]);
+  if (/password must be a/.test(messageOf(error)))
+    return 'it asks for a password, and the URL has none';
   return isTimeout(error) ? 'it did not answer in time' : messageOf(error);
 }

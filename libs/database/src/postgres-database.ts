@@ -69,9 +69,9 @@ export class PostgresDatabase implements Database {
       try {
         return void (await this.connections.use((client) => client.query('SELECT')));
       } catch (error) {
-        const problem = `The database of database.url cannot be reached: ${reasonOf(error)}.`;
-        if (!mayPass(error instanceof Unreachable ? error.cause : error) || !this.keepTrying())
-          throw new BootError(problem);
+        const isPassing = mayPass(error instanceof Unreachable ? error.cause : error);
+        const problem = `The database of database.url cannot be ${isPassing ? 'reached' : 'used'}: ${reasonOf(error)}.`;
+        if (!isPassing || !this.keepTrying()) throw new BootError(problem);
         if (problem !== said) new Logger('Database').warn(`${problem} Waiting for it.`);
         said = problem;
       }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
+import { commandsToMove } from '#config';
 import {
   type Cluster,
   CLUSTER,
@@ -194,7 +195,7 @@ export class JobsFeature implements Jobs {
     const fronts = await old.fronts().finally(() => old.close());
     return fronts.some(({ state }) => state !== 'done' && state !== 'cancelled')
       ? [
-          `PostgreSQL has no jobs, but ${this.folder} has some that are not done. To move them with the store, stop the service and run: framex store export backup.jsonl --no-database --no-use-cluster && framex store import backup.jsonl`,
+          `PostgreSQL has no jobs, but ${this.folder} has some that are not done. To move them with the store, stop the service and run: ${commandsToMove(this.host.settings, ' --no-database --no-use-cluster', '')}`,
         ]
       : [];
   }

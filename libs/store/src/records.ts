@@ -34,7 +34,11 @@ export class Records {
   private readonly turns = new Turns();
   private readonly sweeper: Sweeper;
 
-  constructor(private readonly backend: OrderedBackend) {
+  constructor(
+    private readonly backend: OrderedBackend,
+    /** As a message names it. */
+    readonly place = '',
+  ) {
     this.sweeper = new Sweeper(backend);
   }
 

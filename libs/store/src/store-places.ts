@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { FramexSettings } from '#config';
+import { commandsToMove, type FramexSettings, type Settings } from '#config';
 import type { Cluster, Database } from '#core';
 import { LmdbBackend } from './lmdb-backend.js';
 import { PostgresBackend } from './postgres-backend.js';
@@ -7,8 +7,6 @@ import { Records } from './records.js';
 
 export interface StorePlace {
   readonly records: Records;
-  /** As a message names it. */
-  readonly name: string;
   /** What makes `framex store` use it. */
   readonly flags: string;
 }
@@ -23,29 +21,31 @@ export async function storePlacesOf(
   const not = database ? ' --no-database' : '';
   const places: [StorePlace, ...StorePlace[]] = [
     {
-      records: new Records(new LmdbBackend(folder)),
-      name: folder,
+      records: new Records(new LmdbBackend(folder), folder),
       flags: `${not} --no-use-cluster`,
     },
   ];
   if (cluster?.store) {
     const { JetStreamBackend } = await import('./jetstream-backend.js');
-    const records = new Records(new JetStreamBackend(cluster.store));
-    places.unshift({ records, name: 'JetStream', flags: `${not} --use-cluster` });
+    const records = new Records(new JetStreamBackend(cluster.store), 'JetStream');
+    places.unshift({ records, flags: `${not} --use-cluster` });
   }
   if (database)
     places.unshift({
-      records: new Records(new PostgresBackend(database)),
-      name: 'PostgreSQL',
+      records: new Records(
+        new PostgresBackend(database),
+        `the schema ${database.schema} of PostgreSQL`,
+      ),
       flags: '',
     });
   return places;
 }
 
 /** A warning, if the settings have moved the store and its data has stayed behind. */
-export async function findDataLeftBehind([used, ...others]: [StorePlace, ...StorePlace[]]): Promise<
-  string[]
-> {
+export async function findDataLeftBehind(
+  [used, ...others]: [StorePlace, ...StorePlace[]],
+  settings: Settings,
+): Promise<string[]> {
   // What cannot be read is either not in use, or reported by its first use.
   const isUsed = ({ records }: StorePlace): Promise<boolean | undefined> =>
     records.isUsed().catch(() => undefined);
@@ -55,7 +55,7 @@ export async function findDataLeftBehind([used, ...others]: [StorePlace, ...Stor
     await other.records.close();
     if (hasData)
       return [
-        `The plugin store in ${used.name} is empty, but ${other.name} has data. To move it, stop the service and run: framex store export backup.jsonl${other.flags} && framex store import backup.jsonl${used.flags}`,
+        `The plugin store in ${used.records.place} is empty, but ${other.records.place} has data. To move it, stop the service and run: ${commandsToMove(settings, other.flags, used.flags)}`,
       ];
   }
   return [];

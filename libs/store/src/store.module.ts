@@ -22,20 +22,20 @@ const SWEEP_MS = 3_600_000;
 const DISABLED_PLUGINS = { plugin: '$disabled' };
 
 async function createRecords(
-  { values }: Settings,
+  settings: Settings,
   lifecycle: Lifecycle,
   role: Role,
   database?: Database,
   cluster?: Cluster,
 ): Promise<Records> {
-  const places = await storePlacesOf(values, database, cluster);
+  const places = await storePlacesOf(settings.values, database, cluster);
   const [{ records }] = places;
   let warnings: string[] = [];
   let timer: NodeJS.Timeout | undefined;
   lifecycle.attach('store', {
     async prepare() {
       if (!role.transient && role.replicaOf === undefined)
-        warnings = await findDataLeftBehind(places);
+        warnings = await findDataLeftBehind(places, settings);
     },
     warnings: () => warnings,
     announce() {

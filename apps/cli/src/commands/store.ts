@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { rename, rm } from 'node:fs/promises';
+import { rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { BootError, messageOf } from '#common';
 import { exportStore, importStore, Records } from '#store';
@@ -10,10 +10,13 @@ import { withProgressBar } from '../progress-bar.js';
 import { withRereadableText } from '../rereadable-text.js';
 import { stdout } from '../stdout.js';
 
+const EMPTY_ARCHIVE_BYTES = 40;
+
 export function exportRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
     checkWhichStore(app, flags);
     const records = app.get(Records);
+    if (!(await records.isUsed())) await refuseToReplace(file, records);
     if (file === undefined && process.stdout.isTTY)
       return pipeline(exportStore(records), stdout, { end: false });
     const writeTo = (target: NodeJS.WritableStream): Promise<void> =>
@@ -30,8 +33,19 @@ export function exportRecords(file: string | undefined, flags: Flags): Promise<v
       await rm(draft, { force: true });
       throw new BootError(`${file} was not written: ${messageOf(error)}`);
     }
-    process.stderr.write(`Wrote ${file}\n`);
+    process.stderr.write(`Wrote ${file} from the store in ${records.place}\n`);
   });
+}
+
+/** A store that was never used is most likely not the one that was meant. */
+async function refuseToReplace(file: string | undefined, { place }: Records): Promise<void> {
+  const problem = `Nothing was ever stored in ${place}`;
+  const { size = 0 } = (file !== undefined && (await stat(file).catch(() => undefined))) || {};
+  if (size > EMPTY_ARCHIVE_BYTES)
+    throw new BootError(
+      `${problem}, and ${file} has records, so it was not replaced. Check the settings, or remove the file.`,
+    );
+  process.stderr.write(`${problem}.\n`);
 }
 
 export function importRecords(file: string | undefined, flags: Flags): Promise<void> {
@@ -44,6 +58,7 @@ export function importRecords(file: string | undefined, flags: Flags): Promise<v
     ).catch((error: unknown) => {
       throw new BootError(messageOf(error));
     });
+    process.stderr.write(`Wrote to the store in ${app.get(Records).place}\n`);
     print(flags, { imported }, () => `Imported ${imported} records.`);
   });
 }
