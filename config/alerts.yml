@@ -54,6 +54,16 @@ groups:
         annotations:
           summary: 'Calls keep waiting for plugin {{ $labels.plugin }}. A limit is too low, or work is stuck.'
 
+      - alert: FramexJobsLate
+        expr: max by (api) (framex_jobs_age_seconds) > 600
+        annotations:
+          summary: 'A job for {{ $labels.api }} has been due for ten minutes. Its plugin is away, or too slow.'
+
+      - alert: FramexJobsFailed
+        expr: max by (api) (framex_jobs{state="failed"}) > 0
+        annotations:
+          summary: 'Jobs for {{ $labels.api }} have failed for good. Retry or remove them.'
+
       - alert: FramexUpstreamDown
         expr: framex_upstream_up == 0 or framex_upstream_breaker_open == 1
         for: 1m

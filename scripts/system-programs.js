@@ -35,6 +35,7 @@ const PROGRAMS = {
         .find(existsSync),
   },
   haproxy: { packages: ['haproxy'], find: () => onPath('haproxy')[0] },
+  redis: { packages: ['redis-server'], find: () => onPath('redis-server')[0] },
   wrk: { packages: ['wrk'], find: () => onPath('wrk')[0] },
 };
 

@@ -128,6 +128,29 @@ async function startBroker() {
   return `nats://127.0.0.1:${port}`;
 }
 
+/** Gives the settings of a new storage of jobs on each back end, by a name. */
+async function withJobStorages(work) {
+  const postgres = await (await postgresServer(await freePort())).start();
+  const folder = mkdtempSync(join(tmpdir(), 'framex-bench-'));
+  await work(folder, {
+    LMDB: (name) => ({ DATA_DIR: join(folder, name) }),
+    PostgreSQL: (name) => ({ DATABASE__URL: postgres.urlOf('postgres'), DATABASE__SCHEMA: name }),
+  });
+  await postgres.remove();
+  rmSync(folder, { recursive: true });
+}
+
+/** Each contender gives several figures in a round. */
+async function compare(titles, contenders, rounds) {
+  const samples = {};
+  for (let round = 0; round < rounds; round++)
+    for (const [name, run] of Object.entries(contenders))
+      for (const [figure, value] of Object.entries(await run(round)))
+        ((samples[figure] ??= {})[name] ??= []).push(value);
+  for (const [figure, [title, unit]] of Object.entries(titles))
+    report(title, unit, samples[figure]);
+}
+
 const PARTS = {
   async get() {
     const servers = await serveAll({
@@ -267,6 +290,52 @@ const PARTS = {
     await postgres.remove();
     rmSync(folder, { recursive: true });
   },
+  jobs: () =>
+    withJobStorages(async (folder, backEnds) => {
+      const REDIS_PORT = await freePort();
+      const synced = `--bind 127.0.0.1 --port ${REDIS_PORT} --appendonly yes --appendfsync always --save`;
+      start([findProgram('redis'), ...synced.split(' '), ''], { cwd: folder });
+      for (const [name, peer] of [
+        ['LMDB', 'BullMQ'],
+        ['PostgreSQL', 'pg-boss'],
+      ])
+        await compare(
+          {
+            added: [`Jobs added, in ${name}`, 'jobs/s'],
+            worked: [`Jobs worked, in ${name}`, 'jobs/s'],
+          },
+          {
+            FrameX: (round) =>
+              output(script('ours/jobs race 20000'), { env: backEnds[name](`ours${round}`) }),
+            [peer]: (round) =>
+              output(script(`peers/queues ${peer} peer${round} 20000`), {
+                env: { REDIS_PORT, ...backEnds.PostgreSQL() },
+              }),
+          },
+          ROUNDS,
+        );
+    }),
+  backlog: () =>
+    withJobStorages(async (_, backEnds) => {
+      for (const [name, settingsOf] of Object.entries(backEnds)) {
+        const run = (line, storage) =>
+          output(script(`ours/jobs ${line}`), { env: settingsOf(storage) });
+        await run('fill 1000000', 'long');
+        await compare(
+          {
+            added: [`Jobs added to a backlog, in ${name}`, 'jobs/s'],
+            worked: [`Jobs worked off it, in ${name}`, 'jobs/s'],
+            start: [`The slowest start of another API's job, in ${name}`, 'ms'],
+            megabytes: [`Memory afterwards, in ${name}`, 'MB'],
+          },
+          {
+            'a million': () => run('backlog 20000', 'long'),
+            none: () => run('backlog 20000', 'short'),
+          },
+          3,
+        );
+      }
+    }),
   async threads() {
     const { 'on threads': threads, 'in place': inPlace } = await output(
       script('ours/in-process threads'),
@@ -324,7 +393,7 @@ const PARTS = {
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !PARTS[name]))
   throw new Error(`The parts are: ${Object.keys(PARTS).join(', ')}`);
-if (!ensurePrograms(['wrk', 'nats', 'postgres'])) process.exit(1);
+if (!ensurePrograms(['wrk', 'nats', 'postgres', 'redis'])) process.exit(1);
 execSync('npm install --prefix . --silent', { cwd: join(HERE, 'peers'), stdio: 'inherit' });
 compile('peers');
 compile('ours');

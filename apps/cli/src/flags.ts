@@ -32,7 +32,7 @@ function repeated(flag: string): (value: string, earlier?: string[]) => string[]
   };
 }
 
-function whole(value: string): number {
+export function whole(value: string): number {
   if (/^-?\d+$/.test(value)) return Number(value);
   throw new InvalidArgumentError('It must be a whole number.');
 }

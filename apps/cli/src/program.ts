@@ -1,7 +1,9 @@
 import { createRequire } from 'node:module';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
+import type { JobFlags } from './commands/jobs.js';
 import {
   type Flags,
+  whole,
   withDashboardFlags,
   withModuleFlag,
   withPortFlags,
@@ -15,6 +17,7 @@ const load = {
   watch: () => import('./commands/watch.js'),
   inspect: () => import('./commands/inspect.js'),
   invoke: () => import('./commands/invoke.js'),
+  jobs: () => import('./commands/jobs.js'),
   check: () => import('./commands/check.js'),
   contract: () => import('./commands/contract.js'),
   operate: () => import('./commands/operate.js'),
@@ -54,10 +57,15 @@ function namesOf({ commands }: Command): string[] {
   ];
 }
 
-/** A first word that is none of our commands may be a plugin. So is `check` before a word, since ours takes none. */
+/** A first word that is none of our commands may be a plugin. So are `check` and `jobs`, before a word that ours do not take. */
 export function expandArguments(program: Command, words: string[]): string[] {
   const [first = '-', second = '-'] = words;
-  const isOurs = first === 'check' ? second.startsWith('-') : namesOf(program).includes(first);
+  const shared = program.commands.find(
+    (each) => each.name() === first && ['check', 'jobs'].includes(first),
+  );
+  const isOurs = shared
+    ? second.startsWith('-') || shared.commands.some((each) => each.name() === second)
+    : namesOf(program).includes(first);
   return isOurs || first.startsWith('-') ? words : [SHORT_EXEC, ...words];
 }
 
@@ -68,6 +76,35 @@ function hasModuleArgument(words: string[]): boolean {
       /^--module(=|$)/.test(word) &&
       !/\.[cm]?[jt]s$/.test(word.includes('=') ? word : (words[index + 1] ?? '')),
   );
+}
+
+function addJobCommands(jobs: Command): void {
+  const states = ['waiting', 'running', 'done', 'failed', 'cancelled'];
+  const picking = (usage: string, description: string, isDefault = false): Command =>
+    about(jobs, usage, description, { isDefault })
+      .addOption(new Option('--state <state>', 'those in this state').choices(states))
+      .option('--api <name>', 'those that call this API')
+      .option('--plugin <name>', 'those that this plugin made');
+  picking('list', 'List jobs, the oldest first', true)
+    .option('--limit <count>', 'how many (default: 100)', whole)
+    .option('--after <id>', 'the last job of the page before')
+    .action(async (flags: JobFlags) => (await load.jobs()).listJobs(flags));
+  about(jobs, 'show <id>', 'Show one job, with its arguments').action(
+    async (id: string, flags: Flags) => (await load.jobs()).showJob(id, flags),
+  );
+  for (const [action, description] of [
+    ['retry', 'Run jobs again that have failed or were cancelled'],
+    ['cancel', 'Cancel jobs that wait or run'],
+    ['remove', 'Remove jobs for good'],
+  ] as const)
+    picking(`${action} [id...]`, description).action(async (ids: string[], flags: JobFlags) =>
+      (await load.jobs()).changeJobs(action, ids, flags),
+    );
+  about(
+    jobs,
+    'forget <listener>',
+    "Forget a durable listener, or a plugin's, and remove its jobs",
+  ).action(async (name: string, flags: Flags) => (await load.jobs()).forgetListener(name, flags));
 }
 
 export function createProgram(words: string[]): Command {
@@ -180,6 +217,8 @@ export function createProgram(words: string[]): Command {
     .action(async (file: string | undefined, flags: Flags) =>
       (await load.store()).importRecords(file, flags),
     );
+
+  addJobCommands(program.command('jobs').description('List, show, retry, cancel and remove jobs'));
 
   const create = program.command('new').description('Write a new app or plugin, with a test');
   const spec = [

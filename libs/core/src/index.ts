@@ -116,6 +116,7 @@ export {
   HAS_OUR_TOKEN,
   type PathAlias,
 } from './ports/access-gate.js';
+export type { ArchivePart } from './ports/archive-part.js';
 export { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, MCP_PATH } from './ports/built-in-paths.js';
 export { type Cluster, CLUSTER, type MemberInfo, serves } from './ports/cluster.js';
 export {

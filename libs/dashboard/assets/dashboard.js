@@ -43,13 +43,13 @@ function say(id, text = '') {
   Object.assign($(id), { textContent: text, hidden: !text });
 }
 
-function button(plugin, action) {
+function button(name, action, kind = 'plugins') {
   const made = element('button', '', action[0].toUpperCase() + action.slice(1));
   made.addEventListener('click', async () => {
     made.disabled = true;
     say('problem');
-    say('notice', action === 'reload' ? `Reloading ${plugin}…` : '');
-    const { ok, message, note, canReload } = await fetch(`api/plugins/${plugin}/${action}`, {
+    say('notice', action === 'reload' ? `Reloading ${name}…` : '');
+    const { ok, message, note, canReload } = await fetch(`api/${kind}/${name}/${action}`, {
       method: 'POST',
     }).then(
       async (reply) => ({ ok: reply.ok, ...(await reply.json()) }),
@@ -57,7 +57,7 @@ function button(plugin, action) {
     );
     say('problem', ok ? '' : message);
     say('notice', ok && message !== 'done' ? message : note);
-    if (canReload) $('notice').append(button(plugin, 'reload'));
+    if (canReload) $('notice').append(button(name, 'reload'));
     made.disabled = false;
   });
   return made;
@@ -143,6 +143,26 @@ function renderApis(all, bounds) {
   );
 }
 
+function renderJobs(jobs) {
+  const { counts, failures = [] } = jobs ?? {};
+  const nameOf = (api) => api.replace(/#0$/, '');
+  $('jobs').hidden = !jobs;
+  $('jobs-away').hidden = Boolean(counts);
+  $('failures').hidden = !failures.length;
+  fill('job-counts', counts ?? [], ({ api, plugin, due, age, delayed, running, failed }) => [
+    cell(nameOf(api), 'code'),
+    plugin ? cell(plugin, 'soft') : badge('absent'),
+    ...[due, due ? `${Math.round(age)} s` : '–', delayed, running, failed].map(number),
+  ]);
+  fill('failed-jobs', failures, ({ id, api, message, attempts, at }) => [
+    element('td', 'code', nameOf(api), element('div', 'soft', id)),
+    cell(message, 'report'),
+    number(attempts),
+    cell(new Date(at).toLocaleString(), 'soft'),
+    cell(button(id, 'retry', 'jobs'), 'number'),
+  ]);
+}
+
 const textOf = (value = '') => (typeof value === 'string' ? value : JSON.stringify(value));
 
 function render(state) {
@@ -150,6 +170,7 @@ function render(state) {
   $('about').textContent = `${state.mode} mode · version ${state.version}`;
   renderFigures(apis, state.buckets);
   renderApis(apis, state.buckets);
+  renderJobs(state.jobs);
   $('filter').oninput = () => renderApis(apis, state.buckets);
 
   const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));

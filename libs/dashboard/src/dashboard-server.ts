@@ -110,6 +110,11 @@ export class DashboardServer implements Feature {
       const change = { name, action, query: new URLSearchParams(search), tell };
       return json(await changePlugin(change, this.directory, this.view.cluster?.replicas));
     }
+    const [, job] = /^\/api\/jobs\/([\w-]+)\/retry$/.exec(path) ?? [];
+    if (method === 'POST' && job)
+      return (await this.view.jobs.retry(job))
+        ? json({ message: 'done' })
+        : json({ message: 'That job is running, done or gone.' }, 409);
     const asset = FILES.get(path);
     if (method === 'GET' && asset)
       return {

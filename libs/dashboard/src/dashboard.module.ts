@@ -6,6 +6,8 @@ import {
   type Cluster,
   CLUSTER,
   Dispatcher,
+  type Jobs,
+  JOBS,
   Lifecycle,
   PluginDirectory,
   type Role,
@@ -27,6 +29,7 @@ async function createDashboard(
   dispatcher: Dispatcher,
   lifecycle: Lifecycle,
   directory: PluginDirectory,
+  jobs: Jobs,
   cluster: Cluster | null,
 ): Promise<Metrics | null> {
   const { server } = settings.values;
@@ -55,7 +58,15 @@ async function createDashboard(
     );
   }
   const { DashboardServer } = await import('./dashboard-server.js');
-  const view = new ServiceView({ registry, dispatcher, directory, metrics, cluster, ownSettings });
+  const view = new ServiceView({
+    registry,
+    dispatcher,
+    directory,
+    jobs,
+    metrics,
+    cluster,
+    ownSettings,
+  });
   cluster?.answer(LAST_METRICS_TOPIC, (last) =>
     view.counts.depart(...(last as [string, Snapshot])),
   );
@@ -68,7 +79,7 @@ async function createDashboard(
   providers: [
     {
       provide: Metrics,
-      inject: [Settings, ROLE, ApiRegistry, Dispatcher, Lifecycle, PluginDirectory, CLUSTER],
+      inject: [Settings, ROLE, ApiRegistry, Dispatcher, Lifecycle, PluginDirectory, JOBS, CLUSTER],
       useFactory: createDashboard,
     },
   ],

@@ -22,7 +22,11 @@ function histogramOf(labels: Labels, { buckets, seconds }: ApiMetrics): Sample[]
 
 /** Labels come from the registry and the settings, never from a request. */
 export async function renderPrometheus(view: ServiceView): Promise<{ type: string; text: string }> {
-  const [measures, upstreams] = await Promise.all([view.measure(), view.upstreams()]);
+  const [measures, upstreams, jobs = []] = await Promise.all([
+    view.measure(),
+    view.upstreams(),
+    view.jobCounts(),
+  ]);
   const totals = Object.entries(measures.totals);
   const processes = processSamples(view, measures);
   const perApi = (samples: (labels: Labels, metrics: ApiMetrics) => Sample[]): Sample[] =>
@@ -65,6 +69,23 @@ export async function renderPrometheus(view: ServiceView): Promise<{ type: strin
         'gauge',
         'Calls that wait for a place.',
         perApi((labels, { queued }) => [{ labels, value: queued }]),
+      ),
+      family(
+        'framex_jobs',
+        'gauge',
+        'Jobs that are due, delayed, running or failed.',
+        jobs.flatMap(({ api, plugin = '', ...counts }) =>
+          (['due', 'delayed', 'running', 'failed'] as const).map((state) => ({
+            labels: { api, plugin, state },
+            value: counts[state],
+          })),
+        ),
+      ),
+      family(
+        'framex_jobs_age_seconds',
+        'gauge',
+        'How long the oldest job has been due.',
+        jobs.map(({ api, plugin = '', age }) => ({ labels: { api, plugin }, value: age })),
       ),
       family(
         'framex_plugin_replicas',

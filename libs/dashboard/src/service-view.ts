@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { waitAtMost } from '#common';
 import type { SettingRow } from '#config';
 import {
   type ApiRegistry,
@@ -6,6 +7,8 @@ import {
   dependenciesOf,
   type Dispatcher,
   FRAMEX_VERSION,
+  type JobCounts,
+  type Jobs,
   type MemberLoad,
   type PluginDirectory,
   serves,
@@ -42,9 +45,22 @@ export interface ViewParts {
   readonly registry: ApiRegistry;
   readonly dispatcher: Dispatcher;
   readonly directory: PluginDirectory;
+  readonly jobs: Jobs;
   readonly metrics: Metrics;
   readonly cluster?: Cluster | null;
   readonly ownSettings: () => PluginSettings;
+}
+
+const MAX_FAILURES = 20;
+
+/** A database that is away must not hold up the page that shows what is wrong. */
+async function promptly<T>(work: Promise<T>): Promise<T | undefined> {
+  let result: T | undefined;
+  await waitAtMost(
+    2000,
+    work.then((value) => (result = value)),
+  );
+  return result;
 }
 
 /** The whole service as the dashboard and Prometheus see it. */
@@ -55,6 +71,15 @@ export class ServiceView {
 
   get cluster(): Cluster | undefined {
     return this.parts.cluster ?? undefined;
+  }
+
+  get jobs(): Jobs {
+    return this.parts.jobs;
+  }
+
+  /** Nothing while their storage is away. */
+  jobCounts(): Promise<JobCounts[] | undefined> {
+    return promptly(this.jobs.counts());
   }
 
   async measure(): Promise<Measures> {
@@ -107,10 +132,12 @@ export class ServiceView {
 
   async state(): Promise<object> {
     const { registry, cluster, ownSettings } = this.parts;
-    const [{ totals }, upstreams, answers] = await Promise.all([
+    const [{ totals }, upstreams, answers, counts, failures] = await Promise.all([
       this.measure(),
       this.upstreams(),
       cluster?.ask(SETTINGS_TOPIC, null, 0.5),
+      this.jobCounts(),
+      promptly(this.jobs.failures(MAX_FAILURES)),
     ]);
     const settings = new Map(
       [...(answers?.values() ?? [ownSettings()])].flatMap((each) =>
@@ -138,6 +165,7 @@ export class ServiceView {
       plugins,
       missing: cluster?.replicas?.missing ?? [],
       upstreams,
+      jobs: this.jobs.isOn ? { counts, failures } : undefined,
       members: cluster?.members.map(({ id, role, host, pid, state, plugins: hosted }) => ({
         id,
         role,

@@ -5,25 +5,35 @@ import { messageOf, startThread } from '#common';
 import type { JobStorage } from './job-storage.js';
 
 const HOUR_MS = 3_600_000;
+const PAUSE_MS = 10;
 
 /** How the processes of one machine hear of each other: by the times of empty files. */
 export class FolderSignals implements Pick<JobStorage, 'beat' | 'beats' | 'listen'> {
   private readonly logger = new Logger('Jobs');
   private readonly runners: string;
   private readonly signals: string;
+  private isPausing = false;
+  private isOwed = false;
 
   constructor(folder: string) {
     [this.runners, this.signals] = [join(folder, 'runners'), join(folder, 'signals')];
     for (const each of [this.runners, this.signals]) mkdirSync(each, { recursive: true });
   }
 
-  /** Call it after each commit. */
+  /** Call it after each commit. A burst of them gives a signal at its start, and then one every few milliseconds. */
   notify(): void {
+    this.isOwed = this.isPausing;
+    if (this.isPausing) return;
     try {
       writeFileSync(join(this.signals, 'changed'), '');
     } catch {
       // The others look by themselves within a second.
     }
+    this.isPausing = true;
+    setTimeout(() => {
+      this.isPausing = false;
+      if (this.isOwed) this.notify();
+    }, PAUSE_MS).unref();
   }
 
   listen(listener: () => void): () => void {

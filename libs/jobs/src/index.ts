@@ -1,3 +1,5 @@
+export { JobArchive } from './job-archive.js';
+export { type JobRecord, viewOf } from './job-record.js';
 export { JobsFeature } from './jobs-feature.js';
 export { FramexJobsModule } from './jobs.module.js';
 export { pluginJobsProvider } from './plugin-jobs.provider.js';

@@ -11,7 +11,7 @@ import {
   retried,
   type StoredJob,
 } from './job-record.js';
-import type { Front, JobFilter, JobStorage } from './job-storage.js';
+import type { Change, Front, JobFilter, JobStorage } from './job-storage.js';
 import type { JobListOptions, JobOptions } from './plugin-jobs.js';
 import { Runner } from './runner.js';
 import { Watchers } from './watchers.js';
@@ -93,23 +93,25 @@ export class JobService {
     return this.storage.find({ ...rest, apis, limit });
   }
 
-  /** Returns whether the job was there, and in a state that allows it. */
-  async change(
-    action: 'cancel' | 'retry' | 'remove',
-    id: unknown,
-    owner?: string,
-  ): Promise<boolean> {
-    for (;;) {
-      const from = await this.get(id, owner);
-      const to =
-        from && action !== 'remove'
-          ? { cancel: cancelled, retry: retried }[action](from, this.now())
-          : undefined;
-      if (!from || (!to && action !== 'remove')) return false;
-      if (!(await this.storage.save([{ from, to }])).saved) continue;
-      this.notice();
-      return true;
-    }
+  /** Returns how many of them were in a state that allows it. */
+  async change(action: 'cancel' | 'retry' | 'remove', jobs: JobRecord[]): Promise<number> {
+    const changes = jobs.flatMap((from): Change[] => {
+      if (action === 'remove') return [{ from }];
+      const to = { cancel: cancelled, retry: retried }[action](from, this.now());
+      return to ? [{ from, to }] : [];
+    });
+    if (!changes.length) return 0;
+    const { saved } = await this.storage.save(changes);
+    this.notice();
+    // The others have moved on since they were read.
+    const ids = changes.map(({ from }) => from.id).filter((id) => !saved.includes(id));
+    const again = ids.length ? await this.storage.find({ ids, limit: ids.length }) : [];
+    return saved.length + (await this.change(action, again));
+  }
+
+  async changeOne(action: 'cancel' | 'retry', id: unknown, owner?: string): Promise<boolean> {
+    const job = await this.get(id, owner);
+    return job !== undefined && (await this.change(action, [job])) > 0;
   }
 
   /** Counting a long backlog takes a while, so it is then done less often. */
@@ -170,7 +172,7 @@ export class JobService {
         // If another process removes some of them, it may as well remove the rest.
         for (let removed = BATCH; removed === BATCH && !this.isClosed;) {
           const jobs = await this.storage.first(queue, until, BATCH);
-          removed = (await this.storage.save(jobs.map((from) => ({ from })))).saved;
+          removed = (await this.storage.save(jobs.map((from) => ({ from })))).saved.length;
         }
     } catch (error) {
       if (!this.isClosed)

@@ -50,8 +50,11 @@ export interface Listener {
 export interface JobStorage {
   /** In one transaction. It passes over those whose id or key is taken, and gives how many it has added. */
   add(jobs: readonly StoredJob[]): Promise<number>;
-  /** In one transaction, makes each change whose job still has the revision of `from`, and claims the first jobs that are due. */
-  save(changes: readonly Change[], claim?: Claim): Promise<{ saved: number; claimed: StoredJob[] }>;
+  /** In one transaction, makes each change whose job still has the revision of `from`, and claims the first jobs that are due. `saved` are ids. */
+  save(
+    changes: readonly Change[],
+    claim?: Claim,
+  ): Promise<{ saved: string[]; claimed: StoredJob[] }>;
   /** In the order of their ids. */
   find(filter: JobFilter): Promise<JobRecord[]>;
   withInputs(records: readonly JobRecord[]): Promise<StoredJob[]>;

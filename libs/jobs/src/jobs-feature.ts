@@ -124,7 +124,12 @@ export class JobsFeature implements Jobs {
   }
 
   async retry(id: string): Promise<boolean> {
-    return (await this.service?.change('retry', id)) ?? false;
+    return (await this.service?.changeOne('retry', id)) ?? false;
+  }
+
+  /** As a message names it. */
+  get place(): string {
+    return this.database ? `the schema ${this.database.schema} of PostgreSQL` : this.folder;
   }
 
   private get folder(): string {
@@ -132,7 +137,7 @@ export class JobsFeature implements Jobs {
   }
 
   /** Processes on several machines share no folder. */
-  private get lacksStorage(): boolean {
+  get lacksStorage(): boolean {
     const { role, settings } = this.host;
     const { server, cluster, database } = settings.values;
     const isClustered = role.mode === 'cluster' || (role.checks && server.useCluster);

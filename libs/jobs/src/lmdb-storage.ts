@@ -90,9 +90,9 @@ export class LmdbStorage implements JobStorage {
       })),
     );
     const outcomes = await this.commit([...changes, ...claims], (change) => this.change(change));
-    const saved = outcomes.splice(0, changes.length).filter(Boolean).length;
+    const saved = changes.flatMap(({ from }, index) => (outcomes[index] ? from.id : []));
     const won = claims.flatMap(({ to, input }, index) =>
-      outcomes[index] ? { record: to, input } : [],
+      outcomes[changes.length + index] ? { record: to, input } : [],
     );
     // Another process was quicker, and there may be more.
     return {

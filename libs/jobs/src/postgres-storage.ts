@@ -1,4 +1,5 @@
 import type { Database, Tables } from '#core';
+import { GroupCommit } from './group-commit.js';
 import type { JobRecord, StoredJob } from './job-record.js';
 import type {
   Change,
@@ -65,6 +66,10 @@ export class PostgresStorage implements JobStorage {
   private readonly sql: Tables;
   private readonly schema: string;
   private readonly jobs: string;
+  private readonly inserts = new GroupCommit(
+    (jobs: StoredJob[]) => this.insert(jobs),
+    ({ input }) => Math.max(1 / 500, input.length / 4e6),
+  );
 
   constructor(private readonly database: Database) {
     this.schema = database.schema;
@@ -73,22 +78,8 @@ export class PostgresStorage implements JobStorage {
   }
 
   async add(jobs: readonly StoredJob[]): Promise<number> {
-    const rows = jobs.map(({ record, input }) => [
-      record.id,
-      record.owner,
-      record.api,
-      record.key,
-      ...valuesOf(record),
-      Buffer.from(input),
-    ]);
-    const added = await this.sql.write(
-      `INSERT INTO ${this.jobs} (id, owner, api, key, ${COLUMNS}, input)
-       SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[],
-         $6::text[], $7::int[], $8::float8[], $9::text[], $10::int[], $11::bytea[], $12::bytea[])
-       ON CONFLICT DO NOTHING RETURNING pg_notify($1, api)`,
-      [this.database.channel, ...columnsOf(rows, 11)],
-    );
-    return added.length;
+    const added = await this.inserts.add(jobs);
+    return jobs.filter(({ record }) => added.has(record.id)).length;
   }
 
   async save(changes: readonly Change[], claim?: Claim): ReturnType<JobStorage['save']> {
@@ -100,16 +91,16 @@ export class PostgresStorage implements JobStorage {
       ...(to ? valuesOf(to) : []),
     ]);
     // `= ANY` beside each join keeps a planner with old statistics from reading the whole table.
-    const found = await this.sql.write<Row & { input: Buffer | null }>(
+    const found = await this.sql.write<Row & { id: string; input: Buffer | null }>(
       `WITH change AS (
          SELECT * FROM unnest($2::text[], $3::int[], $4::text[], $5::int[], $6::float8[], $7::text[], $8::int[], $9::bytea[])
            AS given (id, expected, ${COLUMNS})
        ), changed AS (
          UPDATE ${jobs} job SET (${COLUMNS}) = (c.state, c.revision, c.at, c.runner, c.attempts, c.record) FROM change c
-         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NOT NULL RETURNING job.api
+         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NOT NULL RETURNING job.id, job.api
        ), removed AS (
          DELETE FROM ${jobs} job USING change c
-         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NULL RETURNING job.api
+         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NULL RETURNING job.id, job.api
        ), claimed AS (
          UPDATE ${jobs} SET state = 'running', revision = revision + 1, at = $11, runner = $10, attempts = attempts + 1
          WHERE id = ANY (ARRAY (
@@ -120,7 +111,7 @@ export class PostgresStorage implements JobStorage {
        )
        SELECT id, ${COLUMNS}, input, pg_notify($1, api) FROM (
          SELECT * FROM claimed
-         UNION ALL SELECT NULL, api, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM (TABLE changed UNION ALL TABLE removed) saved
+         UNION ALL SELECT id, api, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM (TABLE changed UNION ALL TABLE removed) saved
        ) touched ORDER BY id`,
       [
         this.database.channel,
@@ -136,7 +127,7 @@ export class PostgresStorage implements JobStorage {
     const claimed = found.flatMap((row) =>
       row.input ? { record: recordOf(row), input: row.input.toString() } : [],
     );
-    return { saved: found.length - claimed.length, claimed };
+    return { saved: found.flatMap(({ id, input }) => (input ? [] : id)), claimed };
   }
 
   async find({
@@ -248,5 +239,25 @@ export class PostgresStorage implements JobStorage {
   /** The pool is the database's to close. */
   close(): Promise<void> {
     return Promise.resolve();
+  }
+
+  /** In the order of their keys, so that two processes with the same keys cannot wait for each other. */
+  private async insert(jobs: StoredJob[]): Promise<Set<string>> {
+    const rows = jobs.map(({ record, input }) => [
+      record.id,
+      record.owner,
+      record.api,
+      record.key,
+      ...valuesOf(record),
+      Buffer.from(input),
+    ]);
+    const added = await this.sql.write<{ id: string }>(
+      `INSERT INTO ${this.jobs} (id, owner, api, key, ${COLUMNS}, input)
+       SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[],
+         $6::text[], $7::int[], $8::float8[], $9::text[], $10::int[], $11::bytea[], $12::bytea[]) ORDER BY 4, 1
+       ON CONFLICT DO NOTHING RETURNING id, pg_notify($1, api)`,
+      [this.database.channel, ...columnsOf(rows, 11)],
+    );
+    return new Set(added.map(({ id }) => id));
   }
 }

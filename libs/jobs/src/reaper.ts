@@ -35,9 +35,9 @@ export class Reaper {
       to: lost(from, now, Math.round(index * spacing)),
     }));
     const { saved } = await this.storage.save(changes);
-    if (saved)
+    if (saved.length)
       this.logger.warn(
-        `${saved} job(s) were running in a process that has died. Each runs again if it has an attempt left.`,
+        `${saved.length} job(s) were running in a process that has died. Each runs again if it has an attempt left.`,
       );
   }
 

@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { jsonWithBytes, waitAtMost } from '#common';
-import { type Api, Call, faultOf, forCaller, packValue, type RuntimeHost } from '#core';
+import { type Api, Call, faultOf, packValue, type RuntimeHost } from '#core';
+import { toPlain } from '#schema';
 import {
   failed,
   givenBack,
@@ -69,7 +70,7 @@ export class Run {
       const call = async (): Promise<unknown> =>
         dispatcher.dispatch(api, await api.bind(args), options);
       const result = await parent.run(() => dispatcher.carriers.run(context.carried, call));
-      this.end(succeeded(this.latest, () => forCaller(result, job.api), host.now()));
+      this.end(succeeded(this.latest, () => toPlain(result), host.now()));
       if (this.unsaved?.error)
         this.log('warn', `is done, but its result is not kept. ${this.unsaved.error.message}`);
     } catch (error) {

@@ -94,11 +94,11 @@ export class ScopedJobs {
   }
 
   async cancel(id: string): Promise<boolean> {
-    return (await this.feature.open()).change('cancel', id, this.owner);
+    return (await this.feature.open()).changeOne('cancel', id, this.owner);
   }
 
   async retry(id: string): Promise<boolean> {
-    return (await this.feature.open()).change('retry', id, this.owner);
+    return (await this.feature.open()).changeOne('retry', id, this.owner);
   }
 
   /** Nothing for an API that was declared and is away. Its job waits for it. */

@@ -48,7 +48,12 @@ export class Watchers {
       for (const watcher of jobs ? watchers : []) {
         const { seen, resolve } = watcher;
         const job = byId.get(seen.id);
-        if (job?.revision === seen.revision && job.progress === seen.progress) continue;
+        if (
+          job?.state === seen.state &&
+          job.attempts === seen.attempts &&
+          job.progress === seen.progress
+        )
+          continue;
         this.waiting.delete(watcher);
         resolve(job);
       }

@@ -1,4 +1,5 @@
 import { BootError, messageOf, parseRecord } from '#common';
+import type { ArchivePart } from '#core';
 import type { Records } from './records.js';
 import { checkFormat, checkLimits, STORE_FORMAT, type StoreRecord } from './store-record.js';
 
@@ -7,16 +8,29 @@ const BATCH = 100;
 /** Is told how many records are done, of about how many. */
 export type Progress = (done: number, total: number) => void;
 
+export interface ArchiveOptions {
+  readonly progress?: Progress;
+  /** Each of its records is a line `{"job":…}`. */
+  readonly jobs?: ArchivePart;
+}
+
+type Line = StoreRecord | { readonly job: unknown };
+
 /** JSON Lines: a header, a line per record, and a count that shows the file is whole. */
-export async function* exportStore(records: Records, progress?: Progress): AsyncGenerator<string> {
-  const total = progress ? await records.count() : 0;
-  yield `${JSON.stringify({ framexStore: STORE_FORMAT })}\n`;
+export async function* exportStore(
+  records: Records,
+  { progress, jobs }: ArchiveOptions = {},
+): AsyncGenerator<string> {
+  const total = progress ? (await records.count()) + ((await jobs?.count()) ?? 0) : 0;
   let count = 0;
-  for await (const record of records.scan()) {
-    yield `${JSON.stringify(record)}\n`;
+  const lineOf = (line: Line): string => {
     count++;
     progress?.(count, total);
-  }
+    return `${JSON.stringify(line)}\n`;
+  };
+  yield `${JSON.stringify({ framexStore: STORE_FORMAT })}\n`;
+  for await (const record of records.scan()) yield lineOf(record);
+  for await (const job of jobs?.read() ?? []) yield lineOf({ job });
   yield `${JSON.stringify({ records: count })}\n`;
 }
 
@@ -25,25 +39,31 @@ export async function importStore(
   records: Records,
   text: string | AsyncIterable<string>,
   name: string,
-  progress?: Progress,
+  { progress, jobs }: ArchiveOptions = {},
 ): Promise<number> {
   let [total, done] = [0, 0];
-  for (const all = readArchive(text, name); !(await all.next()).done;) total++;
+  for (const all = readArchive(text, name, jobs); !(await all.next()).done;) total++;
 
-  const batch: StoreRecord[] = [];
-  for await (const record of readArchive(text, name)) {
-    if (batch.push(record) < BATCH && done + batch.length < total) continue;
-    const writes = batch
-      .splice(0)
-      .map(({ plugin, user, chat, key, ...content }) =>
-        records.change({ plugin, user, chat }, key, () => content),
-      );
-    await Promise.all(writes).catch((error: unknown) => {
+  const write = async (lines: Line[]): Promise<void> => {
+    const ofJobs = lines.flatMap((line) => ('job' in line ? [line.job] : []));
+    if (ofJobs.length) await jobs?.write(ofJobs);
+    await Promise.all(
+      lines
+        .filter((line): line is StoreRecord => !('job' in line))
+        .map(({ plugin, user, chat, key, ...content }) =>
+          records.change({ plugin, user, chat }, key, () => content),
+        ),
+    );
+  };
+  const batch: Line[] = [];
+  for await (const line of readArchive(text, name, jobs)) {
+    if (batch.push(line) < BATCH && done + batch.length < total) continue;
+    await write(batch).catch((error: unknown) => {
       throw new BootError(
         `${messageOf(error)}\nAt least ${done} of ${total} records were imported. It is safe to import the file again.`,
       );
     });
-    done += writes.length;
+    done += batch.splice(0).length;
     progress?.(done, total);
   }
   return total;
@@ -52,7 +72,8 @@ export async function importStore(
 async function* readArchive(
   text: string | AsyncIterable<string>,
   name: string,
-): AsyncGenerator<StoreRecord> {
+  jobs?: ArchivePart,
+): AsyncGenerator<Line> {
   const lines = linesOf(typeof text === 'string' ? [text] : text);
   const header = (await lines.next()).value;
   if (header?.value?.framexStore === undefined)
@@ -64,12 +85,13 @@ async function* readArchive(
   for await (const line of lines) {
     const { number, value } = last ?? line;
     try {
-      if (!isStoreRecord(value)) throw new Error('it is not a record');
-      checkLimits(value.key, value);
+      if (isStoreRecord(value)) checkLimits(value.key, value);
+      else if (jobs && value && 'job' in value) jobs.check(value.job);
+      else throw new Error('it is not a record');
     } catch (error) {
       throw new BootError(`${name}, line ${number}: ${messageOf(error)}. Nothing was imported.`);
     }
-    yield value;
+    yield value as Line;
     [count, last] = [count + 1, line];
   }
   if (last?.value?.records !== count)

@@ -2,6 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { BootError, messageOf } from '#common';
+import { JobArchive, JobsFeature } from '#jobs';
 import { exportStore, importStore, Records } from '#store';
 import type { Flags } from '../flags.js';
 import { checkWhichStore, withApp } from '../open-app.js';
@@ -16,12 +17,13 @@ export function exportRecords(file: string | undefined, flags: Flags): Promise<v
   return withApp(flags, 'call', async (app) => {
     checkWhichStore(app, flags);
     const records = app.get(Records);
-    if (!(await records.isUsed())) await refuseToReplace(file, records);
+    const jobs = new JobArchive(app.get(JobsFeature));
+    if (!(await records.isUsed()) && !(await jobs.count())) await refuseToReplace(file, records);
     if (file === undefined && process.stdout.isTTY)
-      return pipeline(exportStore(records), stdout, { end: false });
+      return pipeline(exportStore(records, { jobs }), stdout, { end: false });
     const writeTo = (target: NodeJS.WritableStream): Promise<void> =>
       withProgressBar('Exporting', (progress) =>
-        pipeline(exportStore(records, progress), target, { end: target !== stdout }),
+        pipeline(exportStore(records, { progress, jobs }), target, { end: target !== stdout }),
       );
     if (file === undefined) return writeTo(stdout);
     // An export that fails must not replace the last good one.
@@ -51,9 +53,10 @@ async function refuseToReplace(file: string | undefined, { place }: Records): Pr
 export function importRecords(file: string | undefined, flags: Flags): Promise<void> {
   return withApp(flags, 'call', async (app) => {
     checkWhichStore(app, flags);
+    const jobs = new JobArchive(app.get(JobsFeature));
     const imported = await withRereadableText(file, (text) =>
       withProgressBar('Importing', (progress) =>
-        importStore(app.get(Records), text, file ?? 'Standard input', progress),
+        importStore(app.get(Records), text, file ?? 'Standard input', { progress, jobs }),
       ),
     ).catch((error: unknown) => {
       throw new BootError(messageOf(error));

@@ -1,0 +1,292 @@
+// Jobs in one test process: their clock, their storage, upstreams, backups, and a service that has none.
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { OnBusEvent, Plugin, PluginBus, PluginJobs } from 'framex';
+import { runJobs } from 'framex/testing';
+import { open as openLmdb } from 'lmdb';
+import { describe, expect, test } from 'vitest';
+import { JobsFeature } from '#jobs';
+import { MakerPlugin } from '../fixtures/jobs/maker.js';
+import { StoringPlugin } from '../fixtures/storing.js';
+import { captureLogs, startApp } from '../support/app.js';
+import { collect } from '../support/client.js';
+import { folderWith, pluginSource } from '../support/folder.js';
+import { POSTGRES, sharedPostgres } from '../support/postgres.js';
+import { framex } from '../support/process.js';
+import { documentOf, proxySettings, startUpstream } from '../support/upstream.js';
+
+const postgres = sharedPostgres();
+const FAIL = '/api/v1/fail';
+const range = (length: number) => Array.from({ length }, (_, index) => index);
+const throwing = () => Promise.reject(new Error('no'));
+
+function listenerOf(heard: unknown[], options: object = { durable: true }) {
+  @Plugin({ name: 'billing', version: '1.0.0' })
+  class Billing {
+    @OnBusEvent('used', options)
+    record(payload: unknown) {
+      heard.push(payload);
+    }
+  }
+  return Billing;
+}
+
+async function open(settings: object, mocks = {}, plugins: any[] = []) {
+  const started = await startApp({ plugins: [MakerPlugin, ...plugins], settings, mocks });
+  const { jobs, bus } = started.app.get(MakerPlugin);
+  return { ...started, jobs: jobs as any, bus };
+}
+
+/** Each gives new, empty storage: as settings, and for the command line. */
+const BACK_ENDS = {
+  async LMDB() {
+    const dataDir = folderWith();
+    return { settings: { dataDir }, options: { cwd: dataDir, env: { DATA_DIR: dataDir } } };
+  },
+  async PostgreSQL() {
+    const url = await postgres.createDatabase('ENCODING LATIN1');
+    return {
+      settings: { database: { url } },
+      options: { cwd: folderWith(), env: { DATABASE__URL: url } },
+    };
+  },
+};
+
+for (const [name, newStorage] of Object.entries(BACK_ENDS))
+  describe.skipIf(name === 'PostgreSQL' && !POSTGRES)(`jobs in ${name}`, () => {
+    test('pauses double up to an hour, and a job that has not failed is kept for jobs.keep', async () => {
+      captureLogs();
+      const { settings } = await newStorage();
+      const { app, jobs } = await open(settings, {
+        [FAIL]: throwing,
+        '/api/v1/context': () => '报告\0',
+      });
+      const failing = await jobs.enqueue(FAIL, {}, { attempts: 20, delay: 100, backoff: 100 });
+      const done = await jobs.enqueue('/api/v1/context', {}, { key: 'k' });
+      const attemptsAfter = async (advance: number) => {
+        await runJobs(app, { advance });
+        return (await jobs.get(failing.id)).attempts;
+      };
+      // They are due at 100, then 200 to 225, then 400 to 475.
+      const counts = [];
+      for (const seconds of [0, 80, 20, 80, 50, 150, 100])
+        counts.push(await attemptsAfter(seconds));
+      expect([counts, (await jobs.get(done.id)).result]).toEqual([[0, 0, 1, 1, 2, 2, 3], '报告\0']);
+      expect(await attemptsAfter(10 * 3600)).toSatisfy(
+        (attempts) => attempts >= 15 && attempts < 20,
+      );
+
+      expect([await attemptsAfter(86_400), await jobs.get(done.id)]).toEqual([20, undefined]);
+      expect((await jobs.enqueue('/api/v1/context', {}, { key: 'k' })).id).not.toBe(done.id);
+    });
+
+    test('three apps share the work, and each job runs once', async () => {
+      const { settings } = await newStorage();
+      const ran: number[][] = [[], [], []];
+      const apps: any[] = [];
+      for (const own of ran) apps.push(await open(settings, { [FAIL]: ({ n }) => own.push(n) }));
+      await Promise.all(range(1500).map((n) => apps[n % 3].jobs.enqueue(FAIL, { n })));
+      await Promise.all(apps.map(({ app }) => runJobs(app)));
+      expect([ran.flat().sort((a, b) => a - b), ran.filter(({ length }) => length).length]).toEqual(
+        [range(1500), 3],
+      );
+      expect(await apps[0].jobs.list({ limit: 2000 })).toHaveLength(1500);
+    });
+
+    test('a list has what its filter says, in the order of making', async () => {
+      const { app, jobs } = await open((await newStorage()).settings);
+      const apis = [FAIL, '/api/v1/hold'];
+      const made: any[] = [];
+      for (const [api, isCancelled] of fc.sample(fc.tuple(fc.constantFrom(...apis), fc.boolean()), {
+        seed: 29,
+        numRuns: 60,
+      })) {
+        const { id } = await jobs.enqueue(api);
+        made.push({
+          id,
+          api,
+          state: isCancelled && (await jobs.cancel(id)) ? 'cancelled' : 'waiting',
+        });
+      }
+      const filter = fc.record(
+        {
+          api: fc.constantFrom(...apis),
+          state: fc.constantFrom('waiting', 'cancelled', 'done'),
+          limit: fc.integer({ min: 1, max: 70 }),
+          after: fc.constantFrom(...made.map(({ id }) => id)),
+        },
+        { requiredKeys: [] },
+      );
+      await fc.assert(
+        fc.asyncProperty(filter, async (given) => {
+          const rest = made.slice(made.findIndex(({ id }) => id === given.after) + 1);
+          const fits = ({ api, state }) =>
+            (given.api ?? api) === api && (given.state ?? state) === state;
+          expect(await jobs.list({ ...given })).toMatchObject(
+            rest.filter(fits).slice(0, given.limit),
+          );
+        }),
+        { seed: 29 },
+      );
+      expect([await app.get(PluginJobs).list(), await collect(jobs.watch('none'))]).toEqual([
+        [],
+        [],
+      ]);
+    });
+
+    test('the jobs of a claim whose reply is lost run once, at the cost of no attempt', async () => {
+      captureLogs();
+      let runs = 0;
+      const { app, jobs } = await open((await newStorage()).settings, { [FAIL]: () => ++runs });
+      const { storage } = await app.get(JobsFeature).open();
+      const save = storage.save.bind(storage);
+      storage.save = async (...args) => {
+        await save(...args);
+        storage.save = save;
+        throw new Error('the reply was lost');
+      };
+      const { id } = await jobs.enqueue(FAIL, {}, { attempts: 1 });
+      expect((await collect<any>(jobs.watch(id))).at(-1)).toMatchObject({
+        state: 'done',
+        attempts: 1,
+        result: 1,
+      });
+    });
+
+    test('a listener gets its events until it is forgotten, or is no longer durable', async () => {
+      const { settings, options } = await newStorage();
+      const heard: unknown[] = [];
+      const emit = async (payload: number, plugins: any[]) => {
+        const { app, bus } = await open(settings, {}, plugins);
+        await bus.emit('used', payload);
+        await runJobs(app);
+        await app.close();
+      };
+      await emit(1, [listenerOf(heard)]);
+      await emit(2, []);
+      await emit(3, [listenerOf(heard)]);
+      await emit(4, []);
+      expect((await framex(['jobs', 'forget', 'billing'], options)).json()).toEqual({
+        forgotten: ['event:billing.Billing.record#0'],
+        removed: 4,
+      });
+      await emit(5, []);
+      await emit(6, [listenerOf(heard)]);
+      await emit(7, [listenerOf(heard, {})]);
+      await emit(8, []);
+      await emit(9, [listenerOf(heard)]);
+      expect(heard).toEqual([1, 2, 3, 6, 7, 9]);
+    });
+
+    test('a newer format is refused', async () => {
+      const { settings } = (await newStorage()) as any;
+      await (await open(settings)).app.close();
+      if (settings.database)
+        await postgres.query(
+          settings.database.url,
+          "UPDATE framex.formats SET format = 2 WHERE part = 'jobs'",
+        );
+      else {
+        const lmdb = openLmdb({
+          path: join(settings.dataDir, 'jobs'),
+          encoding: 'json',
+          overlappingSync: false,
+        });
+        await lmdb.put('format', 2);
+        await lmdb.close();
+      }
+      await expect(open(settings)).rejects.toThrow('have format 2, and this FrameX reads format 1');
+    });
+
+    test('a service with no jobs makes no storage, and opens none', async () => {
+      const { settings } = (await newStorage()) as any;
+      const { app } = await startApp({ plugins: [StoringPlugin], settings });
+      await app.get(PluginBus).emit('used');
+      const isThere = settings.database
+        ? (
+            await postgres.query(
+              settings.database.url,
+              "SELECT FROM pg_tables WHERE tablename = 'jobs'",
+            )
+          ).length > 0
+        : existsSync(join(settings.dataDir, 'jobs'));
+      expect([isThere, app.get(JobsFeature).isOn]).toEqual([false, false]);
+    });
+  });
+
+test.skipIf(!POSTGRES)(
+  'a backup moves jobs and listeners to PostgreSQL and back, and a second import revives none',
+  async () => {
+    const logs = captureLogs();
+    const [from, to, back] = [
+      await BACK_ENDS.LMDB(),
+      await BACK_ENDS.PostgreSQL(),
+      await BACK_ENDS.LMDB(),
+    ];
+    const first = await open(from.settings, { [FAIL]: throwing }, [listenerOf([])]);
+    const waiting = await first.jobs.enqueue(
+      '/api/v1/hold',
+      { bytes: Buffer.from([0, 255]) },
+      { key: 'k' },
+    );
+    await first.jobs.enqueue(FAIL, {}, { attempts: 1 });
+    await runJobs(first.app);
+    await first.app.close();
+    await (await open({ ...from.settings, ...to.settings })).app.close();
+    expect(logs.text()).toMatch(/PostgreSQL has no jobs, but .* has some.*framex store export/);
+
+    const exported = async ({ options }) => (await framex(['store', 'export'], options)).stdout;
+    const restore = async ({ options }, input: string) =>
+      (await framex(['store', 'import'], { ...options, input })).json();
+    const archive = await exported(from);
+    expect([
+      await restore(to, archive),
+      await restore(back, await exported(to)),
+      await exported(back),
+    ]).toEqual([{ imported: 3 }, { imported: 3 }, archive]);
+
+    const { app, jobs } = await open(to.settings, { '/api/v1/hold': ({ bytes }) => bytes });
+    await runJobs(app);
+    await restore(to, archive);
+    expect(await jobs.enqueue('/api/v1/hold', {}, { key: 'k' })).toMatchObject({
+      id: waiting.id,
+      state: 'done',
+      result: Buffer.from([0, 255]),
+    });
+
+    const file = join(back.options.cwd, 'newer');
+    writeFileSync(file, archive.replace('"format":1', '"format":2'));
+    expect((await framex(['store', 'import', file], back.options)).stderr).toContain(
+      'its job has format 2',
+    );
+  },
+);
+
+test("an upstream's operation can be a job", async () => {
+  captureLogs();
+  const statuses = [503, 200];
+  const upstream = await startUpstream(documentOf(['POST /upstream']), (_, response) => {
+    response.writeHead(statuses.shift()!, { 'content-type': 'application/json' }).end('"sent"');
+  });
+  const { app, jobs } = await open(proxySettings({ proxyUrls: [upstream.url], whiteList: ['/*'] }));
+  const { id } = await jobs.enqueue('/upstream');
+  await runJobs(app, { advance: 2 });
+  expect(await jobs.get(id)).toMatchObject({ state: 'done', attempts: 2, result: 'sent' });
+});
+
+test("a listener's options are checked at the boot", async () => {
+  expect(() => listenerOf([], { attempts: 3 })).toThrow('Add durable: true');
+  await expect(open({}, {}, [listenerOf([], { durable: true, attempts: 0.5 })])).rejects.toThrow(
+    `"attempts" of @OnBusEvent('used')`,
+  );
+});
+
+test('a plugin that is named jobs keeps its commands', async () => {
+  const members = "@framex.OnCommand('hello') hello() { return 'hi'; }";
+  const cwd = folderWith({
+    'jobs.ts': pluginSource('jobs', { members }),
+    'config.toml': 'load_plugins = ["jobs"]',
+  });
+  expect((await framex(['jobs', 'hello'], { cwd })).json()).toBe('hi');
+});

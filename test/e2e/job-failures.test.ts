@@ -1,0 +1,148 @@
+// Jobs while processes die, freeze or compute, and while their storage is away.
+import { describe, expect, test } from 'vitest';
+import { pidsOf } from '../support/cluster.js';
+import { folderWith } from '../support/folder.js';
+import { jobsOf, loading } from '../support/jobs.js';
+import { POSTGRES, sharedPostgres, startPostgres } from '../support/postgres.js';
+import { CLI, forThisTest, framex, launch, startService } from '../support/process.js';
+import { NATS, startNats } from '../support/programs.js';
+
+const postgres = sharedPostgres();
+const HOLD = '/api/v1/hold';
+
+async function start(args: string[], options: { cwd: string; env?: object }) {
+  const service = await startService(args, options as any);
+  return { ...service, ...jobsOf(service, options.cwd) };
+}
+
+for (const backEnd of ['LMDB', 'PostgreSQL'])
+  describe.skipIf(backEnd === 'PostgreSQL' && !POSTGRES)(
+    `in ${backEnd}`,
+    { timeout: 120_000 },
+    () => {
+      const optionsWith = async (config = '') => ({
+        cwd: folderWith({ 'config.toml': config }),
+        env: backEnd === 'LMDB' ? {} : { DATABASE__URL: await postgres.createDatabase() },
+      });
+
+      // Each takes the time in which a process is found dead, so they share it.
+      test.skipIf(!NATS)(
+        'a dead or frozen process loses its jobs, a busy one keeps them, and a deadly job runs out of attempts',
+        async () => {
+          const [alone, clustered] = [
+            await optionsWith(),
+            await optionsWith('units.busy.num_replicas = 2\nunits.frozen.num_replicas = 2'),
+          ];
+          async function inOneProcess() {
+            const first = await start(loading('maker', 'doer'), alone);
+            const { id } = await first.jobs.enqueue(HOLD, { gate: 'killed' });
+            await first.until(id, { progress: {} });
+            await first.stop();
+            first.openGate('killed');
+            await (
+              await start(loading('maker', 'doer'), alone)
+            ).until(id, { state: 'done', attempts: 2 }, 60_000);
+          }
+          async function inCluster() {
+            const { jobs, until, timesNoted, openGate } = await start(
+              ['--use-cluster', ...loading('maker', 'fragile')],
+              clustered,
+            );
+            const busy = await jobs.enqueue('/api/v1/spin', { seconds: 20 });
+            const deadly = await jobs.enqueue('/api/v1/die', {}, { attempts: 2 });
+            const frozen = await jobs.enqueue('/api/v1/freeze');
+            const { progress: pid } = await until(frozen.id, { progress: expect.any(Number) });
+            process.kill(pid, 'SIGSTOP');
+            const second = await until(
+              frozen.id,
+              { state: 'done', result: 'second' },
+              60_000,
+            ).finally(() => {
+              openGate('thaw');
+              process.kill(pid, 'SIGCONT');
+            });
+            await until(busy.id, { state: 'done', attempts: 1 }, 60_000);
+            await until(
+              deadly.id,
+              { state: 'failed', attempts: 2, error: { code: 'JOB_LOST' } },
+              60_000,
+            );
+            expect([
+              await jobs.get(frozen.id),
+              ...['first ended', 'spin began', 'die began'].map(timesNoted),
+            ]).toEqual([second, 1, 1, 2]);
+          }
+          await Promise.all([inOneProcess(), inCluster()]);
+        },
+      );
+    },
+  );
+
+test.skipIf(!NATS)('a backlog counts for autoscaling', async () => {
+  const cwd = folderWith({
+    'config.toml': `jobs.concurrency = 1
+      [units.doer.autoscaling_config]
+      min_replicas = 1
+      max_replicas = 2
+      upscale_delay_s = 0`,
+  });
+  const service = await start(['--use-cluster', ...loading('maker', 'doer')], { cwd });
+  for (let count = 0; count < 8; count++) await service.jobs.enqueue(HOLD, { gate: 'held' });
+  await expect
+    .poll(async () => [(await pidsOf(service, 'doer')).length, service.timesNoted('held began')], {
+      timeout: 40_000,
+    })
+    .toEqual([2, 2]);
+});
+
+test.skipIf(!NATS)(
+  'with cluster.servers and no database, the boot and the check refuse jobs and durable listeners',
+  async () => {
+    const options = { cwd: folderWith(), env: (await startNats()).env };
+    for (const [words, user] of [
+      [['run', '--port', '0', '--no-dashboard', ...loading('maker')], 'Plugin "maker" uses jobs'],
+      [['worker', ...loading('doer')], 'Plugin "doer" has a durable listener'],
+      [['check', ...loading('maker')], 'Plugin "maker" uses jobs'],
+    ] as const) {
+      const { code, output } = await framex([...words, '--use-cluster'], options);
+      expect([code, output]).toEqual([1, expect.stringMatching(`${user}.*Set database.url`)]);
+    }
+  },
+);
+
+test.skipIf(!NATS || !POSTGRES)(
+  'a worker that was there first runs jobs with no broker, and outlasts the database',
+  async () => {
+    const [nats, server] = await Promise.all([startNats(), startPostgres()]);
+    const cwd = folderWith({
+      'plain.ts': `import { CallJob, OnRequest, Plugin } from '${import.meta.resolve('framex')}';
+      import { note, waitFor } from '${loading('shared')[1]}';
+      @Plugin({ name: 'plain', version: '1.0.0' })
+      export class Plain { @OnRequest('/hold') async hold(@CallJob() job) { note('began'); await waitFor('gate'); note('ended'); return job.attempt; } }`,
+    });
+    const env = { ...nats.env, DATABASE__URL: await server.createDatabase() };
+    const worker = forThisTest(
+      launch(process.execPath, [CLI, 'worker', '--load-plugins', 'plain.ts'], { cwd, env }),
+    );
+    await worker.waitFor(/The worker is serving/);
+    const { jobs, until, timesNoted, openGate } = await start(
+      ['--use-cluster', ...loading('maker')],
+      {
+        cwd,
+        env: { ...env, CLUSTER__GROUPS: '{"ingress":["maker"]}' },
+      },
+    );
+
+    await nats.kill();
+    const { id } = await jobs.enqueue(HOLD);
+    await expect.poll(() => timesNoted('began')).toBe(1);
+    await server.kill();
+    await expect(jobs.enqueue(HOLD)).rejects.toMatchObject({ status: 503 });
+    openGate('gate');
+    await worker.waitFor(/Jobs wait until their storage works again/);
+    await expect.poll(() => timesNoted('ended')).toBe(1);
+    await server.start();
+    await until(id, { state: 'done', result: 1 });
+    expect(timesNoted('began')).toBe(1);
+  },
+);
