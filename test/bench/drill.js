@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
 import { drillBrokers } from './drill-brokers.js';
 import { drillDatabase } from './drill-database.js';
+import { drillJobs } from './drill-jobs.js';
 import { drillOperating, OPERATING } from './drill-operating.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
@@ -224,6 +225,7 @@ const MODES = {
   cluster: drill,
   brokers: drillBrokers,
   database: drillDatabase,
+  jobs: drillJobs,
   ...Object.fromEntries(Object.keys(OPERATING).map((mode) => [mode, drillOperating])),
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MODES);

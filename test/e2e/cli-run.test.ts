@@ -233,7 +233,7 @@ describe('the example', () => {
         SERVER__USE_CLUSTER: mode,
         DATA_DIR: folderWith(),
       };
-      const { data, send, stop } = await serving(
+      const { data, send, stop, waitFor } = await serving(
         forThisTest(
           launch(process.execPath, ['dist/apps/example/src/main.js'], { cwd: ROOT, env }),
         ),
@@ -245,6 +245,7 @@ describe('the example', () => {
       ).toMatchObject({ id: 1, totalCents: 7925 });
       expect((await send('/api/v1/orders/1/packing')).text).toContain('"packed":"pot"');
       expect(await data('/api/v1/gift-basket?cents=2200')).toEqual({ tea: 2, pot: 0, cup: 1 });
+      await waitFor(/The receipt for order 1, over 7925 cents, is sent/);
       expect(await stop('SIGTERM')).toBe(0);
     });
   }

@@ -4,10 +4,11 @@ import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { StoringPlugin } from '../fixtures/storing.js';
 import { captureLogs, startApp } from '../support/app.js';
+import { fleetOn } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
 import { POSTGRES, sharedPostgres, startPostgres } from '../support/postgres.js';
 import { fixture, forThisTest, framex, launchService, serving } from '../support/process.js';
-import { NATS } from '../support/programs.js';
+import { NATS, startNats } from '../support/programs.js';
 import { startRelay } from '../support/relay.js';
 
 const postgres = sharedPostgres();
@@ -124,6 +125,23 @@ describe.skipIf(!POSTGRES)('the tables', () => {
       .toSatisfy((rows) => rows >= 100 && rows < 200);
   });
 });
+
+test.skipIf(!POSTGRES || !NATS)(
+  'a worker with no database.url and an ingress with one each warn of the other',
+  async () => {
+    const fleet = fleetOn((await startNats()).env);
+    const [worker, ingress] = await Promise.all([
+      fleet.worker('a'),
+      fleet.ingress({ DATABASE__URL: await postgres.createDatabase() }),
+    ]);
+    await expect
+      .poll(() => ingress.seen.output)
+      .toMatch(/WARN .*The worker \d+ on .* has no database.url/);
+    await expect
+      .poll(() => worker.seen.output)
+      .toMatch(/WARN .*The ingress \d+ on .* has a database.url/);
+  },
+);
 
 describe.skipIf(!POSTGRES)('while the database is away', () => {
   test.each(NATS ? ['--no-use-cluster', '--use-cluster'] : ['--no-use-cluster'])(

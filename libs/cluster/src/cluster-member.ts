@@ -7,6 +7,7 @@ import { ownSources, sharedApis } from './members/manifest.js';
 import { MemberPublisher } from './members/member-publisher.js';
 import type { MemberRecord } from './members/member-records.js';
 import { routePathsOf } from './members/route-paths.js';
+import { splitStoreCheck } from './members/split-store.js';
 import { passTrial } from './processes/pass-trial.js';
 import { ReplicaLink } from './processes/replica-link.js';
 import type { Supervisor } from './processes/supervisor.js';
@@ -96,8 +97,11 @@ export class ClusterMember implements Feature {
     if (role.ingress) steps.push(() => connection.membership.sweep());
     if (role.replicaOf === undefined)
       steps.push(() => Promise.resolve(this.reportGaps(connection)));
-    if (role.replicaOf === undefined && settings.cluster.servers.length)
+    if (role.replicaOf === undefined && settings.cluster.servers.length) {
+      const checkStores = splitStoreCheck(Boolean(settings.database?.url));
+      steps.push(() => Promise.resolve(checkStores(connection.membership.live)));
       steps.push(() => connection.buckets.store.info()); // It notices lost data.
+    }
     this.repeating = repeatEach(steps, connection.isConnected);
   }
 

@@ -13,7 +13,7 @@ export class Alarm {
     if (!this.isRung && milliseconds > 0)
       await new Promise<void>((resolve) => {
         this.wake = resolve;
-        timer = setTimeout(resolve, milliseconds).unref();
+        timer = setTimeout(resolve, milliseconds);
       });
     clearTimeout(timer);
     this.isRung = false;

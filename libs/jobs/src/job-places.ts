@@ -33,10 +33,10 @@ export class JobPlaces {
 
   /** Deals the free places out, one at a time and first to the name that has waited longest. */
   deal(names: string[], runs: Run[]): Map<string, { api: Api; count: number }> {
-    const taken = new Map<Api | Unit | undefined, number>();
-    const count = (key: Api | Unit | undefined): number => taken.get(key) ?? 0;
+    const taken = new Map<string | Unit | undefined, number>();
+    const count = (key: string | Unit | undefined): number => taken.get(key) ?? 0;
     const take = (api: Api): void => {
-      for (const key of [api, api.unit]) taken.set(key, count(key) + 1);
+      for (const key of [api.description.id, api.unit]) taken.set(key, count(key) + 1);
     };
     for (const { api } of runs) take(api);
 
@@ -44,7 +44,11 @@ export class JobPlaces {
     const queue = names.toSorted((a, b) => (this.turns.get(a) ?? 0) - (this.turns.get(b) ?? 0));
     for (const name of queue) {
       const api = this.apiOf(name);
-      if (!api || count(api) >= this.concurrency || count(api.unit) >= this.limitOf(api.unit, runs))
+      if (
+        !api ||
+        count(api.description.id) >= this.concurrency ||
+        count(api.unit) >= this.limitOf(api.unit, runs)
+      )
         continue;
       take(api);
       dealt.set(name, { api, count: (dealt.get(name)?.count ?? 0) + 1 });

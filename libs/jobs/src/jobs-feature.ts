@@ -48,7 +48,11 @@ export class JobsFeature implements Jobs {
     cluster?.answer(TOPIC, () => void this.open(false).catch(() => undefined));
     let warnings: string[] = [];
     lifecycle.attach('jobs', {
-      prepare: () => this.discover(),
+      prepare: async () => {
+        await this.discover();
+        // A folder that cannot be read is not in use.
+        warnings = await this.findJobsLeftBehind().catch(() => []);
+      },
       announce: () => this.startRunning(),
       warnings: () => warnings,
       stopTakingWork: () => this.service?.runner?.drain(),
@@ -58,9 +62,6 @@ export class JobsFeature implements Jobs {
         this.listeners.stop();
         await (await this.opening?.catch(() => undefined))?.close();
       },
-    });
-    lifecycle.attach('jobs', {
-      prepare: async () => void (warnings = await this.findJobsLeftBehind()),
     });
   }
 

@@ -234,7 +234,7 @@ export class LmdbStorage implements JobStorage {
     apis,
     after = '',
     isNewestFirst,
-  }: JobFilter): Generator<string[]> {
+  }: JobFilter): Generator<string[], void, void> {
     const inOrder = (all: readonly string[]): string[] =>
       isNewestFirst ? all.toSorted().reverse() : all.toSorted();
     if (ids ?? key) return yield inOrder(ids ?? [this.keys.get(key ?? '') ?? '']);

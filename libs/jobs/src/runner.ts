@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { messageOf, waitAtMost } from '#common';
 import { failure, type RuntimeHost } from '#core';
@@ -37,7 +37,7 @@ export class Runner {
   /** Times of `performance.now()`. */
   private readonly times = { look: 0, lastLook: 0, tick: 0, lastRun: 0 };
   private stopBeating?: () => void;
-  private problem?: string;
+  private isFailing = false;
   private readonly waitingForRest: ((nextDue: number) => void)[] = [];
   private readonly looping: Promise<void>;
 
@@ -106,13 +106,13 @@ export class Runner {
       try {
         if (!isLast && performance.now() >= this.times.look) await this.look();
         await this.exchange();
-        this.problem = undefined;
+        this.isFailing = false;
         if (!isLast) await this.alarm.sleep(this.pause());
         // Jobs that end together are written together.
         await setImmediate();
       } catch (error) {
         this.noteProblem(error);
-        if (this.state !== 'stopped') await waitAtMost(TICK_MS / 2, new Promise(() => undefined));
+        if (this.state !== 'stopped') await sleep(TICK_MS / 2);
       }
     }
   }
@@ -239,9 +239,9 @@ export class Runner {
   }
 
   private noteProblem(error: unknown): void {
-    if (!this.problem)
+    if (!this.isFailing)
       this.logger.warn(`Jobs wait until their storage works again. ${messageOf(error)}`);
-    this.problem = messageOf(error);
+    this.isFailing = true;
     this.times.look = 0;
     this.reaper.startOver();
     for (const run of this.runs) run.saved(undefined);

@@ -36,12 +36,14 @@ export class Watchers {
   close(): void {
     for (const { resolve } of this.waiting) resolve(undefined);
     this.waiting.clear();
+    this.alarm.ring();
   }
 
   private async poll(): Promise<void> {
     for (this.isPolling = true; this.waiting.size; await sleep(GAP_MS)) {
       await this.alarm.sleep(POLL_MS);
       const watchers = [...this.waiting];
+      if (!watchers.length) break;
       const ids = [...new Set(watchers.map(({ seen }) => seen.id))];
       const jobs = await this.storage.find({ ids, limit: ids.length }).catch(() => undefined);
       const byId = new Map(jobs?.map((job) => [job.id, job]));

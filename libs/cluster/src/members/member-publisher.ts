@@ -71,6 +71,7 @@ export class MemberPublisher {
       reports: Object.fromEntries(hosted.map(({ name, report }) => [name, report])),
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
+      hasDatabase: Boolean(this.lifecycle.host.settings.values.database?.url),
       jobs: [...this.queues()],
       appWide: appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,

@@ -11,6 +11,8 @@ export interface MemberRecord extends MemberInfo {
   /** The digest of its manifest, which it hands out itself: one may outgrow a message. */
   readonly manifest: string;
   readonly joinedAt: number;
+  /** Its store and jobs are in PostgreSQL. */
+  readonly hasDatabase?: boolean;
   /** The queues of tasks that it works, by the protocol's word. A member of release 50335a0 lists none, and cannot be picked by a caller. */
   readonly jobs?: string[];
   /** What it has that acts on the whole app. A member of a release up to 51dc03e does not say. */

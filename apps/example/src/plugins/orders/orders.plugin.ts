@@ -9,6 +9,8 @@ import {
   Plugin,
   PluginApiService,
   PluginBus,
+  PluginContext,
+  PluginJobs,
   PluginStore,
 } from 'framex';
 import { z } from 'zod';
@@ -20,19 +22,22 @@ interface Customer {
 }
 
 const QUOTE = 'pricing.PricingPlugin.quote';
+const SEND_RECEIPT = 'orders.OrdersPlugin.sendReceipt';
 
 @Plugin({
   name: 'orders',
   version: '1.0.0',
   description: 'Takes and tracks orders',
   author: 'orders team',
-  requiredRemoteApis: [QUOTE],
+  requiredRemoteApis: [QUOTE, SEND_RECEIPT],
 })
 export class OrdersPlugin {
   constructor(
     private readonly api: PluginApiService,
     private readonly store: PluginStore,
     private readonly bus: PluginBus,
+    private readonly jobs: PluginJobs,
+    private readonly context: PluginContext,
   ) {}
 
   @OnRequest('/orders', { methods: ['POST'], summary: 'Places an order', returns: Order })
@@ -53,8 +58,18 @@ export class OrdersPlugin {
       totalCents: prices.reduce((sum, price) => sum + price),
     };
     await this.store.set(`order:${id}`, order);
+    await this.jobs.enqueue(SEND_RECEIPT, { id });
     await this.bus.emit('order.placed', { id, totalCents: order.totalCents });
     return order;
+  }
+
+  /** A job: the customer does not wait for it, and a restart does not lose it. It may run twice, so it notes what it has sent. */
+  @OnRequest()
+  async sendReceipt(@Arg('id') id: number): Promise<void> {
+    if (await this.store.get(`receipt:${id}`)) return;
+    const { totalCents } = await this.get(id);
+    this.context.logger.log(`The receipt for order ${id}, over ${totalCents} cents, is sent`);
+    await this.store.set(`receipt:${id}`, true);
   }
 
   @OnRequest('/orders/{id}', { summary: 'Gets one order', returns: Order })
