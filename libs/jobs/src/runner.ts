@@ -174,10 +174,6 @@ export class Runner {
     );
     if (!changes.length && !dealt.size) return;
 
-    if (dealt.size) {
-      this.stopBeating ??= this.storage.beat(this.id, BEAT_MS);
-      this.times.lastRun = performance.now();
-    }
     const wanted = [...dealt].map(([api, { count }]) => ({
       api,
       count,
@@ -214,6 +210,8 @@ export class Runner {
     if (this.state !== 'running') return run.giveBack(0);
     if (run.job.losses >= SUSPECT_LOSSES && [...this.runs].some(isSuspect))
       return run.giveBack(TICK_MS);
+    this.stopBeating ??= this.storage.beat(this.id, BEAT_MS);
+    this.times.lastRun = performance.now();
     void run.perform();
     // Requests get their turn between handlers that compute.
     await setImmediate();

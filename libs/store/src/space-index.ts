@@ -2,6 +2,9 @@ import btree from 'sorted-btree';
 import type { Call, StoreBucket } from '#core';
 import { decodeRecord } from './store-record.js';
 
+/** The package is CommonJS. Node gives all its exports as the default, and Jest only the class. */
+const BTree = (btree as Partial<typeof btree>).default ?? (btree as never);
+
 /** Reads on their way at once. */
 export const BATCH = 64;
 
@@ -10,7 +13,7 @@ export const BATCH = 64;
  * key for ever, so each is read once, and after that only what has changed.
  */
 export class SpaceIndex {
-  private readonly ids = new btree.default<string, string>(undefined, (a, b) =>
+  private readonly ids = new BTree<string, string>(undefined, (a, b) =>
     a < b ? -1 : Number(a > b),
   );
   private readonly keys = new Map<string, string>();
