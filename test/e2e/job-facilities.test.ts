@@ -1,6 +1,7 @@
 // Jobs in one test process: their clock, their storage, upstreams, backups, and a service that has none.
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { OnBusEvent, Plugin, PluginBus, PluginJobs } from 'framex';
 import { runJobs } from 'framex/testing';
@@ -92,6 +93,23 @@ for (const [name, newStorage] of Object.entries(BACK_ENDS))
         [range(1500), 3],
       );
       expect(await apps[0].jobs.list({ limit: 2000 })).toHaveLength(1500);
+    });
+
+    test('quick jobs that turn slow keep to jobs.concurrency, and lose no attempt', async () => {
+      const { settings } = await newStorage();
+      let [active, most] = [0, 0];
+      const work = async ({ n }) => {
+        most = Math.max(most, ++active);
+        if (n % 50 > 43) await sleep(30);
+        active--;
+      };
+      const { app, jobs } = await open({ ...settings, jobs: { concurrency: 2 } }, { [FAIL]: work });
+      await Promise.all(range(300).map((n) => jobs.enqueue(FAIL, { n }, { delay: 60 })));
+      await runJobs(app, { advance: 120 });
+      const outcomes = (await jobs.list({ limit: 300 })).map(
+        ({ state, attempts }) => `${state} ${attempts}`,
+      );
+      expect([most, outcomes]).toEqual([2, Array(300).fill('done 1')]);
     });
 
     test('a list has what its filter says, in the order of making', async () => {

@@ -11,6 +11,8 @@ export class JobPlaces {
   /** By name: when it last got a place, as a count of all that were given. */
   private readonly turns = new Map<string, number>();
   private turn = 0;
+  /** Names whose jobs take less time than a commit. Each commit claims twice as many of those, and the second half begins as the first ends. */
+  private quick = new Set<string>();
 
   constructor(
     private readonly host: RuntimeHost,
@@ -31,6 +33,19 @@ export class JobPlaces {
     return isHere && registry.disabledOwner(api) === undefined ? api : undefined;
   }
 
+  /** Call it after each commit, with the runs that it had. */
+  noteTimes(runs: Run[], commitMs: number): void {
+    const slow = new Set(runs.flatMap(({ job, tookMs }) => (tookMs < commitMs ? [] : job.api)));
+    this.quick = new Set(runs.flatMap(({ job }) => (slow.has(job.api) ? [] : job.api)));
+  }
+
+  hasPlace({ description }: Api, runs: Run[]): boolean {
+    const active = runs.filter(
+      (run) => run.hasBegun && !run.isOver && run.api.description.id === description.id,
+    );
+    return active.length < this.concurrency;
+  }
+
   /** Deals the free places out, one at a time and first to the name that has waited longest. */
   deal(names: string[], runs: Run[]): Map<string, { api: Api; count: number }> {
     const taken = new Map<string | Unit | undefined, number>();
@@ -44,9 +59,10 @@ export class JobPlaces {
     const queue = names.toSorted((a, b) => (this.turns.get(a) ?? 0) - (this.turns.get(b) ?? 0));
     for (const name of queue) {
       const api = this.apiOf(name);
+      const most = this.concurrency * (this.quick.has(name) ? 2 : 1);
       if (
         !api ||
-        count(api.description.id) >= this.concurrency ||
+        count(api.description.id) >= most ||
         count(api.unit) >= this.limitOf(api.unit, runs)
       )
         continue;

@@ -41,7 +41,9 @@ export class Run {
   unsaved?: JobRecord;
   /** `unsaved` is its outcome. */
   isOver = false;
-  hasBegun = false;
+  /** How long it took, once it is over. */
+  tookMs = Infinity;
+  private beganAt?: number;
   private latest: JobRecord;
   private readonly waitingForSave: (() => void)[] = [];
   private root?: Call;
@@ -54,6 +56,10 @@ export class Run {
     this.job = this.latest = stored.record;
   }
 
+  get hasBegun(): boolean {
+    return this.beganAt !== undefined;
+  }
+
   /** Never rejects. */
   async perform(): Promise<void> {
     const { api, job, host } = this;
@@ -61,7 +67,7 @@ export class Run {
     let handler: { call?: Call; work: unknown } | undefined;
     const intercept = (_: unknown, handle: () => unknown): unknown =>
       (handler = { call: Call.current(), work: handle() }).work;
-    this.hasBegun = true;
+    this.beganAt = performance.now();
     try {
       const { args, context } = jsonWithBytes.parse(this.stored.input) as JobInput;
       const parent = (this.root = Call.root(dispatcher, context));
@@ -116,6 +122,7 @@ export class Run {
   private end(outcome: JobRecord): void {
     if (this.isOver) return;
     [this.isOver, this.unsaved] = [true, outcome];
+    this.tookMs = performance.now() - (this.beganAt ?? -Infinity);
     this.host.changed();
   }
 

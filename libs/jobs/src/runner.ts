@@ -16,6 +16,8 @@ const TICK_MS = 1000;
 const GAP_MS = 10;
 /** Nothing tells it when a request gives up its place in a unit. */
 const BLOCKED_MS = 50;
+/** No slower job counts as quick, and one that was claimed ahead waits no longer for its place. */
+const QUICK_MS = 5;
 const IDLE_BEAT_MS = 60_000;
 const MAX_RUNNING = 100_000;
 /** A job that has died with this many processes may be the cause. No two such jobs run at once. */
@@ -179,11 +181,13 @@ export class Runner {
       count,
       from: this.due.get(api) ?? 0,
     }));
+    const began = performance.now();
     const { claimed } = await this.storage.save(changes, {
       runner: this.id,
       now: this.now(),
       wanted,
     });
+    this.places.noteTimes(runs, Math.min(performance.now() - began, QUICK_MS));
     for (const { run, to, isOutcome } of changes) {
       run.saved(to);
       if (isOutcome) this.runs.delete(run);
@@ -201,13 +205,16 @@ export class Runner {
       return api ? new Run(job, api, this.runHost) : [];
     });
     for (const run of begun) this.runs.add(run);
-    for (const run of begun) await this.begin(run);
+    const until = performance.now() + QUICK_MS;
+    for (const run of begun) await this.begin(run, until);
   }
 
-  private async begin(run: Run): Promise<void> {
+  private async begin(run: Run, until: number): Promise<void> {
     const isSuspect = ({ job, hasBegun, isOver }: Run): boolean =>
       job.losses >= SUSPECT_LOSSES && hasBegun && !isOver;
-    if (this.state !== 'running') return run.giveBack(0);
+    const hasPlace = (): boolean => this.places.hasPlace(run.api, [...this.runs]);
+    while (!hasPlace() && performance.now() < until) await sleep(1);
+    if (this.state !== 'running' || run.isOver || !hasPlace()) return run.giveBack(0);
     if (run.job.losses >= SUSPECT_LOSSES && [...this.runs].some(isSuspect))
       return run.giveBack(TICK_MS);
     this.stopBeating ??= this.storage.beat(this.id, BEAT_MS);
