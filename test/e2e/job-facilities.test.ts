@@ -3,7 +3,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { OnBusEvent, Plugin, PluginBus, PluginJobs } from 'framex';
+import { OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs } from 'framex';
 import { runJobs } from 'framex/testing';
 import { open as openLmdb } from 'lmdb';
 import { describe, expect, test } from 'vitest';
@@ -281,16 +281,56 @@ test.skipIf(!POSTGRES)(
   },
 );
 
-test("an upstream's operation can be a job", async () => {
+test("an upstream's operation can be a job, in the trace that made it", async () => {
   captureLogs();
   const statuses = [503, 200];
   const upstream = await startUpstream(documentOf(['POST /upstream']), (_, response) => {
     response.writeHead(statuses.shift()!, { 'content-type': 'application/json' }).end('"sent"');
   });
-  const { app, jobs } = await open(proxySettings({ proxyUrls: [upstream.url], whiteList: ['/*'] }));
-  const { id } = await jobs.enqueue('/upstream');
+  const { app, jobs, data } = await open(
+    proxySettings({ proxyUrls: [upstream.url], whiteList: ['/*'] }),
+  );
+  const traceId = 'ab'.repeat(16);
+  const {
+    value: { id },
+  } = await data('/api/v1/do', {
+    json: { service: 'jobs', method: 'enqueue', args: ['/upstream'] },
+    headers: { traceparent: `00-${traceId}-${'cd'.repeat(8)}-01` },
+  });
   await runJobs(app, { advance: 2 });
   expect(await jobs.get(id)).toMatchObject({ state: 'done', attempts: 2, result: 'sent' });
+  expect(upstream.state.requests.map(({ headers }) => headers.traceparent.split('-')[1])).toEqual([
+    traceId,
+    traceId,
+  ]);
+});
+
+test('the jobs of a plugin that was disabled at the boot wait for its onStart', async () => {
+  const steps: string[] = [];
+  @Plugin({ name: 'late', version: '1.0.0' })
+  class Late {
+    async onStart() {
+      await runJobs(started.app);
+      steps.push('started');
+    }
+    @OnRequest('/fail')
+    work() {
+      steps.push('job');
+    }
+  }
+  const { settings, options } = await BACK_ENDS.LMDB();
+  writeFileSync(join(options.cwd, 'late.ts'), pluginSource('late'));
+  await framex(['plugins', 'disable', 'late', '--load-plugins', 'late.ts'], options);
+  const started = await open(settings, {}, [Late]);
+  await started.jobs.enqueue(FAIL);
+  await started.app.get(MakerPlugin).directory.enable('late');
+  await runJobs(started.app);
+  expect(steps).toEqual(['started', 'job']);
+});
+
+test('with no storage, the command lists no jobs and says where it has looked', async () => {
+  const { code, json, stderr } = await framex(['jobs', 'list'], { cwd: folderWith() });
+  expect([code, json(), stderr]).toEqual([0, [], expect.stringMatching(/no jobs in .*\.framex/)]);
 });
 
 test("a listener's options are checked at the boot", async () => {

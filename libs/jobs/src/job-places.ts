@@ -1,4 +1,4 @@
-import { type Api, type RuntimeHost, type Unit } from '#core';
+import { type Api, type Lifecycle, ownerOf, type Unit } from '#core';
 import { findApi } from './find-api.js';
 import type { Run } from './run.js';
 
@@ -15,10 +15,10 @@ export class JobPlaces {
   private quick = new Set<string>();
 
   constructor(
-    private readonly host: RuntimeHost,
+    private readonly lifecycle: Lifecycle,
     private readonly concurrency: number,
   ) {
-    host.dispatcher.observers.push(({ parent }, { unit }) => {
+    lifecycle.host.dispatcher.observers.push(({ parent }, { unit }) => {
       if (!unit?.limits.maxOngoingRequests || parent?.job) return;
       if (!parent?.places.isInside({ kind: 'unit', name: unit.name }))
         this.calledAt.set(unit, Date.now());
@@ -27,10 +27,12 @@ export class JobPlaces {
 
   /** A job runs where its API is, so that it needs no broker, and dies with no other process. */
   apiOf(name: string): Api | undefined {
-    const { registry } = this.host;
+    const { registry } = this.lifecycle.host;
     const api = findApi(registry, name);
-    const isHere = api && api.origin !== 'cluster' && !api.unit?.refusal;
-    return isHere && registry.disabledOwner(api) === undefined ? api : undefined;
+    if (!api || api.origin === 'cluster' || registry.disabledOwner(api) !== undefined)
+      return undefined;
+    const { status = 'running' } = this.lifecycle.runtime(ownerOf(api.description)) ?? {};
+    return status === 'running' ? api : undefined;
   }
 
   /** Call it after each commit, with the runs that it had. */

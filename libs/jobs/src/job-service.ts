@@ -1,6 +1,14 @@
 import { Logger } from '@nestjs/common';
 import { messageOf } from '#common';
-import { type Args, Call, failure, type JobCounts, namesOf, type RuntimeHost } from '#core';
+import {
+  type Args,
+  Call,
+  failure,
+  type JobCounts,
+  type Lifecycle,
+  namesOf,
+  type RuntimeHost,
+} from '#core';
 import { findApi } from './find-api.js';
 import { countJobs } from './job-counts.js';
 import {
@@ -28,6 +36,7 @@ export interface NewJob extends Pick<JobRecord, 'owner' | 'api' | 'key'> {
 export class JobService {
   runner?: Runner;
   readonly watchers: Watchers;
+  private readonly host: RuntimeHost;
   /** How far tests have moved the jobs' clock, in milliseconds. */
   private skipped = 0;
   private stopListening?: () => void;
@@ -37,8 +46,9 @@ export class JobService {
 
   constructor(
     readonly storage: JobStorage,
-    private readonly host: RuntimeHost,
+    private readonly lifecycle: Lifecycle,
   ) {
+    this.host = lifecycle.host;
     this.watchers = new Watchers(storage);
   }
 
@@ -46,7 +56,7 @@ export class JobService {
 
   startRunning(): void {
     const { concurrency } = this.host.settings.values.jobs ?? DEFAULTS;
-    this.runner ??= new Runner(this.storage, this.host, concurrency, this.now, (fronts) => {
+    this.runner ??= new Runner(this.storage, this.lifecycle, concurrency, this.now, (fronts) => {
       this.expiring ??= this.expire(fronts).finally(() => (this.expiring = undefined));
     });
     this.stopListening ??= this.storage.listen((api) => this.notice(api));

@@ -168,7 +168,7 @@ export class JobsFeature implements Jobs {
     if (this.lifecycle.phase === 'stopped')
       throw failure('SHUTTING_DOWN', 'The service has stopped');
     const { JobService } = await import('./job-service.js');
-    const service = new JobService(await this.openStorage(this.database), this.host);
+    const service = new JobService(await this.openStorage(this.database), this.lifecycle);
     await this.listeners.load(service.storage);
     this.service = service;
     if (tellsOthers) this.cluster?.ask(TOPIC, null, 5).catch(() => undefined);

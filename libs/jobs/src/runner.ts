@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { messageOf, waitAtMost } from '#common';
-import { failure, type RuntimeHost } from '#core';
+import { failure, type Lifecycle } from '#core';
 import { Alarm } from './alarm.js';
 import { JobPlaces } from './job-places.js';
 import { givenBack, type JobRecord } from './job-record.js';
@@ -45,17 +45,17 @@ export class Runner {
 
   constructor(
     private readonly storage: JobStorage,
-    host: RuntimeHost,
+    lifecycle: Lifecycle,
     concurrency: number,
     private readonly now: () => number,
     /** Is told each second what the storage has. */
     private readonly onTick: (fronts: Front[]) => void,
   ) {
-    this.places = new JobPlaces(host, concurrency);
+    this.places = new JobPlaces(lifecycle, concurrency);
     this.reaper = new Reaper(storage);
     const isStopping = (): boolean => this.state !== 'running';
     this.runHost = {
-      dispatcher: host.dispatcher,
+      dispatcher: lifecycle.host.dispatcher,
       now,
       isStopping,
       changed: () => this.alarm.ring(),

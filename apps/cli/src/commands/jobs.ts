@@ -9,18 +9,24 @@ export type JobFlags = Flags & JobListOptions & { plugin?: string };
 const BATCH = 200;
 const PAST = { retry: 'retried', cancel: 'cancelled', remove: 'removed' };
 
-function withJobs(flags: Flags, work: (jobs: JobService) => Promise<void>): Promise<void> {
+/** With no storage it fails, unless there is a way `without`. */
+function withJobs(
+  flags: Flags,
+  work: (jobs: JobService) => Promise<void>,
+  without?: () => void,
+): Promise<void> {
   // It needs the storage, and no broker.
   return withApp({ ...flags, useCluster: false }, 'manage', async (app) => {
     const feature = app.get(JobsFeature);
     const jobs = await feature.find();
-    if (!jobs)
-      throw new BootError(
-        `There are no jobs in ${feature.place}. If that is the wrong place, check the settings.`,
-      );
-    await work(jobs).catch((error: unknown) => {
-      throw new BootError(messageOf(error));
-    });
+    if (jobs)
+      return work(jobs).catch((error: unknown) => {
+        throw new BootError(messageOf(error));
+      });
+    const none = `There are no jobs in ${feature.place}. If that is the wrong place, check the settings.`;
+    if (!without) throw new BootError(none);
+    process.stderr.write(`${none}\n`);
+    without();
   });
 }
 
@@ -32,8 +38,7 @@ function describe(job: JobRecord): ReturnType<typeof viewOf> & { plugin: string;
 export function listJobs(flags: JobFlags): Promise<void> {
   const { state, api, plugin: owner, limit = 100, after } = flags;
   if (limit < 1) throw new BootError('--limit must be 1 or more.');
-  return withJobs(flags, async (jobs) => {
-    const found = (await jobs.list({ state, api, owner, limit, after })).map(describe);
+  const show = (found: ReturnType<typeof describe>[]): void => {
     const rows = found.map((job) => [
       job.id,
       job.api,
@@ -48,7 +53,12 @@ export function listJobs(flags: JobFlags): Promise<void> {
         ? table([['ID', 'API', 'STATE', 'ATTEMPTS', 'AT', 'ERROR'], ...rows]) + more
         : 'No job matches.',
     );
-  });
+  };
+  return withJobs(
+    flags,
+    async (jobs) => show((await jobs.list({ state, api, owner, limit, after })).map(describe)),
+    () => show([]),
+  );
 }
 
 export function showJob(id: string, flags: Flags): Promise<void> {
