@@ -333,6 +333,34 @@ test('with no storage, the command lists no jobs and says where it has looked', 
   expect([code, json(), stderr]).toEqual([0, [], expect.stringMatching(/no jobs in .*\.framex/)]);
 });
 
+test('forget refuses a listener that is loaded, and leaves no event of a service that goes on emitting', async () => {
+  captureLogs();
+  const { settings, options } = await BACK_ENDS.LMDB();
+  await (await open(settings, {}, [listenerOf([])])).app.close();
+  const members = "@framex.OnBusEvent('used', { durable: true }) record() {}";
+  writeFileSync(
+    join(options.cwd, 'billing.ts'),
+    pluginSource('billing', { members }).replace(/class \w+/, 'class Billing'),
+  );
+  const refused = await framex(
+    ['jobs', 'forget', 'billing', '--load-plugins', 'billing.ts'],
+    options,
+  );
+  expect([refused.code, refused.stderr]).toEqual([1, expect.stringContaining('still has')]);
+
+  const { bus } = await open(settings);
+  let forgotten;
+  void framex(['jobs', 'forget', 'billing'], options).then((outcome) => (forgotten = outcome));
+  for (let after = 0; after < 10; await sleep(20)) {
+    await bus.emit('used');
+    if (forgotten) after++;
+  }
+  expect([forgotten.json().removed > 0, (await framex(['jobs', 'list'], options)).json()]).toEqual([
+    true,
+    [],
+  ]);
+});
+
 test("a listener's options are checked at the boot", async () => {
   expect(() => listenerOf([], { attempts: 3 })).toThrow('Add durable: true');
   await expect(open({}, {}, [listenerOf([], { durable: true, attempts: 0.5 })])).rejects.toThrow(

@@ -5,7 +5,7 @@ import { findApi } from './find-api.js';
 import { checkOptions, JOB_RULES } from './job-options.js';
 import type { JobStorage, Listener } from './job-storage.js';
 
-const REFRESH_MS = 2000;
+export const REFRESH_MS = 2000;
 const WARNING_MS = 600_000;
 
 /** The listeners that get a job for each event: those that the registry has, and those that the storage remembers. */

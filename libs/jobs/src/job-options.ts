@@ -9,8 +9,8 @@ const COUNT: Rule = [
   'a whole number above 0',
 ];
 const PAUSE: Rule = [
-  (value) => Number.isFinite(value) && Number(value) >= 0 && Number(value) < 1e10,
-  'a number of seconds, 0 or more',
+  (value) => Number.isFinite(value) && Number(value) >= 0 && Number(value) <= 1e10,
+  'a number of seconds from 0 to 1e10',
 ];
 const TEXT: Rule = [(value) => typeof value === 'string', 'text'];
 
@@ -47,7 +47,7 @@ export function checkOptions<Options extends object>(
   for (const [name, value] of given) {
     if (!Object.hasOwn(rules, name))
       throw new TypeError(
-        `${subject} has no option "${name}".${suggest(name, Object.keys(rules))}`,
+        `"${name}" is no option of ${subject}.${suggest(name, Object.keys(rules)) || ` There are: ${Object.keys(rules).join(', ')}.`}`,
       );
     const [holds, expected] = rules[name as keyof Options];
     if (!holds(value))

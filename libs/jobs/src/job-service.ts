@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { messageOf } from '#common';
 import {
@@ -9,6 +10,7 @@ import {
   namesOf,
   type RuntimeHost,
 } from '#core';
+import { REFRESH_MS } from './durable-listeners.js';
 import { findApi } from './find-api.js';
 import { countJobs } from './job-counts.js';
 import {
@@ -122,6 +124,20 @@ export class JobService {
   async changeOne(action: 'cancel' | 'retry', id: unknown, owner?: string): Promise<boolean> {
     const job = await this.get(id, owner);
     return job !== undefined && (await this.change(action, [job])) > 0;
+  }
+
+  /** Resolves once the processes that are running have stopped storing events for these listeners. */
+  async forget(listeners: string[]): Promise<void> {
+    const present = listeners.find((id) => {
+      const { trigger } = this.host.registry.index.byId.get(id)?.description ?? {};
+      return trigger?.on === 'event' && trigger.durable;
+    });
+    if (present)
+      throw new Error(
+        `A plugin still has the durable listener ${present}, and would lose its events. Remove the listener first, or name only one that is gone.`,
+      );
+    for (const id of listeners) await this.storage.setListener(id);
+    await sleep(1.5 * REFRESH_MS);
   }
 
   /** Counting a long backlog takes a while, so it is then done less often. */

@@ -113,12 +113,10 @@ export function forgetListener(name: string, flags: Flags): Promise<void> {
       throw new Error(
         `No durable listener or its plugin is named "${name}".${suggest(name, names) || ` The listeners are: ${names.join(', ') || 'none'}.`}`,
       );
-    let removed = 0;
-    for (const { id } of named) {
-      await jobs.storage.setListener(id);
-      removed += await changeAll(jobs, 'remove', { api: id });
-    }
     const forgotten = named.map(({ id }) => id);
+    await jobs.forget(forgotten);
+    let removed = 0;
+    for (const api of forgotten) removed += await changeAll(jobs, 'remove', { api });
     print(
       flags,
       { forgotten, removed },
