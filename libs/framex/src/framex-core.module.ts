@@ -30,7 +30,7 @@ import { FramexDashboardModule } from '#dashboard';
 import { FramexDatabaseModule } from '#database';
 import { FramexEventsModule } from '#events';
 import { FramexHttpModule } from '#http';
-import { FramexJobsModule, JobsFeature } from '#jobs';
+import { FramexJobsModule } from '#jobs';
 import { FramexMcpModule } from '#mcp';
 import { FramexProxyModule } from '#proxy';
 import { FramexRemoteModule } from '#remote';
@@ -38,9 +38,9 @@ import { FramexStoreModule } from '#store';
 import { FramexTelemetryModule } from '#telemetry';
 import { AppOutline } from './app-wide/app-outline.js';
 import { AppWide } from './app-wide/app-wide.js';
+import { JobsCheck } from './checks/jobs-check.js';
 import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
-import { findJobsUser } from './find-jobs-user.js';
 import { configNamespace, preferGlobalConfig } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { rootOf } from './internals/root-of.js';
@@ -64,7 +64,6 @@ export class FramexCoreModule {
     modules: ModulesContainer,
     lifecycle: Lifecycle,
     @Inject(AppOutline) outline: AppOutline,
-    jobs: JobsFeature,
   ) {
     checkNestMetadata();
     const [own, second] = [...modules].filter(([, { metatype }]) => metatype === FramexCoreModule);
@@ -78,7 +77,6 @@ export class FramexCoreModule {
       prepare() {
         registerCarriers(modules, lifecycle.host);
         publishImports(outline, lifecycle);
-        jobs.check(findJobsUser(modules));
       },
     });
   }
@@ -118,7 +116,7 @@ export class FramexCoreModule {
           ? [preferGlobalConfig(FramexCoreModule, config)]
           : []),
       ],
-      providers: [...providers, outlineProvider(root, elsewhere), AppWide, PluginChecks],
+      providers: [...providers, outlineProvider(root, elsewhere), AppWide, PluginChecks, JobsCheck],
       exports: [...providers, ...features],
     };
   }
