@@ -65,7 +65,7 @@ export {
 export { dropsProtection, inheritedFlags } from './definition/handler-metadata.js';
 export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
-export { ERROR_STATUSES, failure, invalidInput } from './errors/failure.js';
+export { ERROR_STATUSES, failure, invalidInput, notArguments } from './errors/failure.js';
 export {
   codeForStatus,
   type Fault,

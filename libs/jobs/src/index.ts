@@ -5,7 +5,6 @@ export { FramexJobsModule } from './jobs.module.js';
 export { pluginJobsProvider } from './plugin-jobs.provider.js';
 export {
   type Job,
-  JOB_STATES,
   type JobListOptions,
   type JobOptions,
   type JobState,

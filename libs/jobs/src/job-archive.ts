@@ -15,9 +15,9 @@ export class JobArchive implements ArchivePart {
 
   async count(): Promise<number> {
     const { storage } = (await this.feature.find()) ?? {};
+    if (!storage) return 0;
     let count = 0;
-    for (const front of (await storage?.fronts()) ?? [])
-      count += (await storage?.count(front, Infinity)) ?? 0;
+    for (const front of await storage.fronts()) count += await storage.count(front, Infinity);
     return count;
   }
 

@@ -9,8 +9,8 @@ import {
   eventIterator,
   failure,
   faultOf,
-  invalidInput,
   namesOf,
+  notArguments,
 } from '#core';
 import { toPlainInput } from '#schema';
 import { checkOptions, JOB_RULES, LIST_RULES } from './job-options.js';
@@ -35,14 +35,7 @@ export class ScopedJobs {
     try {
       const api = this.resolve(name);
       const args = toPlainInput(input, 'request');
-      if (!isRecord(args) || (input as unknown) === null)
-        throw invalidInput([
-          {
-            type: 'dict_type',
-            loc: ['args'],
-            msg: 'Input should be an object of arguments by name',
-          },
-        ]);
+      if (!isRecord(args)) throw notArguments();
       if (api) await this.check(api, input as Args);
       const key =
         options.key && keyOf(owner, (api && namesOf(api.description)[0]) ?? name, options.key);

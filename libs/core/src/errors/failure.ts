@@ -69,3 +69,10 @@ export function invalidInput(detail: Issue[]): PluginApiError {
     data: { detail },
   });
 }
+
+/** For input to a call by name, or to a job, that is no object. */
+export function notArguments(): PluginApiError {
+  return invalidInput([
+    { type: 'dict_type', loc: ['args'], msg: 'Input should be an object of arguments by name' },
+  ]);
+}

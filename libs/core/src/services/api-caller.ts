@@ -3,7 +3,7 @@ import { SchemaCatalog, ShapeReader } from '#schema';
 import { UserRecord } from '../call/user-record.js';
 import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
 import { forCaller } from '../call/for-caller.js';
-import { failure, invalidInput } from '../errors/failure.js';
+import { failure, notArguments } from '../errors/failure.js';
 import { asPluginApiError, PluginApiError } from '../errors/plugin-api-error.js';
 import { APP } from '../plugin/app-wide-part.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
@@ -33,15 +33,8 @@ export class ApiCaller {
     if (options) checkOptions(name, options);
     try {
       const api = this.resolved().get(name) ?? this.resolve(name);
-      if (typeof input !== 'object' || (input as unknown) === null || Array.isArray(input)) {
-        throw invalidInput([
-          {
-            type: 'dict_type',
-            loc: ['args'],
-            msg: 'Input should be an object of arguments by name',
-          },
-        ]);
-      }
+      if (typeof input !== 'object' || (input as unknown) === null || Array.isArray(input))
+        throw notArguments();
       // Most calls are synchronous throughout, and each `await` costs as much as the rest of one.
       const bound = api.bind(input as Args);
       const result = this.dispatcher.dispatch(
