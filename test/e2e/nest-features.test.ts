@@ -45,12 +45,16 @@ import {
   ApiType,
   Arg,
   FramexModule,
+  OnBusEvent,
+  OnCommand,
   OnHook,
+  OnProxy,
   OnRequest,
   OnTimer,
   Plugin,
   PluginApiService,
   PluginDirectory,
+  Remote,
   setupFramex,
 } from 'framex';
 import { diskStorage } from 'multer';
@@ -588,3 +592,37 @@ test.each(['in the settings', 'at run time'])(
     );
   },
 );
+
+test('an unknown option of any decorator is a warning at boot', async () => {
+  const logs = captureLogs();
+  const given: any = (options) => options;
+  @Plugin(given({ name: 'typos', version: '1', staticFallback: true }))
+  class Typos {
+    @OnRequest('/a', given({ method: 'POST', cache: { tll: 1 } })) a(
+      @Arg('n', given({ optinal: true })) _n: number,
+    ) {}
+    @OnHook('before', '/api/v1/a', given({ order: 1 })) b() {}
+    @OnCommand('c', given({ description: 'c' })) c() {}
+    @OnBusEvent('d', given({ retries: 1 })) d() {}
+    @OnTimer(given({ cron: '0 3 * * *', timezone: 'UTC' })) e() {}
+    @OnTimer(given({ every: 60, timeZone: 'UTC' })) f() {}
+    @OnProxy(given({ served: true })) async g() {}
+    @Remote(given({ threads: 2 })) h() {}
+  }
+  await startApp({ plugins: [Typos], settings: { server: { corsExposeHeaders: ['X-A'] } } });
+  for (const warning of [
+    'has staticFallback, which does nothing without staticDir',
+    'typos.Typos.a has the option "method", which does nothing. Did you mean "methods"?',
+    'typos.Typos.a has the option "tll"',
+    'Argument "n" of typos.Typos.a has the option "optinal"',
+    'Typos.b has the option "order"',
+    'Typos.c has the option "description"',
+    'Typos.d has the option "retries"',
+    'Typos.e has the option "timezone", which does nothing. Did you mean "timeZone"?',
+    'Typos.f has a timeZone, which does nothing without cron',
+    'Typos.g has the option "served"',
+    'Typos.h has the option "threads"',
+    'cors_expose_headers does nothing without server.cors_origins',
+  ])
+    expect(logs.text()).toContain(warning);
+});

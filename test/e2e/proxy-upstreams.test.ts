@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync } from 'node:zlib';
 import fc from 'fast-check';
@@ -303,5 +304,170 @@ describe('an upstream that fails', () => {
     healthy = true;
     await expect.poll(() => status('/x'), { timeout: 10_000 }).toBe(200);
     expect([await status('/x'), await gauge()]).toEqual([200, '0']);
+  });
+});
+
+describe('failure_statuses', () => {
+  const failureStatuses = [502, 503, 504];
+  const answering = (statuses: number[]) => (_, response) =>
+    sendJson(response, { detail: 'theirs' }, statuses.shift() ?? 200);
+  const WAYS = {
+    relayed: ({ status }, method = 'GET') => status('/x', { method }),
+    'by name': async ({ api }, method = 'GET') =>
+      (await api.tryPluginApi(`${method} /x`)).error?.status ?? 200,
+  };
+
+  test.each(Object.entries(WAYS))(
+    'count for retries, %s, and the last reply is passed on',
+    async (_, call) => {
+      const statuses = [502, 504, 200, 503, 503, 504, 500, 503];
+      const proxy = await inFrontOf(answering(statuses), { failureStatuses, retries: 2 });
+      const seen = [
+        await call(proxy),
+        await call(proxy),
+        await call(proxy),
+        await call(proxy, 'POST'),
+      ];
+      expect([seen, proxy.upstream.state.requests.length]).toEqual([[200, 504, 500, 503], 8]);
+    },
+  );
+
+  test.each(Object.entries(WAYS))(
+    'open the breaker, %s, which without them stays closed',
+    async (_, call) => {
+      for (const [options, sent] of [
+        [{ failureStatuses }, 3],
+        [{}, 10],
+      ] as const) {
+        const proxy = await inFrontOf(answering(Array(10).fill(502)), {
+          ...options,
+          breaker: { failures: 3 },
+        });
+        const seen = [];
+        for (let count = 0; count < 10; count++) seen.push(await call(proxy));
+        expect(seen).toEqual(seen.map((_, index) => (index < sent ? 502 : 503)));
+      }
+    },
+  );
+});
+
+describe('an upstream that writes its own address', () => {
+  const SETTINGS = { server: { rootPath: '/shop' } };
+
+  test.each([
+    ['ignores the prefix', ({ host }) => [`http://${host}/x`, '/']],
+    [
+      'honours it',
+      (headers) => [
+        `http://${headers.host}${headers['x-forwarded-prefix']}/x`,
+        headers['x-forwarded-prefix'],
+      ],
+    ],
+    ['honours it in a bare path', (headers) => [`${headers['x-forwarded-prefix']}/x`, '/']],
+  ])('and %s leads to the mount, with or without keep_host', async (_, write) => {
+    for (const keepHost of [false, true]) {
+      const { send, url, upstream } = await inFrontOf(
+        ({ headers }, response) => {
+          const [location, path] = write(headers);
+          response.writeHead(307, { location, 'set-cookie': `a=1; Path=${path}` }).end();
+        },
+        { prefix: '/up', keepHost },
+        {},
+        SETTINGS,
+      );
+      const { headers } = await send('/shop/up/x', { headers: { 'x-forwarded-prefix': '/shop' } });
+      expect([headers.get('location'), headers.get('set-cookie')]).toEqual([
+        '/shop/up/x',
+        'a=1; Path=/shop/up',
+      ]);
+      expect(upstream.state.requests[0].headers).toMatchObject({
+        host: new URL(keepHost ? url : upstream.url).host,
+        'x-forwarded-prefix': '/shop/up',
+      });
+    }
+  });
+
+  test('keeps a path of its own that begins as the prefix does', async () => {
+    const { send } = await inFrontOf(
+      answers(307, { location: '/up/x' }),
+      { prefix: '/up' },
+      {},
+      {},
+      documentOf(['GET /up/x']),
+    );
+    expect((await send('/up/up/x')).headers.get('location')).toBe('/up/up/x');
+  });
+});
+
+test('a cookie goes as it is, unless a cookie cannot hold it', async () => {
+  const parameters = [{ name: 'id', in: 'cookie', schema: { type: 'string' } }];
+  const { api, upstream } = await inFrontOf(
+    undefined,
+    {},
+    {},
+    {},
+    documentOf({ 'GET /x': { parameters } }),
+  );
+  for (const id of ['YQ+/8=', 's%3Aa.b', 'a; b=é']) await api.callPluginApi('/x', { id });
+  expect(upstream.state.requests.map(({ headers }) => headers.cookie)).toEqual([
+    'id=YQ+/8=',
+    'id=s%3Aa.b',
+    'id=a%3B%20b%3D%C3%A9',
+  ]);
+});
+
+describe.each([
+  [['application/json', 'application/x-www-form-urlencoded', 'multipart/form-data']],
+  [['multipart/form-data']],
+])("Django REST's upload in %j", (types) => {
+  // As drf-spectacular describes a ModelSerializer with a FileField.
+  const schema = {
+    type: 'object',
+    properties: {
+      id: { type: 'integer', readOnly: true },
+      title: { type: 'string' },
+      file: { type: 'string', format: 'uri' },
+    },
+    required: ['file', 'id', 'title'],
+  };
+  const content = Object.fromEntries(
+    types.map((type) => [type, { schema: { $ref: '#/components/schemas/Paper' } }]),
+  );
+  const document = documentOf(
+    { 'POST /x': { requestBody: { required: true, content } } },
+    { components: { schemas: { Paper: schema } } },
+  );
+  const start = () =>
+    inFrontOf(
+      async (request, response) => {
+        const body = new Response(await buffer(request), { headers: request.headers });
+        if (request.headers['content-type'].includes('json'))
+          return sendJson(response, await body.json());
+        const { title, file }: any = Object.fromEntries(await body.formData());
+        sendJson(response, { title, file: file.name ? [file.name, await file.text()] : file });
+      },
+      {},
+      {},
+      {},
+      document,
+    );
+
+  test('takes a file among its fields, or in its model', async () => {
+    const { api } = await start();
+    const named = { title: 'a', file: { content: Buffer.from('b'), filename: 'b.txt' } };
+    expect([
+      await api.callPluginApi('/x', named),
+      await api.callPluginApi('/x', { model: named }),
+      await api.callPluginApi('/x', { title: 'a', file: new Uint8Array([98]) }),
+      await api.callPluginApi('/x', { model: { title: 'a', file: 'https://example.com/b' } }),
+    ]).toEqual(
+      [['b.txt', 'b'], ['b.txt', 'b'], ['file', 'b'], 'https://example.com/b'].map((file) => ({
+        title: 'a',
+        file,
+      })),
+    );
+    expect((await api.tryPluginApi('/x', { file: named.file })).error.data.detail).toMatchObject([
+      { loc: ['form', 'title'] },
+    ]);
   });
 });

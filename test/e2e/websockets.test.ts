@@ -4,7 +4,9 @@ import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import fc from 'fast-check';
 import { FramexModule } from 'framex';
-import { expect, onTestFinished, test } from 'vitest';
+import { Server } from 'socket.io';
+import { io } from 'socket.io-client';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { startHost } from '../support/app.js';
 import { openSocket } from '../support/socket.js';
@@ -121,6 +123,112 @@ test('no spelling of an upgrade reaches a disabled path, or one that is not list
   const reached = accepted.map((each) => routed(each.url));
   expect(reached).toContain('/ws/fine');
   expect(reached.filter((path) => path === '/ws/admin' || !path.startsWith('/ws/'))).toEqual([]);
+});
+
+test('a refusal tells the client what the upstream wants, without our key', async () => {
+  const upstream = await startUpstream(documentOf([]), ({ headers }, response) =>
+    response
+      .writeHead(401, { 'www-authenticate': `Bearer error="${headers.authorization}"` })
+      .end(),
+  );
+  const { url } = await startProxy({
+    proxyUrls: { [upstream.url]: { websocketPaths: ['/ws'] } },
+    auth: { rules: { '/ws': ['theirs'] } },
+  });
+  const [, reply] = await once(
+    new WebSocket(`${url.replace('http', 'ws')}/ws`),
+    'unexpected-response',
+  );
+  expect([reply.statusCode, reply.headers['www-authenticate']]).toEqual([
+    401,
+    'Bearer error="[hidden]"',
+  ]);
+  reply.destroy();
+});
+
+test.each([
+  ['is idle', 600],
+  ["is still busy when the shutdown's time is up", 1],
+])('both sides get 1001 from a connection that %s', async (how, shutdownTimeout) => {
+  const { url, app, accepted } = await start({ shutdownTimeout });
+  const client = await connect(`${url}/up/ws/room`, OURS);
+  const echo = () => how !== 'is idle' && client.send('again');
+  client.on('message', () => setTimeout(echo, 50)).send('first');
+  const closed = [client, accepted[0].socket].map(
+    async (socket) => (await once(socket, 'close'))[0],
+  );
+  await app.close();
+  expect(await Promise.all(closed)).toEqual([1001, 1001]);
+});
+
+describe('a stock Socket.IO client', () => {
+  async function startChat(websocketPaths: string[], server = {}) {
+    const upstream = await startUpstream(documentOf([]));
+    const chat = new Server(upstream.server);
+    chat.on('connection', (socket) =>
+      socket.on('ask', (text, answer) => answer([text, socket.handshake.headers.authorization])),
+    );
+    onTestFinished(() => chat.engine.close());
+    const proxy = await startProxy(
+      {
+        proxyUrls: { [upstream.url]: { prefix: '/up', websocketPaths } },
+        auth: { rules: { '/*': ['theirs'] } },
+      },
+      { server, auth: { rules: { '/up/*': ['ours'] } } },
+    );
+    const open = (options: object) => {
+      const socket = io(proxy.url, {
+        path: '/up/socket.io',
+        reconnection: false,
+        forceNew: true,
+        ...options,
+      });
+      onTestFinished(() => void socket.close());
+      return socket as any;
+    };
+    return { ...proxy, upstream, open };
+  }
+
+  test.each(['/socket.io/*', '/socket.io', '/socket.io/', '/*'])(
+    'polls and upgrades through %s, with its key',
+    async (pattern) => {
+      const { open } = await startChat([pattern]);
+      const socket = open({ extraHeaders: OURS });
+      const upgraded = once(socket.io.engine, 'upgrade');
+      expect(await socket.emitWithAck('ask', 'one')).toEqual(['one', 'theirs']);
+      await upgraded;
+      expect([socket.io.engine.transport.name, await socket.emitWithAck('ask', 'two')]).toEqual([
+        'websocket',
+        ['two', 'theirs'],
+      ]);
+      const [refusal] = await once(open({}), 'connect_error');
+      expect(refusal.description).toBe(401);
+    },
+  );
+
+  test('that only polls takes no place, and does not hold up a shutdown', async () => {
+    const ingressConfig = { maxOngoingRequests: 1 };
+    const { open, app } = await startChat(['/socket.io/*'], {
+      ingressConfig,
+      shutdownTimeout: 600,
+    });
+    const socket = open({ extraHeaders: OURS, transports: ['polling'] });
+    expect(await socket.emitWithAck('ask', 'one')).toEqual(['one', 'theirs']);
+    const gone = once(socket, 'disconnect');
+    await app.close();
+    expect((await gone)[0]).toBe('transport error');
+  });
+
+  test('opens no other route of the upstream', async () => {
+    const { status, upstream } = await startChat(['/*']);
+    for (const path of [
+      '/up/admin?EIO=4&transport=polling',
+      '/up/socket.io/socket.io.js',
+      '/up/socket.io/',
+    ])
+      expect(await status(path, { headers: OURS })).toBe(404);
+    expect(upstream.state.requests).toEqual([]);
+  });
 });
 
 @WebSocketGateway({ path: '/live' })

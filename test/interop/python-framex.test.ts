@@ -200,3 +200,16 @@ describe('proxy functions', () => {
     );
   });
 });
+
+test("a proxy function's number that JavaScript would round comes as its digits", async () => {
+  const data = mask(deflateSync('{"id":9223372036854775807}')).toString('base64');
+  const { url } = await startUpstream(documentOf([`POST ${REMOTE}`]), (_, response) =>
+    sendJson(response, envelope(200, { data })),
+  );
+  const service = await startProxy(
+    { proxyUrls: [url], proxyFunctions: { [url]: ['reports.build_report'] } },
+    {},
+    [ReportsPlugin],
+  );
+  expect(await service.data('/api/v1/report?month=may')).toEqual({ id: '9223372036854775807' });
+});

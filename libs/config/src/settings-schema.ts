@@ -42,6 +42,10 @@ const origin = leaf((value, place) =>
   (writtenOrigin.read(value, place) as string).toLowerCase().replace(/\/$/, ''),
 );
 
+const headerName = refine(text, 'the name of one header', (name) =>
+  /^[\w!#$%&'*+.^`|~-]+$/.test(name),
+);
+
 /** TOML makes tables of a name with dots, unless it is in quotes. Both mean the same here. */
 const hookPriorities: Setting<Record<string, number>> = {
   ...dictionary(number()),
@@ -102,7 +106,12 @@ const server = table(
     ingressConfig: ingressLimits,
   },
   {
-    added: { isolateCalls: off, shutdownDelay: withDefault(delay, 0), readyIgnores: words },
+    added: {
+      isolateCalls: off,
+      shutdownDelay: withDefault(delay, 0),
+      readyIgnores: words,
+      corsExposeHeaders: withDefault(list(headerName), []),
+    },
     aliases: { useRay: 'useCluster', reversion: 'version' },
   },
 );

@@ -3,7 +3,9 @@ export type { CallContext } from './call/call-context.js';
 export { Call, type TaskRunner } from './call/call.js';
 export { deadlineExceeded } from './call/cancellation.js';
 export { Dispatcher, type DispatchOptions } from './call/dispatcher.js';
-export { asFile, forCaller, isFileResult } from './call/for-caller.js';
+export { forCaller, withEventsCopied, withFileRead } from './call/for-caller.js';
+export { asFile, contentDisposition, isFileResult, ResponseFile } from './file/as-file.js';
+export { contentOf } from './file/content-of.js';
 export type { HookCall, HookInput } from './call/hook-chain.js';
 export type { HttpFields } from './call/http-fields.js';
 export { Identity } from './call/identity.js';
@@ -147,6 +149,7 @@ export {
   matchesApi,
   namesOf,
   ownerOf,
+  schemaPrefixOf,
   type PluginDescription,
   type RouteDescription,
   type Spelling,

@@ -79,19 +79,26 @@ export class Metrics {
     const began = performance.now();
     if (origin !== 'cluster') this.active.set(call, metrics);
 
-    call.onEnd((error) => {
-      this.active.delete(call);
+    const count = (error: unknown, given: number | undefined, seconds: number): void => {
       const fault = error === undefined ? undefined : faultOf(error);
       // A replica counts what it runs. Only what never came back from one is counted here.
       if (origin === 'cluster' && (fault?.relayed || !(fault?.status === 503 || fault?.unanswered)))
         return;
-      const status = fault?.status ?? call.http?.status ?? 200;
-      const seconds = (performance.now() - began) / 1000;
+      const status = fault?.status ?? given ?? 200;
       const outcome = status === 499 ? 2 : status >= 500 ? 3 : Number(status >= 400);
       const bucket = BUCKETS.filter((bound) => bound < seconds).length;
       metrics.outcomes[outcome] = (metrics.outcomes[outcome] ?? 0) + 1;
       metrics.buckets[bucket] = (metrics.buckets[bucket] ?? 0) + 1;
       metrics.seconds += seconds;
+    };
+    call.onEnd((error) => {
+      this.active.delete(call);
+      const seconds = (performance.now() - began) / 1000;
+      const request = call.http?.isReply ? call.parent : undefined;
+      if (!request) return count(error, call.http?.status, seconds);
+      request.onEnd((left) =>
+        count(request.http?.error ?? error ?? left, request.http?.status, seconds),
+      );
     });
   }
 

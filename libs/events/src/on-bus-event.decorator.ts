@@ -1,4 +1,4 @@
-import { BootError } from '#common';
+import { BootError, strayOptions } from '#common';
 import { declareHandler } from '#core';
 
 export interface BusEventOptions {
@@ -29,6 +29,7 @@ export function OnBusEvent(topic: string, options?: BusEventOptions): MethodDeco
     );
   return declareHandler({
     trigger: { on: 'event', topic, ...(durable && { durable: { attempts, backoff } }) },
+    stray: strayOptions(options, { durable: true, attempts: true, backoff: true }),
     invoke: (method, event) => method(event.payload, event.topic),
   });
 }

@@ -1,9 +1,18 @@
+import { strayOptions } from '#common';
 import { declareHandler } from '#core';
 
 export type TimerOptions = (
-  | { /** Seconds, counted from the epoch: 3600 fires on the hour. */ every: number; cron?: never }
   | {
-      /** Five fields, or six with seconds first, in the process's time zone. */ cron: string;
+      /** Seconds, counted from the epoch: 3600 fires on the hour. */
+      every: number;
+      cron?: never;
+      timeZone?: never;
+    }
+  | {
+      /** Five fields, or six with seconds first. */
+      cron: string;
+      /** A name such as `Europe/Paris`. Default: the process's. */
+      timeZone?: string;
       every?: never;
     }
 ) & {
@@ -18,10 +27,15 @@ export type TimerOptions = (
  * @OnTimer({ cron: '0 3 * * *' })
  * purge() {}
  */
-export function OnTimer({ every, cron, timeout }: TimerOptions): MethodDecorator {
+export function OnTimer(options: TimerOptions): MethodDecorator {
+  const { every, cron, timeZone, timeout } = options;
   return declareHandler({
-    trigger: { on: 'timer', every, cron },
+    trigger: { on: 'timer', every, cron, timeZone },
     options: { timeout },
+    stray: [
+      ...strayOptions(options, { every: true, cron: true, timeZone: true, timeout: true }),
+      ...(timeZone && !cron ? ['a timeZone, which does nothing without cron.'] : []),
+    ],
     invoke: (method) => method(),
   });
 }

@@ -17,3 +17,15 @@ test.each([{}, { every: 0 }, { every: NaN }, { every: 1, cron: '* * * * *' }, { 
       '@OnTimer on a.A.tick',
     ),
 );
+
+test('a cron pattern follows its time zone, through a change of the clocks', async () => {
+  const next = await scheduleOf({ on: 'timer', cron: '0 9 * * *', timeZone: 'Europe/Paris' }, 'a');
+  const after = (time: string) => new Date(next(Date.parse(time))!).toISOString();
+  expect([after('2026-03-28T00:00Z'), after('2026-03-29T00:00Z')]).toEqual([
+    '2026-03-28T08:00:00.000Z',
+    '2026-03-29T07:00:00.000Z',
+  ]);
+  await expect(
+    scheduleOf({ on: 'timer', cron: '* * * * *', timeZone: 'Paris' }, 'a'),
+  ).rejects.toThrow('timeZone "Paris"');
+});

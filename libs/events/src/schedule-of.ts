@@ -5,7 +5,7 @@ import type { Trigger } from '#core';
 export type Schedule = (after: number) => number | undefined;
 
 export async function scheduleOf(
-  { every, cron }: Trigger & { on: 'timer' },
+  { every, cron, timeZone }: Trigger & { on: 'timer' },
   subject: string,
 ): Promise<Schedule> {
   const period = Math.round((every ?? 0) * 1000);
@@ -16,9 +16,16 @@ export async function scheduleOf(
       `@OnTimer on ${subject} needs either "every", in seconds above 0, or "cron".`,
     );
 
+  try {
+    new Intl.DateTimeFormat('en', { timeZone });
+  } catch {
+    throw new BootError(
+      `@OnTimer on ${subject} has the timeZone "${timeZone}", which is not known. Write a name such as "Europe/Paris".`,
+    );
+  }
   const { Cron } = await import('croner');
   try {
-    const pattern = new Cron(cron);
+    const pattern = new Cron(cron, { timezone: timeZone });
     return (after) => pattern.nextRun(new Date(after))?.getTime();
   } catch (error) {
     throw new BootError(

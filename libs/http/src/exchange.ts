@@ -12,6 +12,8 @@ export interface RouteMatch {
   readonly template?: string;
   /** It is for a plugin's controller at a URL of the app's, so Nest alone reads and answers it. */
   readonly atRoot?: boolean;
+  /** It is a poll of Socket.IO's. Like the WebSocket that it stands for, it takes no place and has no deadline. */
+  readonly isPoll?: boolean;
 }
 
 /** What FrameX knows of one request. */
@@ -25,6 +27,8 @@ export interface Exchange {
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */
   repliesItself?: boolean;
   rounded?: Rounded;
+  /** For a form, where a parser of the app's has `verify`: whether one has checked it, or only checks JSON. */
+  isFormVerified?: boolean;
   /** What the call gave, before any interceptor. */
   result?: unknown;
   /** What the request failed with. */

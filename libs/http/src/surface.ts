@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
+import type { Request } from 'express';
 import {
   ApiRegistry,
   type ApiSource,
@@ -16,6 +17,7 @@ import {
 } from '#core';
 import { fragmentOf } from './docs/describe-source.js';
 import { SwaggerScan } from './docs/swagger-scan.js';
+import type { RouteMatch } from './exchange.js';
 import { injectRequest } from './internals/inject-request.js';
 import { Pages } from './pipeline/pages.js';
 import { HostRoutes } from './routing/host-routes.js';
@@ -57,6 +59,17 @@ export class Surface implements HttpSurface {
     // Node emits `upgrade` only if there is a listener.
     if (this.webSockets.push(routes) === 1)
       (this.adapterHost.httpAdapter.getHttpServer() as Server).on('upgrade', OUR_LISTENER);
+  }
+
+  /** The relay for a poll of Socket.IO's, which is how its clients begin. */
+  matchPoll({ method, url, path }: Request): RouteMatch | undefined {
+    if (!this.webSockets.length || !['GET', 'POST', 'OPTIONS'].includes(method)) return undefined;
+    const query = new URLSearchParams(url.replace(/^[^?]*/, ''));
+    const isPoll = query.has('EIO') && query.get('transport') === 'polling';
+    const { api } = (isPoll && this.webSockets.find((each) => each.takesPolls(path))) || {};
+    return api && !this.reserves(method, path)
+      ? { api, key: api.description.id, params: {}, isPoll }
+      : undefined;
   }
 
   addPage(path: string, handler: PageHandler, methods?: readonly string[]): void {

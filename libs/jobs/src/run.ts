@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { jsonWithBytes, waitAtMost } from '#common';
-import { type Api, Call, faultOf, packValue, type RuntimeHost } from '#core';
+import { type Api, Call, faultOf, packValue, type RuntimeHost, withFileRead } from '#core';
 import { toPlain } from '#schema';
 import {
   failed,
@@ -72,7 +72,7 @@ export class Run {
       const { args, context } = jsonWithBytes.parse(this.stored.input) as JobInput;
       const parent = (this.root = Call.root(dispatcher, context));
       parent.job = { id: job.id, attempt: job.attempts, progress: (value) => this.report(value) };
-      const options = { parent, timeout: job.timeout, readsFile: true, intercept };
+      const options = { parent, timeout: job.timeout, take: withFileRead, intercept };
       const call = async (): Promise<unknown> =>
         dispatcher.dispatch(api, await api.bind(args), options);
       const result = await parent.run(() => dispatcher.carriers.run(context.carried, call));

@@ -5,9 +5,9 @@ import {
   type Args,
   Call,
   drained,
-  forCaller,
   HAS_OUR_TOKEN,
   type HttpSurface,
+  withEventsCopied,
 } from '#core';
 import { buildRequest, checkRequired, type IncomingReply, readReply } from '#openapi';
 
@@ -64,7 +64,7 @@ export async function callAsClient(
     stream.once('close', abort);
     signal.addEventListener('abort', () => abort());
   });
-  return forCaller(
+  return withEventsCopied(
     await readReply(reply, { legalCodes, stream: description.stream }),
     description.id,
   );

@@ -9,7 +9,7 @@ import {
 import { type Api, type Args, faultOf, FRAMEX_VERSION, publicMessage } from '#core';
 import { refuseRounded } from '#openapi';
 import { presentResult, text } from './present-result.js';
-import type { toolsOf } from './tools.js';
+import { parseToolArguments, type toolsOf } from './tools.js';
 
 export type ToolCaller = (api: Api, args: Args, signal: AbortSignal) => Promise<unknown>;
 
@@ -34,9 +34,10 @@ export function createMcpServer(
   server.setRequestHandler(
     CallToolRequestSchema,
     async ({ params }, { signal, sendNotification }) => {
-      const api = tools().get(params.name)?.api;
-      if (!api)
+      const found = tools().get(params.name);
+      if (!found)
         throw new McpError(ErrorCode.InvalidParams, `There is no tool named "${params.name}"`);
+      const { api } = found;
       try {
         refuseRounded(params.arguments, ['args'], mayBeRounded);
         const progressToken = params._meta?.progressToken;
@@ -45,13 +46,8 @@ export function createMcpServer(
             method: 'notifications/progress',
             params: { progressToken: progressToken ?? '', progress, message },
           });
-        const result = await callTool(api, params.arguments ?? {}, signal);
-        return await presentResult(
-          result,
-          params.name,
-          api,
-          progressToken === undefined ? undefined : report,
-        );
+        const result = await callTool(api, parseToolArguments(api, params.arguments ?? {}), signal);
+        return await presentResult(result, found, progressToken === undefined ? undefined : report);
       } catch (error) {
         const fault = faultOf(error);
         if (fault.hidden && !signal.aborted)

@@ -1,7 +1,9 @@
-import type { CallToolResult } from '@modelcontextprotocol/sdk/types.js';
+import type { CallToolResult, Tool } from '@modelcontextprotocol/sdk/types.js';
+import { AjvJsonSchemaValidator } from '@modelcontextprotocol/sdk/validation/ajv';
+import type { JsonSchemaValidator } from '@modelcontextprotocol/sdk/validation';
 import { isRecord } from '#common';
 import { type Api, isAsyncIterable, type StreamEvent } from '#core';
-import { wrapsResult } from './tools.js';
+import { structuredResultOf } from './structured-result.js';
 
 /** A tool has one result, so an endless stream must be cut somewhere. */
 const MAX_EVENTS = 10_000;
@@ -16,35 +18,53 @@ const SIGNATURES: [RegExp, string][] = [
   [/^%PDF-/, 'application/pdf'],
 ];
 
+const validators = new WeakMap<object, JsonSchemaValidator<unknown>>();
+
 export function text(value: unknown): { type: 'text'; text: string } {
   return { type: 'text', text: typeof value === 'string' ? value : JSON.stringify(value) };
 }
 
 export async function presentResult(
   result: unknown,
-  tool: string,
-  { description, schemas }: Api,
+  { tool, api }: { tool: Tool; api: Api },
   progress?: (count: number, message: string) => Promise<void>,
 ): Promise<CallToolResult> {
-  if (Buffer.isBuffer(result)) return { content: [fileOf(result, tool)] };
-  if (!isAsyncIterable(result))
-    return {
-      content: [text(result)],
-      structuredContent: wrapsResult(description, schemas)
-        ? { result }
-        : isRecord(result)
-          ? result
-          : undefined,
-    };
+  if (!isAsyncIterable(result)) {
+    const isFile = Buffer.isBuffer(result);
+    const content = [isFile ? fileOf(result, tool.name) : text(result)];
+    // As JSON, in which a Buffer is an object.
+    const plain: unknown = isFile ? null : JSON.parse(JSON.stringify(result));
+    return conclude(content, structuredResultOf(plain, api, tool.outputSchema), tool);
+  }
 
   const events: unknown[] = [];
   for await (const event of result as AsyncIterable<StreamEvent>) {
     const { content = event.data } = isRecord(event.data) ? event.data : {};
     await progress?.(events.length + 1, text(content).text);
-    if (events.push(event) === MAX_EVENTS)
-      return { content: [text(events), text(`The stream was cut after ${MAX_EVENTS} events.`)] };
+    if (events.push(event) === MAX_EVENTS) break;
   }
-  return { content: [text(events)] };
+  const cut =
+    events.length === MAX_EVENTS ? [text(`The stream was cut after ${MAX_EVENTS} events.`)] : [];
+  const structured = tool.outputSchema && structuredResultOf(events, api, tool.outputSchema);
+  return conclude([text(events), ...cut], structured, tool);
+}
+
+function conclude(
+  content: CallToolResult['content'],
+  structuredContent: Record<string, unknown> | undefined,
+  { outputSchema }: Tool,
+): CallToolResult {
+  const misfit = outputSchema && misfitOf(structuredContent, outputSchema);
+  if (!misfit) return { content, structuredContent };
+  const note = `The call succeeded, but its result does not fit the tool's schema: ${misfit}`;
+  return { isError: true, content: [...content, text(note)] };
+}
+
+/** Why a client would throw at a structured result, if it would. Only a hook, an interceptor or a mock can cause that. */
+function misfitOf(structured: unknown, schema: object): string | undefined {
+  const validate = validators.get(schema) ?? new AjvJsonSchemaValidator().getValidator(schema);
+  validators.set(schema, validate);
+  return validate(structured).errorMessage;
 }
 
 function fileOf(bytes: Buffer, tool: string): CallToolResult['content'][number] {

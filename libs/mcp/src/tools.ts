@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Tool } from '@modelcontextprotocol/sdk/types.js';
-import { type Api, type ApiDescription, type ApiIndex, matchesApi } from '#core';
-import { reachableSchemas, schemaNameOf, walkDocument } from '#openapi';
-import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
+import { type Api, type ApiIndex, type Args, matchesApi } from '#core';
+import { choicesOf, parseJsonText, takesType } from '#schema';
+import { standalone } from './standalone.js';
+import { outputSchemaOf } from './structured-result.js';
 
 const MAX_NAME_LENGTH = 64;
 /** A part of an id of which a tool's name would keep nothing. */
@@ -37,8 +38,8 @@ export function toolsOf(
   );
 }
 
-function describeTool(name: string, { description, schemas }: Api): Tool {
-  const { id, args, summary, route } = description;
+function describeTool(name: string, api: Api): Tool {
+  const { id, args, summary, route } = api.description;
   const input = {
     type: 'object',
     properties: Object.fromEntries(
@@ -53,48 +54,20 @@ function describeTool(name: string, { description, schemas }: Api): Tool {
     name,
     title: id,
     description: summary ?? id,
-    inputSchema: standalone(input, schemas),
-    outputSchema: outputSchemaOf(description, schemas),
+    inputSchema: standalone(input, api),
+    outputSchema: outputSchemaOf(api),
     annotations: { readOnlyHint: route?.methods[0] === 'GET' },
   };
 }
 
-/** Whether the structured result is `{ result }`, since MCP wants an object. Nothing if there is no schema for it. */
-export function wrapsResult(
-  { returns, stream, upstream }: ApiDescription,
-  schemas: SchemaMap,
-): boolean | undefined {
-  // A client refuses a result that does not fit, and nothing holds an upstream to its document.
-  if (!returns || stream || upstream !== undefined || returns.format === 'binary') return undefined;
-  return (schemas[schemaNameOf(returns.$ref) ?? ''] ?? returns).type !== 'object';
-}
-
-function outputSchemaOf(description: ApiDescription, schemas: SchemaMap): Tool['outputSchema'] {
-  const { returns = {} } = description;
-  const wraps = wrapsResult(description, schemas);
-  if (wraps === undefined) return undefined;
-  const schema = standalone(
-    wraps
-      ? { type: 'object', properties: { result: returns }, required: ['result'] }
-      : (schemas[schemaNameOf(returns.$ref) ?? ''] ?? returns),
-    schemas,
-  );
-  // A field that may be left out may also be null.
-  walkDocument(schema, (node) => {
-    const { properties = {}, required = [] } = node as JsonSchema;
-    for (const [name, field] of Object.entries(properties))
-      if (!required.includes(name)) properties[name] = { anyOf: [field, { type: 'null' }] };
+/** Some clients send an object, a list or a number as JSON text. That is parsed where the argument takes no text. */
+export function parseToolArguments({ description, schemas }: Api, given: Args): Args {
+  const parsed = description.args.flatMap(({ name, schema }) => {
+    const text = given[name];
+    const choices = choicesOf(schema, { components: { schemas } });
+    if (typeof text !== 'string' || takesType(choices, 'string')) return [];
+    const list = parseJsonText(`[${text}]`);
+    return Array.isArray(list) && list.length === 1 ? [[name, list[0] as unknown]] : [];
   });
-  return schema;
-}
-
-function standalone(schema: JsonSchema, schemas: SchemaMap): Tool['inputSchema'] {
-  const definitions = reachableSchemas([schema], schemas);
-  const copy = JSON.parse(
-    JSON.stringify({ ...schema, $defs: Object.keys(definitions).length ? definitions : undefined }),
-  ) as Tool['inputSchema'];
-  walkDocument(copy, (node) => {
-    if (typeof node.$ref === 'string') node.$ref = node.$ref.replace(SCHEMA_PREFIX, '#/$defs/');
-  });
-  return copy;
+  return { ...given, ...(Object.fromEntries(parsed) as Args) };
 }

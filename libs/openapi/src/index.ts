@@ -4,9 +4,8 @@ export { downgradeSchemas, upgradeSchemas, walkDocument } from './document/walk-
 export { buildRequest, type OutgoingRequest } from './wire/build-request.js';
 export { checkRequired } from './wire/check-required.js';
 export { decodedBody } from './wire/decoded-body.js';
-export { takesUnlisted } from './wire/encode-body.js';
+export { mayBeFile, takesUnlisted } from './wire/encode-body.js';
 export { hasBody } from './wire/has-body.js';
 export { parseEvents } from './wire/parse-events.js';
 export { FILE_HEADER, type IncomingReply, readReply } from './wire/read-reply.js';
-export { parseExactly } from './wire/parse-exactly.js';
 export { refuseRounded } from './wire/refuse-rounded.js';

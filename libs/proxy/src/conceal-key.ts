@@ -17,6 +17,10 @@ export function mayQuoteKey({ status, headers }: Omit<IncomingReply, 'body'>): b
   );
 }
 
+export function withoutKey(text: string, key: string | undefined): string {
+  return key ? text.replaceAll(key.replace(/^(Bearer|Basic|Token) +/i, ''), MASK) : text;
+}
+
 /** Such a reply's body, with no trace of the key. Its headers are changed to match. */
 export async function concealKey(
   { status, headers, body }: IncomingReply,
@@ -26,16 +30,16 @@ export async function concealKey(
   if (!given) throw new Error(`the refusal is larger than ${MAX_REFUSAL_MB} MB`);
   if (!given.length || (status === 200 && !/^\{"status":\s*40[13],/.test(given.toString())))
     return given;
-  const secret = key.replace(/^(Bearer|Basic|Token) +/i, '');
   const hide = (_: string, value: unknown): unknown =>
-    typeof value === 'string' ? value.replaceAll(secret, MASK) : value;
+    typeof value === 'string' ? withoutKey(value, key) : value;
   let bytes = given;
   try {
     const parsed: unknown = JSON.parse(given.toString());
     const hidden = JSON.stringify(parsed, hide);
     if (hidden !== JSON.stringify(parsed)) bytes = Buffer.from(hidden);
   } catch {
-    if (given.includes(secret)) bytes = Buffer.from(given.toString().replaceAll(secret, MASK));
+    const text = given.toString();
+    if (withoutKey(text, key) !== text) bytes = Buffer.from(withoutKey(text, key));
   }
   delete headers['content-encoding'];
   headers['content-length'] = String(bytes.length);

@@ -1,5 +1,5 @@
 import { outlineOf, routedPath } from '#core';
-import { decodeFully, PathRules } from '#paths';
+import { decodeFully, type PathRule, PathRules } from '#paths';
 import type { UpstreamDocument } from './document/read-document.js';
 import type { Node } from './document/references.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
@@ -111,7 +111,7 @@ export class Exposure {
 
   /** Whether an upgrade to this path is relayed. */
   takesWebSocket(path: string): boolean {
-    const rule = this.sockets.find(path);
+    const rule = this.socketRuleOf(path);
     if (!rule || hasDots(path) || !this.isOpen(path)) return false;
     return (
       rule.pattern.endsWith('/*') ||
@@ -119,10 +119,22 @@ export class Exposure {
     );
   }
 
+  /** Only where Socket.IO would be, so that a wildcard opens no other route to plain requests. */
+  takesPolls(path: string): boolean {
+    const { pattern = '' } = this.socketRuleOf(path) ?? {};
+    const isBase = !pattern.endsWith('/*') || pattern === `${path}*`;
+    return (isBase || path.endsWith('/socket.io/')) && this.takesWebSocket(path);
+  }
+
   /** Whether a call by name may follow a redirect to this path. */
   reaches(path: string): boolean {
     const { template = '', mounted } = this.documented.find(path)?.value ?? {};
     return mounted === true && this.admits(template, path);
+  }
+
+  /** Socket.IO adds a slash to the path that it is given. */
+  private socketRuleOf(path: string): PathRule<true> | undefined {
+    return this.sockets.find(path) ?? this.sockets.find(path.replace(/\/$/, ''));
   }
 
   private isOpen(path: string): boolean {

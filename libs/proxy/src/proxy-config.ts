@@ -47,6 +47,8 @@ const upstream = table({
   ),
   websocketPaths: withDefault(rules, []),
   retries: withDefault(integer(0), 0),
+  failureStatuses: withDefault(list(integer(400, 599)), []),
+  keepHost: withDefault(flag, false),
   breaker: optional(
     table({ failures: withDefault(integer(1), 5), resetAfter: withDefault(seconds, 30) }),
   ),

@@ -52,6 +52,10 @@ export function requestHeaders(
   // One scheme only: servers take a list, as `xfwd` would make it, for the scheme itself.
   headers['x-forwarded-proto'] ??= 'encrypted' in socket ? 'https' : 'http';
   headers['x-forwarded-host'] ??= given.host ?? '';
+  // A proxy in front of us may have taken off a prefix too. `server.root_path` says the same.
+  const outer = target.publicPrefix === target.prefix ? given['x-forwarded-prefix'] : undefined;
+  if (target.publicPrefix)
+    headers['x-forwarded-prefix'] = String(outer ?? '').replace(/\/$/, '') + target.publicPrefix;
   headers['x-forwarded-for'] = [given['x-forwarded-for'], socket.remoteAddress]
     .filter(Boolean)
     .join(', ');
@@ -63,15 +67,17 @@ export function replyHeaders(
   target: UpstreamTarget,
   given: IncomingHttpHeaders,
   path: string,
+  request: IncomingMessage,
 ): Record<string, string | string[]> {
+  const host = target.keepsHost ? request.headers.host : undefined;
   const headers: Record<string, string | string[]> = {};
   const published = (url: string): string => {
-    const inside = target.inside(url, path);
+    const inside = target.inside(url, path, host);
     return inside === undefined ? url : target.publicPrefix + inside;
   };
   for (const name of endToEnd(given)) {
     const value = given[name] ?? '';
-    if (name === 'location') headers[name] = target.mapLocation(String(value), path);
+    if (name === 'location') headers[name] = target.mapLocation(String(value), path, host);
     else if (name === 'content-location') headers[name] = published(String(value));
     else if (name === 'link')
       headers[name] = String(value).replace(
@@ -92,10 +98,12 @@ export function replyHeaders(
   return headers;
 }
 
-function mapCookie({ base, publicPrefix, origin }: UpstreamTarget, cookie: string): string {
+function mapCookie(target: UpstreamTarget, cookie: string): string {
+  const { base, publicPrefix, origin } = target;
   // A browser takes a `__Host-` cookie only for the whole site.
   if (/^\s*__Host-/i.test(cookie)) return cookie;
-  const mapPath = (whole: string, head: string, path: string): string => {
+  const mapPath = (whole: string, head: string, given: string): string => {
+    const path = target.withoutPrefix(given);
     if (`${base}/`.startsWith(path.replace(/\/?$/, '/'))) return head + (publicPrefix || '/');
     return path.startsWith(`${base}/`) ? head + publicPrefix + path.slice(base.length) : whole;
   };

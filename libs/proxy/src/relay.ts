@@ -1,17 +1,11 @@
-import {
-  Agent,
-  type ClientRequest,
-  type IncomingMessage,
-  type Server,
-  type ServerResponse,
-} from 'node:http';
-import { Agent as SecureAgent } from 'node:https';
+import type { Agent, ClientRequest, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
 import { type Call, failure, INVITE_BODY, type Inviting } from '#core';
 import { hasBody } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
+import { createAgent } from './create-agent.js';
 import { replyHeaders, requestHeaders } from './relay-headers.js';
-import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
+import { isRepeatable, type Replied, type UpstreamTarget } from './upstream-target.js';
 
 /** How long a client waits for an upstream that may not know `Expect`. */
 const CONTINUE_MS = 1000;
@@ -26,7 +20,7 @@ interface Attempt {
   outgoing?: ClientRequest;
   answered?: boolean;
   settled?: boolean;
-  readonly replied: () => void;
+  readonly replied: Replied;
   /** Tells a client that waits for it to send its body. */
   readonly invite?: () => void;
   send(): void;
@@ -68,7 +62,7 @@ export class Relay {
     response: ServerResponse,
     path: string,
     call: Call,
-    replied: () => void,
+    replied: Replied,
   ): Promise<void> {
     const { url = '', headers: own } = request;
     const query = /\?[^#]*/.exec(url)?.[0] ?? '';
@@ -121,15 +115,11 @@ export class Relay {
     // Each middleware listens for the server's close, and Node warns of the eleventh.
     const { server } = socket as { server?: Server };
     if (server?.getMaxListeners()) server.setMaxListeners(server.getMaxListeners() + 1);
-    const agent = new (origin.startsWith('https:') ? SecureAgent : Agent)({
-      keepAlive: true,
-      timeout: IDLE_MS,
-      maxFreeSockets: 1024,
-    });
+    const agent = createAgent(origin, { keepAlive: true, timeout: IDLE_MS, maxFreeSockets: 1024 });
     const middleware = createProxyMiddleware<RelayedRequest>({
       target: origin,
       agent,
-      changeOrigin: true,
+      changeOrigin: !this.target.keepsHost,
       selfHandleResponse: true,
       // The default plugins answer errors in plain text and add a listener to every socket.
       ejectPlugins: true,
@@ -179,9 +169,10 @@ export class Relay {
   private onReply(reply: IncomingMessage, response: ServerResponse, attempt: Attempt): void {
     const { statusCode = 502, headers } = reply;
     attempt.answered = true;
-    attempt.replied();
-    attempt.call.http = { status: statusCode };
     reply.on('error', (error) => attempt.settle(this.target.explain(error)));
+    const failed = attempt.replied(statusCode);
+    if (failed) return attempt.settle(failed);
+    attempt.call.http = { status: statusCode };
     if (response.headersSent || statusCode < 200)
       return attempt.settle(this.target.explain({ code: `status ${statusCode}` }));
 
@@ -200,7 +191,7 @@ export class Relay {
     response: ServerResponse,
     { path }: Attempt,
   ): ServerResponse {
-    const headers = replyHeaders(this.target, given, path);
+    const headers = replyHeaders(this.target, given, path, response.req);
     for (const name in headers) {
       if (name === 'set-cookie' || name === 'vary')
         response.appendHeader(name, headers[name] ?? '');

@@ -90,8 +90,10 @@ export class UpstreamClient {
           throw call.reason ?? error;
         },
       );
-      replied();
-      return begun;
+      const failed = replied(begun.status);
+      if (!failed) return begun;
+      begun.body.destroy();
+      throw failed;
     });
     // These have no body to decode.
     if (request.method === 'HEAD' || [204, 304].includes(reply.status))

@@ -5,6 +5,9 @@ import { Breaker } from './breaker.js';
 import { detourFor } from './detour.js';
 import type { UpstreamSettings } from './proxy-config.js';
 
+/** Hears that a reply begins. If it gives an error, the reply is to be dropped with that, and the request is sent again. */
+export type Replied = (status: number) => Error | undefined;
+
 /** What relayed requests and calls by name share: where the upstream is, and what it is told. */
 export class UpstreamTarget {
   readonly url: string;
@@ -20,10 +23,14 @@ export class UpstreamTarget {
   /** Where clients see the mount. */
   readonly publicPrefix: string;
   readonly retries: number;
+  readonly keepsHost: boolean;
+  /** Those of its document. */
+  paths: readonly string[] = [];
+  private readonly failureStatuses: readonly number[];
   private readonly ourKeys: string[];
 
   constructor(
-    { url, prefix, retries, breaker }: UpstreamSettings,
+    { url, prefix, retries, breaker, failureStatuses, keepHost }: UpstreamSettings,
     private readonly keys: PathRules<string[]>,
     /** Seconds of silence. */ readonly timeout: number,
     { auth, server }: FramexSettings,
@@ -34,6 +41,8 @@ export class UpstreamTarget {
     this.prefix = prefix;
     this.publicPrefix = (server.rootPath ?? '') + prefix;
     this.retries = retries;
+    this.failureStatuses = failureStatuses;
+    this.keepsHost = keepHost;
     this.breaker = breaker && new Breaker(url, breaker);
     this.hasOwnCors = server.corsOrigins.length > 0;
     this.ourKeys = [
@@ -56,23 +65,24 @@ export class UpstreamTarget {
   }
 
   /** Sends within the breaker's and the retries' rules. `send` calls `replied` as soon as a reply begins. */
-  attempt<T>(
-    call: Call,
-    repeatable: boolean,
-    send: (replied: () => void) => Promise<T>,
-  ): Promise<T> {
+  attempt<T>(call: Call, repeatable: boolean, send: (replied: Replied) => Promise<T>): Promise<T> {
     const { breaker, retries } = this;
     if (!breaker && !retries) return send(() => undefined);
     const began = Date.now();
+    let left = repeatable ? retries : 0;
     let failed = false;
     const once = async (): Promise<T> => {
       failed = false;
       const report = breaker?.enter();
+      const isLast = left-- === 0;
       const seen = { reply: false };
       try {
-        return await send(() => {
-          seen.reply = true;
-          report?.('replied');
+        return await send((status) => {
+          const isFailure = this.failureStatuses.includes(status);
+          report?.(isFailure ? 'failed' : 'replied');
+          // The last reply is passed on as it is.
+          seen.reply = !isFailure || isLast || breaker?.state === 'open';
+          return seen.reply ? undefined : this.explain({ code: `status ${status}` });
         });
       } catch (error) {
         failed =
@@ -87,7 +97,7 @@ export class UpstreamTarget {
         throw error;
       }
     };
-    return withBackOff(call, repeatable ? retries : 0, () => failed, once);
+    return withBackOff(call, left, () => failed, once);
   }
 
   /** Also behind a scheme, as in `Bearer <key>`, which a confused client may add. */
@@ -111,21 +121,33 @@ export class UpstreamTarget {
     return headers;
   }
 
-  /** The upstream's own path and query that a `Location` points to, or nothing if it leads outside. */
-  inside(location: string, from: string): string | undefined {
-    const url = URL.canParse(location, this.url + from)
-      ? new URL(location, this.url + from)
-      : undefined;
+  /**
+   * The upstream's own path and query that a `Location` points to, or nothing if it leads outside. `host` is
+   * the `Host` that it was sent, if that was not its own.
+   */
+  inside(location: string, from: string, host?: string): string | undefined {
+    const url = URL.parse(location, this.url + from);
     // By host, since an upstream writes its own address with the scheme that we forwarded.
-    if (url?.host !== new URL(this.origin).host || !`${url.pathname}/`.startsWith(`${this.base}/`))
-      return undefined;
+    const hosts = [this.origin, ...(host ? [`${url?.protocol}//${host}`] : [])];
+    if (!url || !hosts.some((each) => URL.parse(each)?.host === url.host)) return undefined;
+    const path = this.withoutPrefix(url.pathname);
+    if (!`${path}/`.startsWith(`${this.base}/`)) return undefined;
     // Two leading slashes would make the rest a host name.
-    return `/${url.pathname.slice(this.base.length).replace(/^\/+/, '')}${url.search}${url.hash}`;
+    return `/${path.slice(this.base.length).replace(/^\/+/, '')}${url.search}${url.hash}`;
+  }
+
+  /** Takes off what an upstream that honours `X-Forwarded-Prefix` has put before a path, unless its own paths begin so. */
+  withoutPrefix(path: string): string {
+    const { publicPrefix: prefix, base } = this;
+    const isBelow = (each: string): boolean => `${each}/`.startsWith(`${prefix}/`);
+    if (!prefix || !isBelow(path) || this.paths.some((own) => isBelow(base + own))) return path;
+    const rest = path.slice(prefix.length) || '/';
+    return `${rest}/`.startsWith(`${base}/`) ? rest : base + rest;
   }
 
   /** A `Location` as our caller should see it. */
-  mapLocation(location: string, from: string): string {
-    const inside = this.inside(location, from);
+  mapLocation(location: string, from: string, host?: string): string {
+    const inside = this.inside(location, from, host);
     return inside === undefined ? location : this.prefix + inside;
   }
 

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
 import { Logger } from '@nestjs/common';
 import { backOffMs, messageOf } from '#common';
 import { type FramexSettings } from '#config';
@@ -7,13 +8,13 @@ import {
   type ApiDescription,
   type ApiRegistry,
   type Args,
-  Call,
   type DocumentFragment,
   failure,
+  internalApi,
   outlineOf,
   type Unit,
-  type Upgrade,
   type UpstreamState,
+  type WebSocketRoutes,
 } from '#core';
 import { checkRequired, takesUnlisted } from '#openapi';
 import { PathRules } from '#paths';
@@ -94,13 +95,33 @@ export class Upstream {
     return this.target.keyFor(path.slice(this.settings.prefix.length)) !== undefined;
   }
 
-  /** What relays an upgrade to this path of ours, if anything does. */
-  webSocketAt(path: string): ((upgrade: Upgrade, call: Call) => Promise<void>) | undefined {
-    const { prefix, expose } = this.settings;
-    const own = path.slice(prefix.length);
-    if (!expose || !path.startsWith(`${prefix}/`) || !this.exposure.takesWebSocket(own))
-      return undefined;
-    return (upgrade, call) => relayWebSocket(this.target, upgrade, own, call);
+  /** Its `websocket_paths`, whose connections and polls are calls of `unit`. */
+  webSockets(unit: Unit): WebSocketRoutes {
+    const { prefix, websocketPaths } = this.settings;
+    const ownOf = (path: string): string | undefined =>
+      path.startsWith(`${prefix}/`) ? path.slice(prefix.length) : undefined;
+    return {
+      api: internalApi(
+        { id: 'framework:proxy.websocket', plugin: 'proxy' },
+        {
+          origin: 'upstream',
+          unit,
+          handle: () => undefined,
+          relay: (request, response, call) =>
+            this.relay.pass(request, response, this.ownPathOf(request), call),
+        },
+      ),
+      patterns: websocketPaths.map((pattern) => prefix + pattern),
+      relayAt: (path) => {
+        const own = ownOf(path);
+        if (!own || !this.exposure.takesWebSocket(own)) return undefined;
+        return (upgrade, call) => relayWebSocket(this.target, upgrade, own, call);
+      },
+      takesPolls: (path) => {
+        const own = ownOf(path);
+        return own !== undefined && this.exposure.takesPolls(own);
+      },
+    };
   }
 
   /** The boot goes on without it. */
@@ -145,6 +166,10 @@ export class Upstream {
     clearTimeout(this.timer);
     this.relay.close();
     await this.client.close();
+  }
+
+  private ownPathOf(request: IncomingMessage): string {
+    return (request as typeof request & { path: string }).path.slice(this.settings.prefix.length);
   }
 
   private warnOfUnlisted({ id, route, args: listed }: ApiDescription, args: Args): void {
@@ -212,7 +237,7 @@ export class Upstream {
           return this.client.call({ ...own, stream }, args, call, exposure);
         },
         relay: (request, response, call) => {
-          const actual = (request as typeof request & { path: string }).path.slice(prefix.length);
+          const actual = this.ownPathOf(request);
           if (!exposure.admits(path, actual)) throw failure('NOT_FOUND', 'Not Found');
           return this.relay.pass(request, response, actual, call);
         },
@@ -242,7 +267,7 @@ export class Upstream {
     if (this.mounted)
       this.logger.log(`Upstream ${url} has changed: ${apis.length} operations are mounted.`);
     this.mounted = { digest, operations: apis.length };
-    this.paths = document.paths;
+    this.paths = this.target.paths = document.paths;
     this.onMount();
   }
 }

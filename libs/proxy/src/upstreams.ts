@@ -121,15 +121,11 @@ export class Upstreams {
     // A connection may last for days, so it takes no place and has no deadline.
     const unit = new Unit('proxy.WebSockets', {});
     runtime.units.push(unit);
-    const api = internalApi(
-      { id: 'framework:proxy.websocket', plugin: 'proxy' },
-      { origin: 'upstream', unit, handle: () => undefined },
-    );
     for (const upstream of offering) {
-      const { prefix, websocketPaths, url } = upstream.settings;
-      const patterns = websocketPaths.map((pattern) => prefix + pattern);
-      surface.addWebSockets({ api, patterns, relayAt: (path) => upstream.webSocketAt(path) });
-      for (const open of patterns.filter(
+      const { url } = upstream.settings;
+      const routes = upstream.webSockets(unit);
+      surface.addWebSockets(routes);
+      for (const open of routes.patterns.filter(
         (pattern) => upstream.sendsKey(pattern) && !gate?.protects(pattern),
       ))
         this.warnOnce(

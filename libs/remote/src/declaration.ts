@@ -1,5 +1,8 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
+import { Logger } from '@nestjs/common';
+import { strayOptions } from '#common';
 
 export interface RemoteOptions {
   /** Runs an async function on a thread too. Default: it is awaited in place. */
@@ -38,9 +41,11 @@ export function declare(
   file: string | undefined,
   label: string,
   body: AnyFunction,
-  { thread }: RemoteOptions,
+  options: RemoteOptions,
   owner?: Declaration['owner'],
 ): Declaration {
+  for (const stray of isMainThread ? strayOptions(options, { thread: true }) : [])
+    new Logger('FrameX').warn(`${label} has ${stray}`);
   const ordinal = counts.get(file) ?? 0;
   counts.set(file, ordinal + 1);
   const key = createHash('sha256')
@@ -53,7 +58,7 @@ export function declare(
     key,
     body,
     owner,
-    onThread: thread === true || body.constructor.name !== 'AsyncFunction',
+    onThread: options.thread === true || body.constructor.name !== 'AsyncFunction',
   };
   declared.set(key, declared.has(key) ? null : declaration);
   return declaration;

@@ -2,10 +2,11 @@ import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import { convertDto, type FieldConversion } from './dto/convert-dto.js';
 import { type Issue, Issues, MAX_NESTING } from './issue.js';
+import { parseJsonText } from './parse-json-text.js';
 import { PATCHES } from './patches.js';
 import { type ConstraintSource, RuleRunner } from './rules/rule-runner.js';
 import { SCALAR_CONVERTERS } from './scalar-converters.js';
-import type { ListShape, SchemaShape, Shape, UnionShape } from './shape.js';
+import { itemOf, type ListShape, type SchemaShape, type Shape, type UnionShape } from './shape.js';
 import { parseInput } from './standard/parse-input.js';
 import { toPlainInput } from './to-plain.js';
 
@@ -14,6 +15,8 @@ export interface ConversionOptions {
   readonly again?: boolean;
   /** Nobody else has the input, so it need not be copied. */
   readonly owned?: boolean;
+  /** A browser has sent every field of a form, filled in or not. */
+  readonly fromForm?: boolean;
   readonly constraints?: ConstraintSource;
 }
 
@@ -22,13 +25,20 @@ export class Conversion implements FieldConversion {
   readonly issues = new Issues();
   readonly rules: RuleRunner;
   readonly again: boolean;
+  readonly fromForm: boolean;
   lenient = false;
   typeOptions?: TypeHelpOptions;
   private readonly owned: boolean;
 
-  constructor({ again = false, owned = false, constraints }: ConversionOptions = {}) {
+  constructor({
+    again = false,
+    owned = false,
+    fromForm = false,
+    constraints,
+  }: ConversionOptions = {}) {
     this.again = again;
     this.owned = owned;
+    this.fromForm = fromForm;
     this.rules = new RuleRunner(this.issues, constraints);
   }
 
@@ -36,11 +46,13 @@ export class Conversion implements FieldConversion {
   convertAt(loc: Issue['loc'], shape: Shape, value: unknown, textual: boolean): unknown {
     this.issues.path = [...loc];
     return shape.kind === 'schema'
-      ? parseInput(shape, this.forSchema(value), textual, this.issues)
+      ? this.parse(shape, value, textual)
       : this.convert(shape, value, textual);
   }
 
-  convert(shape: Shape, value: unknown, textual: boolean): unknown {
+  convert(shape: Shape, given: unknown, textual: boolean): unknown {
+    // While it is lenient, a `@Transform` is yet to come, and may parse the text itself.
+    const value = textual && !this.lenient && isComposite(shape) ? parseJsonText(given) : given;
     switch (shape.kind) {
       case 'dto':
         return convertDto(this, shape, value, textual);
@@ -165,7 +177,7 @@ export class Conversion implements FieldConversion {
 
   private convertBySchema(shape: SchemaShape, value: unknown, textual: boolean): unknown {
     if (this.again && !(typeof value === 'object' && value && PATCHES in value)) return value;
-    const parsed = parseInput(shape, this.forSchema(value), textual, this.issues);
+    const parsed = this.parse(shape, value, textual);
     if (!(parsed instanceof Promise)) return parsed;
     parsed.catch(() => undefined);
     throw new TypeError(
@@ -174,7 +186,15 @@ export class Conversion implements FieldConversion {
   }
 
   /** A schema sees JSON, from whichever side of a cluster the call comes. */
-  private forSchema(value: unknown): unknown {
-    return this.owned || value === undefined ? value : toPlainInput(value, 'request');
+  private parse(shape: SchemaShape, value: unknown, textual: boolean): unknown {
+    const plain = this.owned || value === undefined ? value : toPlainInput(value, 'request');
+    return parseInput(shape, plain, { textual, fromForm: this.fromForm }, this.issues);
   }
+}
+
+/** Whether its values are objects or lists, and no text could be one of its items. */
+function isComposite(shape: Shape): boolean {
+  return shape.kind === 'array'
+    ? !['string', 'any', 'enum', 'buffer', 'schema'].includes(itemOf(shape).kind)
+    : ['dto', 'union', 'map', 'object'].includes(shape.kind);
 }

@@ -1,3 +1,4 @@
+export { choicesOf, takesType, typesOf } from './choices-of.js';
 export { Conversion } from './conversion.js';
 export {
   type Constraint,
@@ -5,9 +6,11 @@ export {
   constraintFromLibrary,
   rulesOf,
 } from './internals/validator.js';
+export { isTooDeep } from './is-too-deep.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
-export { type JsonSchema, type SchemaMap, withNull } from './json-schema.js';
+export { describeDefault, type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
 export { keepDigits } from './keep-digits.js';
+export { parseJsonText } from './parse-json-text.js';
 export { partOf, PATCHES, patchInput, restorePatches } from './patches.js';
 export type { ConstraintSource } from './rules/rule-runner.js';
 export { asText, TOO_LONG_A_NUMBER } from './scalar-converters.js';
@@ -19,13 +22,14 @@ export {
   type DtoShape,
   enumValues,
   isOpaque,
+  isFileType,
   itemOf,
   type SchemaShape,
   type Shape,
   type ValueType,
 } from './shape.js';
 export { createResultParser, type ResultParser } from './standard/create-result-parser.js';
-export { choicesOf, isStructured, takesAbsence } from './standard/parse-input.js';
+export { isStructured, takesAbsence } from './standard/parse-input.js';
 export {
   isStandardSchema,
   keysOf,
@@ -33,6 +37,6 @@ export {
   type SchemaType,
   type StandardSchema,
 } from './standard/standard-schema.js';
-export { type JsonReplacer, toJson, toPlain, toPlainInput } from './to-plain.js';
+export { type JsonReplacer, toJson, toPlain, toPlainInput, toPlainUser } from './to-plain.js';
 export { serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';

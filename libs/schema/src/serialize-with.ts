@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { hidesContent } from './hides-content.js';
 import { castTo, type SerializeOptions, serializersOf, serializerWith } from './serializers-of.js';
 import { MAX_DEPTH } from './to-plain.js';
 
@@ -13,7 +14,7 @@ export function serializeWith(options: SerializeOptions, result: unknown): unkno
     const inner = (item: unknown): unknown => apply(item, depth + 1);
     if (Array.isArray(value) || types.isSet(value)) return [...(value as unknown[])].map(inner);
     if (types.isMap(value)) return new Map([...value].map(([key, item]) => [key, inner(item)]));
-    if ('toJSON' in value && !serializersOf(value)) return value;
+    if (('toJSON' in value || hidesContent(value)) && !serializersOf(value)) return value;
     const fields = Object.entries(serializerWith(options, value)(value));
     return Object.fromEntries(fields.map(([key, item]) => [key, inner(item)]));
   };

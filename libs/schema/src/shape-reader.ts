@@ -8,6 +8,7 @@ import {
   builtInShape,
   type DtoClass,
   type DtoShape,
+  isFileType,
   type SchemaShape,
   type Shape,
   type ValueType,
@@ -58,6 +59,7 @@ export class ShapeReader {
 
   /** A result is only described and never built, so a nested class needs no `@Type`. */
   ofResult(type: ValueType | SchemaType): Shape {
+    if (isFileType(type)) return { kind: 'buffer' };
     return (this.forResults ??= new ShapeReader(this)).ofType(type);
   }
 

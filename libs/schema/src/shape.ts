@@ -1,3 +1,5 @@
+import { Stream } from 'node:stream';
+import { StreamableFile } from '@nestjs/common';
 import type { TransformFnParams, TypeHelpOptions } from 'class-transformer';
 import type { Condition, Rule } from './internals/validator.js';
 import type { JsonSchema } from './json-schema.js';
@@ -111,6 +113,18 @@ const BUILT_IN = new Map<unknown, Shape>([
 
 export function builtInShape(type: unknown): Shape | undefined {
   return BUILT_IN.get(type);
+}
+
+/** Whether a class is one of those whose instances are sent as a file. */
+export function isFileType(type: unknown): boolean {
+  if (typeof type !== 'function' || !type.prototype) return false;
+  const prototype = type.prototype as { [Symbol.toStringTag]?: string };
+  return (
+    [StreamableFile, Stream, Uint8Array].some(
+      (base) => type === base || prototype instanceof base,
+    ) ||
+    /^(ArrayBuffer|DataView|Blob|File|ReadableStream)$/.test(prototype[Symbol.toStringTag] ?? '')
+  );
 }
 
 /** Reflection says `Object` for unions, interfaces and aliases, and nothing of an array's items. */

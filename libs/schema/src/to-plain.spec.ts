@@ -1,7 +1,7 @@
 import { Exclude, Type } from 'class-transformer';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { toJson, toPlain } from './to-plain.js';
+import { toJson, toPlain, toPlainInput, toPlainUser } from './to-plain.js';
 
 class User {
   @Exclude() password = 'secret';
@@ -70,4 +70,26 @@ test('a value that contains itself is an error', () => {
   const loop: any = {};
   loop.self = [loop];
   expect(() => toJson(loop)).toThrow('contains itself');
+});
+
+test('bytes of any type become a Buffer, and wider numbers a list, also past a replacer', () => {
+  const value = { bytes: new Uint8Array([1]).buffer, numbers: new Int16Array([-1]), none: {} };
+  const json = '{"bytes":{"type":"Buffer","data":[1]},"numbers":[-1],"none":{}}';
+  const asIs = (_, item) => item;
+  expect([JSON.stringify(toPlain(value)), toJson(value), toJson(value, asIs)]).toEqual([
+    json,
+    json,
+    json,
+  ]);
+  expect(() => toJson({ a: new Blob([]) }, asIs)).toThrow('the Blob in "a"');
+  expect(toJson({ a: new Error('told') }, (_, item) => item?.message ?? item)).toBe('{"a":"told"}');
+});
+
+test("what JSON cannot see into is left out of a user, and keeps its place in a hook's copy", () => {
+  const value = { id: 1, roles: Promise.resolve([]) };
+  expect([toPlainUser(value), toPlainInput(value, 'hooks')]).toEqual([
+    { id: 1 },
+    { id: 1, roles: {} },
+  ]);
+  expect(() => toPlainInput(value, 'request')).toThrow('the Promise in "roles". Await it.');
 });

@@ -1,21 +1,29 @@
 import { types } from 'node:util';
-import { isRecord } from '#common';
+import { bytesOf, isRecord } from '#common';
+import { cannotCarry, hidesContent, isStreamLike } from './hides-content.js';
 import { type Serializer, serializersOf } from './serializers-of.js';
 
 export const MAX_DEPTH = 512;
 
-/** Which of a class's decorators apply: those that shape a result, only new names, or none. */
-type Purpose = 'result' | 'request' | 'hooks';
+/**
+ * Which of a class's decorators apply: those that shape a result, only new names, or none for hooks.
+ * A user is copied as a result is, but goes along with every call, so what JSON cannot carry is left out.
+ */
+type Purpose = 'result' | 'user' | 'request' | 'hooks';
 
 export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
 
-/** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. A Buffer stays a Buffer. */
+/** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. Bytes become a Buffer. */
 export function toPlain(value: unknown): unknown {
   return copy(value, 0, 'result') ?? null;
 }
 
+export function toPlainUser(user: unknown): unknown {
+  return copy(user, 0, 'user') ?? null;
+}
+
 /** The same for input, which keeps what is excluded from results, and a BigInt as text. */
-export function toPlainInput(value: unknown, purpose: Exclude<Purpose, 'result'>): unknown {
+export function toPlainInput(value: unknown, purpose: 'request' | 'hooks'): unknown {
   return copy(value, 0, purpose) ?? null;
 }
 
@@ -26,23 +34,25 @@ export function toJson(value: unknown, replacer?: JsonReplacer): string {
   return (
     JSON.stringify(withDecoratorsApplied(value), function (this: unknown, key, item: unknown) {
       const replaced = replacer.call(this, key, item);
-      return typeof replaced === 'object' && replaced && isCollection(replaced)
-        ? openCollection(replaced)
-        : replaced;
+      if (typeof replaced !== 'object' || !replaced || Array.isArray(replaced)) return replaced;
+      if (types.isBoxedPrimitive(replaced)) return replaced;
+      const opened = bytesOf(replaced)?.toJSON() ?? openCollection(replaced);
+      if (!opened && hidesContent(replaced)) throw cannotCarry(replaced, key);
+      return opened ?? replaced;
     }) ?? 'null'
   );
 }
 
-function forJson(value: unknown, depth: number): unknown {
+function forJson(value: unknown, depth: number, name?: string): unknown {
   if (typeof value !== 'object' || value === null)
     return typeof value === 'bigint' ? copy(value, depth, 'result') : value;
   if (depth > MAX_DEPTH || 'toJSON' in value)
-    return value.constructor === Date ? value : copy(value, depth, 'result');
+    return value.constructor === Date ? value : copy(value, depth, 'result', name);
   if (Array.isArray(value)) {
     let items = value as unknown[];
     for (let index = 0; index < items.length; index++) {
       const item = items[index];
-      const prepared = forJson(item, depth + 1);
+      const prepared = forJson(item, depth + 1, name);
       if (!Object.is(prepared, item))
         (items = items === value ? Array.from(items) : items)[index] = prepared;
     }
@@ -50,19 +60,22 @@ function forJson(value: unknown, depth: number): unknown {
   }
   if (
     Object.getPrototypeOf(value) !== Object.prototype &&
-    (isCollection(value) || serializersOf(value))
+    (isCollection(value) || serializersOf(value) || isStreamLike(value))
   )
-    return copy(value, depth, 'result');
+    return copy(value, depth, 'result', name);
 
   let fields = value as Record<string, unknown>;
+  let isEmpty = true;
   for (const key in fields) {
     const item = fields[key];
-    if (typeof item !== 'object' && typeof item !== 'bigint') continue;
-    const prepared = forJson(item, depth + 1);
+    // The getters of a web class, such as Blob's `size`, are enumerable too.
+    isEmpty &&= item === undefined || typeof item === 'function' || !Object.hasOwn(value, key);
+    if (isEmpty || (typeof item !== 'object' && typeof item !== 'bigint')) continue;
+    const prepared = forJson(item, depth + 1, key);
     if (prepared !== item && Object.hasOwn(value, key))
       (fields = fields === value ? { ...fields } : fields)[key] = prepared;
   }
-  return fields;
+  return isEmpty ? copy(value, depth, 'result', name) : fields;
 }
 
 /** With the decorators of its classes applied, and all else, such as a Date, as it is. It is for a schema to parse. */
@@ -72,7 +85,7 @@ export function withDecoratorsApplied(value: unknown, depth = 0): unknown {
   if (Array.isArray(value)) return value.map(apply);
   if (types.isSet(value)) return new Set([...value].map(apply));
   if (types.isMap(value)) return new Map([...value].map(([key, item]) => [key, apply(item)]));
-  if (ArrayBuffer.isView(value)) return value;
+  if (ArrayBuffer.isView(value) || isStreamLike(value)) return value;
 
   const serializers = isRecord(value) ? null : serializersOf(value);
   if (serializers && 'toJSON' in value) return toPlain(value);
@@ -91,23 +104,25 @@ function isCollection(value: object): value is Iterable<unknown> {
     types.isSet(value) ||
     types.isMap(value) ||
     types.isSetIterator(value) ||
-    types.isMapIterator(value)
+    types.isMapIterator(value) ||
+    types.isTypedArray(value)
   );
 }
 
-/** JSON alone would make `{}` of each. */
-function openCollection(collection: Iterable<unknown>): object {
+/** JSON alone would make an object of each, and mostly an empty one. */
+function openCollection(collection: object): object | undefined {
+  if (!isCollection(collection)) return undefined;
   if (!types.isMap(collection)) return [...collection];
   if ([...collection.keys()].some((key) => typeof key === 'object' && key !== null))
     throw new TypeError('JSON cannot carry a Map whose keys are objects. Use a list of pairs.');
   return Object.fromEntries(collection as Map<string, unknown>);
 }
 
-function copy(value: unknown, depth: number, purpose: Purpose): unknown {
+function copy(value: unknown, depth: number, purpose: Purpose, name?: string): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
   if (typeof value === 'bigint') {
-    if (purpose !== 'result') return String(value);
+    if (!isResult(purpose)) return String(value);
     const json = (value as { toJSON?: () => unknown }).toJSON?.() ?? value;
     if (typeof json !== 'bigint') return copy(json, depth + 1, purpose);
     throw new TypeError('JSON cannot carry a BigInt. Use text or a number.');
@@ -116,31 +131,34 @@ function copy(value: unknown, depth: number, purpose: Purpose): unknown {
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
 
   if (Array.isArray(value))
-    return Array.from(value, (item) => copy(item, depth + 1, purpose) ?? null);
-  if (Buffer.isBuffer(value)) return Buffer.from(value);
+    return Array.from(value, (item) => copy(item, depth + 1, purpose, name) ?? null);
 
   const isPlain = isRecord(value);
+  const bytes = isPlain ? undefined : bytesOf(value);
+  if (bytes) return Buffer.from(bytes);
   const serializers = purpose === 'hooks' || isPlain ? undefined : serializersOf(value);
   const { toJSON } = value as { toJSON?: unknown };
   const json: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
   if (json !== value)
     return copy(
-      purpose === 'result' && serializers && isRecord(json)
-        ? serializers.withoutExcluded(json)
-        : json,
+      isResult(purpose) && serializers && isRecord(json) ? serializers.withoutExcluded(json) : json,
       depth + 1,
       purpose,
+      name,
     );
 
-  if (!isPlain && isCollection(value)) return copy(openCollection(value), depth + 1, purpose);
+  if (!isPlain && isCollection(value)) return copy(openCollection(value), depth + 1, purpose, name);
+  if (!isPlain && isStreamLike(value)) return inPlaceOf(value, purpose, name);
   if (!isPlain && types.isBoxedPrimitive(value)) return copy(value.valueOf(), depth + 1, purpose);
 
-  const serialize: Serializer | undefined = serializers?.[purpose as 'result' | 'request'];
+  const serialize: Serializer | undefined = serializers?.[isResult(purpose) ? 'result' : 'request'];
   const source = (serialize ? serialize(value) : value) as Record<string, unknown>;
   const plain: Record<string, unknown> = {};
+  let isEmpty = true;
   for (const key of Object.keys(source)) {
-    const item = copy(source[key], depth + 1, purpose);
+    const item = copy(source[key], depth + 1, purpose, key);
     if (item === undefined) continue;
+    isEmpty = false;
     if (key !== '__proto__') plain[key] = item;
     else
       Object.defineProperty(plain, key, {
@@ -150,5 +168,15 @@ function copy(value: unknown, depth: number, purpose: Purpose): unknown {
         configurable: true,
       });
   }
-  return plain;
+  return isEmpty && !serializers && hidesContent(value) ? inPlaceOf(value, purpose, name) : plain;
+}
+
+function isResult(purpose: Purpose): boolean {
+  return purpose === 'result' || purpose === 'user';
+}
+
+/** For what JSON cannot carry. A hook's copy keeps its place, and the handler gets the value itself. */
+function inPlaceOf(value: object, purpose: Purpose, name: string | undefined): object | undefined {
+  if (purpose === 'result' || purpose === 'request') throw cannotCarry(value, name);
+  return purpose === 'hooks' ? {} : undefined;
 }

@@ -6,8 +6,9 @@ import { matchesPattern, type RequestObserver } from '#core';
 export function createAccessLog({ log, server }: FramexSettings): RequestObserver | undefined {
   if (!log.access || ['warn', 'error', 'silent'].includes(log.level)) return undefined;
   const logger = new Logger('HTTP');
-  return ({ method, path, status, milliseconds }) => {
-    const message = `${method} ${path} ${status} ${milliseconds.toFixed(1)}ms`;
+  return ({ method, path, status, milliseconds, isCut, error }) => {
+    const cut = isCut ? (error === undefined ? 'the client left' : 'it broke off') : undefined;
+    const message = `${method} ${path} ${status} ${milliseconds.toFixed(1)}ms${cut ? `, ${cut}` : ''}`;
     if (
       server.excludedLogPaths.some((pattern) => matchesPattern(pattern, path)) ||
       log.ignoredContains.some((text) => message.includes(text))
@@ -15,7 +16,7 @@ export function createAccessLog({ log, server }: FramexSettings): RequestObserve
       return;
     logger.log(
       log.json
-        ? { message, method, path, status, milliseconds: Number(milliseconds.toFixed(3)) }
+        ? { message, method, path, status, milliseconds: Number(milliseconds.toFixed(3)), cut }
         : message,
     );
   };

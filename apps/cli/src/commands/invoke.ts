@@ -10,6 +10,7 @@ import {
   drained,
   faultOf,
   forCaller,
+  withEventsCopied,
   isAsyncIterable,
   PluginApiService,
   type StreamEvent,
@@ -141,8 +142,8 @@ async function invoke(
   const args = await explained(() => api.bind(input));
   await app.listen();
   await explained(async () => {
-    const result = await app.get(Dispatcher).dispatch(api, args, { readsFile: true });
-    await show(await forCaller(result, api.description.id), flags);
+    const result = await app.get(Dispatcher).dispatch(api, args, { take: forCaller });
+    await show(withEventsCopied(result, api.description.id), flags);
   });
 }
 

@@ -75,9 +75,10 @@ class TypeWriter {
       return isRecord(schema.additionalProperties) || !isInput
         ? `{ [key: string]: ${this.typeOf(schema.additionalProperties, scope)} }`
         : 'object';
-    // A result has the fields that have defaults.
+    // A result has the fields that have defaults, and input lacks those that are only read.
     const isThere = (name: string, field: unknown): boolean =>
-      [schema.required].flat().includes(name) ||
+      ([schema.required].flat().includes(name) &&
+        !(isInput && isRecord(field) && field.readOnly)) ||
       (!isInput && isRecord(field) && field.default !== undefined);
     return this.fields(
       properties.map(([name, field]) => ({

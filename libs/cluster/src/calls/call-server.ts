@@ -11,7 +11,6 @@ import {
   forCaller,
   type HttpSurface,
   isAsyncIterable,
-  isFileResult,
   iterateEvents,
   PluginApiError,
 } from '#core';
@@ -112,10 +111,10 @@ export class CallServer implements Callee {
       const input = await new LineReader(channel).next();
       const serve = async (): Promise<void> => {
         const result = await this.run(head, input, call, channel);
-        if (isFileResult(result) || !isAsyncIterable(result))
-          return send({ value: await forCaller(result, '') });
+        const value = head.kind === 'call' ? result : await forCaller(result, call);
+        if (!isAsyncIterable(value)) return send({ value });
         void send({ stream: true });
-        for await (const event of iterateEvents(result)) {
+        for await (const event of iterateEvents(value)) {
           await send({ ...event, data: toPlain(event.data) });
           if (channel.isOver) break;
         }
@@ -163,7 +162,7 @@ export class CallServer implements Callee {
         return dispatcher.dispatch(
           api,
           await api.bind(next ? { ...(input as Args), next } : (input as Args)),
-          { parent: call, http: head.headers && { headers: head.headers }, readsFile: true },
+          { parent: call, http: head.headers && { headers: head.headers }, take: forCaller },
         );
       }
       default:

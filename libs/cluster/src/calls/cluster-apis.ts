@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
 import type { FramexSettings } from '#config';
 import {
@@ -10,6 +11,7 @@ import {
   type HookInput,
   isTemporaryListener,
   resolveLimits,
+  ResponseFile,
   traitsOf,
 } from '#core';
 import { checkRequired } from '#openapi';
@@ -137,9 +139,11 @@ export class ClusterApis {
       () => this.continuations.delete(token),
     );
     // A file reaches the hook as a Buffer, and gets its name and type back here.
-    return inner instanceof StreamableFile && Buffer.isBuffer(result)
-      ? new StreamableFile(result, { ...inner.options, length: result.length })
-      : result;
+    if (!(inner instanceof StreamableFile) || !Buffer.isBuffer(result)) return result;
+    if (!(inner instanceof ResponseFile))
+      return new StreamableFile(result, { ...inner.options, length: result.length });
+    const headers = inner.headers.filter(([name]) => name !== 'content-length');
+    return new ResponseFile(Readable.from([result]), inner.status, headers);
   }
 
   /** An event waits for a listener that is starting or restarting. */

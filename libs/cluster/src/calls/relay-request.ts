@@ -5,10 +5,11 @@ import {
   type Call,
   drained,
   failure,
+  faultOf,
   type InjectedRequest,
   PluginApiError,
 } from '#core';
-import { toPlain } from '#schema';
+import { toPlainUser } from '#schema';
 import type { Channel } from '../wire/channel.js';
 import type { Destination } from '../wire/destination.js';
 import type { Channels } from '../wire/channels.js';
@@ -46,7 +47,7 @@ export async function relayRequest(
     remoteAddress: socket.remoteAddress,
     encrypted: 'encrypted' in socket,
     client: trustedClientOf(request as Request),
-    user: user && toPlain(user),
+    user: user && toPlainUser(user),
   };
   // As in one process, the timeout covers neither an upload nor the download of a file.
   let stopClock: (() => void) | undefined;
@@ -92,7 +93,9 @@ export async function relayRequest(
   } catch (error) {
     // An `error` event can follow whole events only.
     if (last && last.toString('latin1', last.length - 2) !== '\n\n') response.destroy();
-    throw error;
+    throw response.headersSent && current?.isGivenUp
+      ? new PluginApiError({ ...faultOf(error), relayed: true })
+      : error;
   } finally {
     stopListening();
     if (current?.isOver === false) current.abort(failure('CALL_CANCELLED', 'The client left'));

@@ -27,6 +27,8 @@ export class Channel {
   /** When a frame last came, or the channel was made. */
   heardAt = Date.now();
   error?: Error;
+  /** The other side has aborted it, and so knows why. */
+  isGivenUp = false;
   private over = false;
   private sentFrames = 0;
   private receivedFrames = 0;
@@ -121,6 +123,7 @@ export class Channel {
   receive({ from, seq, head, end, credit = 0, abort, code }: FrameHeader, bytes: Buffer): void {
     this.peer = from;
     this.heardAt = Date.now();
+    this.isGivenUp = abort !== undefined;
     if (abort !== undefined)
       return this.close(
         this.isCaller

@@ -103,7 +103,6 @@ test('a plain copy is what JSON would carry', () => {
   const anything = fc.anything({
     withDate: true,
     withBoxedValues: true,
-    withTypedArray: true,
     withNullPrototype: true,
     withSparseArray: true,
   });

@@ -57,6 +57,7 @@ export function createBinder(parameters: readonly (SingleArgument | ArgumentGrou
     const conversion = new Conversion({
       again: source === 'hooks',
       owned: source === 'http',
+      fromForm: source === 'form',
       constraints,
     });
     for (const step of steps) step(input, args, conversion, source);

@@ -11,7 +11,6 @@ import { CallStream } from '../stream/call-stream.js';
 import { Call, type CallHost, type TaskRunner } from './call.js';
 import type { CancellationOptions } from './cancellation.js';
 import { Carriers } from './carriers.js';
-import { withFileRead } from './for-caller.js';
 import { HookChain } from './hook-chain.js';
 import type { HttpFields } from './http-fields.js';
 import { Identity } from './identity.js';
@@ -26,8 +25,8 @@ export interface DispatchOptions extends CancellationOptions {
   readonly caller?: string;
   /** In place of the parent's. `null` is nobody. */
   user?: UserRecord | null;
-  /** A file that the handler returns is read whole within the call, and so by its deadline. */
-  readsFile?: boolean;
+  /** Takes the result within the call, so that reading a file keeps to its deadline, and a failure is the call's. */
+  take?: (result: unknown, call: Call) => unknown;
   /** Runs below the hooks in place of the handler, which it may call. The cache uses it. */
   intercept?: (args: Args, handle: () => unknown) => unknown;
 }
@@ -75,10 +74,9 @@ export class Dispatcher implements CallHost {
     const call = this.open(api, parent, options);
     return call.settle(() => {
       const result = enter(call);
-      if (!options.readsFile) return result;
-      return isThenable(result)
-        ? result.then((value) => withFileRead(value, call))
-        : withFileRead(result, call);
+      const { take } = options;
+      if (!take) return result;
+      return isThenable(result) ? result.then((value) => take(value, call)) : take(result, call);
     });
   }
 

@@ -7,9 +7,13 @@ const MAX_BYTES = 16 * 1024;
 export type PackedValue = { readonly json: string } | { readonly problem: string };
 
 /** `advice` says what to do about one that is too large. */
-export function packValue(value: unknown, advice: string): PackedValue {
+export function packValue(
+  value: unknown,
+  advice: string,
+  write: (value: unknown) => string = toJson,
+): PackedValue {
   try {
-    const json = toJson(value);
+    const json = write(value);
     const size = Buffer.byteLength(json);
     return size <= MAX_BYTES
       ? { json }

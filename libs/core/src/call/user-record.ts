@@ -1,3 +1,4 @@
+import { toPlainUser } from '#schema';
 import { failure } from '../errors/failure.js';
 import { type PackedValue, packValue } from './pack-value.js';
 
@@ -23,6 +24,7 @@ export class UserRecord {
     return (this.known ??= packValue(
       this.value,
       'Keep an id and what a call needs on request.user.',
+      (user) => JSON.stringify(toPlainUser(user)),
     ));
   }
 

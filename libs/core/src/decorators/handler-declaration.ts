@@ -13,6 +13,8 @@ export interface HandlerDeclaration {
   readonly path?: string;
   readonly options?: RequestOptions;
   readonly trigger?: Trigger;
+  /** What `strayOptions` has found among the decorator's options, for the boot to warn of. */
+  readonly stray?: readonly string[];
   /** The id of a trigger's API, where the default would not do. */
   readonly id?: (plugin: string, method: string) => string;
   /** Calls a method that has fixed parameters in place of `@Arg`s. */

@@ -1,3 +1,4 @@
+import { strayOptions } from '#common';
 import { declareHandler } from './handler-declaration.js';
 import type { RequestOptions } from './request-options.js';
 
@@ -15,6 +16,7 @@ export function OnCommand(
   return declareHandler({
     trigger: { on: 'command', command },
     options,
+    stray: strayOptions(options, { summary: true, stream: true, timeout: true }),
     id: (plugin) => `command:${plugin} ${command}`,
   });
 }

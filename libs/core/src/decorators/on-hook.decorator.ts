@@ -1,4 +1,4 @@
-import { isRecord } from '#common';
+import { isRecord, strayOptions } from '#common';
 import { Call } from '../call/call.js';
 import type { HookInput } from '../call/hook-chain.js';
 import type { HookKind } from '../registry/trigger.js';
@@ -32,15 +32,12 @@ const INVOKE: Record<HookKind, (method: Method, input: Required<HookInput>) => u
  * @OnHook('before', '/api/v1/orders')
  * refuseLargeOrders(call: HookCall) {}
  */
-export function OnHook(
-  kind: HookKind,
-  target: string,
-  { priority = 0 }: HookOptions = {},
-): MethodDecorator {
+export function OnHook(kind: HookKind, target: string, options: HookOptions = {}): MethodDecorator {
   if (!Object.hasOwn(INVOKE, kind))
     throw new TypeError(`"${kind}" is no kind of hook. Use before, after, around or replace.`);
   return declareHandler({
-    trigger: { on: 'hook', kind, target, priority },
+    trigger: { on: 'hook', kind, target, priority: options.priority ?? 0 },
+    stray: strayOptions(options, { priority: true }),
     invoke(method, input) {
       const call = Call.current();
       // Made when it is read, and not enumerable: a hook that logs its call must not log the user.

@@ -1,5 +1,21 @@
+import { strayOptions } from '#common';
 import { declareHandler } from './handler-declaration.js';
 import type { RequestOptions } from './request-options.js';
+
+const OPTIONS: Record<keyof RequestOptions, true> = {
+  methods: true,
+  callType: true,
+  stream: true,
+  rawResponse: true,
+  apiPrefix: true,
+  version: true,
+  tags: true,
+  summary: true,
+  returns: true,
+  timeout: true,
+  retries: true,
+  cache: true,
+};
 
 /**
  * Makes a method an API.
@@ -14,7 +30,15 @@ export function OnRequest(
   first?: string | RequestOptions,
   second?: RequestOptions,
 ): MethodDecorator {
-  return declareHandler(
-    typeof first === 'string' ? { path: first, options: second } : { options: first ?? second },
-  );
+  const [path, options] =
+    typeof first === 'string' ? [first, second] : [undefined, first ?? second];
+  const cache = typeof options?.cache === 'object' ? options.cache : undefined;
+  return declareHandler({
+    path,
+    options,
+    stray: [
+      ...strayOptions(options, OPTIONS),
+      ...strayOptions(cache, { ttl: true, keyBuilder: true }),
+    ],
+  });
 }

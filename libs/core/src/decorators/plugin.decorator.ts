@@ -25,6 +25,8 @@ export interface PluginOptions extends Pick<
   mount?: 'root';
   /** Served at `/plugins/<name>/ui/`. A relative path starts at the plugin's file. */
   staticDir?: string | URL;
+  /** Answers a link to no file of `staticDir` with its `index.html`, as a single-page UI needs. Default: `false`. */
+  staticFallback?: boolean;
   /** Markdown for the docs. Default: the `README.md` of the plugin's own folder or package. */
   readme?: string | URL | false;
 }

@@ -1,28 +1,24 @@
 import type { Provider, Type } from '@nestjs/common';
 import { BootError } from '#common';
 import { checkSetting, unitLimits, type UnitLimits } from '#config';
-import { SchemaCatalog, type SerializeOptions, ShapeReader } from '#schema';
+import { isFileType, SchemaCatalog, type SerializeOptions, ShapeReader } from '#schema';
 import { type Binder, createBinder } from '../binding/create-binder.js';
 import { declaredParametersOf } from '../decorators/arg.decorator.js';
 import { type HandlerDeclaration, handlersOf } from '../decorators/handler-declaration.js';
 import { unitOptionsOf } from '../decorators/on-register.decorator.js';
 import {
+  contentTypeOf,
   isNestRoute,
   nestParametersOf,
   serializeOptionsOf,
   statusOf,
   takesOverReply,
 } from '../internals/nest-metadata.js';
+import { type UploadField, uploadFieldsOf } from '../internals/upload-fields.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
 import { metadataOfHandler } from './handler-metadata.js';
-import {
-  checkArguments,
-  isArgument,
-  type Parameter,
-  readParameters,
-  uploadOf,
-} from './read-parameters.js';
+import { checkArguments, isArgument, type Parameter, readParameters } from './read-parameters.js';
 import type { PluginSource } from './read-plugin.js';
 
 export interface HandlerDefinition {
@@ -36,6 +32,7 @@ export interface HandlerDefinition {
   readonly bind: Binder;
   /** It takes `@Res()`, or has a decorator such as `@Redirect`. */
   readonly repliesItself?: boolean;
+  readonly uploads?: readonly UploadField[];
   readonly serializeOptions?: SerializeOptions;
 }
 
@@ -126,11 +123,13 @@ function defineHandler(
 
   const metadata = metadataOfHandler(type, method);
   const status = statusOf(metadata);
+  const uploads = uploadFieldsOf(type, method, metadata);
   const route = trigger
     ? undefined
     : describeRoute(subject, declaration.path, options, {
         status,
-        upload: uploadOf(type, method),
+        upload: uploads && (uploads[0]?.many ? 'files' : 'file'),
+        produces: contentTypeOf(metadata),
         rawBody: nestParametersOf(type, method).some(({ kind }) => kind === 'rawBody') || undefined,
       });
   const context = { subject, path: route?.path, shapes: describer.shapes };
@@ -142,8 +141,17 @@ function defineHandler(
     if (typeof declared === 'string') parameters[index] = declared;
   }
 
+  const annotated: unknown = Reflect.getMetadata('design:returntype', prototype, method);
+  const returns =
+    options.returns ?? (isFileType(annotated) && !options.stream ? Buffer : undefined);
   const description = {
-    ...describeApi(describer, { subject, path: declaration.path, route, options, parameters }),
+    ...describeApi(describer, {
+      subject,
+      path: declaration.path,
+      route,
+      options: { ...options, returns },
+      parameters,
+    }),
     unit: `${describer.plugin}.${type.name}`,
   };
   const id = declaration.id?.(describer.plugin, method) ?? `${trigger?.on}:${subject}#${position}`;
@@ -152,6 +160,7 @@ function defineHandler(
     metadata,
     declaration,
     parameters,
+    uploads,
     repliesItself: takesOverReply(type, method, metadata),
     serializeOptions: trigger ? undefined : serializeOptionsOf(metadata, type),
     description: trigger

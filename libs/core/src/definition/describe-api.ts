@@ -1,11 +1,19 @@
-import { BootError } from '#common';
+import { BootError, pascalCase } from '#common';
 import { MAX_SECONDS } from '#config';
-import { type SchemaCatalog, type ShapeReader, toPlain } from '#schema';
+import {
+  describeDefault,
+  isStandardSchema,
+  type SchemaCatalog,
+  type ShapeReader,
+  takesAbsence,
+  toPlain,
+} from '#schema';
 import { ApiType, HTTP_METHODS, type RequestOptions } from '../decorators/request-options.js';
-import type {
-  ApiDescription,
-  ArgumentDescription,
-  RouteDescription,
+import {
+  type ApiDescription,
+  type ArgumentDescription,
+  type RouteDescription,
+  schemaPrefixOf,
 } from '../registry/api-description.js';
 import { parametersOf } from '../registry/path-template.js';
 import { isArgument, type Parameter } from './read-parameters.js';
@@ -23,7 +31,7 @@ export function describeRoute(
   subject: string,
   path: string | undefined,
   options: RequestOptions,
-  ofNest: Pick<RouteDescription, 'status' | 'upload' | 'rawBody'> = {},
+  ofNest: Pick<RouteDescription, 'status' | 'upload' | 'rawBody' | 'produces'> = {},
 ): RouteDescription | undefined {
   const { callType = path === undefined ? ApiType.FUNC : ApiType.HTTP, apiPrefix = true } = options;
   if (options.version !== undefined && path === undefined)
@@ -101,6 +109,12 @@ function aliasOf(
   return path === undefined || /[*?#\s]/.test(path) ? undefined : fullPath(subject, path, options);
 }
 
+function isSure(returns: unknown): boolean {
+  return Array.isArray(returns)
+    ? isSure(returns[0])
+    : isStandardSchema(returns) && !takesAbsence(returns, undefined);
+}
+
 export function describeApi(
   { plugin, extension, shapes, catalog }: Describer,
   api: {
@@ -117,12 +131,14 @@ export function describeApi(
   }
   if (options.retries !== undefined && !(Number.isInteger(options.retries) && options.retries >= 0))
     throw new BootError(`The retries of ${subject} must be a whole number, 0 or more.`);
+  const id = route ? `${route.methods[0]} ${route.path}` : subject;
+  const prefix = schemaPrefixOf(id);
   const args = parameters.filter(isArgument).flatMap((parameter): ArgumentDescription[] => {
     if ('fields' in parameter) {
       const { shape } = parameter;
       const fields =
         shape.kind === 'schema'
-          ? catalog.propertiesOf(shape)
+          ? catalog.propertiesOf(shape, prefix + pascalCase(parameter.in))
           : shape.fields.map((field) => ({
               name: field.name,
               required: field.surelyRequired,
@@ -137,7 +153,9 @@ export function describeApi(
     }
     const { name, required, description, positional, shape, initial, keywords } = parameter;
     const schema = {
-      ...(parameter.in === 'body' ? catalog.bodySchemaOf(shape) : catalog.schemaOf(shape)),
+      ...(parameter.in === 'body'
+        ? catalog.bodySchemaOf(shape, prefix)
+        : catalog.schemaOf(shape, prefix + pascalCase(name))),
       ...keywords,
     };
     return [
@@ -151,7 +169,7 @@ export function describeApi(
         schema:
           initial === undefined || initial === null
             ? schema
-            : { ...schema, default: toPlain(initial) },
+            : { ...schema, default: describeDefault(() => toPlain(initial)) },
       },
     ];
   });
@@ -161,7 +179,7 @@ export function describeApi(
   );
 
   return {
-    id: route ? `${route.methods[0]} ${route.path}` : subject,
+    id,
     plugin,
     extension,
     name: !route || options.callType === ApiType.ALL ? subject : undefined,
@@ -176,7 +194,9 @@ export function describeApi(
       })),
       ...args,
     ],
-    returns: options.returns && catalog.schemaOf(shapes.ofResult(options.returns), 'output'),
+    returns:
+      options.returns && catalog.schemaOf(shapes.ofResult(options.returns), prefix, 'output'),
+    isResultSure: isSure(options.returns) || undefined,
     stream: options.stream === true,
     summary: options.summary,
     tags: options.tags,

@@ -46,11 +46,6 @@ export function isPiped(
   return isArgument(parameter) && 'pipes' in parameter;
 }
 
-export function uploadOf(type: object, method: string): 'file' | 'files' | undefined {
-  const kinds = nestParametersOf(type, method).map(({ kind }) => kind);
-  return (['files', 'file'] as const).find((kind) => kinds.includes(kind));
-}
-
 export function readParameters(
   type: { prototype: object },
   method: string,

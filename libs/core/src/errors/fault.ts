@@ -35,6 +35,11 @@ export function isErrorStatus(status: unknown): status is number {
 
 export function faultOf(error: unknown): Fault {
   if (error instanceof Error && FAULT in error) return error[FAULT] as Fault;
+  if (isRefusalOfExpress(error)) {
+    const { status, expose, message } = error;
+    const text = expose ? message : (STATUS_CODES[status] ?? 'Error');
+    return { status, code: codeForStatus(status), message: text };
+  }
   if (!(error instanceof HttpException)) {
     const stack = error instanceof Error ? error.stack : undefined;
     return {
@@ -60,6 +65,13 @@ export function faultOf(error: unknown): Fault {
     data: body.data ?? fields,
     fields,
   };
+}
+
+/** One of `http-errors`, as `res.sendFile` gives for an absent file or a range past its end. Nest honours these too. */
+function isRefusalOfExpress(error: unknown): error is Error & { status: number; expose: boolean } {
+  if (!(error instanceof Error) || !('expose' in error)) return false;
+  const { status, statusCode } = error as { status?: unknown; statusCode?: unknown };
+  return isErrorStatus(status) && status < 500 && status === statusCode;
 }
 
 /** As JSON would carry it, so that a caller in this process gets what one in another does. */

@@ -75,6 +75,18 @@ export function statusOf(method: object): number | undefined {
   return Reflect.getMetadata(keys.HTTP_CODE_METADATA, method) as number | undefined;
 }
 
+/** What `@Header('Content-Type')` says, or Swagger's `@ApiProduces`. */
+export function contentTypeOf(method: object): string | undefined {
+  const headers = (Reflect.getMetadata(keys.HEADERS_METADATA, method) ?? []) as {
+    name: string;
+    value: unknown;
+  }[];
+  const produced = (Reflect.getMetadata('swagger/apiProduces', method) ?? []) as unknown[];
+  return [headers.find(({ name }) => /^content-type$/i.test(name))?.value, ...produced]
+    .find((type) => typeof type === 'string')
+    ?.split(';')[0];
+}
+
 const ENHANCER_LISTS: unknown[] = [
   keys.GUARDS_METADATA,
   keys.INTERCEPTORS_METADATA,

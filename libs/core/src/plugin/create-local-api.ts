@@ -12,6 +12,7 @@ import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { HandlerDefinition } from '../definition/define-plugin.js';
 import type { Parameter } from '../definition/read-parameters.js';
+import { holdFile } from '../file/hold-file.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { traitsOf } from '../registry/trigger.js';
@@ -68,9 +69,21 @@ export function createLocalApi(
       ? source.then((ready) => iterateEvents(ready, yields))
       : iterateEvents(source, yields);
   };
+  // Nobody gets what a listener or a timer returns, so it need not be JSON, and is no file.
+  const keep = ['event', 'timer'].includes(description.trigger?.on ?? '')
+    ? () => undefined
+    : handler.repliesItself
+      ? (result: unknown) => result
+      : holdFile;
+  const conclude = (result: unknown, call: Call): unknown =>
+    isObservable(result)
+      ? lastValueFrom(result, { defaultValue: undefined }).then((last) => keep(last, call))
+      : keep(result, call);
   const single: Getter = (args, call) => {
     const result = run(args, call);
-    return isThenable(result) ? result.then(lastValueOf) : lastValueOf(result);
+    return isThenable(result)
+      ? result.then((value) => conclude(value, call))
+      : conclude(result, call);
   };
 
   const produce = description.stream ? stream : single;
@@ -104,10 +117,6 @@ export function createLocalApi(
     bind: (input, source) => bind(input, source, constraints),
     handle: parse ? (args, call) => enforceResult(handle(args, call), parse, description) : handle,
   };
-}
-
-function lastValueOf(result: unknown): unknown {
-  return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
 }
 
 function getterOf(parameter: Parameter | undefined, index: number): Getter {

@@ -1,7 +1,7 @@
 import { isThenable } from '#common';
 import { keysOf, type ResultParser, type SchemaResult } from '#schema';
-import { isFileResult } from '../call/for-caller.js';
 import { failure } from '../errors/failure.js';
+import { isFileResult } from '../file/as-file.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { eventIterator } from '../stream/event-iterator.js';
 import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';

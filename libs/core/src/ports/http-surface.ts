@@ -44,13 +44,17 @@ export interface Upgrade {
   readonly head: Buffer;
   /** Call it before writing to the socket. Until then, a failure is answered in HTTP. */
   readonly accept: () => void;
+  /** Tells when the service begins to shut down. Returns a function that removes the listener. */
+  readonly onDrain: (listener: () => void) => () => void;
 }
 
 export interface WebSocketRoutes {
-  /** What each connection counts as a call of. */
+  /** What each connection counts as a call of. Its `relay` takes the polls. */
   readonly api: Api;
   readonly patterns: readonly string[];
   relayAt(path: string): ((upgrade: Upgrade, call: Call) => Promise<void>) | undefined;
+  /** Whether a Socket.IO client may poll this path before it upgrades. */
+  takesPolls(path: string): boolean;
 }
 
 /** On a request whose client waits for `100 Continue`: sends that, once. */

@@ -8,5 +8,7 @@ export type RequestObserver = (entry: {
   milliseconds: number;
   call: Call;
   error?: unknown;
+  /** The reply began, with this status, and did not end. */
+  isCut?: boolean;
 }) => void;
 export const REQUEST_OBSERVERS = Symbol('framex.requestObservers');

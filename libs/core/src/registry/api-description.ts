@@ -1,3 +1,4 @@
+import { pascalCase } from '#common';
 import type { JsonSchema } from '#schema';
 import { matchesPattern } from './path-template.js';
 import type { Trigger } from './trigger.js';
@@ -49,6 +50,10 @@ export interface RouteDescription {
   readonly raw: boolean;
   /** The content type of the request's body, where it is not JSON. */
   readonly consumes?: string;
+  /** The fields of a multipart form that an upstream takes in place of its JSON. */
+  readonly form?: readonly ArgumentDescription[];
+  /** The content type that the handler's decorators give its reply. */
+  readonly produces?: string;
   /** It takes one upload or several, by Nest's `@UploadedFile` or `@UploadedFiles`. */
   readonly upload?: 'file' | 'files';
   /** It takes the body's bytes, by Nest's `@RawBody`. */
@@ -84,6 +89,8 @@ export interface ApiDescription {
   readonly args: readonly ArgumentDescription[];
   /** The result; for a stream, an event's data. */
   readonly returns?: JsonSchema;
+  /** A schema parses the result, and wants one. Otherwise `returns` only describes what is usual. */
+  readonly isResultSure?: boolean;
   readonly stream: boolean;
   readonly summary?: string;
   readonly tags?: readonly string[];
@@ -119,6 +126,15 @@ export function namesOf({ name, alias, route, trigger }: ApiDescription): string
     ...(name ? [name] : []),
     ...(alias ? [alias] : []),
   ];
+}
+
+/** What the names of an API's nameless schemas begin with: `GetNotesById` for `GET /api/v1/notes/{id}`. */
+export function schemaPrefixOf(id: string): string {
+  return pascalCase(
+    id
+      .replace(/^([A-Z]+) (\/api\/v1\/)?/, (_, method: string) => `${method.toLowerCase()} `)
+      .replaceAll('{', ' by '),
+  );
 }
 
 /** Whether any name of an API fits a pattern, such as a hook's target. A pattern of paths takes no function along. */

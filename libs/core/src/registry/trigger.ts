@@ -28,7 +28,12 @@ export type Trigger =
       /** Each event becomes a job, with these options. */
       readonly durable?: { readonly attempts?: number; readonly backoff?: number };
     }
-  | { readonly on: 'timer'; readonly every?: number; readonly cron?: string }
+  | {
+      readonly on: 'timer';
+      readonly every?: number;
+      readonly cron?: string;
+      readonly timeZone?: string;
+    }
   | { readonly on: 'command'; readonly command: string }
   /** A request for a plugin's own controllers or files. */
   | { readonly on: 'mount'; readonly routes?: readonly ControllerRoute[] }

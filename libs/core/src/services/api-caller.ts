@@ -2,7 +2,7 @@ import { isThenable, suggest } from '#common';
 import { SchemaCatalog, ShapeReader } from '#schema';
 import { UserRecord } from '../call/user-record.js';
 import type { Dispatcher, DispatchOptions } from '../call/dispatcher.js';
-import { forCaller } from '../call/for-caller.js';
+import { forCaller, withEventsCopied } from '../call/for-caller.js';
 import { failure, notArguments } from '../errors/failure.js';
 import { asPluginApiError, PluginApiError } from '../errors/plugin-api-error.js';
 import { APP } from '../plugin/app-wide-part.js';
@@ -26,7 +26,7 @@ export class ApiCaller {
     private readonly plugin?: PluginRuntime,
   ) {
     this.resolved = registry.view(() => new Map());
-    this.byName = { readsFile: true, caller: plugin?.definition.describer.plugin };
+    this.byName = { take: forCaller, caller: plugin?.definition.describer.plugin };
   }
 
   async callPluginApi(name: string, input: object = {}, options?: CallOptions): Promise<unknown> {
@@ -42,8 +42,7 @@ export class ApiCaller {
         isThenable(bound) ? await bound : bound,
         options ? { ...this.byName, ...dispatchOptions(options) } : this.byName,
       );
-      const copy = forCaller(isThenable(result) ? await result : result, name);
-      return isThenable(copy) ? await copy : copy;
+      return withEventsCopied(isThenable(result) ? await result : result, name);
     } catch (error) {
       throw asPluginApiError(error, name);
     }

@@ -1,7 +1,9 @@
 import { Readable } from 'node:stream';
 import { isObservable, type Observable } from 'rxjs';
+import { bytesOf } from '#common';
 import { toPlain } from '#schema';
 import { PluginApiError } from '../errors/plugin-api-error.js';
+import { asFile, isFileResult } from '../file/as-file.js';
 import { DONE, eventIterator } from './event-iterator.js';
 import {
   createEvent,
@@ -51,32 +53,40 @@ export function iterateEvents(
   source: unknown,
   yields: keyof typeof CONVERTERS = 'chunks',
 ): AsyncIterableIterator<StreamEvent> {
-  const chunks = iterate(source, yields === 'raw');
+  const chunks = iterate(source);
   const convert = CONVERTERS[yields];
+  // One for the whole stream, since a chunk may end inside a character.
+  let decode: ReturnType<typeof createDecoder> | undefined;
   const next = async (): Promise<IteratorResult<StreamEvent>> => {
     const step = await chunks.next();
-    return step.done ? DONE : { value: convert(step.value) };
+    if (step.done) return (decode?.(), DONE);
+    const bytes = yields === 'raw' ? undefined : bytesOf(step.value);
+    if (!bytes) return { value: convert(step.value) };
+    const text = (decode ??= createDecoder())(bytes);
+    return text ? { value: convert(text) } : next();
   };
   return eventIterator(next, () => chunks.return?.());
 }
 
-function iterate(source: unknown, raw: boolean): AsyncIterator<unknown> | Iterator<unknown> {
+/** Gives the text of some more bytes. With none, it checks that the last were a whole character. */
+function createDecoder(): (bytes?: Buffer) => string {
+  const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+  return (bytes) => {
+    try {
+      return decoder.decode(bytes, { stream: bytes !== undefined });
+    } catch {
+      throw new TypeError('An event cannot carry bytes that are not UTF-8. Add rawResponse: true.');
+    }
+  };
+}
+
+function iterate(source: unknown): AsyncIterator<unknown> | Iterator<unknown> {
   if (isObservable(source))
     return iterateReadable(readableOf(source), ([value]: unknown[]) => value);
-  if (source instanceof Readable) {
-    // Text must not be cut inside a character.
-    if (!raw && !source.readableObjectMode && !source.readableEncoding) source.setEncoding('utf8');
-    return iterateReadable(source, (chunk) => chunk);
-  }
+  if (isFileResult(source)) return iterateReadable(asFile(source).getStream(), (chunk) => chunk);
   if (isAsyncIterable(source)) return source[Symbol.asyncIterator]();
-  if (
-    typeof source === 'object' &&
-    source !== null &&
-    Symbol.iterator in source &&
-    !Buffer.isBuffer(source)
-  ) {
+  if (typeof source === 'object' && source !== null && Symbol.iterator in source)
     return (source as Iterable<unknown>)[Symbol.iterator]();
-  }
   throw new TypeError(
     'A stream must be a generator, or return an iterable, a Readable or an Observable.',
   );

@@ -1,4 +1,4 @@
-import { isRecord } from '#common';
+import { bytesOf, isRecord } from '#common';
 import { codeForStatus, type Fault, isErrorStatus, publicMessage } from '../errors/fault.js';
 
 /** The events that FrameX knows. A stream may use any other name too. */
@@ -67,7 +67,8 @@ export function makeStreamEvent(
   if (retry !== undefined && !(Number.isSafeInteger(retry) && retry >= 0))
     throw new TypeError("An event's retry must be a whole number of milliseconds.");
   if (data === undefined) return createEvent(type, {}, resume);
-  if (Buffer.isBuffer(data)) return createEvent(type, { content: data.toString() }, resume);
+  const bytes = bytesOf(data);
+  if (bytes) return createEvent(type, { content: bytes.toString() }, resume);
   return createEvent(
     type,
     typeof data === 'object' && data !== null ? data : { content: data },

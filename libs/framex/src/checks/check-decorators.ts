@@ -1,5 +1,6 @@
-import { suggest } from '#common';
+import { strayOptions } from '#common';
 import {
+  type ArgOptions,
   declaredParametersOf,
   dropsProtection,
   type HandlerDefinition,
@@ -24,11 +25,21 @@ const OPTIONS: Record<keyof PluginMetadata, true> = {
   extends: true,
   mount: true,
   staticDir: true,
+  staticFallback: true,
   readme: true,
   imports: true,
   providers: true,
   controllers: true,
   file: true,
+};
+const ARG_OPTIONS: Record<keyof ArgOptions, true> = {
+  default: true,
+  optional: true,
+  type: true,
+  schema: true,
+  enum: true,
+  description: true,
+  positional: true,
 };
 const PRIVATE =
   "A plugin's providers are its own: offer an API, or move them to a module that both import.";
@@ -39,12 +50,13 @@ export function checkDecorators({ type, metadata, units, wraps }: PluginDefiniti
   const has = decoratorsOf(type);
   const atRoot = metadata.mount === 'root';
   const findings = [
-    ...Object.keys(metadata)
-      .filter((key) => !Object.hasOwn(OPTIONS, key))
-      .map(
-        (key) =>
-          `${subject} has the option "${key}", which does nothing.${key === 'exports' ? ` ${PRIVATE}` : suggest(key, Object.keys(OPTIONS))}`,
-      ),
+    'exports' in metadata && `${subject} has the option "exports", which does nothing. ${PRIVATE}`,
+    ...strayOptions(metadata, { ...OPTIONS, exports: true } as typeof OPTIONS).map(
+      (stray) => `${subject} has ${stray}`,
+    ),
+    metadata.staticFallback &&
+      metadata.staticDir === undefined &&
+      `${subject} has staticFallback, which does nothing without staticDir.`,
     has.global && !wraps && `${subject} has @Global(), which does nothing. ${PRIVATE}`,
     has.module &&
       !wraps &&
@@ -81,7 +93,16 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
   );
   const cache = declaration.options?.cache;
   const hasRoute = unit.handlers.some((each) => each.method === method && each.description.route);
+  const declared = declaredParametersOf(unit.type.prototype as object, method).values();
   return [
+    ...(declaration.stray ?? []).map((stray) => `${subject} has ${stray}`),
+    ...[...declared]
+      .filter((parameter) => typeof parameter === 'object')
+      .flatMap(({ name, options }) =>
+        strayOptions(options, ARG_OPTIONS).map(
+          (stray) => `Argument "${name}" of ${subject} has ${stray}`,
+        ),
+      ),
     decoratorsOf(metadata).version &&
       `${subject} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
     !hasRoute &&

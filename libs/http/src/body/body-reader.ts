@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
@@ -9,6 +10,7 @@ import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { bodyKindOf } from './body-kind.js';
 import { parseJson } from './parse-json.js';
+import { parseMultipart } from './parse-multipart.js';
 
 type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
 
@@ -85,6 +87,17 @@ export class BodyReader {
     );
   }
 
+  /** Reads a multipart form that no interceptor has, into memory and so within the limit of a body. */
+  async readMultipart(request: ParsedRequest, response: Response): Promise<void> {
+    try {
+      if (!request.rawBody) await promisify(this.readBytes)(request, response);
+      const bytes = (request.rawBody ??= request.body as Buffer);
+      request.body = await parseMultipart(bytes, request.headers['content-type'] ?? '');
+    } catch (error) {
+      throw this.explain(error, ' as multipart/form-data');
+    }
+  }
+
   private treatmentOf(request: Request): 'none' | 'read' | 'upload' {
     const match = exchangeOf(request)?.match;
     const kind = match?.api.origin === 'local' && !match.atRoot ? bodyKindOf(request) : 'none';
@@ -93,7 +106,7 @@ export class BodyReader {
     return (kind === 'multipart' || kind === 'other') && (!rawBody || upload) ? 'upload' : 'read';
   }
 
-  private explain(error: unknown): Error {
+  private explain(error: unknown, how = ''): Error {
     if ((error as { type?: string }).type === 'entity.too.large') {
       return failure(
         'BODY_TOO_LARGE',
@@ -101,7 +114,11 @@ export class BodyReader {
       );
     }
     return invalidInput([
-      { type: 'body_invalid', loc: ['body'], msg: `The body cannot be read: ${messageOf(error)}` },
+      {
+        type: 'body_invalid',
+        loc: ['body'],
+        msg: `The body cannot be read${how}: ${messageOf(error)}`,
+      },
     ]);
   }
 

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import { exchangeOf } from '../exchange.js';
 import { conductOf, parseAgain, type ParserConduct } from '../internals/host-parser.js';
 import { bodyKindOf } from './body-kind.js';
 import { BodyReader } from './body-reader.js';
@@ -28,6 +29,7 @@ export class HostParsers {
   /** What to mount in a parser's place. */
   standInFor(parser: RequestHandler): RequestHandler {
     const standIn: RequestHandler = (request, response, next) => {
+      this.noteForm(parser, request, response);
       if (!this.bodies.awaits(request)) return parser(request, response, next);
       const claimAs = (type?: string): Claim => ({
         parser,
@@ -53,6 +55,17 @@ export class HostParsers {
     if (claim) this.read(claim, request, response, next);
     else this.bodies.read(request, response, next);
   };
+
+  /** A DTO takes a form too, which must be no way around a parser that verifies JSON. */
+  private noteForm(parser: RequestHandler, request: Request, response: Response): void {
+    const exchange = exchangeOf(request);
+    if (!exchange?.match || !['form', 'multipart'].includes(bodyKindOf(request))) return;
+    const verifies = (type?: string): boolean =>
+      conductOf(parser, request, response, type) === 'verifies';
+    if (this.bodies.awaits(request) && verifies(request.headers['content-type']))
+      exchange.isFormVerified = true;
+    else if (verifies(JSON_TYPE)) exchange.isFormVerified ??= false;
+  }
 
   private read(claim: Claim, request: Request, response: Response, next: NextFunction): void {
     this.bodies.read(request, response, () => {

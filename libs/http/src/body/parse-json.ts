@@ -1,8 +1,7 @@
 import { isAscii } from 'node:buffer';
-import { messageOf } from '#common';
+import { messageOf, parseExactly } from '#common';
 import { invalidInput } from '#core';
-import { parseExactly } from '#openapi';
-import { MAX_NESTING } from '#schema';
+import { isTooDeep, MAX_NESTING } from '#schema';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
@@ -34,7 +33,7 @@ export function parseJson(
     refuse('json_invalid', `JSON decode error: ${messageOf(error)}`);
   }
   if ((!charset || /^utf-?8$/i.test(charset)) && isOrdinary(bytes)) return { value };
-  return isTooDeep(value, 1)
+  return isTooDeep(value)
     ? refuse('too_deep', `The body has more than ${MAX_NESTING} levels of nesting`)
     : { value, rounded: roundedIn(text) };
 }
@@ -76,13 +75,4 @@ function decode(bytes: Buffer, charset: string | undefined): string {
   } catch {
     return refuse('json_invalid', `The body is not valid ${charset ?? 'UTF-8'} text`);
   }
-}
-
-function isTooDeep(value: unknown, depth: number): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  if (depth > MAX_NESTING) return true;
-  if (Array.isArray(value)) return value.some((item) => isTooDeep(item, depth + 1));
-  for (const key in value)
-    if (isTooDeep((value as Record<string, unknown>)[key], depth + 1)) return true;
-  return false;
 }

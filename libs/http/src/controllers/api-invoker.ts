@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import {
   type ArgumentMetadata,
   ClassSerializerInterceptor,
@@ -14,7 +15,9 @@ import { isThenable } from '#common';
 import {
   type Args,
   type ArgumentPlace,
+  asFile,
   Dispatcher,
+  faultOf,
   type InputSource,
   invalidInput,
   isArgument,
@@ -26,6 +29,8 @@ import {
 import { refuseRounded } from '#openapi';
 import { itemOf, keepDigits, type Shape } from '#schema';
 import { bodyKindOf } from '../body/body-kind.js';
+import { BodyReader } from '../body/body-reader.js';
+import { checkBodyKind } from '../body/check-body-kind.js';
 import { queryOf } from '../body/query-of.js';
 import { type Exchange, exchangeOf } from '../exchange.js';
 import { interceptorsOf } from '../internals/controller-metadata.js';
@@ -52,8 +57,32 @@ export class ApiInvoker {
     private readonly dispatcher: Dispatcher,
     private readonly pipes: RoutePipes,
     private readonly config: ApplicationConfig,
+    private readonly bodies: BodyReader,
     @Inject(ROUTE_CACHE) private readonly cache: RouteCache,
   ) {}
+
+  /** For a request that has come through Nest's pipeline, and so may have a form, an upload and interceptors. */
+  invokeRoute(response: Response, route?: NestRoute): unknown {
+    const request = response.req;
+    const { description, handler } = exchangeOf(request)?.match?.api as LocalApi;
+    const isUnread =
+      request.body === undefined &&
+      bodyKindOf(request) === 'multipart' &&
+      description.args.some((argument) => argument.in === 'body');
+    const invoke = (): unknown => this.invoke(response, route);
+    const upload = handler.uploads?.find(({ required }) => required);
+    let result = isUnread
+      ? this.bodies.readMultipart(request, response).then(invoke)
+      : upload
+        ? Promise.resolve().then(invoke)
+        : invoke();
+    if (upload)
+      result = Promise.resolve(result).catch((error) => blameUpload(error, request, upload.name));
+    // Nest's serializer would take a Readable apart, and lets a `StreamableFile` pass.
+    const spare = (value: unknown): unknown =>
+      value instanceof Readable && route && this.hasSerializer(route) ? asFile(value) : value;
+    return isThenable(result) ? result.then(spare) : spare(result);
+  }
 
   invoke(response: Response, route?: NestRoute): unknown {
     const request = response.req;
@@ -113,7 +142,7 @@ export class ApiInvoker {
           input[name] = pick((given as Args | undefined)?.[name], shape);
       } else if (parameter.in === 'body') {
         const kind = checkBodyKind(response.req);
-        if (kind === 'multipart') source = 'form';
+        if (kind === 'form') source = 'form';
         body = parameter.name;
         // Nest's own parser makes `{}` of an empty body.
         if (kind !== 'none' || Object.keys(given ?? {}).length) input[parameter.name] = given;
@@ -126,7 +155,7 @@ export class ApiInvoker {
       api.handler.serializeOptions && route && !api.description.stream && this.hasSerializer(route);
     const options = {
       parent: exchange.call,
-      http: values.length ? { nestParameters: values, isSerializedLater } : undefined,
+      http: { isReply: true, nestParameters: values, isSerializedLater },
       intercept: exchange.repliesItself
         ? undefined
         : this.cache.interceptorFor(api, response, values),
@@ -174,12 +203,11 @@ function pick(value: unknown, shape: Shape | undefined): unknown {
     : value;
 }
 
-/** A DTO takes JSON, or the fields of an upload that an interceptor has read. */
-function checkBodyKind(request: Request): ReturnType<typeof bodyKindOf> {
-  const kind = bodyKindOf(request);
-  if (kind === 'none' || kind === 'json') return kind;
-  if (kind === 'multipart' && request.body !== undefined) return kind;
-  const type = request.headers['content-type']?.split(';')[0];
-  const msg = `The body must be sent as application/json, but ${type ? `its content type is ${type}` : 'it has no content type'}`;
-  throw invalidInput([{ type: 'content_type', loc: ['body'], msg }]);
+/** The docs call the upload required, so a handler that trips over its absence has had invalid input. */
+function blameUpload(error: unknown, request: Request, field: string): never {
+  const { file, files = [] } = request as { file?: object; files?: object };
+  const isAbsent = !file && !Object.keys(files).length;
+  throw isAbsent && faultOf(error).hidden
+    ? invalidInput([{ type: 'missing', loc: ['body', field], msg: 'Field required' }])
+    : error;
 }

@@ -66,7 +66,7 @@ function addRoute(
     handler.method,
   ) ?? []) as Type[];
   const route = function (this: { invoker: ApiInvoker }, ...values: unknown[]): unknown {
-    return this.invoker.invoke(values[count] as Response, {
+    return this.invoker.invokeRoute(values[count] as Response, {
       controller: this,
       method: route,
       types,

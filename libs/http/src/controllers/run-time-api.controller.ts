@@ -16,6 +16,6 @@ export class RunTimeApiController {
   @HttpCode(200)
   @SetMetadata(ROUTE_KEY, RUN_TIME_ROUTE)
   handle(@Res() response: Response): unknown {
-    return this.invoker.invoke(response);
+    return this.invoker.invokeRoute(response);
   }
 }

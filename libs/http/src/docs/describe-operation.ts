@@ -1,6 +1,7 @@
-import type { Api, ApiDescription } from '#core';
+import type { ApiDescription, LocalApi } from '#core';
 import { schemaNameOf } from '#openapi';
-import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap, withNull } from '#schema';
+import { choicesOf, type JsonSchema, SCHEMA_PREFIX, type SchemaMap, takesType } from '#schema';
+import { typedParameter, withNull } from './make-plain.js';
 
 export type Operation = Record<string, unknown> & {
   parameters?: { name: string; in: string }[];
@@ -11,6 +12,9 @@ export type Operation = Record<string, unknown> & {
 };
 
 export const ERROR_SCHEMA = 'FramexError';
+
+const FORM_TYPES = ['application/x-www-form-urlencoded', 'multipart/form-data'];
+const FILE = { type: 'string', format: 'binary' };
 
 const ISSUE: JsonSchema = {
   type: 'object',
@@ -40,7 +44,7 @@ export const SHARED_SCHEMAS: SchemaMap = {
   },
 };
 
-export function enveloped(data: JsonSchema, status: number): JsonSchema {
+function enveloped(data: JsonSchema, status: number): JsonSchema {
   const head = {
     ...HEAD,
     status: { type: 'integer', examples: [status] },
@@ -60,30 +64,41 @@ export function operationIdOf(method: string, path: string): string {
     .replace(/_$/, '');
 }
 
-/** The `model`'s fields and the file. Its interceptor does not tell the field's name, so the usual one is assumed. */
-export function describeUpload({ description, schemas }: Api, field: 'file' | 'files'): JsonSchema {
+/** The `model`'s fields and the files. */
+export function describeUpload({
+  description,
+  schemas,
+  handler: { uploads = [] },
+}: LocalApi): JsonSchema {
   const model =
     schemas[
       schemaNameOf(description.args.find((argument) => argument.in === 'body')?.schema.$ref) ?? ''
     ];
-  const file = { type: 'string', format: 'binary' };
-  const properties = {
-    ...model?.properties,
-    [field]: field === 'file' ? file : { type: 'array', items: file },
+  const files = uploads.map(({ name, many }) => [
+    name,
+    many ? { type: 'array', items: FILE } : FILE,
+  ]);
+  return {
+    type: 'object',
+    properties: { ...model?.properties, ...(Object.fromEntries(files) as SchemaMap) },
+    required: [
+      ...(model?.required ?? []),
+      ...uploads.filter(({ required }) => required).map(({ name }) => name),
+    ],
   };
-  return { type: 'object', properties, required: [...(model?.required ?? []), field] };
 }
 
 /** An operation from the registry's description alone. */
-export function describeOperation(description: ApiDescription, method: string): Operation {
-  const { route, args, returns = {}, stream, summary, tags, plugin } = description;
+export function describeOperation({ description, schemas }: LocalApi, method: string): Operation {
+  const { route, args, stream, summary, tags, plugin } = description;
   const status = route?.status ?? 200;
   const body = args.find((argument) => argument.in === 'body');
   const parameters = args.filter((argument) => argument !== body);
-  const content = stream
-    ? { 'text/event-stream': { schema: returns } }
-    : { 'application/json': { schema: route?.raw ? returns : enveloped(returns, status) } };
-  const error = { 'application/json': { schema: { $ref: SCHEMA_PREFIX + ERROR_SCHEMA } } };
+  const error: Record<string, { schema?: JsonSchema }> = stream
+    ? { 'text/event-stream': {} }
+    : { 'application/json': { schema: { $ref: SCHEMA_PREFIX + ERROR_SCHEMA } } };
+  const takesForm =
+    body && takesType(choicesOf(body.schema, { components: { schemas } }), 'object');
 
   return {
     operationId: operationIdOf(method, route?.path ?? ''),
@@ -95,24 +110,44 @@ export function describeOperation(description: ApiDescription, method: string): 
           in: place,
           required,
           description: text,
-          schema: withNull(schema),
+          schema: withNull(typedParameter(schema, schemas)),
         }))
       : undefined,
     requestBody: body && {
       required: body.required,
       description: body.description,
-      content: { 'application/json': { schema: body.schema } },
+      content: Object.fromEntries(
+        ['application/json', ...(takesForm ? FORM_TYPES : [])].map((type) => [
+          type,
+          { schema: body.schema },
+        ]),
+      ),
     },
     responses: {
-      [status]: { description: 'Success', content: status === 204 ? undefined : content },
-      ...(args.length
-        ? {
-            422: {
-              description: 'Invalid input',
-              content: stream ? { 'text/event-stream': {} } : error,
-            },
-          }
+      [status]: {
+        description: 'Success',
+        content: status === 204 ? undefined : contentOf(description),
+      },
+      ...(args.length || route?.upload
+        ? { 422: { description: 'Invalid input', content: error } }
         : {}),
+      default: { description: 'A failure', content: error },
     },
   };
+}
+
+/** What a success is sent as. A file, and text with a type of its own, have no envelope. */
+export function contentOf(
+  { route, stream, returns }: ApiDescription,
+  schema = returns ?? {},
+  status = route?.status ?? 200,
+): Record<string, { schema: JsonSchema }> {
+  const { produces, raw } = route ?? {};
+  if (stream) return { [(raw && produces) || 'text/event-stream']: { schema } };
+  if (schema.format === 'binary') return { [produces ?? 'application/octet-stream']: { schema } };
+  if (produces && !produces.includes('json'))
+    return { [produces]: { schema: schema.type === 'string' ? schema : FILE } };
+  if (raw && schema.type === 'string' && !schema.format)
+    return { [produces ?? 'text/plain']: { schema } };
+  return { 'application/json': { schema: raw ? schema : enveloped(schema, status) } };
 }

@@ -6,15 +6,16 @@ import {
   isLocalApi,
   type PluginDescription,
 } from '#core';
-import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap, withNull } from '#schema';
+import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
 import {
+  contentOf,
   describeOperation,
   describeUpload,
-  enveloped,
   type Operation,
   operationIdOf,
   SHARED_SCHEMAS,
 } from './describe-operation.js';
+import { makePlain, withNull } from './make-plain.js';
 import { SwaggerScan } from './swagger-scan.js';
 
 /** A source's part of the document: the one that it came with, or that of a plugin of this process. */
@@ -56,10 +57,10 @@ function describeSource(
     const { route, unit } = api.description;
     if (!route) continue;
     for (const method of route.methods) {
-      const own = describeOperation(api.description, method);
+      const own = describeOperation(api, method);
       if (route.upload) {
         const name = `${String(own.operationId)}_form`;
-        forms[name] = describeUpload(api, route.upload);
+        forms[name] = describeUpload(api);
         own.requestBody = {
           required: true,
           content: { 'multipart/form-data': { schema: { $ref: SCHEMA_PREFIX + name } } },
@@ -82,9 +83,14 @@ function describeSource(
     ...forms,
     ...SHARED_SCHEMAS,
   };
+  const plain = JSON.parse(JSON.stringify({ paths, schemas })) as {
+    paths: typeof paths;
+    schemas: SchemaMap;
+  };
+  makePlain(plain, plain.schemas);
   return {
-    paths,
-    components: { ...scanned?.components, schemas },
+    paths: plain.paths,
+    components: { ...scanned?.components, schemas: plain.schemas },
     fingerprints: scanned?.fingerprints,
     tags: plugin && !plugin.extends ? [{ name: plugin.name, description: tagText(plugin) }] : [],
   };
@@ -108,7 +114,7 @@ function enrich(own: JsonSchema, ofSwagger: JsonSchema | undefined): JsonSchema 
 function overlay(
   own: Operation,
   { parameters = [], responses = {}, requestBody, ...rest }: Operation,
-  { route, stream }: ApiDescription,
+  description: ApiDescription,
 ): Operation {
   const same = (a: { name: string; in: string }) => (b: { name: string; in: string }) =>
     a.name === b.name && a.in === b.in;
@@ -122,8 +128,13 @@ function overlay(
   const replies = { ...own.responses };
   for (const [status, reply] of Object.entries(responses)) {
     const json = reply.content?.['application/json'];
-    if (json?.schema && status.startsWith('2') && !route?.raw && !stream)
-      json.schema = enveloped(json.schema, Number(status));
+    if (json?.schema && status.startsWith('2') && !description.stream) {
+      const [[type, sent] = ['']] = Object.entries(
+        contentOf(description, json.schema, Number(status)),
+      );
+      delete reply.content?.['application/json'];
+      reply.content = { [type]: { ...json, ...sent }, ...reply.content };
+    }
     replies[status] = {
       ...replies[status],
       ...reply,

@@ -11,9 +11,11 @@ import {
   Lifecycle,
   ownerOf,
 } from '#core';
+import { hasBody } from '#openapi';
 import { BodyReader } from '../body/body-reader.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
 import { callOf, type Exchange, exchangeOf, type RouteMatch, setCallOf } from '../exchange.js';
+import { encodeDispositionsOf } from '../reply/encode-disposition.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { Pages } from './pages.js';
@@ -67,6 +69,7 @@ export class ApiRouter {
       return this.mount(match.api, callOf(request) as Call, request, response, next);
     if (!exchange || !match) return next();
     if (!this.enter(match, request, response)) return undefined;
+    encodeDispositionsOf(response);
     return (this.handlers.get(match.key) ?? this.handlers.get(RUN_TIME_ROUTE))?.(
       request,
       response,
@@ -90,6 +93,8 @@ export class ApiRouter {
       }
     }
     request.params = params;
+    if (api.description.route?.rawBody && !hasBody(request))
+      (request as { rawBody?: Buffer }).rawBody ??= Buffer.alloc(0);
     request.route = { path: api.description.route?.path }; // Metrics and tracing middleware read it.
     (exchangeOf(request) as Exchange).routed = true;
     return true;
@@ -122,7 +127,9 @@ export class ApiRouter {
     response: Response,
     next: NextFunction,
   ): void {
-    const folder = this.lifecycle.runtime(ownerOf(api.description))?.staticDir;
+    const { staticDir: folder, definition } =
+      this.lifecycle.runtime(ownerOf(api.description)) ?? {};
+    const fallback = definition?.metadata.staticFallback;
     this.run(api, parent, response, async (call) => {
       // The controller's guards have yet to run.
       call.identity = parent.identity;
@@ -130,7 +137,9 @@ export class ApiRouter {
       const closed = once(response, 'close');
       if (
         !folder ||
-        !serveStaticFile(folder, request, response, (error) => this.replier.send(response, error))
+        !serveStaticFile({ folder, fallback }, request, response, (error) =>
+          this.replier.send(response, error),
+        )
       )
         next();
       await closed;

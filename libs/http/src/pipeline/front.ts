@@ -27,10 +27,11 @@ import { type Exchange, exchangeOf, injectionOf, setCallOf, setExchange } from '
 import { closeWithSocket } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
+import { Surface } from '../surface.js';
 import { createIngressLimiter } from './ingress-limit.js';
 import { IngressPlace } from './ingress-place.js';
 import { Shortcut } from './shortcut.js';
-import { Traffic } from './traffic.js';
+import { shuttingDown, Traffic } from './traffic.js';
 
 /** The first middleware on the port: request id, CORS, auth and the ingress cap, in that order. */
 @Injectable()
@@ -45,6 +46,7 @@ export class Front {
 
   constructor(
     private readonly routes: ApiRoutes,
+    private readonly surface: Surface,
     private readonly dispatcher: Dispatcher,
     private readonly traffic: Traffic,
     private readonly replier: FailureReplier,
@@ -62,11 +64,13 @@ export class Front {
       const any = origins.includes('*');
       const exposedHeaders = [
         'X-Request-Id',
+        'Content-Disposition',
         'Retry-After',
         'WWW-Authenticate',
         'Mcp-Session-Id',
         'X-FrameX-Cache-Key',
         'X-FrameX-Cache-Status',
+        ...(values.server.corsExposeHeaders ?? []),
       ];
       this.cors = (createRequire(import.meta.url)('cors') as typeof Cors)({
         origin: any ? '*' : origins,
@@ -77,6 +81,10 @@ export class Front {
     }
     this.timeout = values.server.ingressConfig.timeout;
     lifecycle.attach('http', {
+      warnings: () =>
+        values.server.corsExposeHeaders?.length && !origins.length
+          ? ['server.cors_expose_headers does nothing without server.cors_origins.']
+          : [],
       announce: () => {
         this.limiter = createIngressLimiter(values, registry.index);
         if (this.limiter)
@@ -91,6 +99,7 @@ export class Front {
     const { path } = request;
     const match =
       this.routes.match(request.method, path) ??
+      this.surface.matchPoll(request) ??
       this.routes.matchNearby(request.method, path, this.preflightOf(request));
     // A client that waits to send its body is asked for it once it is let in, or by the upstream.
     const invite =
@@ -112,7 +121,7 @@ export class Front {
       requestId: headers['x-request-id'],
       traceparent: headers.traceparent,
       tracestate: headers.tracestate,
-      timeout: match && this.timeoutOf(request),
+      timeout: match && !match.isPoll ? this.timeoutOf(request) : undefined,
     };
     const call = Call.root(this.dispatcher, context);
     call.identity = Identity.ofRequest(request);
@@ -142,7 +151,11 @@ export class Front {
     this.follow(exchange, request, response, !relayed && this.observers.length > 0);
 
     const place =
-      match && !relayed && this.limiter ? new IngressPlace(this.limiter, call) : undefined;
+      match && !match.isPoll && !relayed && this.limiter
+        ? new IngressPlace(this.limiter, call)
+        : undefined;
+    if (match?.isPoll && request.method === 'GET')
+      call.onEnd(this.traffic.onDrain(() => call.abort(shuttingDown())));
     if (hasBody(request)) this.bodies.follow(request, response, exchange, place);
 
     exchange.call.run(() => {
@@ -183,6 +196,8 @@ export class Front {
       const answered = response.writableFinished;
       if (answered) call.identity?.releaseRequest();
       else call.abort(failure('CALL_CANCELLED', 'The client left'));
+      if (exchange.error !== undefined || response.statusCode >= 400)
+        call.http = { status: response.statusCode, error: exchange.error ?? call.http?.error };
       this.traffic.end(call);
       call.end();
       if (began === undefined) return;
@@ -194,6 +209,7 @@ export class Front {
         milliseconds: performance.now() - began,
         call,
         error: exchange.error,
+        isCut: !answered && response.headersSent,
       };
       for (const observe of this.observers) call.run(() => observe(entry));
     });
@@ -225,8 +241,7 @@ export class Front {
 
   private admit(place: IngressPlace | undefined, response: Response, next: NextFunction): void {
     // A host's port stays open while we drain, so its new requests have to be turned away.
-    if (this.traffic.draining && !this.ownsPort)
-      return this.replier.send(response, failure('SHUTTING_DOWN', 'The service is shutting down'));
+    if (this.traffic.draining && !this.ownsPort) return this.replier.send(response, shuttingDown());
 
     const refuse = (error: unknown): void => this.replier.send(response, error);
     let waiting;

@@ -1,5 +1,5 @@
 import { realpath } from 'node:fs/promises';
-import { join, sep } from 'node:path';
+import { extname, join, sep } from 'node:path';
 import type { Request, Response } from 'express';
 import { failure } from '#core';
 
@@ -7,7 +7,7 @@ const UI = /^\/plugins\/[\w-]+\/ui(\/.*)?$/;
 
 /** Serves a GET under `/plugins/<name>/ui/`. Returns false for any other request. */
 export function serveStaticFile(
-  folder: string,
+  { folder, fallback }: { folder: string; fallback?: boolean },
   request: Request,
   response: Response,
   refuse: (error: Error) => void,
@@ -16,17 +16,23 @@ export function serveStaticFile(
   if (!match) return false;
   const [, rest] = match;
   const notFound = (): void => refuse(failure('NOT_FOUND', 'Not Found'));
+  const send = async (path: string): Promise<void> => {
+    const { root, file } = await locate(folder, path);
+    const error = await new Promise<(Error & { status?: number }) | undefined>((resolve) =>
+      response.sendFile(file, { root, dotfiles: 'ignore' }, resolve),
+    );
+    // The file is there, and a range or a precondition does not fit it.
+    if (error && (response.headersSent || error.status === 412 || error.status === 416))
+      refuse(error);
+    else if (error) throw error;
+  };
   if (rest === undefined) response.redirect('ui/');
   else {
-    locate(folder, rest).then(
-      ({ root, file }) =>
-        response.sendFile(
-          file,
-          { root, dotfiles: 'ignore' },
-          (error?: Error) => error && notFound(),
-        ),
-      notFound,
-    );
+    // An absent script or image is no deep link, and must not come as a page.
+    const isLink = fallback && (!extname(rest) || request.headers.accept?.includes('text/html'));
+    send(rest)
+      .catch(() => (isLink ? send('/') : notFound()))
+      .catch(notFound);
   }
   return true;
 }

@@ -7,6 +7,10 @@ import { stopAccepting } from '../internals/node-http.js';
 /** How long open connections must stay quiet, since a request may be on its way down one. */
 const LINGER_MS = 100;
 
+export function shuttingDown(): Error {
+  return failure('SHUTTING_DOWN', 'The service is shutting down');
+}
+
 /** The requests in flight, and how they drain. */
 @Injectable()
 export class Traffic implements Feature {
@@ -14,6 +18,7 @@ export class Traffic implements Feature {
   server?: () => Server;
   draining = false;
   private readonly calls = new Set<Call>();
+  private readonly drainListeners = new Set<() => void>();
   private quietAt = 0;
 
   constructor(private readonly lifecycle: Lifecycle) {
@@ -30,8 +35,16 @@ export class Traffic implements Feature {
     if (this.draining && this.quietAt) this.quietAt = Date.now() + LINGER_MS;
   }
 
+  /** For a connection, which would not end by itself. Returns a function that removes the listener. */
+  readonly onDrain = (listener: () => void): (() => void) => {
+    if (this.draining) queueMicrotask(listener);
+    else this.drainListeners.add(listener);
+    return () => this.drainListeners.delete(listener);
+  };
+
   async stopTakingWork(): Promise<void> {
     this.draining = true;
+    for (const listener of this.drainListeners) listener();
     const server = this.server?.();
     if (!server?.listening) return;
     this.quietAt = Date.now() + LINGER_MS;
@@ -45,8 +58,7 @@ export class Traffic implements Feature {
 
   async abortWork(): Promise<void> {
     if (!this.calls.size) return;
-    for (const call of this.calls)
-      call.abort(failure('SHUTTING_DOWN', 'The service is shutting down'));
+    for (const call of this.calls) call.abort(shuttingDown());
     await sleep(20); // Lets each write its last words.
   }
 

@@ -15,7 +15,7 @@ import { declineUpgrade } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { OUR_LISTENER, Surface } from '../surface.js';
 import { RootPath } from './root-path.js';
-import { Traffic } from './traffic.js';
+import { shuttingDown, Traffic } from './traffic.js';
 
 type Emit = (event: string, ...args: unknown[]) => boolean;
 
@@ -107,8 +107,7 @@ export class Upgrades {
   ): void {
     const { req: request } = response;
     const { socket, headers } = request;
-    if (this.traffic.draining)
-      return this.replier.send(response, failure('SHUTTING_DOWN', 'The service is shutting down'));
+    if (this.traffic.draining) return this.replier.send(response, shuttingDown());
     const call = Call.root(this.dispatcher, {
       requestId: headers['x-request-id'],
       traceparent: headers.traceparent,
@@ -131,7 +130,9 @@ export class Upgrades {
         );
     });
     this.dispatcher
-      .run(routes.api, call, async (own) => routes.relayAt(path)?.({ request, head, accept }, own))
+      .run(routes.api, call, async (own) =>
+        routes.relayAt(path)?.({ request, head, accept, onDrain: this.traffic.onDrain }, own),
+      )
       .catch((error: unknown) =>
         response.statusCode === 101 ? socket.destroy() : this.replier.send(response, error),
       );

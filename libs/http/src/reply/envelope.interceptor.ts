@@ -4,17 +4,16 @@ import {
   Injectable,
   type NestInterceptor,
 } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
 import { Settings } from '#config';
-import { type ApiDescription, asFile, Call, isAsyncIterable } from '#core';
-import { FILE_HEADER } from '#openapi';
+import { type ApiDescription, asFile, Call, contentOf, isAsyncIterable, isFileResult } from '#core';
 import { callOf, exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
 import { jsonFor } from './json-for.js';
 import { writeEvents } from './write-events.js';
+import { writeFile } from './write-file.js';
 
 const BODILESS = new Set([204, 205, 304]);
 
@@ -28,7 +27,6 @@ function streamOf(intercepted: unknown, original: unknown): unknown {
 export class EnvelopeInterceptor implements NestInterceptor {
   constructor(
     private readonly replier: FailureReplier,
-    private readonly host: HttpAdapterHost,
     private readonly settings: Settings,
   ) {}
 
@@ -83,9 +81,12 @@ export class EnvelopeInterceptor implements NestInterceptor {
         { raw: route?.raw === true, pingSeconds: this.settings.values.server.streamPingInterval },
         this.replier,
       );
-    if (BODILESS.has(status)) return void response.end();
-    const file = asFile(result);
-    if (file) return void this.host.httpAdapter.reply(response.setHeader(FILE_HEADER, '1'), file);
+    const file = isFileResult(result) ? asFile(result) : undefined;
+    if (BODILESS.has(status)) {
+      if (file) contentOf(file).destroy();
+      return void response.end();
+    }
+    if (file) return writeFile(response, file, this.replier);
 
     const chosenType = response.getHeader('Content-Type') as string | undefined;
     // Text with a content type of its own, such as CSV, is a file.

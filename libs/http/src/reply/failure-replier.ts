@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable, Logger } from '@nestjs/common';
 import { Settings } from '#config';
 import {
@@ -14,6 +14,10 @@ import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
 import { jsonFor } from './json-for.js';
 
 export const EVENT_STREAM_TYPE = 'text/event-stream; charset=utf-8';
+
+/** They describe the reply that was meant. All others stay, such as CORS, cookies and the request's id. */
+const OF_CONTENT =
+  /^(content-(disposition|encoding|language|location|range)|transfer-encoding|accept-ranges|cache-control|expires|etag|last-modified|x-raw-output|x-framex-file)$/;
 
 /** Turns an error into the reply: the envelope, or for a stream an `error` event. */
 @Injectable()
@@ -31,8 +35,9 @@ export class FailureReplier {
     if (response.headersSent) return this.breakOff(response, fault);
 
     const request = response.req as ServerResponse['req'] & { path: string };
-    for (const header of ['Content-Disposition', 'Content-Encoding', 'Cache-Control'])
-      response.removeHeader(header);
+    for (const name of response.getHeaderNames())
+      if (OF_CONTENT.test(name) && !(name === 'content-range' && fault.status === 416))
+        response.removeHeader(name);
     for (const [name, value] of Object.entries(fault.headers ?? {}))
       response.setHeader(name, value);
     const masked =
@@ -63,8 +68,10 @@ export class FailureReplier {
   /** One of our event streams can say why it ends. For any other reply, a clean end would be a lie. */
   private breakOff(response: ServerResponse, fault: Fault): void {
     const { stream, route, upstream } = exchangeOf(response.req)?.match?.api.description ?? {};
-    if (!stream || route?.raw || upstream) return void response.destroy();
-    response.end(formatEvent(StreamEventType.ERROR, errorEventData(fault)));
+    if (stream && !route?.raw && !upstream)
+      return void response.end(formatEvent(StreamEventType.ERROR, errorEventData(fault)));
+    if (!fault.hidden) this.log(response.req, fault);
+    response.destroy();
   }
 
   /** Notes what the request failed with, and logs what its client will not be told. */
@@ -72,13 +79,14 @@ export class FailureReplier {
     const fault = faultOf(error);
     const exchange = exchangeOf(request);
     if (exchange) exchange.error ??= error;
-    if (fault.hidden && !exchange?.call.reason) {
-      const subject = `${request.method} ${request.url?.split('?')[0]}`;
-      this.logger.error(
-        `${subject} failed (request ${exchange?.call.trace.requestId}): ${fault.message}`,
-        fault.stack,
-      );
-    }
+    if (fault.hidden) this.log(request, fault);
     return fault;
+  }
+
+  private log(request: IncomingMessage, { message, stack }: Fault): void {
+    const call = exchangeOf(request)?.call;
+    if (call?.reason) return;
+    const subject = `${request.method} ${request.url?.split('?')[0]}`;
+    this.logger.error(`${subject} failed (request ${call?.trace.requestId}): ${message}`, stack);
   }
 }

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { bytesOf } from '#common';
 import { drained, formatEvent, iterateEvents, type StreamEvent, StreamEventType } from '#core';
 import { toJson } from '#schema';
 import { EVENT_STREAM_TYPE, type FailureReplier } from './failure-replier.js';
@@ -57,7 +58,5 @@ export async function writeEvents(
 
 function rawChunk({ data }: StreamEvent): string | Uint8Array {
   const { content } = data as { content: unknown };
-  return typeof content === 'string' || content instanceof Uint8Array
-    ? content
-    : `${toJson(content)}\n`;
+  return typeof content === 'string' ? content : (bytesOf(content) ?? `${toJson(content)}\n`);
 }

@@ -9,6 +9,9 @@ import {
 import { encodeBody } from './encode-body.js';
 import { pairsOf, percentEncode, refuse, segmentOf } from './spell-argument.js';
 
+/** What RFC 6265 lets a cookie's value hold. */
+const COOKIE_OCTETS = /^[!#-+\--:<-[\]-~]*$/;
+
 export interface OutgoingRequest {
   readonly method: string;
   readonly path: string;
@@ -89,9 +92,10 @@ export async function buildRequest(
   };
 }
 
-/** Python does not undo percent-escapes in a cookie. It reads octal ones, within quotes. */
+/** Not every server undoes percent-escapes in a cookie. Python reads octal ones, within quotes. */
 function cookieOf(argument: ArgumentDescription, text: string): string {
-  if (!argument.spelling?.fastApi || text === percentEncode(text)) return percentEncode(text);
+  if (COOKIE_OCTETS.test(text)) return text;
+  if (!argument.spelling?.fastApi) return percentEncode(text);
   const escape = (character: string): string => {
     const code = character.codePointAt(0) ?? 0;
     return code > 255

@@ -1,8 +1,9 @@
 import { type ApiDescription, type Args, invalidInput } from '#core';
 import { toPlainInput } from '#schema';
+import { formFor } from './encode-body.js';
 
 /** Binding for an API that runs elsewhere: what is missing is known here, and the rest is checked there. */
-export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): Args {
+export function checkRequired({ args, route }: ApiDescription, input: Readonly<Args>): Args {
   // JSON would turn NaN into null, which counts as left out and so would get the default.
   const given = Object.entries(input).map(([name, value]) => [
     name,
@@ -11,7 +12,9 @@ export function checkRequired({ args }: ApiDescription, input: Readonly<Args>): 
   const plain = toPlainInput(Object.fromEntries(given), 'request') as Args;
   // A form's fields may also come together, as `model`.
   const form = Object(plain.model) as Args;
-  const missing = args.filter(
+  const fields = formFor(route, plain);
+  const declared = fields ? [...args.filter((each) => each.in !== 'body'), ...fields] : args;
+  const missing = declared.filter(
     ({ name, required, in: place }) =>
       required &&
       !Object.hasOwn(plain, name) &&

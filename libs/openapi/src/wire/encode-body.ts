@@ -14,7 +14,28 @@ const JSON_LINES = /ndjson|jsonl/;
 
 /** Whether an API's request has a place for an argument that it does not list. */
 export function takesUnlisted(route: RouteDescription | undefined, name: string): boolean {
-  return name === MODEL.name || route?.openForm === true;
+  return (
+    name === MODEL.name ||
+    route?.openForm === true ||
+    route?.form?.some((field) => field.name === name) === true
+  );
+}
+
+/** Django REST describes a file's field by what it replies with, a URL. */
+export function mayBeFile({ in: place, schema }: ArgumentDescription): boolean {
+  return place === 'file' || (schema.items ?? schema).format === 'uri';
+}
+
+function isFileFor(argument: ArgumentDescription, value: unknown): boolean {
+  const isFile = (each: unknown): boolean =>
+    Buffer.isBuffer(each) || (isRecord(each) && 'content' in each);
+  return mayBeFile(argument) && [value].flat().some(isFile);
+}
+
+/** The form that a route takes beside JSON, if the arguments need it: JSON has no place for a file. */
+export function formFor(route: RouteDescription | undefined, args: Args): RouteDescription['form'] {
+  const given = { ...(isRecord(args.model) ? args.model : {}), ...args };
+  return route?.form?.some((field) => isFileFor(field, given[field.name])) ? route.form : undefined;
 }
 
 export async function encodeBody(
@@ -23,6 +44,12 @@ export async function encodeBody(
   args: Args,
 ): Promise<Content | undefined> {
   const { consumes = 'application/json' } = route ?? {};
+  const form = formFor(route, args);
+  if (route && form) {
+    const others = declared.filter((argument) => argument.in !== 'body');
+    const asForm = { ...route, consumes: 'multipart/form-data', form: undefined };
+    return encodeBody(asForm, [...others, ...form], args);
+  }
   const unlisted = Object.entries(args).filter(
     ([name]) => takesUnlisted(route, name) && !declared.some((argument) => argument.name === name),
   );
@@ -93,7 +120,7 @@ async function encodeMultipart(parts: [ArgumentDescription, unknown][]): Promise
   const typed = (content: string | Buffer, type: string): File => new File([content], '', { type });
   for (const [argument, value] of parts) {
     const { name, spelling } = argument;
-    if (argument.in === 'file')
+    if (argument.in === 'file' || isFileFor(argument, value))
       for (const file of [value].flat()) form.append(name, fileOf(argument, file));
     else if (Buffer.isBuffer(value))
       form.append(name, typed(value, spelling?.mediaType ?? 'text/plain; charset=utf-8'));

@@ -1,6 +1,6 @@
 import { createParser } from 'eventsource-parser';
+import { parseExactly } from '#common';
 import { createEvent, makeStreamEvent, type StreamEvent, StreamEventType } from '#core';
-import { parseExactly } from './parse-exactly.js';
 
 const FIELDS = [':', 'data:', 'event:', 'id:', 'retry:'];
 

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { isRecord } from '#common';
+import { isRecord, parseExactly } from '#common';
 import {
   codeForStatus,
   eventIterator,
@@ -14,7 +14,6 @@ import {
 } from '#core';
 import { decodedBody } from './decoded-body.js';
 import { parseEvents } from './parse-events.js';
-import { parseExactly } from './parse-exactly.js';
 
 /** Marks a file, whatever its content type, so that a caller behind a proxy gets a Buffer too. */
 export const FILE_HEADER = 'x-framex-file';

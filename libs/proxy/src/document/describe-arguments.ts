@@ -1,8 +1,10 @@
 import { isRecord } from '#common';
-import type { ArgumentDescription, ArgumentPlace, Spelling } from '#core';
+import type { ArgumentDescription, ArgumentPlace, RouteDescription, Spelling } from '#core';
+import { mayBeFile } from '#openapi';
 import type { Node } from './references.js';
 
 export const JSON_TYPE = /^[^;]*[/+]json\s*(;|$)|^\*\/\*/;
+const FORM_TYPE = /^(multipart\/form-data|application\/x-www-form-urlencoded)/;
 const SEPARATORS: Record<string, string> = { spaceDelimited: ' ', pipeDelimited: '|' };
 const MAX_DEPTH = 6;
 
@@ -79,55 +81,65 @@ export function describeParameter(parameter: Node, reader: Reader): ArgumentDesc
 export function describeBody(
   { content, required }: Node,
   reader: Reader,
-): { args: ArgumentDescription[]; consumes?: string; openForm?: boolean } {
-  const choices = Object.entries(record(content));
-  const forms = choices.filter(([each]) =>
-    /^(multipart\/form-data|application\/x-www-form-urlencoded)/.test(each),
-  );
+): Pick<RouteDescription, 'consumes' | 'openForm' | 'form'> & { args: ArgumentDescription[] } {
+  const choices = Object.entries(record(content)).map(([type, media]) => ({
+    type,
+    schema: record(record(media).schema),
+    fields: FORM_TYPE.test(type)
+      ? describeFields(record(media), required === true, reader)
+      : undefined,
+  }));
+  const forms = choices.filter(({ fields }) => fields);
   const withFiles = forms.find(
-    ([each, media]) =>
-      each.startsWith('multipart/') &&
-      fieldsOf(record(media).schema, reader).some(([, field]) => isUpload(field, reader)),
+    ({ type, fields }) => type.startsWith('multipart/') && fields?.some(mayBeFile),
   );
   const choice =
-    choices.find(([each]) => JSON_TYPE.test(each)) ?? withFiles ?? forms[0] ?? choices[0];
+    choices.find(({ type }) => JSON_TYPE.test(type)) ?? withFiles ?? forms[0] ?? choices[0];
   if (!choice) return { args: [] };
-  const [type, { schema: given, encoding }] = [choice[0], record(choice[1])];
-  const schema = record(given);
-  if (!forms.includes(choice)) {
-    const consumes = !type.includes('*')
-      ? type
-      : JSON_TYPE.test(type)
-        ? undefined
-        : type.startsWith('text/')
-          ? 'text/plain'
-          : 'application/octet-stream';
-    return { args: [{ name: 'model', in: 'body', required: required === true, schema }], consumes };
+  const { type, schema, fields } = choice;
+  if (fields) {
+    const isOpen = partsOf(schema, reader).some(
+      (part) => part.additionalProperties ?? part.patternProperties,
+    );
+    return { args: fields, consumes: type, openForm: !fields.length || isOpen };
   }
+  const consumes = !type.includes('*')
+    ? type
+    : JSON_TYPE.test(type)
+      ? undefined
+      : type.startsWith('text/')
+        ? 'text/plain'
+        : 'application/octet-stream';
+  return {
+    args: [{ name: 'model', in: 'body', required: required === true, schema }],
+    consumes,
+    form: withFiles?.fields,
+  };
+}
 
+function describeFields(
+  { schema, encoding }: Node,
+  required: boolean,
+  reader: Reader,
+): ArgumentDescription[] {
   const needed = partsOf(schema, reader, ['allOf']).flatMap((part) => [part.required ?? []].flat());
-  const args = fieldsOf(schema, reader).map(([name, field]): ArgumentDescription => {
+  return fieldsOf(schema, reader).map(([name, field]) => {
     const { contentType, ...rules } = record(record(encoding)[name]);
     const style = rules.style ?? (rules.explode === undefined ? undefined : 'form');
     const mediaType =
       typeof contentType === 'string' && !style && !/[*,]|^text\/plain/.test(contentType)
         ? contentType
         : undefined;
+    // One schema often serves for the request and the reply, and only the reply has these.
+    const isReadOnly = partsOf(field, reader, ['allOf']).some(({ readOnly }) => readOnly);
     return {
       name,
       in: isUpload(field, reader) ? 'file' : 'form',
-      required: required === true && needed.includes(name),
+      required: required && needed.includes(name) && !isReadOnly,
       schema: record(field),
       spelling: spellingOf({ ...rules, style }, field, reader, mediaType),
     };
   });
-  return {
-    args,
-    consumes: type,
-    openForm:
-      !args.length ||
-      partsOf(schema, reader).some((part) => part.additionalProperties ?? part.patternProperties),
-  };
 }
 
 function fieldsOf(schema: unknown, reader: Reader): [string, unknown][] {

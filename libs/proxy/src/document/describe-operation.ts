@@ -55,6 +55,7 @@ export function describeOperation(
       raw: !enveloped,
       consumes: body.consumes,
       openForm: body.openForm,
+      form: body.form,
     },
     args: distinguish([
       ...parameters.map((parameter) => describeParameter(parameter, reader)),

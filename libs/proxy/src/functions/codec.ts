@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { deflate, inflate } from 'node:zlib';
-import { isRecord } from '#common';
+import { isRecord, parseExactly } from '#common';
 import { toPlain } from '#schema';
 
 // Python FrameX's format: JSON, zlib, XOR with these bytes, base64. It hides nothing.
@@ -24,7 +24,7 @@ export async function decode(text: unknown, maxBytes: number): Promise<unknown> 
       maxOutputLength: maxBytes,
     });
     // A Python model names its class. Its data is taken, and nothing that it names is ever loaded.
-    return JSON.parse(json.toString(), (_, value: unknown) =>
+    return parseExactly(json.toString(), (_, value: unknown) =>
       isRecord(value) && value.__type__ === 'dynamic_obj' ? value.data : value,
     );
   } catch (error) {

@@ -1,3 +1,4 @@
+import { strayOptions } from '#common';
 import { asPluginApiError, declareHandler } from '#core';
 import { toPlain } from '#schema';
 import { FUNCTION_IDS } from './function-ids.js';
@@ -17,11 +18,13 @@ export interface ProxyFunctionOptions {
  * @OnProxy({ name: 'reports.build_report', serve: true })
  * async buildReport({ month }: { month: string }) {}
  */
-export function OnProxy({ name, serve }: ProxyFunctionOptions = {}): MethodDecorator {
+export function OnProxy(options: ProxyFunctionOptions = {}): MethodDecorator {
+  const { name, serve } = options;
   const prefix = serve ? FUNCTION_IDS.served : FUNCTION_IDS.own;
   const nameOf = (plugin: string, method: string): string => name ?? `${plugin}.${method}`;
   return declareHandler({
     trigger: { on: 'framework', isServedFunction: serve },
+    stray: strayOptions(options, { name: true, serve: true }),
     id: (plugin, method) => prefix + nameOf(plugin, method),
     invoke: (method, { input }) => method(input),
     replace:

@@ -1,8 +1,11 @@
+import { HttpException } from '@nestjs/common';
 import type { TypeHelpOptions } from 'class-transformer';
+import { takesBlank } from '../choices-of.js';
 import { PLAIN_TO_CLASS } from '../internals/transformer-metadata.js';
 import { Issues, MAX_NESTING } from '../issue.js';
 import { PATCHES } from '../patches.js';
 import { checksOf } from '../rules/class-checks.js';
+import { keywordsOf } from '../rules/keywords-of.js';
 import { applies, RuleRunner } from '../rules/rule-runner.js';
 import { asText } from '../scalar-converters.js';
 import {
@@ -20,6 +23,7 @@ export interface FieldConversion {
   readonly issues: Issues;
   readonly rules: RuleRunner;
   readonly again: boolean;
+  readonly fromForm: boolean;
   /** What does not fit stays as it is, and no rule runs. */
   lenient: boolean;
   /** For a `@Type` function that looks at the input. */
@@ -58,11 +62,12 @@ export function convertDto(
   const filling = new Filling(conversion, input, instance, textual);
   let late: [Field, unknown][] | undefined;
   for (const field of dto.fields) {
-    const given = isInstance
+    const found = isInstance
       ? input[field.property]
       : again
         ? readPatched(input, field)
         : read(input, field);
+    const given = found === '' && conversion.fromForm && refusesBlank(field) ? undefined : found;
     // A condition, or a function that chooses a type, may look at any other field.
     if (field.conditions.length || itemOf(field.shape).kind === 'chosen')
       (late ??= []).push([field, given]);
@@ -77,6 +82,13 @@ export function convertDto(
 function read(input: Values, { name, alias }: Field): unknown {
   if (Object.hasOwn(input, name)) return input[name];
   return alias !== undefined && Object.hasOwn(input, alias) ? input[alias] : undefined;
+}
+
+function refusesBlank({ shape, rules, transforms, conditions }: Field): boolean {
+  if (transforms.length || conditions.length) return false;
+  const item = itemOf(shape);
+  if (item.kind === 'enum') return !item.values.includes('');
+  return !['string', 'any', 'buffer'].includes(item.kind) || !takesBlank(keywordsOf(rules));
 }
 
 function readPatched(input: Values, field: Field): unknown {
@@ -170,8 +182,9 @@ class Filling {
     const outcome =
       this.transform(field, typed) ??
       (isList && !Array.isArray(typed) ? this.transform(field, [typed]) : undefined);
-    // `value.trim()` on a number is the client's fault, not ours.
-    if (!outcome) return conversion.refuse(given, 'value_error', 'Input has the wrong type');
+    // `value.trim()` on a number, or `BigInt('abc')`, is the client's fault, not ours.
+    if (!outcome)
+      return conversion.refuse(given, 'value_error', 'Input has the wrong type or form');
     const value =
       isList && outcome.value === typed && !Array.isArray(typed) ? [typed] : outcome.value;
     // What it has left as it was must still fit.
@@ -210,7 +223,7 @@ class Filling {
     return value;
   }
 
-  /** Nothing if a transform has tripped over the value's type. */
+  /** Nothing if a transform has tripped over the value. */
   private transform(
     { transforms, property }: Field,
     given: unknown,
@@ -226,8 +239,8 @@ class Filling {
           options: {},
         });
     } catch (error) {
-      if (error instanceof TypeError) return undefined;
-      throw error;
+      if (error instanceof HttpException || error instanceof ReferenceError) throw error;
+      return undefined;
     }
     return { value };
   }

@@ -11,12 +11,12 @@ export function createResultParser(
   returns: ValueType | SchemaType | undefined,
 ): ResultParser | undefined {
   if (isStandardSchema(returns)) {
-    const { validate } = droppingUndeclared(returns)['~standard'];
+    const standard = droppingUndeclared(returns)['~standard'];
     // A schema may describe the result, with `z.date()`, or its JSON, with `z.iso.datetime()`.
     return (result) => {
       const orAsJson = (parsed: SchemaResult): ReturnType<ResultParser> =>
-        parsed.issues && result !== undefined ? validate(toPlain(result)) : parsed;
-      const parsed = validate(withDecoratorsApplied(result));
+        parsed.issues && result !== undefined ? standard.validate(toPlain(result)) : parsed;
+      const parsed = standard.validate(withDecoratorsApplied(result));
       return 'then' in parsed ? parsed.then(orAsJson) : orAsJson(parsed);
     };
   }

@@ -1,5 +1,6 @@
 import { isRecord, parseBoolean } from '#common';
 import { snakeCase } from '#config';
+import { choicesOf, literalsOf, takesType, typesOf } from '../choices-of.js';
 import {
   codeOfIssue,
   isCustomIssue,
@@ -8,20 +9,23 @@ import {
 } from '../internals/schema-libraries.js';
 import { Issues } from '../issue.js';
 import type { JsonSchema } from '../json-schema.js';
+import { parseJsonText } from '../parse-json-text.js';
 import { partOf } from '../patches.js';
 import { asText, SCALAR_CONVERTERS } from '../scalar-converters.js';
 import type { SchemaShape } from '../shape.js';
 import { keysOf, type SchemaResult, type StandardSchema } from './standard-schema.js';
 import { validateWithinBounds } from './validate-within-bounds.js';
+import { withoutLeftOut } from './without-left-out.js';
 
 /** What a schema makes of a value, or a promise of that. Its faults go to `issues`, at the place that they are at now. */
 export function parseInput(
   { schema, input }: SchemaShape,
   given: unknown,
-  textual: boolean,
+  { textual, fromForm }: { textual: boolean; fromForm: boolean },
   issues: Issues,
 ): unknown {
-  const value = textual && input ? fromText(given, input, input) : given;
+  const converted = textual && input ? fromText(given, input, input) : given;
+  const value = input ? withoutLeftOut(converted, input, fromForm) : converted;
   const loc = [...issues.path];
   const conclude = ({ value: parsed, issues: faults }: SchemaResult): unknown => {
     for (const fault of faults ?? []) {
@@ -33,8 +37,22 @@ export function parseInput(
     }
     return faults ? undefined : parsed;
   };
-  const result = validateWithinBounds(schema, value);
-  return 'then' in result ? Promise.resolve(result).then(conclude) : conclude(result);
+  const refuse = (error: unknown): undefined => {
+    if (!isConversionError(error)) throw error;
+    issues.add('value_error', 'Input has a value that cannot be converted', loc);
+  };
+  try {
+    const result = validateWithinBounds(schema, value);
+    return 'then' in result ? Promise.resolve(result).then(conclude, refuse) : conclude(result);
+  } catch (error) {
+    return refuse(error);
+  }
+}
+
+/** As `BigInt`, `JSON.parse` and `new URL` throw in a transform. A schema may also ask a database, whose failure is ours. */
+function isConversionError(error: unknown): boolean {
+  const { name, code } = Object(error) as { name?: string; code?: string };
+  return /^(Syntax|Range|URI)Error$/.test(name ?? '') || code === 'ERR_INVALID_URL';
 }
 
 /** Whether a schema takes `undefined` or `null`, as far as can be known at once. */
@@ -50,15 +68,20 @@ export function takesAbsence(schema: StandardSchema, absence: undefined | null):
 }
 
 /** Text from a query, a path or a form, as the type that the schema takes. What does not convert is left for the schema to refuse. */
-function fromText(value: unknown, schema: JsonSchema, root: JsonSchema): unknown {
+function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown {
   const choices = choicesOf(schema, root);
-  if ([schema, ...choices].some((choice) => PREPROCESSED in choice)) return asText(value);
+  if ([schema, ...choices].some((choice) => PREPROCESSED in Object(choice))) return asText(given);
   const takes = (type: string): JsonSchema | undefined =>
     choices.find((choice) => typesOf(choice).includes(type));
   const list = takes('array');
+  const mayBeText = takesType(
+    [...choices, ...choicesOf(list?.items ?? { type: 'null' }, root)],
+    'string',
+  );
+  const value = mayBeText ? given : parseJsonText(given);
   if (value === undefined || value === null || choices.some((choice) => !typesOf(choice).length))
     return value;
-  if (isRecord(value)) {
+  if (isRecord(value) && (takes('object') ?? !list)) {
     const { properties = {}, additionalProperties } = takes('object') ?? {};
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [
@@ -92,24 +115,6 @@ function fromText(value: unknown, schema: JsonSchema, root: JsonSchema): unknown
     (takes('boolean') && parseBoolean(value)) ??
     value
   );
-}
-
-export function choicesOf(schema: JsonSchema, root: JsonSchema, depth = 0): JsonSchema[] {
-  const target = schema.$ref?.split('/').slice(1).reduce<unknown>(partOf, root);
-  const choices = (target ? [target] : (schema.anyOf ?? schema.oneOf)) as JsonSchema[] | undefined;
-  return choices && depth < 8
-    ? choices.flatMap((choice) => choicesOf(choice, root, depth + 1))
-    : [schema];
-}
-
-function literalsOf(schema: JsonSchema): unknown[] | undefined {
-  return 'const' in schema ? [schema.const] : (schema.enum as unknown[] | undefined);
-}
-
-function typesOf(schema: JsonSchema): string[] {
-  return schema.type
-    ? [schema.type].flat()
-    : (literalsOf(schema) ?? []).map((value) => typeof value);
 }
 
 /** Whether a schema describes objects or lists of them, which travel as a body. */

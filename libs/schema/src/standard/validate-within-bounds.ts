@@ -29,7 +29,8 @@ export function validateWithinBounds(
   schema: StandardSchema,
   value: unknown,
 ): SchemaResult | Promise<SchemaResult> {
-  const { validate } = schema['~standard'];
+  const validate: StandardSchema['~standard']['validate'] = (each) =>
+    schema['~standard'].validate(each);
   if (weigh(value, SLICE) <= SLICE) return validate(value);
 
   const slices = slicesOf(value as object);

@@ -18,8 +18,11 @@ function isExact(token: string): boolean {
 }
 
 /** `JSON.parse`, but a number that it would round stays the text that it was. */
-export function parseExactly(text: string): unknown {
-  const value: unknown = JSON.parse(text);
+export function parseExactly(
+  text: string,
+  reviver?: (key: string, value: unknown) => unknown,
+): unknown {
+  const value: unknown = JSON.parse(text, reviver);
   if (!/[\d.]{16}|\d[eE][+-]?\d{3}/.test(text)) return value;
   let inString = false;
   // One pattern for a whole string would overflow the stack on a long one.
@@ -27,5 +30,5 @@ export function parseExactly(text: string): unknown {
     if (token === '"') inString = !inString;
     return inString || token === '"' || isExact(token) ? token : `"${token}"`;
   });
-  return quoted.length === text.length ? value : JSON.parse(quoted);
+  return quoted.length === text.length ? value : JSON.parse(quoted, reviver);
 }

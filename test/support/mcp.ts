@@ -1,0 +1,14 @@
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+
+export const ALL_TOOLS = { MCP__ENABLE: 'true', MCP__EXPOSE: '["*"]' };
+
+/** A client that has listed the tools, and so checks each result against its schema. */
+export async function mcpClientOf(url: string) {
+  const client = new Client({ name: 'test', version: '1' });
+  await client.connect(new StreamableHTTPClientTransport(new URL(`${url}/mcp`)));
+  const { tools } = await client.listTools();
+  const call = (name: string, args = {}): Promise<any> =>
+    client.callTool({ name, arguments: args });
+  return { tools, call };
+}
