@@ -72,6 +72,7 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
     test.each([
       ['Float32Array', [0.5, 2]],
       ['Empty', {}],
+      ['Promise', [{ later: 1 }]],
     ])('a %s is JSON', async (kind, value) => {
       expect([
         await service.data(`/api/v1/whole?kind=${kind}`),
@@ -114,7 +115,7 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
         201,
         'made',
         'a=1',
-        '1',
+        'é',
       ]);
     });
   });

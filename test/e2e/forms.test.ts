@@ -44,6 +44,7 @@ inBothModes(
       test.each(Object.entries(FORMS))('%s', async (_, encode) => {
         for (const [more, expected] of [
           ['token=x&urgent=on', { urgent: true }],
+          ['urgent=0&urgent=1', { urgent: true }],
           ['age=&email=', {}],
           ['tags=a', { tags: ['a'] }],
           ['tags=a&tags=b', { tags: ['a', 'b'] }],

@@ -466,6 +466,8 @@ describe.each([
         file,
       })),
     );
+    const linked = { title: 'a', file: 'https://example.com/b' };
+    expect(await api.callPluginApi('/x', linked)).toEqual(linked);
     expect((await api.tryPluginApi('/x', { file: named.file })).error.data.detail).toMatchObject([
       { loc: ['form', 'title'] },
     ]);

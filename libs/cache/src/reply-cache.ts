@@ -19,7 +19,7 @@ import {
   ownerOf,
   type RouteCache,
 } from '#core';
-import { toJson, toPlainInput } from '#schema';
+import { toJson, toPlainInput, withPromisesAwaited } from '#schema';
 import { type CacheStore, MemoryCacheStore } from './cache-stores.js';
 import { FileCacheStore } from './file-cache-store.js';
 
@@ -138,7 +138,7 @@ export class ReplyCache implements RouteCache {
   }
 
   private async keep(key: string, value: unknown, ttl: number): Promise<string> {
-    const json = toJson(value);
+    const json = await withPromisesAwaited(value, toJson);
     try {
       await this.store.set(key, { json, expires: ttl < 0 ? null : Date.now() + ttl * 1000 });
     } catch (error) {

@@ -187,6 +187,7 @@ export {
 } from './services/plugin-api.service.js';
 export { PluginContext } from './services/plugin-context.js';
 export { PluginDirectory, type PluginInfo, type PluginState } from './services/plugin-directory.js';
+export { flushHead } from './stream/flush-head.js';
 export { drained } from './stream/drained.js';
 export { DONE, eventIterator } from './stream/event-iterator.js';
 export { isAsyncIterable, iterateEvents } from './stream/iterate-events.js';

@@ -1,6 +1,6 @@
 import type { Agent, ClientRequest, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { type Call, failure, INVITE_BODY, type Inviting } from '#core';
+import { type Call, failure, flushHead, INVITE_BODY, type Inviting } from '#core';
 import { hasBody } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { createAgent } from './create-agent.js';
@@ -182,7 +182,7 @@ export class Relay {
         .then((bytes) => this.writeHead(reply, response, attempt).end(bytes))
         .catch((error: unknown) => attempt.settle(this.target.explain(error)));
     this.writeHead(reply, response, attempt);
-    if (headers['content-length'] === undefined) response.flushHeaders();
+    if (headers['content-length'] === undefined) flushHead(response);
     reply.pipe(response);
   }
 

@@ -31,6 +31,8 @@ function hasPrivateFields(value: object): boolean {
   return PRIVATE_FIELD.test(String(prototype.constructor)) || hasPrivateFields(prototype);
 }
 
+export class PromiseInside extends TypeError {}
+
 /** The error for a value that {@link hidesContent}. `key` is the field that holds it. */
 export function cannotCarry(value: object, key: string | undefined): TypeError {
   const tag = tagOf(value);
@@ -39,11 +41,13 @@ export function cannotCarry(value: object, key: string | undefined): TypeError {
     tag !== 'Object' ? tag : isRecord(value) ? 'iterator' : value.constructor.name || 'object';
   const advice =
     isStreamLike(value) || /^(Blob|File|Response|ReadableStream)$/.test(tag)
-      ? 'Return it as the whole result, or read it first.'
+      ? 'Read it into a Buffer first, or return it as the whole result.'
       : tag === 'Promise'
         ? 'Await it.'
         : isIterable
           ? 'Add stream: true to send its items, or wrap it in Readable.from() to send its bytes.'
           : 'Give plain data in its place, or give its class a toJSON.';
-  return new TypeError(`JSON cannot carry the ${name}${key ? ` in "${key}"` : ''}. ${advice}`);
+  return new (tag === 'Promise' ? PromiseInside : TypeError)(
+    `JSON cannot carry the ${name}${key ? ` in "${key}"` : ''}. ${advice}`,
+  );
 }

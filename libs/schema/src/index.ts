@@ -37,6 +37,13 @@ export {
   type SchemaType,
   type StandardSchema,
 } from './standard/standard-schema.js';
-export { type JsonReplacer, toJson, toPlain, toPlainInput, toPlainUser } from './to-plain.js';
+export {
+  type JsonReplacer,
+  toJson,
+  toPlain,
+  toPlainInput,
+  toPlainUser,
+  withPromisesAwaited,
+} from './to-plain.js';
 export { serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';

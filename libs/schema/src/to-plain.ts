@@ -1,15 +1,16 @@
 import { types } from 'node:util';
 import { bytesOf, isRecord } from '#common';
-import { cannotCarry, hidesContent, isStreamLike } from './hides-content.js';
+import { cannotCarry, hidesContent, isStreamLike, PromiseInside } from './hides-content.js';
 import { type Serializer, serializersOf } from './serializers-of.js';
 
 export const MAX_DEPTH = 512;
 
 /**
  * Which of a class's decorators apply: those that shape a result, only new names, or none for hooks.
- * A user is copied as a result is, but goes along with every call, so what JSON cannot carry is left out.
+ * A user is copied as a result is, but goes along with every call, so what JSON cannot carry is left out. A result
+ * that is pending keeps its promises.
  */
-type Purpose = 'result' | 'user' | 'request' | 'hooks';
+type Purpose = 'result' | 'pending' | 'user' | 'request' | 'hooks';
 
 export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
 
@@ -20,6 +21,28 @@ export function toPlain(value: unknown): unknown {
 
 export function toPlainUser(user: unknown): unknown {
   return copy(user, 0, 'user') ?? null;
+}
+
+/** Uses a result. If that fails because it has promises inside, it awaits them and uses a copy with their values. */
+export function withPromisesAwaited<T>(
+  result: unknown,
+  use: (result: unknown) => T,
+): T | Promise<T> {
+  try {
+    return use(result);
+  } catch (error) {
+    if (!(error instanceof PromiseInside)) throw error;
+    return awaitInside(copy(result, 0, 'pending'), 0).then(use);
+  }
+}
+
+async function awaitInside(plain: unknown, depth: number): Promise<unknown> {
+  if (types.isPromise(plain)) return awaitInside(copy(await plain, depth, 'pending'), depth + 1);
+  if (!Array.isArray(plain) && !isRecord(plain)) return plain;
+  const entries = await Promise.all(
+    Object.entries(plain).map(async ([key, item]) => [key, await awaitInside(item, depth + 1)]),
+  );
+  return Array.isArray(plain) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
 }
 
 /** The same for input, which keeps what is excluded from results, and a BigInt as text. */
@@ -172,11 +195,13 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
 }
 
 function isResult(purpose: Purpose): boolean {
-  return purpose === 'result' || purpose === 'user';
+  return purpose !== 'request' && purpose !== 'hooks';
 }
 
 /** For what JSON cannot carry. A hook's copy keeps its place, and the handler gets the value itself. */
 function inPlaceOf(value: object, purpose: Purpose, name: string | undefined): object | undefined {
-  if (purpose === 'result' || purpose === 'request') throw cannotCarry(value, name);
-  return purpose === 'hooks' ? {} : undefined;
+  if (purpose === 'hooks') return {};
+  if (purpose === 'user') return undefined;
+  if (purpose === 'pending' && types.isPromise(value)) return value;
+  throw cannotCarry(value, name);
 }

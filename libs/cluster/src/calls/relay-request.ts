@@ -6,6 +6,7 @@ import {
   drained,
   failure,
   faultOf,
+  flushHead,
   type InjectedRequest,
   PluginApiError,
 } from '#core';
@@ -82,8 +83,7 @@ export async function relayRequest(
       else response.setHeader(name, reply.headers[name] ?? '');
     }
     response.writeHead(reply.status);
-    if (reply.headers['content-length'] === undefined && !channel.isDrained)
-      response.flushHeaders();
+    if (reply.headers['content-length'] === undefined && !channel.isDrained) flushHead(response);
     for (let bytes = await channel.read(); bytes && !call.reason; bytes = await channel.read()) {
       if (channel.isDrained) return void response.end(bytes);
       last = bytes;
@@ -93,9 +93,7 @@ export async function relayRequest(
   } catch (error) {
     // An `error` event can follow whole events only.
     if (last && last.toString('latin1', last.length - 2) !== '\n\n') response.destroy();
-    throw response.headersSent && current?.isGivenUp
-      ? new PluginApiError({ ...faultOf(error), relayed: true })
-      : error;
+    throw current?.isGivenUp ? new PluginApiError({ ...faultOf(error), relayed: true }) : error;
   } finally {
     stopListening();
     if (current?.isOver === false) current.abort(failure('CALL_CANCELLED', 'The client left'));

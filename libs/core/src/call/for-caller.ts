@@ -1,5 +1,5 @@
 import { buffer } from 'node:stream/consumers';
-import { toPlain } from '#schema';
+import { toPlain, withPromisesAwaited } from '#schema';
 import { asPluginApiError } from '../errors/plugin-api-error.js';
 import { asFile, isFileResult } from '../file/as-file.js';
 import { contentOf } from '../file/content-of.js';
@@ -20,7 +20,7 @@ export function withFileRead(result: unknown, call?: Call): unknown {
 /** A handler's result as a caller gets it: a plain copy, or a promise of a file's bytes. A stream stays as it is. */
 export function forCaller(result: unknown, call?: Call): unknown {
   if (isFileResult(result)) return withFileRead(result, call);
-  return isAsyncIterable(result) ? result : toPlain(result);
+  return isAsyncIterable(result) ? result : withPromisesAwaited(result, toPlain);
 }
 
 /** The same for a stream, whose events are copied as they are read. */

@@ -30,6 +30,7 @@ export function uploadFieldsOf(
   const multer = {
     single: (name: string) => note({ name, many: false, required }),
     array: (name: string) => note({ name, many: true, required }),
+    any: () => note({ name: 'files', many: true, required: false }),
     fields: (all: { name: string; maxCount?: number }[]) =>
       note(...all.map(({ name, maxCount }) => ({ name, many: maxCount !== 1, required: false }))),
   };

@@ -6,6 +6,7 @@ import {
   isLocalApi,
   type PluginDescription,
 } from '#core';
+import { reachableSchemas } from '#openapi';
 import { type JsonSchema, SCHEMA_PREFIX, type SchemaMap } from '#schema';
 import {
   contentOf,
@@ -87,7 +88,11 @@ function describeSource(
     paths: typeof paths;
     schemas: SchemaMap;
   };
-  makePlain(plain, plain.schemas);
+  // Python reads only what an operation takes.
+  const inputs = Object.values(plain.paths)
+    .flatMap((item) => Object.values(item))
+    .map(({ parameters, requestBody }) => [parameters, requestBody]);
+  makePlain([inputs, Object.values(reachableSchemas(inputs, plain.schemas))], plain.schemas);
   return {
     paths: plain.paths,
     components: { ...scanned?.components, schemas: plain.schemas },

@@ -200,6 +200,7 @@ export class Front {
         call.http = { status: response.statusCode, error: exchange.error ?? call.http?.error };
       this.traffic.end(call);
       call.end();
+      call.http = undefined; // An error keeps the body alive, and the connection keeps the call.
       if (began === undefined) return;
       const status = answered || response.headersSent ? response.statusCode : 499;
       const entry = {

@@ -8,6 +8,7 @@ import type { Request, Response } from 'express';
 import { Observable } from 'rxjs';
 import { Settings } from '#config';
 import { type ApiDescription, asFile, Call, contentOf, isAsyncIterable, isFileResult } from '#core';
+import { withPromisesAwaited } from '#schema';
 import { callOf, exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
@@ -97,13 +98,15 @@ export class EnvelopeInterceptor implements NestInterceptor {
       return sendBody(response, status, chosenType ?? 'text/plain; charset=utf-8', result);
     }
 
-    const json = jsonFor(response, result);
-    if (route?.raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to unwrap it.
-    sendBody(
-      response,
-      status,
-      chosenType ?? JSON_TYPE,
-      route?.raw ? json : successEnvelope(status, json),
-    );
+    return withPromisesAwaited(result, (value) => {
+      const json = jsonFor(response, value);
+      if (route?.raw) response.setHeader('X-Raw-Output', 'True'); // Tells a proxy not to unwrap it.
+      sendBody(
+        response,
+        status,
+        chosenType ?? JSON_TYPE,
+        route?.raw ? json : successEnvelope(status, json),
+      );
+    });
   }
 }

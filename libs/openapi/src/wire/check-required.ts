@@ -12,8 +12,7 @@ export function checkRequired({ args, route }: ApiDescription, input: Readonly<A
   const plain = toPlainInput(Object.fromEntries(given), 'request') as Args;
   // A form's fields may also come together, as `model`.
   const form = Object(plain.model) as Args;
-  const fields = formFor(route, plain);
-  const declared = fields ? [...args.filter((each) => each.in !== 'body'), ...fields] : args;
+  const declared = formFor(route, args, plain) ?? args;
   const missing = declared.filter(
     ({ name, required, in: place }) =>
       required &&

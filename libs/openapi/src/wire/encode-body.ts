@@ -32,10 +32,22 @@ function isFileFor(argument: ArgumentDescription, value: unknown): boolean {
   return mayBeFile(argument) && [value].flat().some(isFile);
 }
 
-/** The form that a route takes beside JSON, if the arguments need it: JSON has no place for a file. */
-export function formFor(route: RouteDescription | undefined, args: Args): RouteDescription['form'] {
-  const given = { ...(isRecord(args.model) ? args.model : {}), ...args };
-  return route?.form?.some((field) => isFileFor(field, given[field.name])) ? route.form : undefined;
+/** The arguments of the form that a route takes beside JSON, if a call needs that: it has a file, or gives the fields one by one. */
+export function formFor(
+  route: RouteDescription | undefined,
+  declared: readonly ArgumentDescription[],
+  args: Args,
+): ArgumentDescription[] | undefined {
+  const fields = route?.form?.filter(({ name }) => !declared.some((each) => each.name === name));
+  const { model } = args;
+  const isNeeded = fields?.some((field) =>
+    isRecord(model)
+      ? isFileFor(field, args[field.name] ?? model[field.name])
+      : model === undefined && field.name in args,
+  );
+  return isNeeded
+    ? [...declared.filter((argument) => argument.in !== 'body'), ...(fields ?? [])]
+    : undefined;
 }
 
 export async function encodeBody(
@@ -44,12 +56,9 @@ export async function encodeBody(
   args: Args,
 ): Promise<Content | undefined> {
   const { consumes = 'application/json' } = route ?? {};
-  const form = formFor(route, args);
-  if (route && form) {
-    const others = declared.filter((argument) => argument.in !== 'body');
-    const asForm = { ...route, consumes: 'multipart/form-data', form: undefined };
-    return encodeBody(asForm, [...others, ...form], args);
-  }
+  const form = formFor(route, declared, args);
+  if (route && form)
+    return encodeBody({ ...route, consumes: 'multipart/form-data', form: undefined }, form, args);
   const unlisted = Object.entries(args).filter(
     ([name]) => takesUnlisted(route, name) && !declared.some((argument) => argument.name === name),
   );

@@ -67,7 +67,7 @@ export function convertDto(
       : again
         ? readPatched(input, field)
         : read(input, field);
-    const given = found === '' && conversion.fromForm && refusesBlank(field) ? undefined : found;
+    const given = conversion.fromForm ? asFormMeans(field, found) : found;
     // A condition, or a function that chooses a type, may look at any other field.
     if (field.conditions.length || itemOf(field.shape).kind === 'chosen')
       (late ??= []).push([field, given]);
@@ -84,8 +84,15 @@ function read(input: Values, { name, alias }: Field): unknown {
   return alias !== undefined && Object.hasOwn(input, alias) ? input[alias] : undefined;
 }
 
-function refusesBlank({ shape, rules, transforms, conditions }: Field): boolean {
-  if (transforms.length || conditions.length) return false;
+/** A form repeats a field for a checkbox with a hidden default, and sends empty text for one that is not filled in. */
+function asFormMeans(field: Field, given: unknown): unknown {
+  if (field.transforms.length || field.conditions.length) return given;
+  const isSingle = !['array', 'any', 'schema', 'chosen'].includes(field.shape.kind);
+  const value: unknown = isSingle && Array.isArray(given) ? given.at(-1) : given;
+  return value === '' && refusesBlank(field) ? undefined : value;
+}
+
+function refusesBlank({ shape, rules }: Field): boolean {
   const item = itemOf(shape);
   if (item.kind === 'enum') return !item.values.includes('');
   return !['string', 'any', 'buffer'].includes(item.kind) || !takesBlank(keywordsOf(rules));
