@@ -3,8 +3,10 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { clientOf, formOf } from '../support/client.js';
+import { steadyLoad } from '../support/cluster.js';
 import { folderWith, writeFiles } from '../support/folder.js';
-import { forThisTest, freePort, launch, ROOT } from '../support/process.js';
+import { CLI, forThisTest, freePort, launch, ROOT } from '../support/process.js';
+import { filesOfRecipe } from '../support/recipes.js';
 import { MINUTES, sh, shelf, start, tarball } from './packed.js';
 
 const WORK =
@@ -80,6 +82,7 @@ describe('in an empty folder', () => {
         cwd,
         `npm install ${tarball} && npx framex new app shop && npx framex new plugin gift-cards --package && rm -r node_modules package*.json`,
       );
+      writeFiles(plugin, filesOfRecipe('Publish a plugin with a UI'));
       expect(await sh(plugin, 'npm install && npm test && npm pack')).toMatch(/1 passed/);
 
       const spec =
@@ -100,12 +103,47 @@ describe('in an empty folder', () => {
         ),
       ).toEqual(Array(3).fill('Hello, Ada!'));
       expect((await send('/api/v1/openapi.json')).text).toContain('framex-plugin-gift-cards');
+      expect((await send('/plugins/gift-cards/ui/cards/7')).text).toContain('<h1>Gift cards');
+      const [debugging] = JSON.parse(
+        readFileSync(join(app, '.vscode/launch.json'), 'utf8'),
+      ).configurations;
+      expect(await sh(app, `node ${debugging.program} --version`, { workspaceFolder: app })).toBe(
+        '0.1.0\n',
+      );
       await expect(sh(app, 'npx framex new plugin orders')).rejects.toThrow('exists already');
       expect(readFileSync(join(app, '.gitignore'), 'utf8')).toContain('.framex/');
     },
     MINUTES,
   );
 });
+
+test(
+  'in a pnpm workspace with aliases, an edit to a linked package is served, and no request is refused',
+  async () => {
+    const files = filesOfRecipe('A pnpm workspace');
+    const cwd = folderWith({ 'apps/.keep': '' });
+    const app = join(cwd, 'apps/shop');
+    const pnpm = `"${ROOT}node_modules/.bin/pnpm"`;
+    await sh(join(cwd, 'apps'), `node "${CLI}" new app shop --framex file:${tarball}`);
+    const tsconfig = JSON.parse(readFileSync(join(app, 'tsconfig.json'), 'utf8'));
+    tsconfig.compilerOptions.paths = { '@shared/*': ['./src/shared/*'] };
+    writeFiles(cwd, {
+      ...files,
+      'apps/shop/tsconfig.json': JSON.stringify(tsconfig),
+      'apps/shop/src/uses-nest.ts': "export { NotFoundException } from '@nestjs/common';",
+    });
+    await sh(app, `${pnpm} add '@shop/money@workspace:*' && ${pnpm} typecheck && ${pnpm} test`);
+
+    const service = await start(app, `${pnpm} dev`);
+    const load = steadyLoad(service, () => '/api/v1/menu', 2);
+    writeFiles(cwd, {
+      'packages/money/index.ts': files['packages/money/index.ts'].replace('€', 'EUR '),
+    });
+    await expect.poll(() => service.data('/api/v1/menu')).toEqual({ tea: 'EUR 4.50' });
+    expect(new Set((await load.stop()).map(({ status }) => status))).toEqual(new Set([200]));
+  },
+  MINUTES,
+);
 
 describe('in an existing app', () => {
   test.each([

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { FramexSettingsInput } from '#config';
+import { type InspectorAddress, inspectorAddress } from './open-inspector.js';
 
 export interface Flags {
   config?: string;
@@ -17,6 +18,7 @@ export interface Flags {
   dashboardHost?: string;
   dashboardPort?: number;
   watch?: boolean;
+  inspect?: InspectorAddress | true;
   json?: boolean;
 }
 
@@ -62,6 +64,14 @@ export function withServiceFlags(command: Command): Command {
 
 export function withModuleFlag(command: Command): Command {
   return command.option('--module <file>', "the app's root module, in place of plugin lists");
+}
+
+export function withInspectFlag(command: Command): Command {
+  return command.option(
+    '--inspect [[host:]port]',
+    'let a debugger attach (default: 127.0.0.1:9229)',
+    inspectorAddress,
+  );
 }
 
 export function withPortFlags(command: Command): Command {

@@ -5,6 +5,7 @@ import {
   type Flags,
   whole,
   withDashboardFlags,
+  withInspectFlag,
   withModuleFlag,
   withPortFlags,
   withServiceFlags,
@@ -116,15 +117,15 @@ export function createProgram(words: string[]): Command {
     .version(version)
     .enablePositionalOptions();
 
-  withPortFlags(about(program, 'run', 'Start the service', ofServing))
+  withInspectFlag(withPortFlags(about(program, 'run', 'Start the service', ofServing)))
     .showHelpAfterError('(Name plugins with --load-plugins. See --help.)')
     .option('--watch', 'restart when a plugin or the settings change')
     .action(async (flags: Flags) =>
       flags.watch ? (await load.watch()).watch(flags) : (await load.serve()).serve(flags, 'serve'),
     );
-  about(program, 'worker', 'Run plugins in the cluster of cluster.servers', ofServing).action(
-    async (flags: Flags) => (await load.serve()).serve(flags, 'worker'),
-  );
+  withInspectFlag(
+    about(program, 'worker', 'Run plugins in the cluster of cluster.servers', ofServing),
+  ).action(async (flags: Flags) => (await load.serve()).serve(flags, 'worker'));
   about(program, 'mcp', 'Offer the APIs of mcp.expose as MCP tools, over stdio', {
     prints: false,
   }).action(async (flags: Flags) => (await load.serve()).serveMcp(flags));

@@ -23,7 +23,7 @@ export class Gate implements AccessGate {
     private readonly rules: AccessRules,
     keys: string[],
     private readonly login?: Login,
-    bearer?: BearerStrategy,
+    private readonly bearer?: BearerStrategy,
     private readonly resource?: ProtectedResource,
   ) {
     this.keys = new KeyRing(keys);
@@ -40,6 +40,10 @@ export class Gate implements AccessGate {
     const rules = this.rules.for(path);
     if (!takesToken(rules)) return { key: true };
     return { key: rules.every(({ value }) => value.keys.length), scopes: scopesFor(rules) };
+  }
+
+  trust(token: string, claims: Record<string, unknown>): void {
+    this.bearer?.trusted.set(token, claims);
   }
 
   /** False if middleware has changed the path since it was checked. */

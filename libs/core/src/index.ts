@@ -49,6 +49,7 @@ export {
   type PluginClass,
   type PluginMetadata,
   pluginMetadataOf,
+  pluginsDeclaredIn,
   type PluginOptions,
 } from './decorators/plugin.decorator.js';
 export {
@@ -106,6 +107,7 @@ export {
   attachUnconstructed,
   createPluginModule,
   pluginOfModule,
+  pluginOfModuleNamed,
 } from './plugin/create-plugin-module.js';
 export { type Group, groupOf, INGRESS } from './plugin/group.js';
 export { HEALTH_CHECK_TIMEOUT, PluginRuntime, type RuntimeHost } from './plugin/plugin-runtime.js';
@@ -202,3 +204,5 @@ export {
 } from './stream/stream-event.js';
 export { FRAMEX_VERSION } from './version.js';
 export type { MemberLoad, Replicas, ReplicaSummary } from './ports/replicas.js';
+export { withHeaders } from './errors/with-headers.js';
+export type { EventDefinition } from './definition/define-events.js';

@@ -1,3 +1,5 @@
+import { renderCalls } from './calls.js';
+import { $, badge, cell, draw, element, fill, number } from './dom.js';
 import { drawGraph } from './graph.js';
 
 const POLL_MS = 1000;
@@ -7,37 +9,7 @@ const MAX_ROWS = 200;
 
 const history = [];
 const trend = [];
-const drawn = new Map();
-const $ = (id) => document.getElementById(id);
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
-
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
-const cell = (content, className = '') => element('td', className, content);
-const number = (value) =>
-  cell(
-    typeof value === 'number' ? value.toLocaleString('en') : value,
-    value ? 'number' : 'number soft',
-  );
-const badge = (state) => cell(element('span', `badge ${state}`, state));
-
-/** Redraws only on a change, so that a button is not replaced under the pointer. */
-function draw(id, data, render) {
-  const key = JSON.stringify(data);
-  if (drawn.get(id) !== key) render($(id), data);
-  drawn.set(id, key);
-}
-
-function fill(id, items, cellsOf) {
-  draw(id, items, (body) => {
-    const rows = items.length ? items.map(cellsOf) : [[cell('None', 'soft')]];
-    body.replaceChildren(...rows.map((cells) => element('tr', '', ...cells)));
-  });
-}
 
 function say(id, text = '') {
   Object.assign($(id), { textContent: text, hidden: !text });
@@ -171,10 +143,11 @@ function render(state) {
   renderFigures(apis, state.buckets);
   renderApis(apis, state.buckets);
   renderJobs(state.jobs);
+  renderCalls(state);
   $('filter').oninput = () => renderApis(apis, state.buckets);
 
   const plugins = state.plugins.toSorted((a, b) => a.name.localeCompare(b.name));
-  draw('graph', plugins, drawGraph);
+  draw('graph', { plugins, links: state.links }, drawGraph);
   const missing = state.missing.map((name) => ({
     name,
     version: '',
@@ -182,7 +155,12 @@ function render(state) {
     replicas: 0,
     apis: [],
   }));
-  $('legend').hidden = !plugins.some(({ imports }) => imports);
+  const kinds = [
+    ...state.links.map(({ kind }) => kind),
+    ...plugins.flatMap(({ imports }) => (imports ? 'import' : [])),
+  ];
+  for (const entry of $('legend').children)
+    entry.hidden = !['call', ...kinds].includes(entry.className);
   fill(
     'plugins',
     [...plugins.filter(({ name }) => !state.missing.includes(name)), ...missing],

@@ -7,24 +7,31 @@ function shape(tag, attributes, ...children) {
   return element;
 }
 
-/** An import is drawn a little below a call to the same plugin. */
-function linksOf({ needs = [], imports = [] } = {}) {
+/** Each kind of arrow is drawn at a height of its own, so that those between two plugins stay apart. */
+const KINDS = {
+  call: { sign: '→', drop: 0 },
+  import: { sign: 'imports', drop: 6 },
+  hook: { sign: 'hooks', drop: -6 },
+  event: { sign: 'sends events to', drop: -11 },
+  job: { sign: 'sends jobs to', drop: 11 },
+};
+
+function linksOf({ name: from, needs = [], imports = [] }) {
   return [
-    ...needs.map((other) => ({ other, kind: 'call', sign: '→', drop: 0 })),
-    ...imports.map((other) => ({ other, kind: 'import', sign: 'imports', drop: 8 })),
+    ...needs.map((to) => ({ from, to, kind: 'call' })),
+    ...imports.map((to) => ({ from, to, kind: 'import' })),
   ];
 }
 
 /** Callers stand left of what they call. */
-function place(plugins) {
-  const byName = new Map(plugins.map((plugin) => [plugin.name, plugin]));
+function place(plugins, links) {
   const depths = new Map();
   const depthOf = (name) => {
     if (!depths.has(name)) {
       depths.set(name, 0); // Ends a cycle.
       depths.set(
         name,
-        Math.max(-1, ...linksOf(byName.get(name)).map(({ other }) => depthOf(other))) + 1,
+        Math.max(-1, ...links.filter(({ from }) => from === name).map(({ to }) => depthOf(to))) + 1,
       );
     }
     return depths.get(name);
@@ -39,16 +46,35 @@ function place(plugins) {
       return [
         name,
         {
-          x: 2 + column * (WIDTH + GAP_X),
-          y: 12 + (rows[column] + (column % 2)) * (HEIGHT + GAP_Y),
+          x: 32 + column * (WIDTH + GAP_X),
+          y: 12 + (rows[column] + 1.5 * (column % 2)) * (HEIGHT + GAP_Y),
         },
       ];
     }),
   );
 }
 
-export function drawGraph(svg, plugins) {
-  const places = place(plugins);
+function arrowOf(link, places) {
+  const { sign, drop } = KINDS[link.kind];
+  const [from, to] = [places.get(link.from), places.get(link.to)];
+  // An arrow that closes a cycle leads back, between the same two sides. Within a column it bows out to the left.
+  const [leaves, arrives] = to.x === from.x ? [-1, 1] : Array(2).fill(to.x > from.x ? 1 : -1);
+  const [x1, x2] = [from.x + (leaves > 0 ? WIDTH : 0), to.x + (arrives > 0 ? 0 : WIDTH)];
+  const [y1, y2] = [from, to].map(({ y }) => y + HEIGHT / 2 + drop * leaves);
+  return shape(
+    'path',
+    {
+      class: link.kind,
+      d: `M${x1} ${y1}C${x1 + 40 * leaves} ${y1} ${x2 - 40 * arrives} ${y2} ${x2} ${y2}`,
+      'marker-end': 'url(#arrow)',
+    },
+    shape('title', {}, `${link.from} ${sign} ${link.to}`),
+  );
+}
+
+export function drawGraph(svg, { plugins, links }) {
+  const dependencies = plugins.flatMap(linksOf);
+  const places = place(plugins, [...dependencies, ...links.filter(({ kind }) => kind !== 'hook')]);
   const width = Math.max(0, ...[...places.values()].map(({ x }) => x)) + WIDTH + 2;
   const height = Math.max(0, ...[...places.values()].map(({ y }) => y)) + HEIGHT + 12;
   const marker = shape(
@@ -65,26 +91,10 @@ export function drawGraph(svg, plugins) {
     shape('path', { d: 'M0 0 8 4 0 8z' }),
   );
 
-  const edges = plugins.flatMap((plugin) =>
-    linksOf(plugin)
-      .filter(({ other }) => places.has(other))
-      .map(({ other, kind, sign, drop }) => {
-        const [from, to] = [places.get(plugin.name), places.get(other)];
-        // An arrow that closes a cycle leads back, between the same two sides.
-        const way = to.x > from.x ? 1 : -1;
-        const [x1, x2] = way > 0 ? [from.x + WIDTH, to.x] : [from.x, to.x + WIDTH];
-        const [y1, y2] = [from, to].map(({ y }) => y + HEIGHT / 2 + drop * way);
-        return shape(
-          'path',
-          {
-            class: kind,
-            d: `M${x1} ${y1}C${x1 + 40 * way} ${y1} ${x2 - 40 * way} ${y2} ${x2} ${y2}`,
-            'marker-end': 'url(#arrow)',
-          },
-          shape('title', {}, `${plugin.name} ${sign} ${other}`),
-        );
-      }),
-  );
+  const arrowsOf = (all) =>
+    all
+      .filter((link) => places.has(link.from) && places.has(link.to))
+      .map((link) => arrowOf(link, places));
   const nodes = plugins.map(({ name, state }) => {
     const { x, y } = places.get(name);
     const label = name.length > 15 ? `${name.slice(0, 14)}…` : name;
@@ -97,5 +107,10 @@ export function drawGraph(svg, plugins) {
   });
   svg.setAttribute('viewBox', `0 0 ${width} ${height}`);
   svg.setAttribute('width', width);
-  svg.replaceChildren(marker, ...edges, ...nodes);
+  svg.replaceChildren(
+    marker,
+    ...arrowsOf(dependencies),
+    shape('g', {}, ...arrowsOf(links)),
+    ...nodes,
+  );
 }

@@ -26,6 +26,8 @@ const FILES = new Map([
   ['/', { file: 'index.html', type: 'text/html' }],
   ['/dashboard.css', { file: 'dashboard.css', type: 'text/css' }],
   ['/dashboard.js', { file: 'dashboard.js', type: 'text/javascript' }],
+  ['/dom.js', { file: 'dom.js', type: 'text/javascript' }],
+  ['/calls.js', { file: 'calls.js', type: 'text/javascript' }],
   ['/graph.js', { file: 'graph.js', type: 'text/javascript' }],
 ]);
 
@@ -122,6 +124,8 @@ export class DashboardServer implements Feature {
         text: await readFile(new URL(`../assets/${asset.file}`, import.meta.url), 'utf8'),
       };
     if (method === 'GET' && path === '/api/state') return json(await this.view.state());
+    if (method === 'GET' && path === '/api/calls')
+      return json(await this.view.callsOf(new URLSearchParams(search).get('request') ?? ''));
     if (method === 'GET' && path === '/metrics') return renderPrometheus(this.view);
     return json({ message: 'Not Found' }, 404);
   }

@@ -21,6 +21,7 @@ import {
   ServiceView,
   SETTINGS_TOPIC,
 } from './service-view.js';
+import { shareHistory } from './share-history.js';
 
 async function createDashboard(
   settings: Settings,
@@ -39,6 +40,8 @@ async function createDashboard(
   if (!shows && !cluster) return null;
   const metrics = new Metrics();
   dispatcher.observers.push((call, api) => metrics.observe(call, api));
+  const history = server.enableDashboard === false ? undefined : shareHistory(cluster);
+  if (history) dispatcher.observers.push((call, api) => history.observe(call, api));
   cluster?.answer(METRICS_TOPIC, () => metrics.snapshot());
   const ownSettings = (): PluginSettings =>
     Object.fromEntries(lifecycle.hosted.map(({ name }) => [name, settings.listPlugin(name)]));
@@ -50,7 +53,7 @@ async function createDashboard(
         cluster.isConnected &&
         cluster.ask(LAST_METRICS_TOPIC, [cluster.id, metrics.snapshot()], 0.5, 'ingress'),
     });
-  if (!shows) return metrics;
+  if (!shows || !history) return metrics;
 
   if (!isLoopback(server.dashboardHost) && !server.dashboardKey) {
     throw new BootError(
@@ -64,6 +67,7 @@ async function createDashboard(
     directory,
     jobs,
     metrics,
+    history,
     cluster,
     ownSettings,
   });

@@ -1,11 +1,5 @@
-import {
-  type Api,
-  type ApiDescription,
-  type Call,
-  faultOf,
-  isTemporaryListener,
-  traitsOf,
-} from '#core';
+import { type Api, type ApiDescription, type Call, isTemporaryListener, traitsOf } from '#core';
+import { onOutcome } from './on-outcome.js';
 
 /** Upper bounds of the latency histogram, in seconds. */
 export const BUCKETS = [
@@ -76,29 +70,20 @@ export class Metrics {
     let metrics = this.apis.get(id);
     if (!metrics)
       this.apis.set(id, (metrics = emptyMetrics(id === 'other' ? id : description.plugin)));
-    const began = performance.now();
-    if (origin !== 'cluster') this.active.set(call, metrics);
+    if (origin !== 'cluster') {
+      this.active.set(call, metrics);
+      call.onEnd(() => this.active.delete(call));
+    }
 
-    const count = (error: unknown, given: number | undefined, seconds: number): void => {
-      const fault = error === undefined ? undefined : faultOf(error);
+    onOutcome(call, ({ status, fault, seconds }) => {
       // A replica counts what it runs. Only what never came back from one is counted here.
       if (origin === 'cluster' && (fault?.relayed || !(fault?.status === 503 || fault?.unanswered)))
         return;
-      const status = fault?.status ?? given ?? 200;
       const outcome = status === 499 ? 2 : status >= 500 ? 3 : Number(status >= 400);
       const bucket = BUCKETS.filter((bound) => bound < seconds).length;
       metrics.outcomes[outcome] = (metrics.outcomes[outcome] ?? 0) + 1;
       metrics.buckets[bucket] = (metrics.buckets[bucket] ?? 0) + 1;
       metrics.seconds += seconds;
-    };
-    call.onEnd((error) => {
-      this.active.delete(call);
-      const seconds = (performance.now() - began) / 1000;
-      const request = call.http?.isReply ? call.parent : undefined;
-      if (!request) return count(error, call.http?.status, seconds);
-      request.onEnd((left) =>
-        count(request.http?.error ?? error ?? left, request.http?.status, seconds),
-      );
     });
   }
 

@@ -16,7 +16,10 @@ import {
   UPSTREAM_STATES_API,
   type UpstreamState,
 } from '#core';
+import { type CallHistory, newest, type Overview } from './call-history.js';
+import { callTree } from './call-tree.js';
 import { ClusterCounts } from './cluster-counts.js';
+import { declaredLinks } from './declared-links.js';
 import {
   addSnapshots,
   BUCKETS,
@@ -25,6 +28,7 @@ import {
   type Metrics,
   type Snapshot,
 } from './metrics.js';
+import { CALLS_TOPIC, OVERVIEW_TOPIC } from './share-history.js';
 
 export const METRICS_TOPIC = 'metrics';
 export const LAST_METRICS_TOPIC = 'last metrics';
@@ -47,6 +51,7 @@ export interface ViewParts {
   readonly directory: PluginDirectory;
   readonly jobs: Jobs;
   readonly metrics: Metrics;
+  readonly history: CallHistory;
   readonly cluster?: Cluster | null;
   readonly ownSettings: () => PluginSettings;
 }
@@ -130,14 +135,20 @@ export class ServiceView {
     }));
   }
 
+  async callsOf(requestId: string): Promise<ReturnType<typeof callTree>> {
+    const parts = await this.gather(CALLS_TOPIC, requestId, this.parts.history.callsOf(requestId));
+    return callTree(parts.flat());
+  }
+
   async state(): Promise<object> {
     const { registry, cluster, ownSettings } = this.parts;
-    const [{ totals }, upstreams, answers, counts, failures] = await Promise.all([
+    const [{ totals }, upstreams, answers, counts, failures, overview] = await Promise.all([
       this.measure(),
       this.upstreams(),
       cluster?.ask(SETTINGS_TOPIC, null, 0.5),
       this.jobCounts(),
       promptly(this.jobs.failures(MAX_FAILURES)),
+      this.overview(),
     ]);
     const settings = new Map(
       [...(answers?.values() ?? [ownSettings()])].flatMap((each) =>
@@ -165,6 +176,7 @@ export class ServiceView {
       plugins,
       missing: cluster?.replicas?.missing ?? [],
       upstreams,
+      ...overview,
       jobs: this.jobs.isOn ? { counts, failures } : undefined,
       members: cluster?.members.map(({ id, role, host, pid, state, plugins: hosted }) => ({
         id,
@@ -178,6 +190,27 @@ export class ServiceView {
         ...new Map(apis.map(({ description }) => [labelOf(description), description.plugin])),
       ].map(([id, plugin]) => ({ id, plugin, metrics: totals[id] })),
     };
+  }
+
+  private async overview(): Promise<Overview> {
+    const { history, registry } = this.parts;
+    const parts = await this.gather(OVERVIEW_TOPIC, null, history.overview());
+    const links = [...declaredLinks(registry), ...parts.flatMap((part) => part.links)]
+      .filter(({ from, to }) => from !== to)
+      .map((link) => [`${link.kind} ${link.from} ${link.to}`, link] as const)
+      .sort(([a], [b]) => a.localeCompare(b));
+    return {
+      failures: newest(parts.flatMap((part) => part.failures)),
+      requests: newest(parts.flatMap((part) => part.requests)),
+      links: [...new Map(links).values()],
+    };
+  }
+
+  /** Each member's answer. With no broker there is only this one's. */
+  private async gather<Answer>(topic: string, payload: unknown, own: Answer): Promise<Answer[]> {
+    const { cluster } = this.parts;
+    const answers = await cluster?.ask(topic, payload, 0.5);
+    return cluster && answers ? ([...answers.set(cluster.id, own).values()] as Answer[]) : [own];
   }
 
   /** Of a member that is too busy to answer, as its callers see it: it is stuck in one call, and the rest wait. */

@@ -10,6 +10,7 @@ import {
   JOBS,
   Lifecycle,
   matchesPattern,
+  type PluginRuntime,
 } from '#core';
 import { toPlain } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
@@ -41,12 +42,12 @@ export class EventBus implements PluginBus {
   }
 
   /** `emitter` is the plugin whose bus this is, if any. */
-  async emit(topic: string, payload?: unknown, emitter?: string): Promise<void> {
+  async emit(topic: string, payload?: unknown, emitter?: PluginRuntime): Promise<void> {
     if (typeof topic !== 'string' || !topic)
       throw new TypeError("An event's topic must be text that is not empty.");
     const plain = toPlain(payload);
     const current = Call.current();
-    const { requestId, traceparent, tracestate, user } = current?.contextWithUser ?? {};
+    const { requestId, traceparent, tracestate, user, mark } = current?.contextWithUser ?? {};
     const storing = this.jobs.storeEvent(topic, plain);
     const stored = storing && (await storing);
     const deliver = (): void => {
@@ -55,8 +56,9 @@ export class EventBus implements PluginBus {
           continue;
         if (stored?.includes(api.description.id)) continue;
         // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
-        const root = Call.root(this.dispatcher, { requestId, traceparent, tracestate, user });
-        root.home = current ? current.home : emitter;
+        const root = Call.root(this.dispatcher, { requestId, traceparent, tracestate, user, mark });
+        root.home = current ? current.home : emitter?.definition.describer.plugin;
+        root.cause = { kind: 'event', plugin: emitter?.name };
         void this.call(api, topic, plain, root);
       }
     };

@@ -1,5 +1,6 @@
 import { BootError, strayOptions } from '#common';
 import { declareHandler } from '#core';
+import type { ListenerDecorator, PluginEvents } from './plugin-events.js';
 
 export interface BusEventOptions {
   /** Makes a job of each event, so that it is delivered at least once. Default: at most once. */
@@ -18,6 +19,10 @@ export interface BusEventOptions {
  * @OnBusEvent('order.*')
  * record(payload: OrderEvent, topic: string) {}
  */
+export function OnBusEvent<Topic extends keyof PluginEvents>(
+  topic: Topic,
+  options?: BusEventOptions,
+): ListenerDecorator<Topic>;
 export function OnBusEvent(topic: string, options: BusEventOptions): MethodDecorator;
 // A signature of its own, and the last, so that `topics.map(OnBusEvent)` compiles.
 export function OnBusEvent(topic: string): MethodDecorator;

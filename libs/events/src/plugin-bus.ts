@@ -1,3 +1,5 @@
+import type { EmittedPayload, EmittedTopic, HeardPayload } from './plugin-events.js';
+
 /**
  * Tells other plugins that something happened, with no knowledge of who listens.
  *
@@ -6,11 +8,14 @@
  */
 export abstract class PluginBus {
   /** Resolves once the event is on its way, and stored for the listeners that are `durable`. It does not wait for listeners. */
-  abstract emit(topic: string, payload?: unknown): Promise<void>;
+  abstract emit<Topic extends string>(
+    topic: EmittedTopic<Topic>,
+    ...payload: EmittedPayload<Topic>
+  ): Promise<void>;
   /** As `@OnBusEvent`, at run time. Returns a function that unsubscribes. A plugin's subscriptions end when it stops. */
-  on<Payload = unknown>(
-    topicOrPattern: string,
-    listener: (payload: Payload, topic: string) => unknown,
+  on<Payload = unknown, Topic extends string = string>(
+    topicOrPattern: Topic,
+    listener: (payload: HeardPayload<Topic, Payload>, topic: string) => unknown,
   ): () => void;
   // Not abstract, so that a subclass which has only `emit` compiles.
   on(): () => void {

@@ -47,8 +47,17 @@ export {
   type StreamEvent,
   StreamEventType,
   type UnitOptions,
+  withHeaders,
 } from '#core';
-export { type BusEventOptions, OnBusEvent, OnTimer, PluginBus, type TimerOptions } from '#events';
+export {
+  type BusEventOptions,
+  type EventPayload,
+  OnBusEvent,
+  OnTimer,
+  PluginBus,
+  type PluginEvents,
+  type TimerOptions,
+} from '#events';
 export { FramexAdapter, setupFramex } from '#http';
 export { type Job, type JobListOptions, type JobOptions, type JobState, PluginJobs } from '#jobs';
 export { OnProxy, type ProxyFunctionOptions } from '#proxy';

@@ -1,4 +1,9 @@
-import type { DynamicModule, FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Logger,
+  type ModuleMetadata,
+} from '@nestjs/common';
 import { BootError } from '#common';
 import { type FramexSettingsInput, Settings } from '#config';
 import {
@@ -12,6 +17,7 @@ import {
 import { loadPlugins } from '#loader';
 import { ProxyPlugin } from '#proxy';
 import { AppOutline } from './app-wide/app-outline.js';
+import { findUnexported } from './checks/find-unexported.js';
 import type { AppRoot } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
 import { previewModule } from './internals/preview.js';
@@ -64,7 +70,7 @@ export async function rootModule(
   } = settings.values;
 
   const builtIn = await Promise.all(loadBuiltinPlugins.map((name) => BUILT_IN[name]()));
-  const loaded = await loadPlugins(files, discoverPlugins, isPluginEntry);
+  const { plugins: loaded, ...found } = await loadPlugins(files, discoverPlugins, isPluginEntry);
   const listed = [...builtIn, ...(options.plugins ?? [])];
   // A file that exports what `register()` gives may well export the class too.
   const registered = [...listed, ...loaded]
@@ -72,6 +78,7 @@ export async function rootModule(
     .map(classOfModule);
   const entries = new Set([...listed, ...loaded.filter((each) => !registered.includes(each))]);
   const definitions = (await Promise.all([...entries].map(readPlugin))).map(definePlugin);
+  const warnings = [...found.warnings, ...findUnexported(found.files, definitions)];
 
   // A factory may yet turn the cluster on or off, so under one the ingress constructs every plugin.
   const role = roleOf(
@@ -80,6 +87,9 @@ export async function rootModule(
       : settings.values,
     launch,
   );
+  // A replica loads the same files as its ingress, which has said it.
+  if (role.replicaOf === undefined)
+    for (const warning of warnings) new Logger('FrameX').warn(warning);
   const runsHere = ({ metadata }: PluginDefinition): boolean =>
     role.hosts(metadata) || (isAsync && role.replicaOf === undefined);
   const root = await scanned;

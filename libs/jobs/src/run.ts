@@ -72,6 +72,7 @@ export class Run {
       const { args, context } = jsonWithBytes.parse(this.stored.input) as JobInput;
       const parent = (this.root = Call.root(dispatcher, context));
       parent.job = { id: job.id, attempt: job.attempts, progress: (value) => this.report(value) };
+      parent.cause = { kind: 'job', plugin: job.owner };
       const options = { parent, timeout: job.timeout, take: withFileRead, intercept };
       const call = async (): Promise<unknown> =>
         dispatcher.dispatch(api, await api.bind(args), options);

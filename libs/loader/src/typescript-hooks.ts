@@ -1,13 +1,21 @@
 // Node runs these on its loader thread, so this file imports nothing that loads Nest.
 import { readFile } from 'node:fs/promises';
-import type { LoadHook, ResolveHook } from 'node:module';
+import type { InitializeHook, LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { isFile } from '#common';
+import type { MessagePort } from 'node:worker_threads';
+import { commonJsAdvice, commonJsNamesIn } from './commonjs-advice.js';
+import { noteImport } from './note-import.js';
+import { resolveAsTsc } from './resolve-as-tsc.js';
 
 /** A plugin must share these with the framework, whatever its own folder has installed. */
 const SHARED =
   /^(framex|@nestjs\/[\w-]+|class-validator|class-transformer|reflect-metadata|rxjs)(\/|$)/;
 const TYPESCRIPT = /\.m?ts$/;
+
+/** Takes `[file, advice]` for each mistake that would show only when the code runs. */
+let warnings: MessagePort | undefined;
+
+export const initialize: InitializeHook<MessagePort> = (port) => void (warnings = port);
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
   const resolved = await locate(specifier, context, next);
@@ -25,25 +33,20 @@ const locate: ResolveHook = async (specifier, context, next) => {
       return next(specifier, { ...context, parentURL }); // One that only the plugin has.
     }
   }
-  if (!parentURL || !TYPESCRIPT.test(parentURL) || !specifier.startsWith('.'))
-    return next(specifier, context);
-
-  const spellings = [
-    specifier.replace(/\.(m?)js$/, '.$1ts'),
-    ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => specifier + ending),
-  ];
-  const found = spellings.find((spelling) => isFile(new URL(spelling, parentURL)));
-  const resolved = await next(found ?? specifier, context);
+  if (!parentURL || !TYPESCRIPT.test(parentURL)) return next(specifier, context);
+  const resolved = await resolveAsTsc(specifier, context, next);
   // TypeScript projects import JSON with no attribute.
-  return specifier.endsWith('.json')
+  return resolved.url.endsWith('.json')
     ? { ...resolved, importAttributes: { type: 'json' } }
     : resolved;
 };
 
 export const load: LoadHook = async (url, context, next) => {
-  if (!url.startsWith('file:') || !TYPESCRIPT.test(url)) return next(url, context);
-  const { transformSync } = await import('@swc/core');
+  if (!url.startsWith('file:')) return next(url, context);
   const filename = fileURLToPath(url);
+  noteImport(filename);
+  if (!TYPESCRIPT.test(url)) return next(url, context);
+  const { transformSync } = await import('@swc/core');
   const { code } = transformSync(await readFile(filename, 'utf8'), {
     filename,
     swcrc: false,
@@ -56,5 +59,6 @@ export const load: LoadHook = async (url, context, next) => {
       experimental: { keepImportAttributes: true },
     },
   });
+  for (const name of commonJsNamesIn(code)) warnings?.postMessage([filename, commonJsAdvice(name)]);
   return { format: 'module', source: code, shortCircuit: true };
 };

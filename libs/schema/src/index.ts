@@ -31,8 +31,8 @@ export {
 export { createResultParser, type ResultParser } from './standard/create-result-parser.js';
 export { isStructured, takesAbsence } from './standard/parse-input.js';
 export {
+  describeIssues,
   isStandardSchema,
-  keysOf,
   type SchemaResult,
   type SchemaType,
   type StandardSchema,

@@ -6,5 +6,6 @@ export {
   type StoreWriteOptions,
 } from './plugin-store.js';
 export { Records } from './records.js';
+export { ScopedStore } from './scoped-store.js';
 export { exportStore, importStore, type Progress } from './store-archive.js';
 export { FramexStoreModule } from './store.module.js';

@@ -7,7 +7,7 @@ import type { NestExpressApplication } from '@nestjs/platform-express';
 import { Test } from '@nestjs/testing';
 import type { FramexSettingsInput } from '#config';
 import type { PluginEntry } from '#core';
-import { type ApiMock, launchModule } from '#framex';
+import { type ApiMock, explainInjectionError, launchModule } from '#framex';
 import { FramexAdapter, setupFramex } from '#http';
 
 export interface TestingOptions {
@@ -54,7 +54,12 @@ export async function createTestApp({
 }: TestingOptions & { plugins?: readonly PluginEntry[] }): Promise<NestExpressApplication> {
   const module = await Test.createTestingModule({
     imports: [FramexTestingModule.forPlugins(plugins, options)],
-  }).compile();
+  })
+    .compile()
+    .catch((error: unknown) => {
+      explainInjectionError(error);
+      throw error;
+    });
   const app = module.createNestApplication<NestExpressApplication>(new FramexAdapter());
   setupFramex(app);
   return app.init();

@@ -1,5 +1,12 @@
 import { BootError, messageOf, readTextFile } from '#common';
-import { ApiRegistry, UPSTREAM_STATES_API, Call, Dispatcher, type UpstreamState } from '#core';
+import {
+  ApiRegistry,
+  UPSTREAM_STATES_API,
+  Call,
+  Dispatcher,
+  Lifecycle,
+  type UpstreamState,
+} from '#core';
 import type { FramexApplication } from '#framex';
 import { describeDocument, readDocumentText } from '#proxy';
 import {
@@ -7,6 +14,7 @@ import {
   type Contract,
   createContract,
   parseContract,
+  withEvents,
 } from '../contract/create-contract.js';
 import { findBreaks } from '../contract/find-breaks.js';
 import { writeDeclarations } from '../contract/write-declarations.js';
@@ -29,7 +37,11 @@ function contractOf(app: FramexApplication): Contract {
     );
 
   const callers = callersOf(registry);
-  return createContract(publicApis.map((api) => ({ ...api, callers: callers.get(api) })));
+  return withEvents(
+    createContract(publicApis.map((api) => ({ ...api, callers: callers.get(api) }))),
+    app.get(Lifecycle).all.map(({ definition }) => definition),
+    registry,
+  );
 }
 
 export function writeContract(flags: OutputFlags): Promise<void> {

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, dirname, join, relative, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { BootError } from '#common';
 
@@ -66,10 +66,16 @@ function write(root: string, options: Options, parts: Part[]): void {
     };
     const fill = (text: string): string =>
       text.replace(/__(name|Name|framex)__/g, (_, word: string) => words[word] ?? '');
-    for (const file of readdirSync(join(TEMPLATES, template))) {
+    const files = readdirSync(join(TEMPLATES, template), { recursive: true, encoding: 'utf8' });
+    for (const file of files.filter((each) => each.endsWith('.template'))) {
       // npm leaves dot files out of a package.
-      const target = join(destination, fill(basename(file, '.template')).replace(/^dot\./, '.'));
-      mkdirSync(destination, { recursive: true });
+      const target = join(
+        destination,
+        fill(file)
+          .replace(/^dot\./, '.')
+          .replace(/\.template$/, ''),
+      );
+      mkdirSync(dirname(target), { recursive: true });
       writeFileSync(target, fill(readFileSync(join(TEMPLATES, template, file), 'utf8')));
       process.stdout.write(`Wrote ${relative('.', target)}\n`);
     }

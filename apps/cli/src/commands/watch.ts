@@ -1,57 +1,56 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type FSWatcher, readdirSync, watch as watchFolder } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
-import { isFolder } from '#common';
-import { Settings } from '#config';
+import inspector from 'node:inspector';
+import { relative } from 'node:path';
+import { messageOf } from '#common';
+import { type FramexSettings, Settings } from '#config';
+import { IMPORT_LOG_VARIABLE } from '#loader';
 import { type Flags, settingsOf } from '../flags.js';
+import { Changes } from '../watch/changes.js';
+import { HeldPort } from '../watch/held-port.js';
+import { ADDRESS_VARIABLE } from '../watch/serve-watched.js';
 
-const RELEVANT = /(?<!\.(spec|test|d))\.[cm]?[jt]s$|\.toml$|^\.env(\.prod)?$|^package\.json$/;
-const SKIPPED = /^(\.|node_modules$)/;
-const DEBOUNCE_MS = 100;
+const SETTINGS_FILES = ['config.toml', 'config/config.toml', '.env', '.env.prod', 'package.json'];
+const DEBOUNCE_MS = 50;
 /** A client that stays connected should not hold up a restart for the whole grace period. */
 const WAIT_MS = 2000;
 
-/** Node's recursive watch would take in all of `node_modules`. */
-function foldersUnder(folder: string): string[] {
-  try {
-    const inside = readdirSync(folder, { withFileTypes: true }).filter(
-      (entry) => entry.isDirectory() && !SKIPPED.test(entry.name),
-    );
-    return [folder, ...inside.flatMap(({ name }) => foldersUnder(join(folder, name)))];
-  } catch {
-    return [];
-  }
-}
-
-/** The working folder, and wherever else the settings and plugins are. */
-function foldersOf(flags: Flags): string[] {
-  let entries = flags.loadPlugins ?? [];
-  try {
-    entries = new Settings({ flags: settingsOf(flags), configFile: flags.config }).values
-      .loadPlugins;
-  } catch {
-    // The service reports it.
-  }
-  const outside = entries
-    .map((entry) => resolve(entry))
-    .map((path) => (isFolder(path) ? path : dirname(path)));
-  return [...new Set([process.cwd(), ...outside])]
-    .flatMap(foldersUnder)
-    .concat(flags.config ? dirname(resolve(flags.config)) : []);
+function say(text: string): void {
+  process.stderr.write(`framex: ${text}\n`);
 }
 
 /** Runs the service as a child, and starts it again after each change, also when it has failed. */
 export function watch(flags: Flags): void {
-  const say = (text: string): void => void process.stderr.write(`framex: ${text}\n`);
+  // Node has given us the debugger's port, which is meant for the service.
+  if (
+    /--inspect(-brk|-wait)?([= ]|$)/.test(
+      `${process.execArgv.join(' ')} ${process.env.NODE_OPTIONS}`,
+    )
+  )
+    inspector.close();
+
+  const port = new HeldPort();
   let child: ChildProcess | undefined;
-  let watchers: FSWatcher[] = [];
+  let settings: FramexSettings | undefined;
   let timer: NodeJS.Timeout | undefined;
   let turn = Promise.resolve();
+  let isDue = false;
+
+  const changes = new Changes((file) => {
+    port.hold();
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      if (isDue) return;
+      isDue = true;
+      say(`${relative('.', file)} changed. Restarting.`);
+      turn = turn.then(stop).then(start);
+    }, DEBOUNCE_MS);
+  });
 
   const stop = async (): Promise<void> => {
     const running = child;
     child = undefined;
+    port.hold();
     if (!running) return;
     const force = setTimeout(() => running.kill('SIGKILL'), WAIT_MS);
     running.kill('SIGTERM');
@@ -59,43 +58,62 @@ export function watch(flags: Flags): void {
     clearTimeout(force);
   };
 
-  const start = (): void => {
-    for (const watcher of watchers) watcher.close();
-    watchers = [...new Set(foldersOf(flags))].filter(isFolder).map((folder) =>
-      watchFolder(folder, (_, name) => {
-        if (
-          !name ||
-          !(
-            RELEVANT.test(name) ||
-            join(folder, name) === resolve(flags.config ?? '') ||
-            (!SKIPPED.test(name) && isFolder(join(folder, name)))
-          )
-        )
-          return;
-        clearTimeout(timer);
-        timer = setTimeout(() => {
-          say(`${name} changed. Restarting.`);
-          turn = turn.then(stop).then(start);
-        }, DEBOUNCE_MS);
-      }).on('error', () => undefined),
-    );
-    const started = (child = spawn(
-      process.execPath,
-      [...process.execArgv, ...process.argv.slice(1).filter((argument) => argument !== '--watch')],
-      { stdio: 'inherit' },
-    ));
-    started.once('exit', () => {
-      if (child !== started) return;
-      child = undefined;
-      say('The service has stopped. Waiting for a change.');
-    });
+  const fail = (): void => {
+    child = undefined;
+    changes.isWary = true;
+    port.refuse();
+    say('The service has stopped. Waiting for a change.');
   };
 
+  const start = async (): Promise<void> => {
+    isDue = false;
+    try {
+      settings = new Settings({ flags: settingsOf(flags), configFile: flags.config }).values;
+    } catch {
+      // The service reports it.
+    }
+    changes.reset(
+      [...SETTINGS_FILES, ...(flags.config ? [flags.config] : [])],
+      settings?.loadPlugins ?? [],
+    );
+    try {
+      if (settings) await port.open(settings.server.host, settings.server.port);
+    } catch (error) {
+      const { explainListenError } = await import('#core');
+      const { host = '', port: number = 0 } = settings?.server ?? {};
+      say(
+        messageOf(
+          explainListenError(error, { host, port: number, setting: 'server.port', flag: '--port' }),
+        ),
+      );
+      return fail();
+    }
+
+    const args = [
+      ...process.execArgv,
+      ...process.argv.slice(1).filter((word) => word !== '--watch'),
+    ];
+    const started = (child = spawn(process.execPath, args, {
+      stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
+      env: {
+        ...process.env,
+        [IMPORT_LOG_VARIABLE]: changes.log,
+        [ADDRESS_VARIABLE]: JSON.stringify(port.address),
+      },
+    }));
+    started.on(
+      'message',
+      (message) => message === 'serving' && child === started && port.handTo(started),
+    );
+    started.once('exit', () => child === started && fail());
+  };
+
+  process.once('exit', () => changes.close());
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.on(signal, () => void (turn = turn.then(stop).then(() => process.exit(0))));
   // When a terminal closes, the service has had the signal too, and this must not stay behind.
   process.on('SIGHUP', () =>
     process.stdin.isTTY ? process.emit('SIGTERM') : child?.kill('SIGHUP'),
   );
-  start();
+  turn = start();
 }

@@ -4,7 +4,11 @@ import {
   type ApiDescription,
   type ApiRegistry,
   type ArgumentDescription,
+  type EventDefinition,
+  matchesPattern,
   namesOf,
+  ownerOf,
+  type PluginDefinition,
 } from '#core';
 import { reachableSchemas } from '#openapi';
 import type { JsonSchema, SchemaMap } from '#schema';
@@ -28,9 +32,18 @@ export interface ContractApi {
   readonly callers: string[];
 }
 
+export interface ContractEvent extends Pick<EventDefinition, 'input' | 'payload'> {
+  readonly topic: string;
+  readonly owner: string;
+  /** The plugins that listen to it. */
+  readonly listeners: string[];
+}
+
 export interface Contract {
   readonly framexContract: typeof FORMAT;
   readonly apis: ContractApi[];
+  /** Absent if no plugin declares any. */
+  readonly events?: ContractEvent[];
   /** By owner: what that owner's references point to. */
   readonly schemas: Record<string, SchemaMap>;
 }
@@ -50,6 +63,34 @@ export function callersOf({ plugins, index }: ApiRegistry): Map<Api, string[]> {
       callers.set(api, [...(callers.get(api) ?? []), name].sort());
   }
   return callers;
+}
+
+function listenersOf({ index }: ApiRegistry, topic: string): string[] {
+  const listening = index
+    .triggeredBy('event')
+    .filter(({ trigger }) => matchesPattern(trigger.topic, topic));
+  return [...new Set(listening.map(({ api }) => ownerOf(api.description)))].sort();
+}
+
+/** The contract with the topics that these plugins declare. */
+export function withEvents(
+  contract: Contract,
+  plugins: readonly PluginDefinition[],
+  registry: ApiRegistry,
+): Contract {
+  const schemas = structuredClone(contract.schemas);
+  const events = plugins.flatMap(
+    ({ metadata: { name: owner }, events: declared = [], describer }) =>
+      [...declared].map(([topic, { input, payload }]) => {
+        Object.assign(
+          (schemas[owner] ??= {}),
+          reachableSchemas([input, payload], describer.catalog.schemas),
+        );
+        return { topic, owner, input, payload, listeners: listenersOf(registry, topic) };
+      }),
+  );
+  events.sort((a, b) => (`${a.topic} ${a.owner}` < `${b.topic} ${b.owner}` ? -1 : 1));
+  return events.length ? { ...contract, events, schemas } : contract;
 }
 
 /** Sorted, and with nothing that changes from run to run, so that it can be committed. */
@@ -111,7 +152,15 @@ export function parseContract(text: string, name: string): Contract | undefined 
     );
   const isApi = (api: unknown): boolean =>
     isRecord(api) && [api.names, api.args, api.callers].every(Array.isArray);
-  if (!Array.isArray(value.apis) || !value.apis.every(isApi) || !isRecord(value.schemas))
+  const isEvent = (event: unknown): boolean => isRecord(event) && Array.isArray(event.listeners);
+  const { apis, events = [], schemas } = value;
+  if (
+    !Array.isArray(apis) ||
+    !apis.every(isApi) ||
+    !Array.isArray(events) ||
+    !events.every(isEvent) ||
+    !isRecord(schemas)
+  )
     throw new BootError(`${name} is damaged. Write it again with: framex contract --out ${name}`);
   return value as unknown as Contract;
 }

@@ -1,11 +1,11 @@
 import type { SchemaMap } from '#schema';
-import type { Contract, ContractApi } from './create-contract.js';
+import type { Contract, ContractApi, ContractEvent } from './create-contract.js';
 import { SchemaComparison } from './schema-comparison.js';
 
 export interface Break {
   readonly api: string;
   readonly change: string;
-  /** The plugins that declare the API. */
+  /** The plugins that declare the API, or listen to the event. */
   readonly callers: string[];
 }
 
@@ -18,7 +18,7 @@ export function findBreaks(
   const current = new Map(
     after.apis.flatMap((api) => api.names.map((name) => [name, api] as const)),
   );
-  return before.apis.flatMap((old) => {
+  const ofApis = before.apis.flatMap((old) => {
     const successors = new Set(old.names.flatMap((name) => current.get(name) ?? []));
     const lost = old.names.filter((name) => !current.has(name));
     const changes = [
@@ -30,6 +30,30 @@ export function findBreaks(
     const callers = [...new Set([...old.callers, ...declaring(old.names)])].sort();
     return [...new Set(changes)].map((change) => ({ api: old.names[0] ?? '', change, callers }));
   });
+  return [...ofApis, ...(before.events ?? []).flatMap((old) => breaksOfEvent(old, before, after))];
+}
+
+/** A listener must get what it got, from whichever plugin now emits the topic. Several may have before, too. */
+function breaksOfEvent(old: ContractEvent, before: Contract, after: Contract): Break[] {
+  const ofTopic = ({ events = [] }: Contract): ContractEvent[] =>
+    events.filter(({ topic }) => topic === old.topic);
+  const isNew = (owner: string): boolean => !ofTopic(before).some((each) => each.owner === owner);
+  const changes = ofTopic(after)
+    .filter(({ owner }) => owner === old.owner || isNew(owner))
+    .flatMap((next) =>
+      new SchemaComparison(
+        'result',
+        before.schemas[old.owner] ?? {},
+        after.schemas[next.owner] ?? {},
+      )
+        .compare(old.payload, next.payload)
+        .map((problem) => `payload${problem}`),
+    );
+  if (!ofTopic(after).length) changes.push('it is no longer declared');
+  const callers = [
+    ...new Set([old, ...ofTopic(after)].flatMap(({ listeners }) => listeners)),
+  ].sort();
+  return [...new Set(changes)].map((change) => ({ api: `event ${old.topic}`, change, callers }));
 }
 
 function changesOf(

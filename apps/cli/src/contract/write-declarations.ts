@@ -117,8 +117,8 @@ class TypeWriter {
   }
 }
 
-/** A `.d.ts` that fills `PluginApis`, by which `callPluginApi` checks names, arguments and results. */
-export function writeDeclarations({ apis, schemas }: Contract): string {
+/** A `.d.ts` that fills `PluginApis`, by which `callPluginApi` checks names, arguments and results, and `PluginEvents` for the bus. */
+export function writeDeclarations({ apis, events = [], schemas }: Contract): string {
   const writer = new TypeWriter();
   const entryOf = ({ owner, args, returns, stream }: ContractApi): string => {
     const typeOf = (schema: unknown, direction: Direction): string =>
@@ -147,6 +147,18 @@ export function writeDeclarations({ apis, schemas }: Contract): string {
           ]
         : [];
     });
+  const topics = [...new Set(events.map(({ topic }) => topic))].map((topic) => {
+    const typeOf = (side: 'input' | 'payload', direction: Direction): string =>
+      joined(
+        events
+          .filter((event) => event.topic === topic)
+          .map(({ owner, [side]: schema }) =>
+            writer.typeOf(schema, { owner, schemas: schemas[owner] ?? {}, direction, open: [] }),
+          ),
+        '|',
+      );
+    return `    ${literal(topic)}: { input: ${typeOf('input', 'Input')}; payload: ${typeOf('payload', 'Result')} };`;
+  });
   return [
     '// Written by "framex types". Run that again to bring it up to date.',
     "import type { StreamEvent } from 'framex';",
@@ -157,6 +169,7 @@ export function writeDeclarations({ apis, schemas }: Contract): string {
     '  interface PluginApis {',
     ...members,
     '  }',
+    ...(topics.length ? ['  interface PluginEvents {', ...topics, '  }'] : []),
     '}',
     '',
   ].join('\n');

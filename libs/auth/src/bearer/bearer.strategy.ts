@@ -25,8 +25,12 @@ const WITH_JWKS = [
 
 /** Verifies the JWT in `Authorization: Bearer …`. The gate decides what its scopes open. */
 export class BearerStrategy extends Strategy {
-  constructor(settings: BearerSettings) {
-    const check = createCheck(settings);
+  constructor(
+    settings: BearerSettings,
+    /** The claims of tokens that a test has made up. */
+    readonly trusted = new Map<string, Record<string, unknown>>(),
+  ) {
+    const check = createCheck(settings, trusted);
     super(({ headers }: IncomingMessage, done: (error: unknown, caller?: Caller) => void) => {
       const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
       if (token === undefined) return done(null);
@@ -39,7 +43,10 @@ export class BearerStrategy extends Strategy {
   }
 }
 
-function createCheck(settings: BearerSettings): (token: string) => Promise<Caller> {
+function createCheck(
+  settings: BearerSettings,
+  trusted: BearerStrategy['trusted'],
+): (token: string) => Promise<Caller> {
   const {
     jwksUrl,
     secret = '',
@@ -54,6 +61,9 @@ function createCheck(settings: BearerSettings): (token: string) => Promise<Calle
   let hasWarned = false;
 
   return async (token) => {
+    const given = trusted.get(token);
+    if (given)
+      return { claims: structuredClone(given), scopes: scopesOf(given, rest.scopeClaims ?? []) };
     const verified = await verify(token, key, options);
     const claims = verified.payload;
     const flaw = isForOtherUse(verified) ? 'is no access token' : unmetClaim(claims, rest.claims);

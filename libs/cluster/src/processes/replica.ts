@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { BootError } from '#common';
 import { realEnvironment } from '#config';
+import type { DebugPort } from './debug-ports.js';
 import type { Reaper } from './reaper.js';
 import { REPLICA_VARIABLE, type ReplicaAssignment } from './replica-assignment.js';
 import type { IngressMessage, ReplicaMessage } from './replica-link.js';
@@ -22,12 +23,16 @@ export class Replica {
   constructor(
     private readonly assignment: Omit<ReplicaAssignment, 'memberId'>,
     reaper: Reaper,
+    private readonly debugPort?: DebugPort,
   ) {
     const [, entry = '', ...args] = process.argv;
     // Detached, so that Ctrl+C reaches the ingress alone, which drains before it stops the replicas.
     this.child = fork(entry, args, {
       detached: true,
-      execArgv: process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),
+      execArgv: [
+        ...process.execArgv.filter((flag) => !/^--(inspect|watch)/.test(flag)),
+        ...(debugPort ? [`--inspect=${debugPort.address}`] : []),
+      ],
       env: {
         ...realEnvironment(),
         [REPLICA_VARIABLE]: JSON.stringify({ ...assignment, memberId: this.memberId }),
@@ -44,6 +49,7 @@ export class Replica {
     });
     this.exited = new Promise((resolve) => {
       const end = (how: string): void => {
+        if (!this.hasEnded) debugPort?.release();
         resolve((this.ending ??= how));
         this.wake?.();
       };
@@ -79,7 +85,8 @@ export class Replica {
     seconds: number,
     what: string,
   ): Promise<ReplicaMessage & { type: Type }> {
-    const deadline = Date.now() + seconds * 1000;
+    // One that stands at a breakpoint is not ill.
+    const deadline = this.debugPort ? Infinity : Date.now() + seconds * 1000;
     for (;;) {
       const message = this.inbox.shift();
       if (message?.type === 'failed') throw new BootError(message.message);
@@ -88,7 +95,7 @@ export class Replica {
       const problem =
         this.ending ?? (Date.now() >= deadline ? `did not ${what} within ${seconds} s` : undefined);
       if (problem) throw new BootError(`A replica of ${this.assignment.group.label} ${problem}.`);
-      await this.rest((deadline - Date.now()) / 1000);
+      await this.rest(Math.min((deadline - Date.now()) / 1000, seconds));
     }
   }
 

@@ -1,5 +1,7 @@
+import { Logger } from '@nestjs/common';
 import type { FramexSettings } from '#config';
 import { type ApiRegistry, type PluginDefinition, startOrder } from '#core';
+import { DebugPorts } from './debug-ports.js';
 import type { Reaper } from './reaper.js';
 import { Replica } from './replica.js';
 import type { ReplicaAssignment } from './replica-assignment.js';
@@ -12,6 +14,7 @@ export class Supervisor {
   readonly sets: ReplicaSet[] = [];
   /** The labels of the groups, each after those that it needs. */
   private order: string[] = [];
+  private readonly debugPorts = new DebugPorts();
 
   constructor(
     private readonly settings: FramexSettings,
@@ -82,7 +85,16 @@ export class Supervisor {
   }
 
   private readonly spawn = ({ group, plugins }: GroupMembers, isOnTrial: boolean): Replica => {
-    const replica = new Replica({ ...this.assignment, group, plugins, isOnTrial }, this.reaper);
+    const debugPort = this.debugPorts.take();
+    const replica = new Replica(
+      { ...this.assignment, group, plugins, isOnTrial },
+      this.reaper,
+      debugPort,
+    );
+    if (debugPort)
+      new Logger('Cluster').log(
+        `A replica of ${group.label} can be debugged at ${debugPort.address}.`,
+      );
     void replica.exited.then(() => this.onExit(replica.memberId));
     return replica;
   };

@@ -12,6 +12,8 @@ export interface CallContext {
   readonly carried?: Carried;
   /** Seconds left. Clocks differ between machines, so a deadline travels as a duration. */
   readonly timeout?: number;
+  /** The caller's, for the dashboard's tree of calls. */
+  readonly mark?: string;
   /** The keys of the units, plugins and hooks that the chain of calls is inside. */
   readonly held?: readonly string[];
 }

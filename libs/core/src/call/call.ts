@@ -44,6 +44,10 @@ export class Call {
   http?: HttpFields;
   /** At the root of a job. The API that is called from it is the job's. */
   declare job?: RunningJob;
+  /** At the root of an event or a job: the plugin that has made it. */
+  declare cause?: { readonly kind: 'event' | 'job'; readonly plugin?: string };
+  /** What the dashboard, if it is on, knows it by. A root has that of its caller in another process. */
+  declare mark?: string;
   /** The plugin in whose process it runs, or would in a cluster. None for the ingress. */
   home?: string;
   /** Set once it or a caller has subscribed. What it sends to other processes waits for this. */
@@ -68,10 +72,11 @@ export class Call {
   /** A call that comes from outside, and so can be aborted. */
   static root(
     host: CallHost,
-    { requestId, traceparent, tracestate, user, timeout, held }: CallContext = {},
+    { requestId, traceparent, tracestate, user, timeout, held, mark }: CallContext = {},
   ): Call {
     const call = new Call(host, new Trace(requestId, traceparent, tracestate));
     call.identity = Identity.of(UserRecord.unpack(user));
+    if (mark) call.mark = mark;
     if (held) call.places.ofCallers = held;
     call.limit({ timeout });
     return call;
@@ -117,6 +122,7 @@ export class Call {
       ...this.trace.context,
       timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
       held: held.length ? held : undefined,
+      mark: this.mark,
     };
   }
 

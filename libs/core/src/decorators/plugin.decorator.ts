@@ -1,6 +1,7 @@
 import { Injectable, type ModuleMetadata } from '@nestjs/common';
 import { BootError } from '#common';
 import { callerFile } from '#loader';
+import type { SchemaType, ValueType } from '#schema';
 import { refuseInImports } from '../internals/nest-metadata.js';
 
 export interface PluginOptions extends Pick<
@@ -17,6 +18,8 @@ export interface PluginOptions extends Pick<
   requiredRemoteApis?: readonly string[];
   /** APIs that it calls but can do without. Calling an absent one gives 503. */
   optionalRemoteApis?: readonly string[];
+  /** Its events by topic, each with a DTO class or a schema, or `Object` for any JSON. With it, no other topic can be emitted. */
+  emits?: Readonly<Record<string, ValueType | SchemaType>>;
   /** Filled from `plugins.<name>` and injectable. Each field needs a default or a validator. */
   configClass?: new () => object;
   /** Adds its APIs and hooks under that plugin's name, and runs in that plugin's process. */
@@ -40,6 +43,8 @@ export type PluginClass = new (...args: never[]) => object;
 
 const PLUGIN = 'framex:plugin';
 const MOVED = new WeakSet<object>();
+/** By file: facts about the code that is loaded, as decorator metadata is. */
+const DECLARED = new Map<string | undefined, object[]>();
 
 /**
  * Marks a class as a plugin. It gets a Nest module of its own.
@@ -52,12 +57,18 @@ export function Plugin(options: PluginOptions): ClassDecorator {
   const metadata: PluginMetadata = { ...options, file: callerFile(Plugin) };
   return (target) => {
     Injectable()(target);
+    DECLARED.set(metadata.file, [...pluginsDeclaredIn(metadata.file), target]);
     markAsPlugin(
       target,
       metadata,
       `Move ${target.name}, or the result of its register(), to "plugins" in FramexModule.forRoot(). If other modules need its providers, keep it a @Module, and list asPlugin(${target.name}, { name, version }) there.`,
     );
   };
+}
+
+/** The classes with `@Plugin` that a file has, whether it exports them or not. */
+export function pluginsDeclaredIn(file: string | undefined): PluginClass[] {
+  return (DECLARED.get(file) ?? []) as PluginClass[];
 }
 
 /** `advice` is for one who puts it among a module's `imports`. */

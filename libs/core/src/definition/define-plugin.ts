@@ -16,6 +16,7 @@ import {
 } from '../internals/nest-metadata.js';
 import { type UploadField, uploadFieldsOf } from '../internals/upload-fields.js';
 import type { ApiDescription } from '../registry/api-description.js';
+import { defineEvents, type EventDefinition } from './define-events.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
 import { metadataOfHandler } from './handler-metadata.js';
 import { checkArguments, isArgument, type Parameter, readParameters } from './read-parameters.js';
@@ -49,6 +50,8 @@ export interface UnitDefinition {
 /** All that can be known of a plugin without constructing it. */
 export interface PluginDefinition extends PluginSource {
   readonly describer: Describer;
+  /** By topic, if it declares them. */
+  readonly events?: ReadonlyMap<string, EventDefinition>;
   /** The plugin class first. */
   readonly units: readonly [UnitDefinition, ...UnitDefinition[]];
 }
@@ -72,6 +75,7 @@ export function definePlugin(source: PluginSource): PluginDefinition {
     ...source,
     describer,
     units: [defineUnit(own, describer), ...further.map((each) => defineUnit(each, describer))],
+    events: defineEvents(metadata, describer),
   };
 }
 

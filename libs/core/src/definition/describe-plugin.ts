@@ -15,5 +15,6 @@ export function describePlugin(metadata: PluginMetadata): PluginDescription {
     readme: readmeOf(metadata),
     requires: metadata.requiredRemoteApis ?? [],
     optional: metadata.optionalRemoteApis ?? [],
+    emits: metadata.emits && Object.keys(metadata.emits),
   };
 }

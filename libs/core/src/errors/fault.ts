@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
 import { isRecord, messageOf } from '#common';
 import { toPlain } from '#schema';
+import { headersOf } from './with-headers.js';
 
 /** A failure as plain data: what crosses a thread, the cluster or the wire. */
 export interface Fault {
@@ -34,7 +35,10 @@ export function isErrorStatus(status: unknown): status is number {
 }
 
 export function faultOf(error: unknown): Fault {
-  if (error instanceof Error && FAULT in error) return error[FAULT] as Fault;
+  if (error instanceof Error && FAULT in error) {
+    const [fault, headers] = [error[FAULT] as Fault, headersOf(error)];
+    return headers ? { ...fault, headers: { ...fault.headers, ...headers } } : fault;
+  }
   if (isRefusalOfExpress(error)) {
     const { status, expose, message } = error;
     const text = expose ? message : (STATUS_CODES[status] ?? 'Error');
@@ -64,6 +68,7 @@ export function faultOf(error: unknown): Fault {
     message: Array.isArray(body.message) ? body.message.join('; ') : error.message,
     data: body.data ?? fields,
     fields,
+    headers: headersOf(error),
   };
 }
 

@@ -21,6 +21,9 @@ export interface PluginModuleParts {
 const PLUGIN = 'FRAMEX_PLUGIN';
 const UNITS = 'FRAMEX_UNITS';
 
+/** By the name of a module, which is all that Nest's errors tell of it. */
+const PLUGIN_NAMES = new Map<string, string>();
+
 interface Provided {
   readonly definition: PluginDefinition;
   readonly config?: object;
@@ -29,6 +32,10 @@ interface Provided {
 /** The plugin whose module this is, if any. */
 export function pluginOfModule({ providers }: ContainerModule): PluginDefinition | undefined {
   return (providers.get(PLUGIN)?.instance as Provided | undefined)?.definition;
+}
+
+export function pluginOfModuleNamed(name: string): string | undefined {
+  return PLUGIN_NAMES.get(name);
 }
 
 /** For a module whose providers Nest has left unconstructed, in its preview mode: tells the app of the plugin and its APIs. */
@@ -67,6 +74,7 @@ export function createPluginModule(
 ): DynamicModule {
   const { type, metadata, units } = definition;
   const module = Object.defineProperty(class {}, 'name', { value: `${type.name}Module` });
+  PLUGIN_NAMES.set(module.name, metadata.name);
   if (metadata.mount === 'root') followRouterModule(module, type);
 
   const providers: Provider[] = [

@@ -1,5 +1,5 @@
 import { isThenable } from '#common';
-import { keysOf, type ResultParser, type SchemaResult } from '#schema';
+import { describeIssues, type ResultParser, type SchemaResult } from '#schema';
 import { failure } from '../errors/failure.js';
 import { isFileResult } from '../file/as-file.js';
 import type { ApiDescription } from '../registry/api-description.js';
@@ -14,12 +14,9 @@ export function enforceResult(
 ): unknown {
   const conclude = ({ value, issues }: SchemaResult): unknown => {
     if (!issues) return value;
-    const faults = Array.from(issues)
-      .slice(0, 3)
-      .map((issue) => `${keysOf(issue).join('.') || 'the result'}: ${issue.message}`);
     throw failure(
       'RESULT_INVALID',
-      `The result of ${id} does not fit its schema: ${faults.join('; ')}`,
+      `The result of ${id} does not fit its schema: ${describeIssues(issues, 'the result')}`,
     );
   };
   const enforce = (value: unknown): unknown => {

@@ -20,6 +20,8 @@ export interface AccessGate {
   protects(path: string): boolean;
   /** What opens a route that it protects: a key, and a token with these scopes. */
   opensWith(path: string): { key: boolean; scopes?: string[] };
+  /** For tests: takes a token as if the provider had signed it with these claims. */
+  trust(token: string, claims: Record<string, unknown>): void;
 }
 
 /** Marks the gate's own Nest guard, which has work only after middleware has rewritten a URL. */

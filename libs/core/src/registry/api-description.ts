@@ -110,6 +110,8 @@ export interface PluginDescription {
   readonly readme?: string;
   readonly requires: readonly string[];
   readonly optional: readonly string[];
+  /** Its topics, if it declares them. */
+  readonly emits?: readonly string[];
   /** The plugins whose modules it imports, if any. */
   readonly imports?: readonly string[];
 }

@@ -21,6 +21,7 @@ const OPTIONS: Record<keyof PluginMetadata, true> = {
   url: true,
   requiredRemoteApis: true,
   optionalRemoteApis: true,
+  emits: true,
   configClass: true,
   extends: true,
   mount: true,

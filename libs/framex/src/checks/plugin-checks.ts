@@ -8,6 +8,7 @@ import { runnersOf } from '../internals/nest-decorators.js';
 import { checkDecorators } from './check-decorators.js';
 import { checkImports } from './check-imports.js';
 import { checkSplit } from './check-split.js';
+import { findIdleListeners } from './find-idle-listeners.js';
 
 /** Says at boot what a module could do and a plugin, or a plugin in a cluster, does otherwise. */
 @Injectable()
@@ -23,6 +24,7 @@ export class PluginChecks {
         ...lifecycle.hosted.flatMap((runtime) => this.check(runtime)),
         ...this.findStrayHandlers(),
         ...this.findSplits(),
+        ...(role.checks ? findIdleListeners(lifecycle.host.registry) : []),
       ],
     });
   }

@@ -1,7 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import type { Request, Response } from 'express';
-import { isMount, PluginApiError } from '#core';
+import { faultOf, isMount, PluginApiError } from '#core';
 import { exchangeOf } from '../exchange.js';
 import { FailureReplier } from './failure-replier.js';
 
@@ -20,6 +20,7 @@ export class EnvelopeFilter implements ExceptionFilter {
     if (api && !isMount(api)) return this.replier.send(response, error);
     // Nest logs no `HttpException`, and this one may keep its cause from the client.
     if (error instanceof PluginApiError) this.replier.record(response, error);
+    if (!response.headersSent) response.set(faultOf(error).headers ?? {});
     new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(error, host);
   }
 }

@@ -33,3 +33,11 @@ export function keysOf({ path = [] }: SchemaIssue): (string | number)[] {
     return typeof key === 'number' ? key : String(key);
   });
 }
+
+/** The first few, each with its place. `whole` names the value itself. */
+export function describeIssues(issues: readonly SchemaIssue[], whole: string): string {
+  return Array.from(issues)
+    .slice(0, 3)
+    .map((issue) => `${keysOf(issue).join('.') || whole}: ${issue.message}`)
+    .join('; ');
+}

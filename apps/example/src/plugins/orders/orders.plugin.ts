@@ -30,6 +30,7 @@ const SEND_RECEIPT = 'orders.OrdersPlugin.sendReceipt';
   description: 'Takes and tracks orders',
   author: 'orders team',
   requiredRemoteApis: [QUOTE, SEND_RECEIPT],
+  emits: { 'order.placed': OrderSummary },
 })
 export class OrdersPlugin {
   constructor(

@@ -1,0 +1,104 @@
+// Those that need the packed package are in `test/package`.
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { SignJWT } from 'jose';
+import { expect, test } from 'vitest';
+import { formOf } from '../support/client.js';
+import { folderWith, writeFiles } from '../support/folder.js';
+import { POSTGRES, startPostgres } from '../support/postgres.js';
+import { ROOT, run, startService } from '../support/process.js';
+import { CHROMIUM, NATS, openPage } from '../support/programs.js';
+import { filesOfRecipe } from '../support/recipes.js';
+
+const JOB = 'A long job with progress in a browser';
+
+async function serve(titles: string[], plugins: string[], env = {}) {
+  const cwd = folderWith(Object.assign({}, ...titles.map(filesOfRecipe)));
+  symlinkSync(`${ROOT}node_modules`, join(cwd, 'node_modules'));
+  return {
+    cwd,
+    ...(await startService(
+      plugins.flatMap((name) => ['--load-plugins', name]),
+      { cwd, env },
+    )),
+  };
+}
+
+const tokenOf = (sub: string) =>
+  new SignJWT({ sub })
+    .setProtectedHeader({ alg: 'HS256' })
+    .sign(Buffer.from('only-for-this-recipe-0123456789abcdef'));
+const as = async (sub: string) => ({ headers: { authorization: `Bearer ${await tokenOf(sub)}` } });
+
+test.skipIf(!POSTGRES)('a database in a plugin, and a typed client for it', async () => {
+  const env = { PLUGINS__BOOKMARKS__DATABASE_URL: await (await startPostgres()).createDatabase() };
+  const { cwd, url, stop } = await serve(['A database in a plugin'], ['bookmarks'], env);
+  const { 'client.mts': client } = filesOfRecipe('A typed client');
+  writeFiles(cwd, { 'client.mts': client.replace('http://127.0.0.1:8080', url) });
+  const steps = [
+    `node_modules/.bin/openapi-typescript ${url}/api/v1/openapi.json --output api.d.ts`,
+    'node_modules/.bin/tsc --strict --module nodenext client.mts',
+    'node client.mjs',
+  ];
+  expect(await run('sh', ['-c', steps.join(' && ')], { cwd })).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("[ 'https://example.com/tea' ]"),
+  });
+  expect(await stop('SIGTERM')).toBe(0);
+});
+
+test('an upload and a download', async () => {
+  const { data, send, status } = await serve(['An upload and a download'], ['attachments']);
+  const id = await data('/api/v1/attachments', {
+    body: formOf({ file: new File(['tea'], 'menü.txt') }),
+  });
+  const { text, headers } = await send(`/api/v1/attachments/${id}`);
+  expect([text, headers.get('content-disposition')]).toEqual([
+    'tea',
+    expect.stringContaining('men%C3%BC.txt'),
+  ]);
+  expect([
+    await status('/api/v1/attachments', { method: 'POST' }),
+    await status('/api/v1/attachments/..%2Fa'),
+  ]).toEqual([422, 404]);
+});
+
+test.skipIf(!CHROMIUM)(
+  "a job's progress reaches a browser that sends a token, and no other user",
+  async () => {
+    const [{ url, data, status }, { page, errors }] = await Promise.all([
+      serve([JOB], ['exports']),
+      openPage(),
+    ]);
+    await page.goto(`${url}/plugins/exports/ui/`);
+    await page.getByRole('textbox').fill('forged');
+    await page.getByRole('button').click();
+    await page.locator('output', { hasText: /token/i }).waitFor();
+    await page.getByRole('textbox').fill(await tokenOf('ada'));
+    await page.getByRole('button').click();
+    await page.getByText('done').waitFor();
+    expect([await page.locator('progress').getAttribute('value'), errors]).toEqual(['1', []]);
+
+    const id = await data('/api/v1/exports/start', { method: 'POST', ...(await as('ada')) });
+    expect(await status(`/api/v1/exports/${id}/progress`, await as('bob'))).toBe(404);
+  },
+);
+
+test.for(['false', 'true'])(
+  'a rate limit counts for each user (use_cluster = %s)',
+  async (mode, { skip }) => {
+    skip(mode === 'true' && !NATS);
+    const { send } = await serve([JOB, 'A rate limit for each user'], ['exports', 'limits'], {
+      SERVER__USE_CLUSTER: mode,
+    });
+    const start = async (sub: string) =>
+      send('/api/v1/exports/start', { method: 'POST', ...(await as(sub)) });
+    for (let count = 0; count < 10; count++) expect((await start('ada')).status).toBe(200);
+    const { body, headers } = await start('ada');
+    expect([
+      body.status,
+      Number(headers.get('retry-after')) > 0,
+      (await start('bob')).status,
+    ]).toEqual([429, true, 200]);
+  },
+);
