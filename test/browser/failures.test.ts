@@ -51,10 +51,10 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
       ]);
       await page.screenshot({ path: `${ROOT}test/.output/failures.png`, fullPage: true });
 
-      await rows.getByRole('button').click();
+      await rows.getByText('The ledger is').click();
       await page
         .getByRole('dialog')
-        .getByText(/at book .*deep-calls.ts:\d+/)
+        .getByText(/at book .*deep-calls.ts:\d+:\d+\)\s+Caused by: Error: It is Sunday/)
         .waitFor();
       expect(await page.locator('#calls .badge').allTextContents()).toEqual([
         '500',
@@ -76,6 +76,7 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
 
   test("a failed request's calls outlast the others, and only so many failures are kept", async () => {
     await pay('bad', 'kept');
+    await service.waitFor(/Caused by: Error: It is Sunday/);
     const tree = await treeOf('kept');
     await service.send('/api/v1/noise', { headers: { 'x-request-id': 'old' } });
     const noise = async () => {

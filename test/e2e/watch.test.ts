@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { SourceMap } from 'node:module';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -67,15 +67,40 @@ test('under --watch, a service that lacks a file answers 503, and starts once th
   const cwd = folderWith({ 'foo.ts': pluginSource('foo') });
   const service = await startService(['--watch', '--load-plugins', 'foo'], { cwd });
   writeFiles(cwd, {
-    'foo.ts': `import word from './word.js';\n${pluginSource('foo', { result: 'word' })}`,
+    'foo.ts': `import word from './later/word.js';\n${pluginSource('foo', { result: 'word' })}`,
   });
   await service.waitFor(/Waiting for a change/);
   expect((await service.send('/api/v1/foo')).body).toMatchObject({
     status: 503,
     code: 'NOT_READY',
   });
-  writeFiles(cwd, { 'word.ts': "export default 'found';" });
-  await expect.poll(async () => (await service.send('/api/v1/foo')).data).toBe('found');
+  const serves = (word: string) =>
+    expect.poll(async () => (await service.send('/api/v1/foo')).data).toBe(word);
+  writeFiles(cwd, { 'later/word.ts': "export default 'found';" });
+  await serves('found');
+
+  // As a switch of branches does.
+  rmSync(join(cwd, 'later'), { recursive: true });
+  for (const word of ['back', 'edited']) {
+    writeFiles(cwd, { 'later/word.ts': `export default '${word}';` });
+    await serves(word);
+  }
+});
+
+test('--watch follows a tsconfig.json that is extended', async () => {
+  const aliasTo = (file: string) => ({
+    'base.json': JSON.stringify({ compilerOptions: { paths: { word: [file] } } }),
+  });
+  const cwd = folderWith({
+    ...aliasTo('./a.ts'),
+    'tsconfig.json': '{ "extends": "./base.json" }',
+    'a.ts': "export default 'a';",
+    'b.ts': "export default 'b';",
+    'foo.ts': `import word from 'word';\n${pluginSource('foo', { result: 'word' })}`,
+  });
+  const service = await startService(['--watch', '--load-plugins', 'foo'], { cwd });
+  writeFiles(cwd, aliasTo('./b.ts'));
+  await expect.poll(async () => (await service.send('/api/v1/foo')).data).toBe('b');
 });
 
 describe('a breakpoint in a .ts plugin is hit', () => {

@@ -130,6 +130,9 @@ test(
     writeFiles(cwd, {
       ...files,
       'apps/shop/tsconfig.json': JSON.stringify(tsconfig),
+      'apps/shop/src/menu.spec.ts': `import { expect, test } from 'vitest';
+        import { MenuPlugin } from './plugins/menu.js';
+        test('the menu', () => expect(new MenuPlugin().menu().tea).toBe('€4.50'));`,
       'apps/shop/src/uses-nest.ts': "export { NotFoundException } from '@nestjs/common';",
     });
     await sh(app, `${pnpm} add '@shop/money@workspace:*' && ${pnpm} typecheck && ${pnpm} test`);

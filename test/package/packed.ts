@@ -14,7 +14,6 @@ export const env = {
       )
       .map((name) => [name, undefined]),
   ),
-  npm_config_prefer_offline: 'true',
 };
 
 export async function sh(cwd: string, line: string, more = {}) {

@@ -13,9 +13,16 @@ function statusOf({ status }) {
 
 function linkTo(call) {
   const link = element('button', 'link code', nameOf(call));
-  link.addEventListener('click', () => showTree(call.requestId));
+  link.value = call.requestId;
   return cell(link);
 }
+
+// The whole row opens it, unless its text is being selected.
+for (const id of ['failed-calls', 'requests'])
+  $(id).addEventListener('click', ({ target }) => {
+    const link = target.closest('tr')?.querySelector('button');
+    if (link && getSelection().isCollapsed) void showTree(link.value);
+  });
 
 /** The request's whole span is the width of the column. */
 function barOf(call, begin, length) {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { stackOf } from '#common';
 import { type Api, Call, isMount, ownerOf, traitsOf } from '#core';
 import { labelOf } from './metrics.js';
 import { onOutcome, type Outcome } from './on-outcome.js';
@@ -9,6 +10,7 @@ export const MAX_LISTED = 20;
 const MAX_CALLS_OF_REQUEST = 200;
 const MAX_TEXT = 4000;
 const MAX_LINKS = 1000;
+const OWN_FOLDER = new URL('../..', import.meta.url).pathname;
 
 /** One call. It has no argument, header, user or result. */
 export interface CallRecord {
@@ -128,7 +130,7 @@ export class CallHistory {
     { origin }: Api,
   ): void {
     const calls = this.keep(record.requestId);
-    const { cause, stack } = Object(error) as Partial<Error>;
+    const { cause } = Object(error) as Partial<Error>;
     const isPassedOn = [error, cause].some((each) => this.blamed.has(each as object));
     if (error instanceof Object) this.blamed.add(error);
     // A replica has the failure in its own history, and an upstream has none.
@@ -141,7 +143,7 @@ export class CallHistory {
     record.failure = {
       code: fault?.code,
       message: cut(fault?.message ?? `It answered with status ${status}`),
-      stack: cut(fault?.stack ?? stack ?? '') || undefined,
+      stack: cut(withoutOwnFrames(fault?.stack ?? stackOf(error) ?? '')) || undefined,
     };
     if (calls.size < 2 * MAX_CALLS_OF_REQUEST) calls.add(record);
     if (this.failures.push(record) > MAX_LISTED) this.failures.shift();
@@ -151,4 +153,8 @@ export class CallHistory {
 
 export function newest(records: CallRecord[]): CallRecord[] {
   return records.sort((a, b) => b.at - a.at).slice(0, MAX_LISTED);
+}
+
+function withoutOwnFrames(stack: string): string {
+  return stack.replace(/\n +at .*/g, (frame) => (frame.includes(OWN_FOLDER) ? '' : frame));
 }

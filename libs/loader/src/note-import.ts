@@ -5,7 +5,12 @@ export const IMPORT_LOG_VARIABLE = 'FRAMEX_IMPORT_LOG';
 
 /** 0 if there is no such file. */
 export function modifiedAt(file: string): number {
-  return statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  try {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    return stats?.isFile() ? stats.mtimeMs : 0;
+  } catch {
+    return 0; // A file is where its folder would be.
+  }
 }
 
 /** Adds a line of JSON, with the file and its time. Installed packages are left out, and linked ones are not. */

@@ -46,20 +46,29 @@ export const resolveAsTsc: ResolveHook = async (specifier, context, next) => {
     const source = specifier.startsWith('#') && sourceAt(resolved.url);
     return source ? await next(source, context) : resolved;
   } catch (error) {
-    const source = sourceAt((error as { url?: string }).url);
+    const { url = '' } = error as { url?: string };
+    const source = sourceAt(url);
     if (source) return next(source, context);
+    const tried = url.startsWith('file:') ? [...places, fileURLToPath(url)] : places;
+    tried.flatMap(spellingsOf).forEach(noteImport);
     const cause = isRelative ? undefined : explainMiss(specifier, places, project);
     throw cause ? Object.assign(error as Error, { message: cause }) : error;
   }
 };
 
-/** The file that a path stands for, as `tsc` tries them. */
-function fileAt(path: string): string | undefined {
+/** The files that a path may stand for, as `tsc` tries them. */
+function spellingsOf(path: string): string[] {
   return [
     path.replace(/\.(m?)js$/, '.$1ts'),
     path,
     ...['.ts', '.js', '/index.ts', '/index.js'].map((ending) => path + ending),
-  ].find((file) => !/\.d\.m?ts$/.test(file) && !isInstalledSource(file, path) && isFile(file));
+  ];
+}
+
+function fileAt(path: string): string | undefined {
+  return spellingsOf(path).find(
+    (file) => !/\.d\.m?ts$/.test(file) && !isInstalledSource(file, path) && isFile(file),
+  );
 }
 
 /** A package may ship its sources beside what it was compiled to. */
@@ -98,9 +107,9 @@ function readProject(folder: string): Project {
   // An installed package was not written for the app's aliases.
   const file = /[\\/]node_modules[\\/]/.test(folder) ? undefined : findTsconfig(folder);
   if (!file) return {};
-  noteImport(file);
+  const cache = new Map<string, string>();
   try {
-    const config = parseTsconfig(file);
+    const config = parseTsconfig(file, cache);
     const { paths = {}, customConditions, outDir, rootDir } = config.compilerOptions ?? {};
     const [from, to] = [outDir, rootDir].map((each) => each && resolve(dirname(file), each));
     return {
@@ -115,5 +124,11 @@ function readProject(folder: string): Project {
     };
   } catch (error) {
     return { file, problem: messageOf(error) };
+  } finally {
+    // Only its cache tells which files it extends.
+    const read = [...cache.keys()].flatMap(
+      (key) => /^readFileSync:(.*):utf8$/.exec(key)?.[1] ?? [],
+    );
+    [file, ...read].forEach(noteImport);
   }
 }

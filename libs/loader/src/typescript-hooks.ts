@@ -33,7 +33,12 @@ const locate: ResolveHook = async (specifier, context, next) => {
       return next(specifier, { ...context, parentURL }); // One that only the plugin has.
     }
   }
-  if (!parentURL || !TYPESCRIPT.test(parentURL)) return next(specifier, context);
+  if (!parentURL || !TYPESCRIPT.test(parentURL)) {
+    // It may be missing, and come later.
+    if (parentURL?.startsWith('file:') && specifier.startsWith('.'))
+      noteImport(fileURLToPath(new URL(specifier, parentURL)));
+    return next(specifier, context);
+  }
   const resolved = await resolveAsTsc(specifier, context, next);
   // TypeScript projects import JSON with no attribute.
   return resolved.url.endsWith('.json')

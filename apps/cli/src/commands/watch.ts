@@ -11,7 +11,6 @@ import { HeldPort } from '../watch/held-port.js';
 import { ADDRESS_VARIABLE } from '../watch/serve-watched.js';
 
 const SETTINGS_FILES = ['config.toml', 'config/config.toml', '.env', '.env.prod', 'package.json'];
-const DEBOUNCE_MS = 50;
 /** A client that stays connected should not hold up a restart for the whole grace period. */
 const WAIT_MS = 2000;
 
@@ -32,19 +31,14 @@ export function watch(flags: Flags): void {
   const port = new HeldPort();
   let child: ChildProcess | undefined;
   let settings: FramexSettings | undefined;
-  let timer: NodeJS.Timeout | undefined;
   let turn = Promise.resolve();
   let isDue = false;
 
   const changes = new Changes((file) => {
-    port.hold();
-    clearTimeout(timer);
-    timer = setTimeout(() => {
-      if (isDue) return;
-      isDue = true;
-      say(`${relative('.', file)} changed. Restarting.`);
-      turn = turn.then(stop).then(start);
-    }, DEBOUNCE_MS);
+    if (isDue) return;
+    isDue = true;
+    say(`${relative('.', file)} changed. Restarting.`);
+    turn = turn.then(stop).then(start);
   });
 
   const stop = async (): Promise<void> => {
@@ -60,22 +54,21 @@ export function watch(flags: Flags): void {
 
   const fail = (): void => {
     child = undefined;
-    changes.isWary = true;
     port.refuse();
     say('The service has stopped. Waiting for a change.');
   };
 
   const start = async (): Promise<void> => {
-    isDue = false;
     try {
       settings = new Settings({ flags: settingsOf(flags), configFile: flags.config }).values;
     } catch {
       // The service reports it.
     }
-    changes.reset(
+    await changes.reset(
       [...SETTINGS_FILES, ...(flags.config ? [flags.config] : [])],
       settings?.loadPlugins ?? [],
     );
+    isDue = false;
     try {
       if (settings) await port.open(settings.server.host, settings.server.port);
     } catch (error) {

@@ -1,111 +1,73 @@
-import {
-  closeSync,
-  mkdtempSync,
-  openSync,
-  readFileSync,
-  rmSync,
-  truncateSync,
-  watch as watchFile,
-} from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
-import { watch } from 'chokidar';
-import { isFile, isFolder } from '#common';
+import { dirname, join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { findPluginFiles, modifiedAt } from '#loader';
 
-const CODE = /(?<!\.(spec|test|d))\.[cm]?[jt]s$/;
+const POLL_MS = 100;
 const DECLARES_PLUGIN = /Plugin\)?\(/;
 
-/** Tells of each change that a run of the service would see: to what it imported, to its settings, and a new plugin. */
+/**
+ * Tells of each change that a run of the service would see: to what it imported or failed to, to its settings, and a
+ * new plugin. It polls, since the system's events stop when a folder is replaced, and many mounts have none.
+ */
 export class Changes {
   /** Where the service lists what it imports. */
   readonly log = join(mkdtempSync(join(tmpdir(), 'framex-watch-')), 'imports');
-  /** After a run has failed, it may lack any file of code. */
-  isWary = false;
-  /** When each file was last changed, as the run has seen it. */
+  /** When each file was last changed. Those of earlier runs stay, since a run that fails lists only some. */
   private readonly known = new Map<string, number>();
   private entries: readonly string[] = [];
-  private linesRead = 0;
-  /** A file's folder, since an editor may replace the file itself. */
-  private readonly parents = watch([], {
-    depth: 0,
-    ignoreInitial: true,
-    ignored: (path, stats) => this.isIdle(path, stats?.isFile()),
-  });
-  private readonly plugins = watch([], {
-    ignoreInitial: true,
-    ignored: (path, stats) => this.isIdle(path, stats?.isFile()),
-  });
-  private readonly folders = new Set<string>();
+  private pluginFiles = new Set<string>();
+  private bytesRead = 0;
 
   constructor(private readonly tell: (file: string) => void) {
-    closeSync(openSync(this.log, 'w'));
-    watchFile(this.log, () => this.readLog());
-    for (const watcher of [this.parents, this.plugins])
-      watcher.on('all', (_, file) => void this.look(file)).on('error', () => undefined);
+    void this.poll();
   }
 
   /** Begins again, for a new run. `entries` are those of `load_plugins`. */
-  reset(settingsFiles: readonly string[], entries: readonly string[]): void {
-    truncateSync(this.log);
-    this.known.clear();
-    [this.entries, this.linesRead, this.isWary] = [entries, 0, false];
-    for (const file of settingsFiles.map((each) => resolve(each)))
-      this.follow(file, modifiedAt(file));
-    const dotted = entries
-      .filter((entry) => /^\w/.test(entry))
-      .map((entry) => entry.replaceAll('.', '/'));
-    this.plugins.add(
-      [...entries, ...dotted, ...dotted.map((path) => join('src', path))]
-        .map((path) => resolve(path))
-        .filter(isFolder),
-    );
+  async reset(settingsFiles: readonly string[], entries: readonly string[]): Promise<void> {
+    this.pluginFiles = new Set(await filesOf(entries));
+    this.readLog();
+    writeFileSync(this.log, '');
+    [this.entries, this.bytesRead] = [entries, 0];
+    for (const file of [...this.known.keys(), ...settingsFiles.map((each) => resolve(each))])
+      this.known.set(file, modifiedAt(file));
   }
 
   close(): void {
     rmSync(dirname(this.log), { recursive: true, force: true });
   }
 
-  private isIdle(path: string, isAFile = false): boolean {
-    if (isAFile) return !CODE.test(path) && !/\.json$/.test(path) && !this.known.has(path);
-    return /^(\.git|\.framex|node_modules)$/.test(basename(path));
+  private async poll(): Promise<never> {
+    for (;;) {
+      await sleep(POLL_MS);
+      const found = await filesOf(this.entries);
+      this.readLog();
+      const file =
+        [...this.known].find(([each, time]) => time !== modifiedAt(each))?.[0] ??
+        found.find((each) => !this.pluginFiles.has(each) && declaresPlugin(each));
+      if (file) this.tell(file);
+    }
   }
 
   private readLog(): void {
-    const lines = isFile(this.log)
-      ? readFileSync(this.log, 'utf8').split('\n').slice(this.linesRead, -1)
-      : [];
-    this.linesRead += lines.length;
-    for (const line of lines) this.follow(...(JSON.parse(line) as [string, number]));
+    const bytes = modifiedAt(this.log) ? readFileSync(this.log) : Buffer.alloc(0);
+    const lines = bytes.subarray(this.bytesRead).toString().split('\n').slice(0, -1);
+    this.bytesRead = bytes.lastIndexOf('\n') + 1;
+    for (const [file, time] of lines.map((line) => JSON.parse(line) as [string, number]))
+      if (!this.known.has(file)) this.known.set(file, time);
   }
+}
 
-  private follow(file: string, time: number): void {
-    if (this.known.has(file)) return;
-    this.known.set(file, time);
-    const folder = dirname(file);
-    if (this.folders.size < this.folders.add(folder).size) this.parents.add(folder);
-    // It may change before its folder is watched.
-    setTimeout(() => void this.look(file), 250);
-  }
+async function filesOf(entries: readonly string[]): Promise<string[]> {
+  const lists = entries.map((entry) => findPluginFiles(entry, process.cwd()).catch(() => []));
+  return (await Promise.all(lists)).flat();
+}
 
-  private async look(file: string): Promise<void> {
-    const time = this.known.get(file);
-    const counts =
-      time === undefined
-        ? (this.isWary && /\.json$/.test(file)) ||
-          (CODE.test(file) && (this.isWary || (await this.isNewPlugin(file))))
-        : time !== modifiedAt(file);
-    if (counts) this.tell(file);
-  }
-
-  private async isNewPlugin(file: string): Promise<boolean> {
-    try {
-      const found = await Promise.all(
-        this.entries.map((entry) => findPluginFiles(entry, process.cwd())),
-      );
-      return found.flat().includes(file) && DECLARES_PLUGIN.test(readFileSync(file, 'utf8'));
-    } catch {
-      return false; // It has gone again.
-    }
+function declaresPlugin(file: string): boolean {
+  try {
+    return DECLARES_PLUGIN.test(readFileSync(file, 'utf8'));
+  } catch {
+    return false; // It has gone again.
   }
 }

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException } from '@nestjs/common';
-import { isRecord, messageOf } from '#common';
+import { isRecord, messageOf, stackOf } from '#common';
 import { toPlain } from '#schema';
 import { headersOf } from './with-headers.js';
 
@@ -45,13 +45,12 @@ export function faultOf(error: unknown): Fault {
     return { status, code: codeForStatus(status), message: text };
   }
   if (!(error instanceof HttpException)) {
-    const stack = error instanceof Error ? error.stack : undefined;
     return {
       status: 500,
       code: codeForStatus(500),
       message: messageOf(error),
       hidden: true,
-      stack,
+      stack: stackOf(error),
     };
   }
   const status = error.getStatus();
