@@ -82,6 +82,15 @@ export default defineConfig(
     rules: {
       'import-x/no-cycle': ['error', { ignoreExternal: true, includeTypes: true }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'AssignmentExpression[left.object.name=/^(request|response|call|channel)$/][right.type=/Function/]',
+          message:
+            'V8 puts a function that is assigned to a property in the old generation, where it keeps its request alive. Name it first.',
+        },
+      ],
     },
   },
   ...Object.entries(BELOW).flatMap(importRules),

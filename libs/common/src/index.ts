@@ -18,6 +18,7 @@ export { parseRecord } from './parse-record.js';
 export { pascalCase } from './pascal-case.js';
 export { readAtMost } from './read-at-most.js';
 export { readTextFile } from './read-text-file.js';
+export { Roster, type Seat } from './roster.js';
 export { stackOf } from './stack-of.js';
 export { startThread } from './start-thread.js';
 export { strayOptions } from './stray-options.js';

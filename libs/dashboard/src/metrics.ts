@@ -1,3 +1,4 @@
+import { Roster } from '#common';
 import { type Api, type ApiDescription, type Call, isTemporaryListener, traitsOf } from '#core';
 import { onOutcome } from './on-outcome.js';
 
@@ -61,7 +62,7 @@ export function labelOf(description: ApiDescription): string {
 /** Counts the calls that this process runs. */
 export class Metrics {
   private readonly apis = new Map<string, ApiMetrics>();
-  private readonly active = new Map<Call, ApiMetrics>();
+  private readonly active = new Roster<[Call, ApiMetrics]>();
 
   observe(call: Call, { description, origin }: Api): void {
     if (!traitsOf(description).isObserved) return;
@@ -71,8 +72,8 @@ export class Metrics {
     if (!metrics)
       this.apis.set(id, (metrics = emptyMetrics(id === 'other' ? id : description.plugin)));
     if (origin !== 'cluster') {
-      this.active.set(call, metrics);
-      call.onEnd(() => this.active.delete(call));
+      const seat = this.active.add([call, metrics]);
+      call.onEnd(() => seat.leave());
     }
 
     onOutcome(call, ({ status, fault, seconds }) => {
@@ -89,7 +90,7 @@ export class Metrics {
 
   snapshot(): Snapshot {
     for (const metrics of this.apis.values()) Object.assign(metrics, { inFlight: 0, queued: 0 });
-    for (const [call, metrics] of this.active)
+    for (const [call, metrics] of this.active.items)
       metrics[call.places.isQueued ? 'queued' : 'inFlight']++;
     return structuredClone(Object.fromEntries(this.apis));
   }

@@ -46,8 +46,8 @@ export class Subscriptions {
     this.publish();
     const [call, { cluster }] = [Call.current(), this];
     let published: Promise<void> | undefined;
-    if (call && cluster && isTemporary)
-      call.publishSubscriptions = () => (published ??= cluster.publishApis());
+    const publish = cluster && ((): Promise<void> => (published ??= cluster.publishApis()));
+    if (call && publish && isTemporary) call.publishSubscriptions = publish;
     return () => void (this.apis.delete(api) && this.publish());
   };
 

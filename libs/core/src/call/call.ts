@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { isThenable } from '#common';
+import { isThenable, type Seat } from '#common';
 import type { ApiDescription, Origin } from '../registry/api-description.js';
 import type { CallContext } from './call-context.js';
 import { Cancellation, type CancellationOptions } from './cancellation.js';
@@ -20,7 +20,6 @@ export interface TaskRunner {
 export interface Callee {
   readonly description: ApiDescription;
   readonly origin: Origin;
-  readonly unit?: { leave(call: Call): void };
 }
 
 /** The app that a call belongs to. */
@@ -42,6 +41,8 @@ export class Call {
   ended = false;
   identity?: Identity;
   http?: HttpFields;
+  /** Among the calls of its unit, or for a request those of the port. */
+  seat?: Seat;
   /** At the root of a job. The API that is called from it is the job's. */
   declare job?: RunningJob;
   /** At the root of an event or a job: the plugin that has made it. */
@@ -204,7 +205,7 @@ export class Call {
       this.inherited?.expireIfDue(TIMER_SKEW_MS);
     this.ownCancellation?.close();
     if (!this.reason) this.inherited = undefined;
-    this.api?.unit?.leave(this);
+    this.seat?.leave();
     // A timer or a connection that was made in a call keeps it alive, so it lets go of what is large.
     const { finalizers } = this;
     this.finalizers = undefined;

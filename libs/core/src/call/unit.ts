@@ -1,4 +1,4 @@
-import { isThenable } from '#common';
+import { isThenable, Roster } from '#common';
 import { foldKey, type FramexSettings, type UnitLimits } from '#config';
 import { traitsOf } from '../registry/trigger.js';
 import type { Call } from './call.js';
@@ -34,7 +34,7 @@ export class Unit {
   /** For listeners, while streams have every place. */
   private readonly spare?: Limiter;
   private streams = 0;
-  private readonly calls = new Set<Call>();
+  private readonly calls = new Roster<Call>();
 
   constructor(
     readonly name: string,
@@ -47,7 +47,7 @@ export class Unit {
   }
 
   get activeCalls(): Call[] {
-    return [...this.calls];
+    return this.calls.items;
   }
 
   get isFull(): boolean {
@@ -68,17 +68,13 @@ export class Unit {
   }
 
   enter(call: Call): void {
-    this.calls.add(call);
-  }
-
-  leave(call: Call): void {
-    this.calls.delete(call);
+    call.seat = this.calls.add(call);
   }
 
   /** A hook may end its call and leave the handler running. That still counts as a call in here. */
   keepUntil(call: Call, work: unknown): void {
-    this.enter(call);
-    void Promise.allSettled([work]).then(() => this.leave(call));
+    const seat = this.calls.add(call);
+    void Promise.allSettled([work]).then(() => seat.leave());
   }
 
   /**

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
+import { Roster, type Seat } from '#common';
 import { Settings } from '#config';
 import { failure } from '#core';
 import type { Exchange } from '../exchange.js';
@@ -14,6 +15,8 @@ const PROMPT_MS = 200;
 const TRICKLE_RATE = 1024;
 
 interface Arrival {
+  readonly request: Request;
+  seat?: Seat;
   readonly response: Response;
   readonly exchange: Exchange;
   readonly place?: IngressPlace;
@@ -31,7 +34,7 @@ interface Arrival {
 @Injectable()
 export class BodyWatch {
   private readonly seconds: number;
-  private readonly arrivals = new Map<Request, Arrival>();
+  private readonly arrivals = new Roster<Arrival>();
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -42,7 +45,9 @@ export class BodyWatch {
   }
 
   follow(request: Request, response: Response, exchange: Exchange, place?: IngressPlace): void {
-    const arrival = {
+    const arrival: Arrival = {
+      request,
+      seat: undefined,
       response,
       exchange,
       place,
@@ -54,17 +59,15 @@ export class BodyWatch {
     };
     const length = Number(request.headers['content-length']);
     let held: Promise<unknown> | undefined;
-    this.arrivals.set(request, arrival);
+    arrival.seat = this.arrivals.add(arrival);
     this.timer ??= setInterval(() => this.tick(), TICK_MS).unref();
 
     interceptIncoming(request, (chunk, push) => {
       arrival.received += chunk?.length ?? 0;
       if (chunk && arrival.received !== length) return push(chunk);
       // The last bytes start the work, so they wait until the request has its place again.
-      if (this.arrivals.delete(request))
-        held = place
-          ?.reclaim()
-          ?.catch((error: unknown) => this.refuse(request, arrival, error as Error));
+      if (arrival.seat?.leave())
+        held = place?.reclaim()?.catch((error: unknown) => this.refuse(arrival, error as Error));
       if (!held) return push(chunk);
       void held.then(() => exchange.call.reason ?? push(chunk));
       return true;
@@ -72,24 +75,21 @@ export class BodyWatch {
   }
 
   private tick(): void {
-    for (const [request, arrival] of this.arrivals) {
-      if (request.complete || request.socket.destroyed) this.arrivals.delete(request);
-      else if (request.readableLength < request.readableHighWaterMark) this.check(request, arrival);
+    for (const arrival of this.arrivals.items) {
+      const { request, seat } = arrival;
+      if (request.complete || request.socket.destroyed) seat?.leave();
+      else if (request.readableLength < request.readableHighWaterMark) this.check(arrival);
     }
-    if (this.arrivals.size) return;
+    if (!this.arrivals.isEmpty) return;
     clearInterval(this.timer);
     this.timer = undefined;
   }
 
-  private check(request: Request, arrival: Arrival): void {
-    const { exchange, place, received, mark } = arrival;
+  private check(arrival: Arrival): void {
+    const { request, exchange, place, received, mark } = arrival;
     const limit = this.seconds * 1000;
     const refuse = (why: string): void =>
-      this.refuse(
-        request,
-        arrival,
-        failure('BODY_TIMEOUT', why, { headers: { Connection: 'close' } }),
-      );
+      this.refuse(arrival, failure('BODY_TIMEOUT', why, { headers: { Connection: 'close' } }));
     const heard = received + (request.socket.bytesRead || 0);
     if (heard !== arrival.heard) Object.assign(arrival, { heard, silent: 0 });
     const [silent, waited] = [(arrival.silent += TICK_MS), (arrival.waited += TICK_MS)];
@@ -105,10 +105,10 @@ export class BodyWatch {
     arrival.mark = { received, waited };
   }
 
-  private refuse(request: Request, { response, exchange }: Arrival, error: Error): void {
+  private refuse({ request, response, exchange, seat }: Arrival, error: Error): void {
     // Whoever reads the body learns that no more comes, once the client has been told.
     const hangUp = (): void => void request.destroy(error);
-    this.arrivals.delete(request);
+    seat?.leave();
     if (response.writableFinished) return hangUp();
     response.once('close', hangUp);
     if (!response.headersSent) response.setHeader('Connection', 'close');

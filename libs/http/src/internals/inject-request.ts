@@ -85,7 +85,8 @@ function feed(request: IncomingMessage, body: Readable | undefined): void {
     request.push(null);
   };
   // The body flows only once it is read, so an upload is counted from its first byte.
-  request._read = () => body?.resume();
+  const read = (): unknown => body?.resume();
+  request._read = read;
   if (!body) return finish();
   body.pause();
   body.on('data', (chunk) => request.push(chunk) || body.pause());

@@ -21,7 +21,8 @@ export function interceptIncoming(
   take: (chunk: Buffer | null, push: Push) => boolean,
 ): void {
   const push = request.push.bind(request);
-  request.push = (chunk: Buffer | null) => take(chunk, push);
+  const intercept: Push = (chunk) => take(chunk, push);
+  request.push = intercept;
 }
 
 /** Sees each chunk of a body as it arrives. A chunk that `keeps` refuses is dropped. */

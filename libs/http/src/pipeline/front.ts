@@ -199,7 +199,6 @@ export class Front {
       if (exchange.error !== undefined || response.statusCode >= 400)
         call.http = { status: response.statusCode, error: exchange.error ?? call.http?.error };
       this.traffic.end(call);
-      call.end();
       call.http = undefined; // An error keeps the body alive, and the connection keeps the call.
       if (began === undefined) return;
       const status = answered || response.headersSent ? response.statusCode : 499;

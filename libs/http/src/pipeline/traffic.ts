@@ -1,6 +1,7 @@
 import type { Server, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
+import { Roster } from '#common';
 import { type Call, failure, type Feature, Lifecycle } from '#core';
 import { stopAccepting } from '../internals/node-http.js';
 
@@ -17,7 +18,7 @@ export class Traffic implements Feature {
   /** Set where the port is FrameX's to close. */
   server?: () => Server;
   draining = false;
-  private readonly calls = new Set<Call>();
+  private readonly calls = new Roster<Call>();
   private readonly drainListeners = new Set<() => void>();
   private quietAt = 0;
 
@@ -26,12 +27,12 @@ export class Traffic implements Feature {
   }
 
   begin(call: Call, response: ServerResponse): void {
-    this.calls.add(call);
+    call.seat = this.calls.add(call);
     if (this.draining || this.lifecycle.isLeaving) response.setHeader('Connection', 'close');
   }
 
   end(call: Call): void {
-    this.calls.delete(call);
+    call.end();
     if (this.draining && this.quietAt) this.quietAt = Date.now() + LINGER_MS;
   }
 
@@ -53,12 +54,12 @@ export class Traffic implements Feature {
   }
 
   busy(): boolean {
-    return this.calls.size > 0 || Date.now() < this.quietAt;
+    return !this.calls.isEmpty || Date.now() < this.quietAt;
   }
 
   async abortWork(): Promise<void> {
-    if (!this.calls.size) return;
-    for (const call of this.calls) call.abort(shuttingDown());
+    if (this.calls.isEmpty) return;
+    for (const call of this.calls.items) call.abort(shuttingDown());
     await sleep(20); // Lets each write its last words.
   }
 

@@ -123,7 +123,6 @@ export class Upgrades {
       const status = response.statusCode === 200 ? 499 : response.statusCode;
       if (status === 499) call.abort(failure('CALL_CANCELLED', 'The client left'));
       this.traffic.end(call);
-      call.end();
       for (const observe of this.observers)
         call.run(() =>
           observe({ method: 'GET', path, status, milliseconds: performance.now() - began, call }),

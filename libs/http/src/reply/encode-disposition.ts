@@ -15,11 +15,12 @@ export function encodeDisposition(value: string): string {
 /** The same for `@Header` and `res.set`, at which Node would throw. */
 export function encodeDispositionsOf(response: ServerResponse): void {
   const setHeader = response.setHeader.bind(response);
-  response.setHeader = (name, value) =>
+  const encoding: typeof setHeader = (name, value) =>
     setHeader(
       name,
       typeof value === 'string' && /^content-disposition$/i.test(name)
         ? encodeDisposition(value)
         : value,
     );
+  response.setHeader = encoding;
 }
