@@ -9,9 +9,13 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
+import { RELEASES } from '../compat/releases.js';
 import { postgresServer } from '../support/postgres-server.js';
 import {
+  buildRelease,
+  childrenOf,
   compile,
+  cpuMsOf,
   freePort,
   HERE,
   median,
@@ -25,6 +29,7 @@ import {
 
 const ROUNDS = Number(process.env.ROUNDS ?? 5);
 const SECONDS = Number(process.env.ROUND_SECONDS ?? 3);
+const CLI = join(HERE, '../../dist/apps/cli/src/main.js');
 const SAY = '/api/v1/say?message=hello';
 
 /** A ratio is the median of the rounds' own ratios, which cancels a machine's slow spells. */
@@ -43,7 +48,7 @@ function report(title, unit, samples, pairs) {
 
 /** Round -1 warms up. A wrong or missing reply ends the benchmark. */
 async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}) {
-  const rates = {};
+  const [rates, slowest] = [{}, {}];
   for (let round = -1; round < ROUNDS; round++) {
     for (const [name, { url, path: own = path }] of Object.entries(servers)) {
       const words = [
@@ -56,15 +61,18 @@ async function race(title, servers, { path = SAY, body, pin = true, pairs } = {}
         join(HERE, 'check-replies.lua'),
         url + own,
       ];
-      const { rate, failed } = await output(words, {
+      const { rate, p99, failed } = await output(words, {
         core: pin ? 1 : undefined,
         env: body && { BODY: body },
       });
       if (failed) throw new Error(`${name} gave ${failed} wrong replies`);
-      if (round >= 0) (rates[name] ??= []).push(rate);
+      if (round < 0) continue;
+      (rates[name] ??= []).push(rate);
+      (slowest[name] ??= []).push(p99);
     }
   }
   report(title, 'requests/s', rates, pairs);
+  report('Its 99th percentile', 'ms', slowest, []);
 }
 
 /** The time of each request, sorted. wrk's own percentiles count requests that it would have sent meanwhile. */
@@ -178,6 +186,12 @@ const PARTS = {
     ];
     await race('Validated GET with a key', servers, { pairs });
   },
+  async typical() {
+    await race(
+      'The GET with a global guard, an interceptor and helmet',
+      await serveAll({ FramexFactory: 'ours/server typical', Nest: 'peers/nest typical' }),
+    );
+  },
   async post() {
     await race('POST with a DTO and a key', await serveAll(LOCAL), {
       path: '/api/v1/items',
@@ -230,8 +244,46 @@ const PARTS = {
       { pin: false },
     );
   },
+  async idle() {
+    const { commit } = RELEASES.at(-1);
+    const run = async (cli) => {
+      const port = await freePort();
+      const line = `run --use-cluster --no-dashboard --port ${port} --load-plugins`.split(' ');
+      const { child } = await serve(
+        [process.execPath, cli, ...line, join(HERE, 'ours/twenty.ts')],
+        {
+          port,
+        },
+      );
+      const all = [child, ...childrenOf(child)];
+      const replicas = all.filter(({ name }) => name?.includes('--use-cluster'));
+      const boot = median(replicas.map(cpuMsOf));
+      // V8 collects and shrinks once a process has gone quiet.
+      await sleep(40_000);
+      const spent = () => all.reduce((sum, each) => sum + cpuMsOf(each), 0);
+      const before = spent();
+      await sleep(30_000);
+      const figures = {
+        idle: (spent() - before) / 30,
+        boot,
+        memory: median(replicas.map(megabytesOf)),
+      };
+      child.kill();
+      await once(child, 'exit');
+      return figures;
+    };
+    await compare(
+      {
+        idle: ['An idle cluster of 20 plugins, with its broker', 'ms of CPU a second'],
+        boot: ["A replica's boot", 'ms of CPU'],
+        memory: ["A replica's resident memory", 'MB'],
+      },
+      { FrameX: () => run(CLI), [commit]: () => run(buildRelease(commit)) },
+      Math.min(ROUNDS, 3),
+    );
+  },
   async uneven() {
-    const cli = [process.execPath, join(HERE, '../../dist/apps/cli/src/main.js')];
+    const cli = [process.execPath, CLI];
     const [port, env] = [
       await freePort(),
       { CLUSTER__SERVERS: JSON.stringify([await startBroker()]), LOG__LEVEL: 'error' },

@@ -1,11 +1,9 @@
 // Reloads, scaling, restarts, network faults and an upgrade, each under steady load. None may fail a call or double a tick.
-import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RELEASES } from '../compat/releases.js';
 import { startRelay } from '../support/relay.js';
-import { freePort, HERE } from './harness.js';
+import { buildRelease, freePort, HERE } from './harness.js';
 import { back, CLI, openStage, steadyLoad, stop, until } from './operating-stage.js';
 
 const serversAt = (...ports) => ({
@@ -157,20 +155,6 @@ listen shop\n  bind 127.0.0.1:${port}\n  option httpchk GET /ready\n${servers.jo
     return load.stop();
   },
 };
-
-/** Gives its command line, built with today's dependencies. */
-function buildRelease(commit) {
-  const [root, cwd] = [join(HERE, '../..'), join(HERE, '../.output/releases', commit)];
-  const cli = join(cwd, 'dist/apps/cli/src/main.js');
-  if (existsSync(cli)) return cli;
-  mkdirSync(cwd, { recursive: true });
-  const input = execFileSync('git', ['archive', commit], { cwd: root, maxBuffer: 2 ** 28 });
-  execFileSync('tar', ['-x', '--exclude=test'], { cwd, input });
-  if (!existsSync(join(cwd, 'node_modules')))
-    symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'));
-  execFileSync('npm', ['run', '-s', 'build'], { cwd, stdio: 'inherit' });
-  return cli;
-}
 
 export async function drillOperating(mode) {
   const stage = openStage();

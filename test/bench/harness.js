@@ -1,6 +1,13 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -26,6 +33,20 @@ export function compile(folder) {
       transformFileSync(join(HERE, folder, name), { jsc }).code,
     );
   }
+}
+
+/** Gives its command line, built with today's dependencies. */
+export function buildRelease(commit) {
+  const [root, cwd] = [join(HERE, '../..'), join(HERE, '../.output/releases', commit)];
+  const cli = join(cwd, 'dist/apps/cli/src/main.js');
+  if (existsSync(cli)) return cli;
+  mkdirSync(cwd, { recursive: true });
+  const input = execFileSync('git', ['archive', commit], { cwd: root, maxBuffer: 2 ** 28 });
+  execFileSync('tar', ['-x', '--exclude=test'], { cwd, input });
+  if (!existsSync(join(cwd, 'node_modules')))
+    symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'));
+  execFileSync('npm', ['run', '-s', 'build'], { cwd, stdio: 'inherit' });
+  return cli;
 }
 
 export async function freePort() {
@@ -90,6 +111,19 @@ export function megabytesOf({ pid }) {
   if (process.platform === 'linux')
     return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
   return Number(execFileSync('ps', ['-o', 'rss=', '-p', String(pid)])) / 1024;
+}
+
+/** The children of a process, on Linux. */
+export function childrenOf({ pid }) {
+  const pids = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+  return pids.map((each) => ({ pid: each, name: readFileSync(`/proc/${each}/cmdline`, 'utf8') }));
+}
+
+/** The time for which its threads have run, on Linux. */
+export function cpuMsOf({ pid }) {
+  return readdirSync(`/proc/${pid}/task`)
+    .map((task) => parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, 'utf8')) / 1e6)
+    .reduce((sum, each) => sum + each);
 }
 
 export function median(values) {

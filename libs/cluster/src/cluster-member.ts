@@ -1,6 +1,7 @@
 import { waitAtMost } from '#common';
 import type { FramexSettings } from '#config';
 import { type Cluster, type Feature, type PluginDefinition, type RoutePath, serves } from '#core';
+import type { Chore } from './chores.js';
 import { type Connection, MANIFEST_TOPIC } from './connection.js';
 import type { Connector, MemberParts } from './connector.js';
 import { ownSources, sharedApis } from './members/manifest.js';
@@ -11,7 +12,6 @@ import { splitStoreCheck } from './members/split-store.js';
 import { passTrial } from './processes/pass-trial.js';
 import { ReplicaLink } from './processes/replica-link.js';
 import type { Supervisor } from './processes/supervisor.js';
-import { repeatEach } from './repeat-each.js';
 
 /** A shutdown waits no longer for brokers that are electing a leader. The others will find this member gone. */
 const LEAVING_MS = 2000;
@@ -19,10 +19,10 @@ const LEAVING_MS = 2000;
 /** How this process joins the cluster and leaves it, as an ingress, a replica, a worker or a passing command. */
 export class ClusterMember implements Feature {
   /** What it does every second while it serves. */
-  readonly chores: (() => Promise<unknown>)[] = [];
+  readonly chores: Chore[] = [];
   private readonly publisher: MemberPublisher;
   private readonly link?: ReplicaLink;
-  private repeating?: NodeJS.Timeout;
+  private stopChores?: () => void;
   private stopBy = Infinity;
 
   constructor(
@@ -42,7 +42,7 @@ export class ClusterMember implements Feature {
   async prepare(): Promise<void> {
     const { lifecycle, role } = this.parts;
     const connection = await this.connector.connect();
-    connection.watchMembers();
+    connection.watchMembers(role.replicaOf !== undefined);
     if (!role.transient) await this.publisher.publish(connection);
 
     if (role.supervises) {
@@ -77,7 +77,7 @@ export class ClusterMember implements Feature {
     const connection = await this.connector.connect();
     if (role.transient) return;
     const publish = (): Promise<void> => this.publisher.publish(connection);
-    registry.onChange(() => this.repeating && void publish().catch(() => undefined));
+    registry.onChange(() => this.stopChores && void publish().catch(() => undefined));
     const { isOnTrial } = this.publisher;
     if (isOnTrial) await this.endTrial(connection);
     this.publisher.state = 'serving';
@@ -89,11 +89,7 @@ export class ClusterMember implements Feature {
 
     connection.mirror.verbose = role.ingress;
     // Whatever failed while the broker was away is tried again here.
-    const steps: (() => Promise<unknown>)[] = [
-      publish,
-      () => connection.mirror.update(),
-      ...this.chores,
-    ];
+    const steps: Chore[] = [publish, () => connection.mirror.followUp(), ...this.chores];
     if (role.ingress) steps.push(() => connection.membership.sweep());
     if (role.replicaOf === undefined)
       steps.push(() => Promise.resolve(this.reportGaps(connection)));
@@ -102,7 +98,7 @@ export class ClusterMember implements Feature {
       steps.push(() => Promise.resolve(checkStores(connection.membership.live)));
       steps.push(() => connection.buckets.store.info()); // It notices lost data.
     }
-    this.repeating = repeatEach(steps, connection.isConnected);
+    this.stopChores = connection.chores.add(steps);
   }
 
   async publish(): Promise<void> {
@@ -121,8 +117,8 @@ export class ClusterMember implements Feature {
     const { publisher } = this;
     const { connection } = this.connector;
     this.stopBy = Date.now() + this.parts.settings.server.shutdownTimeout * 1000;
-    clearInterval(this.repeating);
-    this.repeating = undefined;
+    this.stopChores?.();
+    this.stopChores = undefined;
     publisher.isHandingOver = publisher.state === 'serving' && this.hasSuccessor;
     publisher.state = 'draining';
     if (connection) connection.apis.draining = true;

@@ -10,18 +10,19 @@ import { prepareBucket } from './broker/prepare-bucket.js';
 import { CallServer } from './calls/call-server.js';
 import { ClusterApis } from './calls/cluster-apis.js';
 import { requestValue } from './calls/request-value.js';
+import { Chores } from './chores.js';
 import type { Manifest } from './members/manifest.js';
 import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
 import { RequiredParts } from './members/required-parts.js';
-import { repeatEach } from './repeat-each.js';
 import { Subjects } from './wire/subjects.js';
 import { Channels } from './wire/channels.js';
 
 export const MANIFEST_TOPIC = 'manifest';
 
 const MAX_DENIALS = 10;
+const REPLICA_POLL_MS = 30_000;
 /** Earlier brokers may replay their Raft log wrongly after a crash. */
 const SAFE_VERSION = '2.10.23';
 
@@ -50,7 +51,9 @@ export class Connection {
   /** The rights that the account has turned out to lack. */
   readonly denials = new Set<string>();
   readonly isConnected = (): boolean => this.channels.connected;
-  private poll?: NodeJS.Timeout;
+  readonly chores = new Chores(this.isConnected);
+  private isWatching = false;
+  private restsUntil = 0;
   private wasBlind = false;
 
   constructor(
@@ -154,12 +157,20 @@ export class Connection {
       );
   }
 
-  /** Polls, since nothing says when a bucket is lost, nor when a member of release 50335a0 changes its record. */
-  watchMembers(): void {
-    this.poll ??= repeatEach(
-      [() => this.membership.check(), () => this.healSight()],
-      this.isConnected,
-    );
+  /**
+   * Polls, since nothing says when a bucket is lost, nor when a member of release 50335a0 changes its record. A replica
+   * leaves that to its ingress, unless its broker is one of several, and so may be cut off from that of the ingress.
+   */
+  watchMembers(isReplica: boolean): void {
+    const { nats, membership } = this;
+    const check = async (): Promise<void> => {
+      if (isReplica && !nats.info?.cluster && Date.now() < this.restsUntil) return;
+      this.restsUntil = Date.now() + REPLICA_POLL_MS;
+      const hasNews = await membership.check().catch(() => void (this.restsUntil = 0));
+      if (hasNews && !isReplica) nats.publish(this.subjects.changed);
+    };
+    this.isWatching = true;
+    this.chores.add([check, () => this.healSight()]);
   }
 
   /** Brings the registry up to date, but does not wait long for a member that is busy. */
@@ -174,7 +185,7 @@ export class Connection {
 
   async close(): Promise<void> {
     const { connected } = this.channels;
-    clearInterval(this.poll);
+    this.chores.stop();
     this.channels.stop();
     if (connected) await waitAtMost(1000, this.nats.flush());
     await this.nats.close();
@@ -219,7 +230,9 @@ export class Connection {
   }
 
   private refresh(): void {
-    if (this.poll && this.channels.connected) this.membership.refresh().catch(() => undefined);
+    this.restsUntil = 0;
+    if (this.isWatching && this.channels.connected)
+      this.membership.refresh().catch(() => undefined);
   }
 
   private noteDenial(error: Error): void {

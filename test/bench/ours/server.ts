@@ -41,4 +41,5 @@ const app =
     ? await NestFactory.create(AppModule, { logger: false })
     : await FramexFactory.create(AppModule);
 if (kind === 'guarded') app.useGlobalGuards({ canActivate: () => true });
+if (kind === 'typical') (await import('../../peers/dist/work.js')).makeTypical(app);
 await app.listen(PORT!, '127.0.0.1');

@@ -19,7 +19,7 @@ import { NestFactory } from '@nestjs/core';
 import { type ClientProxy, ClientsModule, MessagePattern, Transport } from '@nestjs/microservices';
 import { IsInt, IsString } from 'class-validator';
 import { map } from 'rxjs';
-import { envelope, KEY } from './work.js';
+import { envelope, KEY, makeTypical } from './work.js';
 
 class Message {
   @IsString() message!: string;
@@ -86,9 +86,7 @@ const nats = {
 
 @Module({
   imports: role === 'gateway' ? [ClientsModule.register([{ name: 'NATS', ...nats }])] : [],
-  controllers: [
-    { local: LocalController, gateway: GatewayController, worker: WorkerController }[role]!,
-  ],
+  controllers: [{ gateway: GatewayController, worker: WorkerController }[role] ?? LocalController],
 })
 class AppModule {}
 
@@ -96,7 +94,7 @@ if (role === 'worker') {
   await (await NestFactory.createMicroservice(AppModule, { ...nats, logger: false })).listen();
 } else {
   const app = await NestFactory.create(AppModule, { logger: false });
-  await app
+  await (role === 'typical' ? makeTypical(app) : app)
     .useGlobalPipes(new ValidationPipe({ transform: true, whitelist: true }))
     .listen(process.env.PORT!, '127.0.0.1');
 }

@@ -1,3 +1,5 @@
+import helmet from 'helmet';
+
 export const KEY = 'bench-key';
 
 export function envelope(data: unknown) {
@@ -17,3 +19,13 @@ export const ROWS = Array.from({ length: 100 }, (_, id) => ({
   inStock: id % 2 === 0,
   updatedAt: '2026-01-01T12:00:00Z',
 }));
+
+/** What most apps have. */
+export function makeTypical(app) {
+  return app
+    .use(helmet())
+    .useGlobalGuards({
+      canActivate: (context) => !context.switchToHttp().getRequest().headers.banned,
+    })
+    .useGlobalInterceptors({ intercept: (_, next) => next.handle() });
+}

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { failure } from '#core';
 import type { Channels } from '../wire/channels.js';
 import type { MemberRecord, MemberRecords, StoredRecord } from './member-records.js';
-import { watchedBy } from './watched-by.js';
+import { isUrgent, watchedBy } from './watched-by.js';
 
 /** How long a lost worker's APIs answer 503 before they go. */
 const LOST_GRACE_MS = 10_000;
@@ -10,6 +10,8 @@ const LOST_GRACE_MS = 10_000;
 const SETTLE_MS = 3000;
 /** A process that has waited this long for the members' records cannot see the cluster. */
 const BLIND_MS = 5000;
+/** One sweep in so many probes every member. */
+const FULL_SWEEP = 10;
 
 /**
  * Who is in the cluster. There are no heartbeats, which a busy process would miss: a member is lost
@@ -26,6 +28,7 @@ export class Membership {
   private waitingSince?: number;
   private readonly lostAt = new Map<string, number>();
   private settledAt = 0;
+  private sweeps = 0;
   private mustHeal = false;
 
   constructor(
@@ -49,10 +52,12 @@ export class Membership {
     this.mustHeal = true;
   }
 
-  /** As `refresh`, and writes our own record again if it is missing or wrong. */
-  check(): Promise<void> {
+  /** As `refresh`, and writes our own record again if it is missing or wrong. Returns whether there was news. */
+  async check(): Promise<boolean> {
+    const { cursor } = this;
     this.mustHeal = true;
-    return this.refresh();
+    await this.refresh();
+    return this.cursor !== cursor;
   }
 
   /** Reads what has changed. */
@@ -114,10 +119,14 @@ export class Membership {
       else for (const name of Object.keys(plugins)) serving.add(name); // One stand-in is enough.
     }
     const { id: own, watchdog } = this.channels;
+    const watched = watchedBy(own, live, (id) => watchdog.isSilent(id));
+    const isFullSweep = this.sweeps++ % FULL_SWEEP === 0;
     await Promise.all(
-      watchedBy(own, live, (id) => watchdog.isSilent(id)).map(
-        async ({ id }) => (await watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
-      ),
+      watched
+        .filter((member) => isFullSweep || isUrgent(member, own, live))
+        .map(
+          async ({ id }) => (await watchdog.probe(id, [], 500)) === 'absent' && this.markLost(id),
+        ),
     );
   }
 

@@ -32,16 +32,18 @@ export class RegistryMirror {
   /** Never rejects: a manifest that cannot be had now is asked for again at the next change. */
   async update(): Promise<void> {
     this.mirror();
-    const wanted = this.others().filter(
-      ({ state, manifest }) => state !== 'lost' && !this.manifests.has(manifest),
-    );
     await Promise.all(
-      wanted.map(async ({ id, manifest }) => {
+      this.unread.map(async ({ id, manifest }) => {
         // One that is under way may have been answered before the change.
         if (this.fetching.has(id)) await this.fetching.get(id);
         if (!this.manifests.has(manifest)) await (this.fetching.get(id) ?? this.load(id));
       }),
     );
+  }
+
+  /** Call it now and then, for a manifest that could not be had and for listeners whose time is up. */
+  async followUp(): Promise<void> {
+    if (this.lingering.size || this.unread.length) await this.update();
   }
 
   /** The other members whose manifests have an API. */
@@ -58,6 +60,12 @@ export class RegistryMirror {
 
   sourcesOf({ id }: MemberRecord): ApiSource[] {
     return this.manifests.get(this.lastKnown.get(id) ?? '') ?? [];
+  }
+
+  private get unread(): MemberRecord[] {
+    return this.others().filter(
+      ({ state, manifest }) => state !== 'lost' && !this.manifests.has(manifest),
+    );
   }
 
   private load(member: string): Promise<void> {

@@ -19,3 +19,14 @@ export function watchedBy(
     ingresses.includes(supervisor) ? supervisor === ingress : id === oldest || takesRest,
   );
 }
+
+/** An ingress sees its own replica exit. That one is frozen matters only if another could take its calls. */
+export function isUrgent(
+  { id, supervisor, plugins }: MemberRecord,
+  ingress: string,
+  live: readonly MemberRecord[],
+): boolean {
+  const isPeer = (other: MemberRecord): boolean =>
+    other.id !== id && Object.keys(plugins).some((name) => Object.hasOwn(other.plugins, name));
+  return supervisor !== ingress || live.some(isPeer);
+}

@@ -84,6 +84,7 @@ export class Channels implements ChannelLink {
       'member' in destination ? [destination.member] : [undefined, destination];
     const channel = new Channel(`${this.id}-${(this.opened++).toString(36)}`, true, this, member);
     this.entries.set(keyOf(channel.id, true), { channel, queue });
+    this.watchdog.wake();
     channel.sendHead(head);
     return channel;
   }
@@ -125,7 +126,6 @@ export class Channels implements ChannelLink {
 
   stop(): void {
     this.watchdog.stop();
-    this.stalls.stop();
     this.abortAll(failure('SHUTTING_DOWN', 'The service is shutting down'));
     this.connected = false;
   }
@@ -219,6 +219,7 @@ export class Channels implements ChannelLink {
     const declined = this.refusalOf(header);
     if (declined) return this.send(channel, { seq: 0, declined }, []);
     this.entries.set(key, { channel });
+    this.watchdog.wake();
     channel.receive(header, bytes);
     this.stalls.admit(channel);
   }

@@ -2,7 +2,7 @@ import { isRecord, parseRecord } from '#common';
 
 export const PROTOCOL_VERSION = 1;
 
-/** The first line of every message. `docs/cluster.md` describes the protocol. */
+/** The first line of every message. `docs/cluster-protocol.md` describes the protocol. */
 export interface FrameHeader {
   /** Made by the caller, and unique in the cluster. */
   channel: string;

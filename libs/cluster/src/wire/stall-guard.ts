@@ -1,16 +1,15 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Channel } from './channel.js';
 
-const TICK_MS = 50;
 const STALL_MS = 200;
 
 /**
  * After this process was frozen or busy, the calls that it reads are old, and word that their callers
  * gave up lies further on in the socket. So they begin only once all that the broker had for us is read.
+ * A quiet spell looks the same. It costs one round trip, and spares an idle process a timer.
  */
 export class StallGuard {
   private readonly held: Channel[] = [];
-  private readonly timer = setInterval(() => this.look(), TICK_MS).unref();
   private lookedAt = performance.now();
   private behind = false;
 
@@ -23,10 +22,6 @@ export class StallGuard {
     this.look();
     if (!this.behind && !this.held.length) this.begin(channel);
     else if (this.held.push(channel) === 1) void this.release();
-  }
-
-  stop(): void {
-    clearInterval(this.timer);
   }
 
   private look(): void {

@@ -14,7 +14,7 @@ const PROBE_WAIT_MS = 3000;
 
 /** Notices when the other end of a call is gone, and which members have stopped answering. */
 export class Watchdog {
-  private readonly timer = setInterval(() => this.check(), TICK_MS).unref();
+  private timer?: NodeJS.Timeout;
   /** When each member was first sent a call after its last word. */
   private readonly awaited = new Map<string, number>();
   /** When each member was first probed after its last word. */
@@ -27,7 +27,13 @@ export class Watchdog {
     private readonly entries: ReadonlyMap<string, Entry>,
   ) {}
 
+  /** Call it for each new entry. It sleeps while there is nothing to watch. */
+  wake(): void {
+    this.timer ??= setInterval(() => this.check(), TICK_MS).unref();
+  }
+
   expect(member: string): void {
+    this.wake();
     if (!this.awaited.has(member)) this.awaited.set(member, Date.now());
   }
 
@@ -60,6 +66,7 @@ export class Watchdog {
   }
 
   stop(): void {
+    this.wake(); // So that nothing can later.
     clearInterval(this.timer);
   }
 
@@ -68,6 +75,7 @@ export class Watchdog {
    * sender's messages in order, so a "no" cannot overtake the call itself or its reply.
    */
   private check(): void {
+    if (!this.entries.size && !this.awaited.size) this.timer = void clearInterval(this.timer);
     const questions = new Map<string, Entry[]>();
     for (const [member, since] of this.awaited)
       if (Date.now() - since > TICK_MS) questions.set(member, []);

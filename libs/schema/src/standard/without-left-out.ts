@@ -47,5 +47,8 @@ function isPreprocessed(schema: JsonSchema, root: JsonSchema): boolean {
 
 function holdsNull(value: unknown): boolean {
   if (typeof value !== 'object' || Buffer.isBuffer(value)) return false;
-  return value === null || (Array.isArray(value) ? value : Object.values(value)).some(holdsNull);
+  if (value === null) return true;
+  if (Array.isArray(value)) return value.some(holdsNull);
+  for (const key in value) if (holdsNull((value as Record<string, unknown>)[key])) return true;
+  return false;
 }
