@@ -1,9 +1,8 @@
 // Reloads, scaling, restarts, network faults and an upgrade, each under steady load. None may fail a call or double a tick.
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RELEASES } from '../compat/releases.js';
 import { startRelay } from '../support/relay.js';
-import { buildRelease, freePort, HERE } from './harness.js';
+import { buildRelease, freePort } from './harness.js';
 import { back, CLI, openStage, steadyLoad, stop, until } from './operating-stage.js';
 
 const serversAt = (...ports) => ({

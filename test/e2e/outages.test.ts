@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { FramexModule } from 'framex';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startHost } from '../support/app.js';
-import { startBrokersWithRelay } from '../support/brokers.js';
+import { inspect, startBrokersWithRelay } from '../support/brokers.js';
 import { metricOf, operate, pidsOf, startCluster, startWorker } from '../support/cluster.js';
 import { folderWith, pluginSource } from '../support/folder.js';
 import { ROOT, startService } from '../support/process.js';
@@ -19,6 +19,27 @@ async function startGuest(env: object, members?: string) {
 }
 const statusesOf = async ({ status }, path: string) =>
   new Set(await Promise.all(Array.from({ length: 40 }, () => status(path))));
+
+test.skipIf(!NATS)(
+  'an idle replica asks its broker nothing, and still mends a lost record',
+  async () => {
+    const broker = await startNats();
+    const cwd = folderWith(guest());
+    await startService(['--use-cluster', '--load-plugins', '.'], { cwd, env: broker.env });
+    const { nats, streams, info } = await inspect([broker.url]);
+    // Each client has an inbox of its own.
+    const askers: string[] = [];
+    nats.subscribe('$JS.API.>', {
+      callback: (_, { reply }) => void askers.push(reply!.split('.')[1]),
+    });
+    await expect.poll(() => askers.length >= 12 && new Set(askers.slice(-12)).size).toBe(1);
+
+    const countRecords = async () => (await info('members')).state.num_subjects;
+    const before = await countRecords();
+    await streams.delete('KV_framex_members');
+    await expect.poll(() => countRecords().catch(() => 0), { timeout: 15_000 }).toBe(before);
+  },
+);
 
 describe.skipIf(!NATS)('the network', () => {
   test('a worker whose connection goes silent connects again, says so, and then gets every call', async () => {

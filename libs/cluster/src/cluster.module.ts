@@ -17,6 +17,11 @@ import {
 /** The other processes of the service. In local mode, no NATS client is loaded. */
 @Module({})
 export class FramexClusterModule {
+  /** Loads its code ahead of the plugins. Once one of those needs the loader's hooks, each import goes through their thread. */
+  static async preload(): Promise<void> {
+    await import('./join-cluster.js');
+  }
+
   /** `elsewhere` are the plugins that an ingress is to run in replicas. */
   static forRoot(elsewhere: PluginDefinition[]): DynamicModule {
     return {

@@ -4,6 +4,7 @@ import {
   Logger,
   type ModuleMetadata,
 } from '@nestjs/common';
+import { FramexClusterModule } from '#cluster';
 import { BootError } from '#common';
 import { type FramexSettingsInput, Settings } from '#config';
 import {
@@ -69,6 +70,7 @@ export async function rootModule(
     discoverPlugins = launch.discover ?? false,
   } = settings.values;
 
+  if (roleOf(settings.values, launch).mode === 'cluster') await FramexClusterModule.preload();
   const builtIn = await Promise.all(loadBuiltinPlugins.map((name) => BUILT_IN[name]()));
   const { plugins: loaded, ...found } = await loadPlugins(files, discoverPlugins, isPluginEntry);
   const listed = [...builtIn, ...(options.plugins ?? [])];
