@@ -32,17 +32,21 @@ const as = async (sub: string) => ({ headers: { authorization: `Bearer ${await t
 
 test.skipIf(!POSTGRES)('a database in a plugin, and a typed client for it', async () => {
   const env = { PLUGINS__BOOKMARKS__DATABASE_URL: await (await startPostgres()).createDatabase() };
-  const { cwd, url, stop } = await serve(['A database in a plugin'], ['bookmarks'], env);
-  const { 'client.mts': client } = filesOfRecipe('A typed client');
-  writeFiles(cwd, { 'client.mts': client.replace('http://127.0.0.1:8080', url) });
+  const { cwd, url, stop } = await serve(
+    ['A database in a plugin', 'An upload and a download'],
+    ['bookmarks', 'attachments'],
+    env,
+  );
+  for (const [name, code] of Object.entries(filesOfRecipe('A typed client')))
+    writeFiles(cwd, { [name]: code.replace('http://127.0.0.1:8080', url) });
   const steps = [
-    `node_modules/.bin/openapi-typescript ${url}/api/v1/openapi.json --output api.d.ts`,
+    'node write-types.mjs',
     'node_modules/.bin/tsc --strict --module nodenext client.mts',
     'node client.mjs',
   ];
   expect(await run('sh', ['-c', steps.join(' && ')], { cwd })).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining("[ 'https://example.com/tea' ]"),
+    stdout: "[ 'https://example.com/tea' ]\ngreen tea\n",
   });
   expect(await stop('SIGTERM')).toBe(0);
 });

@@ -64,6 +64,16 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
       expect((await mcp.call(`get_${api}`, { kind })).isError).toBe(true);
     });
 
+    test('an open FileHandle is a file too', async () => {
+      expect((await service.send('/api/v1/whole?kind=FileHandle')).text).toBe('0123456789');
+      expect(await byName('whole', 'FileHandle')).toEqual({ buffer: '0123456789' });
+    });
+
+    test("a tool tells a file's own type", async () => {
+      const { content } = await mcp.call('get_whole', { kind: 'Table' });
+      expect(content[0].resource).toMatchObject({ mimeType: 'text/csv', blob: btoa('a,b') });
+    });
+
     test('a generator that no stream returns is refused over HTTP', async () => {
       expect(await service.status('/api/v1/whole?kind=AsyncGenerator')).toBe(500);
       await logged('JSON cannot carry the AsyncGenerator. Add stream: true');
@@ -110,6 +120,10 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
         'a,b\n'.repeat(100),
         null,
       ]);
+      const { paths } = (await service.send('/api/v1/openapi.json')).body;
+      expect(Object.keys(paths['/api/v1/fetched'].get.responses[200].content)).toEqual([
+        'application/octet-stream',
+      ]);
       const { status, text, headers } = await service.send('/api/v1/made');
       expect([status, text, headers.get('set-cookie'), headers.get('x-own')]).toEqual([
         201,
@@ -121,11 +135,11 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
   });
 
   describe('replies that fail', () => {
-    const counts = (name: string) =>
+    const counts = (name: string, labels = `api="GET /api/v1/fail/${name}",plugin="files"`) =>
       expect.poll(async () => {
         const found = {};
         for (const outcome of ['ok', 'refused', 'cancelled', 'failed']) {
-          const series = `framex_calls_total{api="GET /api/v1/fail/${name}",plugin="files",outcome="${outcome}"}`;
+          const series = `framex_calls_total{${labels},outcome="${outcome}"}`;
           const count = await metricOf(service, series);
           if (count) found[outcome] = count;
         }
@@ -206,6 +220,29 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
       await accessLine(name).toBe(line);
       await counts(name).toEqual({ cancelled: 1 });
       expect(service.seen.output).not.toContain(`/api/v1/fail/${name} failed`);
+    });
+
+    test.each(['largeFile', 'largeJson'])('so is one that leaves a %s in memory', async (name) => {
+      await (await service.open(`/api/v1/fail/${name}`)).body!.cancel();
+      await accessLine(name).toBe('200, the client left');
+      await counts(name).toEqual({ cancelled: 1 });
+    });
+
+    test("a Response with an error's status keeps its own headers", async () => {
+      const { headers, body } = await service.send('/api/v1/fail/response');
+      expect([headers.get('retry-after'), body.message]).toEqual(['5', 'Forbidden']);
+    });
+
+    test("a plugin's own files and controllers count by their status, and a failure shows its cause", async () => {
+      for (const path of ['ui/digits.txt', 'ui/absent.txt', 'broken'])
+        await service.send(`/plugins/pages/${path}`);
+      await counts('', 'api="mount:pages",plugin="pages"').toEqual({
+        ok: 1,
+        refused: 1,
+        failed: 1,
+      });
+      const { failures } = await (await fetch(`${service.dashboardUrl}/api/state`)).json();
+      expect(failures[0].failure.message).toBe('no controller today');
     });
 
     test("a file's own error handler has the last word", async () => {

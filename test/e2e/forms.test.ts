@@ -70,6 +70,12 @@ inBothModes(
         expect((await post(api, { body })).data).toEqual(BASE);
       });
 
+      test('a part of JSON for a nested field', async () => {
+        const channel = new File(['{"id":7}'], 'blob', { type: 'application/json' });
+        const body = formOf({ text: BASE.text, count: '2', channel });
+        expect((await post(api, { body })).data).toEqual({ ...BASE, channel: { id: 7 } });
+      });
+
       test.each(['text/plain', 'application/xml', URL_ENCODED, 'multipart/form-data; boundary=a'])(
         'no JSON that is sent as %s',
         async (type) =>
@@ -86,6 +92,28 @@ inBothModes(
         expect((await post('signed', encode('text=hello&count=1'))).data).toBe(true);
       },
     );
+
+    test.each(Object.entries(FORMS))('each branch of a schema converts %s', async (_, encode) => {
+      for (const [api, fields, expected] of [
+        ['union', 'type=count&value=1', { type: 'count', value: 1 }],
+        ['union', 'type=flag&value=1&also=2', { type: 'flag', value: true, also: 2 }],
+        ['union', 'type=text&value=1', { type: 'text', value: '1' }],
+        ['intersection', 'a=1&b=on', { a: 1, b: true }],
+      ] as const)
+        expect((await post(api, encode(fields))).data, fields).toEqual(expected);
+    });
+
+    test.each(Object.entries(FORMS))('%s may have no field at all', async (_, encode) => {
+      expect((await post('choices', encode(''))).data).toEqual({ news: false });
+    });
+
+    test('a schema that wants a File gets one', async () => {
+      const attach = (type: string) => ({
+        body: formOf({ files: new File(['a,b'], 'é.csv', { type }) }),
+      });
+      expect((await post('attached', attach('text/csv'))).data).toEqual(['é.csv', 'a,b']);
+      expect((await post('attached', attach('text/html'))).status).toBe(422);
+    });
 
     test('the bytes of an empty POST are none', async () => {
       expect([
@@ -127,6 +155,8 @@ inBothModes(
       for (const options of [multipart('caption=me'), { json: { caption: 'me' } }])
         expect(await faultsOf('avatar', options)).toEqual(['body.avatar missing']);
       expect((await post('avatar/optional', multipart('a=1'))).data).toBe(0);
+      expect((await post('avatar/down', multipart('a=1'))).status).toBe(500);
+      expect(Object.keys(contentOf('raw'))).toEqual(['application/octet-stream']);
       for (const api of ['dto', 'schema'])
         expect(Object.keys(contentOf(api))).toEqual([
           'application/json',

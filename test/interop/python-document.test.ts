@@ -146,6 +146,7 @@ test('a schema is named by its id or title, else by its operation, whatever othe
     },
     { path: '/订单', returns: z.object({ work: Address }).meta({ title: 'An order' }) },
     { path: '/发票', returns: z.object({}) },
+    { path: '/reports', returns: z.object({}).meta({ title: '报告' }) },
   ];
   const schemasOf = async (definitions) => {
     const { api, send } = await startApp({ plugins: [] });
@@ -163,6 +164,7 @@ test('a schema is named by its id or title, else by its operation, whatever othe
     'PostUsersModel',
     'PostUsersOutput',
     'PutUsersBody',
+    'U62a5U544aOutput',
   ]);
   expect(await schemasOf(DEFINITIONS.toReversed())).toEqual(schemas);
 });

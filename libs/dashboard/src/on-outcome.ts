@@ -20,6 +20,6 @@ export function onOutcome(call: Call, tell: (outcome: Outcome) => void): void {
     const request = call.http?.isReply ? call.parent : undefined;
     if (request)
       request.onEnd((left) => conclude(request.http?.error ?? own ?? left, request.http?.status));
-    else conclude(own, call.http?.status);
+    else conclude(own ?? call.http?.error, call.http?.status);
   });
 }

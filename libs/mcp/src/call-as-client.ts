@@ -64,8 +64,8 @@ export async function callAsClient(
     stream.once('close', abort);
     signal.addEventListener('abort', () => abort());
   });
-  return withEventsCopied(
-    await readReply(reply, { legalCodes, stream: description.stream }),
-    description.id,
-  );
+  const result = await readReply(reply, { legalCodes, stream: description.stream });
+  return Buffer.isBuffer(result)
+    ? new Blob([result], { type: String(reply.headers['content-type']) })
+    : withEventsCopied(result, description.id);
 }

@@ -8,7 +8,7 @@ import { structuredResultOf } from './structured-result.js';
 /** A tool has one result, so an endless stream must be cut somewhere. */
 const MAX_EVENTS = 10_000;
 
-/** How files begin. A call by name gives a file's bytes alone. */
+/** How the files begin that a model can take. A call by name gives a file's bytes alone. */
 const SIGNATURES: [RegExp, string][] = [
   [/^\x89PNG\r\n/, 'image/png'],
   [/^\xff\xd8\xff/, 'image/jpeg'],
@@ -30,8 +30,8 @@ export async function presentResult(
   progress?: (count: number, message: string) => Promise<void>,
 ): Promise<CallToolResult> {
   if (!isAsyncIterable(result)) {
-    const isFile = Buffer.isBuffer(result);
-    const content = [isFile ? fileOf(result, tool.name) : text(result)];
+    const isFile = Buffer.isBuffer(result) || result instanceof Blob;
+    const content = [isFile ? await fileOf(result, tool.name) : text(result)];
     // As JSON, in which a Buffer is an object.
     const plain: unknown = isFile ? null : JSON.parse(JSON.stringify(result));
     return conclude(content, structuredResultOf(plain, api, tool.outputSchema), tool);
@@ -67,11 +67,16 @@ function misfitOf(structured: unknown, schema: object): string | undefined {
   return validate(structured).errorMessage;
 }
 
-function fileOf(bytes: Buffer, tool: string): CallToolResult['content'][number] {
+async function fileOf(
+  file: Buffer | Blob,
+  tool: string,
+): Promise<CallToolResult['content'][number]> {
+  const bytes = file instanceof Blob ? Buffer.from(await file.arrayBuffer()) : file;
+  const declared = file instanceof Blob && /^[\w.+-]+\/[\w.+-]+/.exec(file.type)?.[0];
   const start = bytes.toString('latin1', 0, 12);
-  const [, mimeType = 'application/octet-stream'] =
-    SIGNATURES.find(([signature]) => signature.test(start)) ?? [];
-  const [kind, data] = [mimeType.split('/')[0], bytes.toString('base64')];
+  const [, known] = SIGNATURES.find(([signature]) => signature.test(start)) ?? [];
+  const mimeType = known ?? (declared || 'application/octet-stream');
+  const [kind, data] = [known?.split('/')[0], bytes.toString('base64')];
   return kind === 'image' || kind === 'audio'
     ? { type: kind, mimeType, data }
     : { type: 'resource', resource: { uri: `framex://${tool}`, mimeType, blob: data } };

@@ -187,7 +187,8 @@ export class Conversion implements FieldConversion {
 
   /** A schema sees JSON, from whichever side of a cluster the call comes. */
   private parse(shape: SchemaShape, value: unknown, textual: boolean): unknown {
-    const plain = this.owned || value === undefined ? value : toPlainInput(value, 'request');
+    const isPlain = this.owned || this.fromForm || value === undefined;
+    const plain = isPlain ? value : toPlainInput(value, 'request');
     return parseInput(shape, plain, { textual, fromForm: this.fromForm }, this.issues);
   }
 }

@@ -6,10 +6,10 @@ const PRIVATE_FIELD = /\bthis\.#|__classPrivateField/;
 
 /** A stream of Node's or of a library's, an Observable, or a file. JSON would show only its workings. */
 export function isStreamLike(value: object): boolean {
-  const { pipe, on, subscribe } = value as Record<string, unknown>;
+  const { pipe, on, subscribe, readableWebStream } = value as Record<string, unknown>;
   return typeof pipe === 'function'
     ? typeof (on ?? subscribe) === 'function'
-    : value instanceof StreamableFile;
+    : value instanceof StreamableFile || typeof readableWebStream === 'function';
 }
 
 /** Whether an object holds something of which JSON would show nothing, as a Blob, a Promise or an Error does. */

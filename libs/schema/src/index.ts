@@ -1,5 +1,6 @@
 export { choicesOf, takesType, typesOf } from './choices-of.js';
 export { Conversion } from './conversion.js';
+export { readFormFile } from './form-file.js';
 export {
   type Constraint,
   type ConstraintClass,

@@ -1,3 +1,4 @@
+import { pascalCase } from '#common';
 import { jsonSchemaOf, PREPROCESSED } from './internals/schema-libraries.js';
 import { describeDefault, type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
 import { enumSchema, keywordsOf } from './rules/keywords-of.js';
@@ -159,7 +160,7 @@ export class SchemaCatalog {
   private define(given: Part[], input?: JsonSchema): (schema: JsonSchema) => JsonSchema {
     const parts = given.map((part) => ({ ...part, count: 1 }));
     const nameOf = ({ wanted, count }: (typeof parts)[number]): string =>
-      wanted.replace(/[^\w.-]/g, '_') + (count > 1 ? count : '');
+      wanted.replace(/[^ -~]+/g, pascalCase).replace(/[^\w.-]/g, '_') + (count > 1 ? count : '');
     const relink = (schema: JsonSchema): JsonSchema =>
       JSON.parse(JSON.stringify({ ...schema, id: undefined }), (key, value: unknown) => {
         const part = key === '$ref' && parts.find(({ pointer }) => pointer === value);

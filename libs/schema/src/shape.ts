@@ -123,7 +123,9 @@ export function isFileType(type: unknown): boolean {
     [StreamableFile, Stream, Uint8Array].some(
       (base) => type === base || prototype instanceof base,
     ) ||
-    /^(ArrayBuffer|DataView|Blob|File|ReadableStream)$/.test(prototype[Symbol.toStringTag] ?? '')
+    /^(ArrayBuffer|DataView|Blob|File|ReadableStream|Response)$/.test(
+      prototype[Symbol.toStringTag] ?? '',
+    )
   );
 }
 

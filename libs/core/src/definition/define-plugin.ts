@@ -146,8 +146,11 @@ function defineHandler(
   }
 
   const annotated: unknown = Reflect.getMetadata('design:returntype', prototype, method);
-  const returns =
-    options.returns ?? (isFileType(annotated) && !options.stream ? Buffer : undefined);
+  const repliesItself = takesOverReply(type, method, metadata);
+  // Reflection takes Express's `Response` for the web's.
+  const isFile =
+    isFileType(annotated) && !options.stream && !(repliesItself && annotated === Response);
+  const returns = options.returns ?? (isFile ? Buffer : undefined);
   const description = {
     ...describeApi(describer, {
       subject,
@@ -165,7 +168,7 @@ function defineHandler(
     declaration,
     parameters,
     uploads,
-    repliesItself: takesOverReply(type, method, metadata),
+    repliesItself,
     serializeOptions: trigger ? undefined : serializeOptionsOf(metadata, type),
     description: trigger
       ? { ...description, id, name: undefined, trigger, handlerName: subject }

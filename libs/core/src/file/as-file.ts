@@ -1,3 +1,5 @@
+import type { FileHandle } from 'node:fs/promises';
+import { STATUS_CODES } from 'node:http';
 import { createRequire } from 'node:module';
 import { PassThrough, pipeline, Readable } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';
@@ -11,6 +13,8 @@ const WEB_TYPES = ['Blob', 'File', 'Response', 'ReadableStream'];
 /** What is passed on of another server's reply. Its cookies and its policies are its own. */
 const OF_CONTENT =
   /^(content-(type|length|disposition|range|language)|etag|last-modified|location)$/;
+/** The envelope takes the place of an error's body. */
+const OF_BODY = /^(content-|transfer-encoding|etag)/;
 
 /** A file that was a `Response`, and has its status and headers. */
 export class ResponseFile extends StreamableFile {
@@ -30,6 +34,7 @@ export function isFileResult(result: unknown): boolean {
   return (
     result instanceof StreamableFile ||
     isNodeStream(result) ||
+    isFileHandle(result) ||
     bytesOf(result) !== undefined ||
     WEB_TYPES.includes(tagOf(result))
   );
@@ -62,9 +67,14 @@ function isNodeStream(value: unknown): value is NodeJS.ReadableStream {
   return typeof pipe === 'function' && typeof on === 'function' && Boolean(read ?? readable);
 }
 
+function isFileHandle(value: unknown): value is FileHandle {
+  return typeof (value as Partial<FileHandle>).readableWebStream === 'function';
+}
+
 function readableOf(source: unknown): Readable {
   if (source instanceof Readable) return source;
   if (!source) return Readable.from([]);
+  if (isFileHandle(source)) return source.createReadStream();
   return isNodeStream(source)
     ? pipeline(source, new PassThrough({ objectMode: true }), () => undefined)
     : Readable.fromWeb(source as ReadableStream, { objectMode: true, highWaterMark: 1 });
@@ -79,7 +89,10 @@ function ofResponse({ status, statusText, headers, url, body, bodyUsed }: Respon
     throw new PluginApiError({
       status: given,
       code: codeForStatus(given),
-      message: statusText || `Status ${given}`,
+      message: statusText || (STATUS_CODES[given] ?? `Status ${given}`),
+      headers: Object.fromEntries(
+        [...headers].filter(([name]) => (url ? name === 'retry-after' : !OF_BODY.test(name))),
+      ),
     });
   }
   // `fetch` has decoded the body, so the length that came with it is another's.

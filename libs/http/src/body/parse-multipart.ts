@@ -1,4 +1,5 @@
 import qs from 'qs';
+import { readFormFile } from '#schema';
 
 /** As for a URL-encoded form. */
 const MAX_FIELDS = 1000;
@@ -14,7 +15,7 @@ export async function parseMultipart(
   for (const [name, value] of form) {
     // A browser sends an empty file with no name for an input where none was chosen.
     if (typeof value !== 'string' && !value.name && !value.size) continue;
-    const content = typeof value === 'string' ? value : Buffer.from(await value.arrayBuffer());
+    const content = typeof value === 'string' ? value : await readFormFile(value);
     values.set(name, [...(values.get(name) ?? []), content]);
   }
   const fields = [...values].map(([name, all]) => [name, all.length > 1 ? all : all[0]]);

@@ -28,7 +28,7 @@ import {
 } from '#core';
 import { refuseRounded } from '#openapi';
 import { itemOf, keepDigits, type Shape } from '#schema';
-import { bodyKindOf } from '../body/body-kind.js';
+import { bodyKindOf, isFormType } from '../body/body-kind.js';
 import { BodyReader } from '../body/body-reader.js';
 import { checkBodyKind } from '../body/check-body-kind.js';
 import { queryOf } from '../body/query-of.js';
@@ -146,6 +146,8 @@ export class ApiInvoker {
         body = parameter.name;
         // Nest's own parser makes `{}` of an empty body.
         if (kind !== 'none' || Object.keys(given ?? {}).length) input[parameter.name] = given;
+        // A browser leaves out each checkbox that is off, and may so send nothing.
+        else if (parameter.required && isFormType(response.req)) input[parameter.name] = {};
       } else {
         input[parameter.name] = parameter.pipes ? given : pick(given, parameter.shape);
       }
@@ -207,7 +209,7 @@ function pick(value: unknown, shape: Shape | undefined): unknown {
 function blameUpload(error: unknown, request: Request, field: string): never {
   const { file, files = [] } = request as { file?: object; files?: object };
   const isAbsent = !file && !Object.keys(files).length;
-  throw isAbsent && faultOf(error).hidden
+  throw isAbsent && faultOf(error).stack?.startsWith('TypeError')
     ? invalidInput([{ type: 'missing', loc: ['body', field], msg: 'Field required' }])
     : error;
 }

@@ -1,4 +1,4 @@
-import type { ApiDescription, LocalApi } from '#core';
+import type { ApiDescription, ArgumentDescription, LocalApi } from '#core';
 import { schemaNameOf } from '#openapi';
 import { choicesOf, type JsonSchema, SCHEMA_PREFIX, type SchemaMap, takesType } from '#schema';
 import { typedParameter, withNull } from './make-plain.js';
@@ -97,8 +97,6 @@ export function describeOperation({ description, schemas }: LocalApi, method: st
   const error: Record<string, { schema?: JsonSchema }> = stream
     ? { 'text/event-stream': {} }
     : { 'application/json': { schema: { $ref: SCHEMA_PREFIX + ERROR_SCHEMA } } };
-  const takesForm =
-    body && takesType(choicesOf(body.schema, { components: { schemas } }), 'object');
 
   return {
     operationId: operationIdOf(method, route?.path ?? ''),
@@ -113,16 +111,11 @@ export function describeOperation({ description, schemas }: LocalApi, method: st
           schema: withNull(typedParameter(schema, schemas)),
         }))
       : undefined,
-    requestBody: body && {
-      required: body.required,
-      description: body.description,
-      content: Object.fromEntries(
-        ['application/json', ...(takesForm ? FORM_TYPES : [])].map((type) => [
-          type,
-          { schema: body.schema },
-        ]),
-      ),
-    },
+    requestBody: body
+      ? describeBody(body, schemas)
+      : route?.rawBody && !['GET', 'HEAD'].includes(method)
+        ? { content: { 'application/octet-stream': { schema: FILE } } }
+        : undefined,
     responses: {
       [status]: {
         description: 'Success',
@@ -133,6 +126,19 @@ export function describeOperation({ description, schemas }: LocalApi, method: st
         : {}),
       default: { description: 'A failure', content: error },
     },
+  };
+}
+
+function describeBody(
+  { required, description, schema }: ArgumentDescription,
+  schemas: SchemaMap,
+): object {
+  const takesForm = takesType(choicesOf(schema, { components: { schemas } }), 'object');
+  const types = ['application/json', ...(takesForm ? FORM_TYPES : [])];
+  return {
+    required,
+    description,
+    content: Object.fromEntries(types.map((type) => [type, { schema }])),
   };
 }
 

@@ -13,7 +13,8 @@ class AbsentSocket extends EventEmitter {
   readable = true;
   writable = true;
   destroyed = false;
-  readonly writableLength = 0;
+  /** The writes that the sink has yet to take. With any, Node does not call the reply finished. */
+  writableLength = 0;
 
   constructor(
     readonly remoteAddress: string | undefined,
@@ -62,7 +63,7 @@ export function injectRequest(
   feed(request, body);
 
   const response = Object.assign(new classes.ServerResponse(request), { socket });
-  capture(response, sink, () => socket.destroy());
+  capture(response, sink, socket);
   socket.once('close', () => {
     if (!response.writableEnded) sink.fail(new Error('The reply broke off'));
     // Either way the request then emits `close`, as one from a socket does.
@@ -93,7 +94,8 @@ function feed(request: IncomingMessage, body: Readable | undefined): void {
   body.once('end', finish).once('error', (error) => request.destroy(error));
 }
 
-function capture(response: ServerResponse, sink: ReplySink, close: () => void): void {
+function capture(response: ServerResponse, sink: ReplySink, socket: AbsentSocket): void {
+  const close = (): void => socket.destroy();
   let started = false;
   const start = (): void => {
     if (started || response.destroyed) return;
@@ -115,18 +117,26 @@ function capture(response: ServerResponse, sink: ReplySink, close: () => void): 
       : undefined;
     const callback = args.find((arg) => typeof arg === 'function') as (() => void) | undefined;
     if (callback) process.nextTick(callback);
-    waiting?.then(() => response.emit('drain'), close);
-    return !waiting;
+    if (!waiting) return true;
+    socket.writableLength++;
+    waiting.then(drain, close);
+    return false;
+  };
+  const drain = (): void => {
+    if (--socket.writableLength || response.destroyed) return;
+    if (response.writableEnded) finish();
+    else response.emit('drain');
+  };
+  const finish = (): void => {
+    response.emit('finish');
+    close();
   };
   const end = (...args: unknown[]): ServerResponse => {
     if (response.destroyed || response.writableEnded) return response;
     write(...args);
     Object.assign(response, { finished: true });
     sink.end();
-    process.nextTick(() => {
-      response.emit('finish');
-      close();
-    });
+    if (!socket.writableLength) process.nextTick(finish);
     return response;
   };
   Object.assign(response, { write, end, flushHeaders: start, destroy: close });

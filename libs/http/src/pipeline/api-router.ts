@@ -143,6 +143,7 @@ export class ApiRouter {
       )
         next();
       await closed;
+      call.http = { ...call.http, status: response.statusCode };
     });
   }
 

@@ -193,7 +193,8 @@ export class Front {
     const began = observed ? performance.now() : undefined;
     this.traffic.begin(call, response);
     response.on('close', () => {
-      const answered = response.writableFinished;
+      // Node calls a reply finished too when its last write has failed.
+      const answered = response.writableFinished && !request.socket.errored;
       if (answered) call.identity?.releaseRequest();
       else call.abort(failure('CALL_CANCELLED', 'The client left'));
       if (exchange.error !== undefined || response.statusCode >= 400)

@@ -7,6 +7,7 @@ import {
   isOptionalByType,
   PREPROCESSED,
 } from '../internals/schema-libraries.js';
+import { formFileOf } from '../form-file.js';
 import { Issues } from '../issue.js';
 import type { JsonSchema } from '../json-schema.js';
 import { parseJsonText } from '../parse-json-text.js';
@@ -71,6 +72,11 @@ export function takesAbsence(schema: StandardSchema, absence: undefined | null):
 function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown {
   const choices = choicesOf(schema, root);
   if ([schema, ...choices].some((choice) => PREPROCESSED in Object(choice))) return asText(given);
+  const file = choices.some(({ format }) => format === 'binary') && formFileOf(given);
+  if (file) return file;
+  const [{ allOf } = {}, ...others] = choices.filter(({ type }) => type !== 'null');
+  if (Array.isArray(allOf) && !others.length)
+    return allOf.reduce<unknown>((value, part) => fromText(value, part as JsonSchema, root), given);
   const takes = (type: string): JsonSchema | undefined =>
     choices.find((choice) => typesOf(choice).includes(type));
   const list = takes('array');
@@ -82,7 +88,9 @@ function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown
   if (value === undefined || value === null || choices.some((choice) => !typesOf(choice).length))
     return value;
   if (isRecord(value) && (takes('object') ?? !list)) {
-    const { properties = {}, additionalProperties } = takes('object') ?? {};
+    const objects = choices.filter((choice) => typesOf(choice).includes('object'));
+    const { properties = {}, additionalProperties } =
+      objects.find((choice) => mayBe(value, choice)) ?? objects[0] ?? {};
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [
         key,
@@ -115,6 +123,20 @@ function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown
     (takes('boolean') && parseBoolean(value)) ??
     value
   );
+}
+
+/** Whether fields of text have what one branch of a union requires, and its tag. */
+function mayBe(
+  fields: Record<string, unknown>,
+  { required = [], properties }: JsonSchema,
+): boolean {
+  return required.every((name) => {
+    const given = partOf(fields, name);
+    const tags = literalsOf(Object(partOf(properties, name)) as JsonSchema);
+    return (
+      given !== undefined && (tags?.some((tag) => tag === given || String(tag) === given) ?? true)
+    );
+  });
 }
 
 /** Whether a schema describes objects or lists of them, which travel as a body. */
