@@ -14,7 +14,10 @@ const ENTRIES = {
   remote: ['thread.js'],
 };
 
-for (const lib of readdirSync('libs')) {
+/** A stack trace must name its files, which tell the way that a request took. */
+const KEPT_APART = 'http';
+
+for (const lib of readdirSync('libs').filter((name) => name !== KEPT_APART)) {
   const dir = `dist/libs/${lib}/src`;
   const compiled = new Map();
   for (const path of readdirSync(dir, { recursive: true })) {

@@ -14,14 +14,9 @@ import {
   ROLE,
 } from '#core';
 import { Metrics, type Snapshot } from './metrics.js';
-import {
-  LAST_METRICS_TOPIC,
-  METRICS_TOPIC,
-  type PluginSettings,
-  ServiceView,
-  SETTINGS_TOPIC,
-} from './service-view.js';
+import type { PluginSettings } from './service-view.js';
 import { shareHistory } from './share-history.js';
+import { LAST_METRICS_TOPIC, METRICS_TOPIC, SETTINGS_TOPIC } from './topics.js';
 
 async function createDashboard(
   settings: Settings,
@@ -61,6 +56,7 @@ async function createDashboard(
     );
   }
   const { DashboardServer } = await import('./dashboard-server.js');
+  const { ServiceView } = await import('./service-view.js');
   const view = new ServiceView({
     registry,
     dispatcher,

@@ -28,11 +28,7 @@ import {
   type Metrics,
   type Snapshot,
 } from './metrics.js';
-import { CALLS_TOPIC, OVERVIEW_TOPIC } from './share-history.js';
-
-export const METRICS_TOPIC = 'metrics';
-export const LAST_METRICS_TOPIC = 'last metrics';
-export const SETTINGS_TOPIC = 'settings';
+import { CALLS_TOPIC, METRICS_TOPIC, OVERVIEW_TOPIC, SETTINGS_TOPIC } from './topics.js';
 
 /** By plugin, with secrets masked before they leave their process. */
 export type PluginSettings = Record<string, SettingRow[] | undefined>;

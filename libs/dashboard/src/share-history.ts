@@ -1,10 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '#core';
 import { CallHistory, MAX_LISTED } from './call-history.js';
+import { CALLS_TOPIC, KEEP_TOPIC, OVERVIEW_TOPIC } from './topics.js';
 
-export const OVERVIEW_TOPIC = 'overview';
-export const CALLS_TOPIC = 'calls';
-const KEEP_TOPIC = 'keep calls';
 /** However many calls fail, the others are told no more often. */
 const PAUSE_MS = 100;
 
