@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { stateOf } from '../support/cluster.js';
+import { metricOf, stateOf } from '../support/cluster.js';
 import { inBothModes } from '../support/modes.js';
 import { fixture, ROOT } from '../support/process.js';
 import { CHROMIUM, openPage } from '../support/programs.js';
@@ -49,6 +49,9 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
         'mail hooks payments',
         'checkout sends jobs to mail',
       ]);
+      expect(await page.locator('#graph > path title').allTextContents()).not.toContain(
+        'mail → payments',
+      );
       await page.screenshot({ path: `${ROOT}test/.output/failures.png`, fullPage: true });
 
       await rows.getByText('The ledger is').click();
@@ -73,6 +76,17 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
       );
     },
   );
+
+  test('a request that fails before its handler is a failure of its API', async () => {
+    await service.send('/api/v1/guarded', { headers: { 'x-request-id': 'early' } });
+    await expect.poll(() => treeOf('early')).toEqual(['0 GET /api/v1/guarded 500 call']);
+    expect((await stateOf(service)).failures[0].failure).toMatchObject({
+      message: 'The guard is out',
+      stack: expect.stringContaining('deep-calls.ts'),
+    });
+    const series = 'framex_calls_total{api="GET /api/v1/guarded",plugin="mail",outcome="failed"}';
+    expect(await metricOf(service, series)).toBe(1);
+  });
 
   test("a failed request's calls outlast the others, and only so many failures are kept", async () => {
     await pay('bad', 'kept');

@@ -70,7 +70,7 @@ test('an upload and a download', async () => {
 test.skipIf(!CHROMIUM)(
   "a job's progress reaches a browser that sends a token, and no other user",
   async () => {
-    const [{ url, data, status }, { page, errors }] = await Promise.all([
+    const [{ cwd, url, data, status }, { page, errors }] = await Promise.all([
       serve([JOB], ['exports']),
       openPage(),
     ]);
@@ -78,7 +78,7 @@ test.skipIf(!CHROMIUM)(
     await page.getByRole('textbox').fill('forged');
     await page.getByRole('button').click();
     await page.locator('output', { hasText: /token/i }).waitFor();
-    await page.getByRole('textbox').fill(await tokenOf('ada'));
+    await page.getByRole('textbox').fill((await run('node', ['token.mjs'], { cwd })).stdout.trim());
     await page.getByRole('button').click();
     await page.getByText('done').waitFor();
     expect([await page.locator('progress').getAttribute('value'), errors]).toEqual(['1', []]);

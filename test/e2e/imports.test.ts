@@ -17,6 +17,7 @@ const IMPORTS = {
   '#shared/money.js': 'money',
   '#built/money.js': 'money',
   '@shared/data.json': 'data',
+  './made.js': 'made',
   linked: 'source',
   'installed/deep': 'deep',
   events: 'builtin',
@@ -32,7 +33,8 @@ test.for(['--no-use-cluster', '--use-cluster'])(
       "compilerOptions": { "baseUrl": "app/src", "customConditions": ["source"], "paths": {
         "@shared/*": ["shared/*"], "@second/*": ["absent/*", "other/*"], "~config": ["config.ts"], "installed/*": ["types/*"], } } }`,
       'app/tsconfig.json':
-        '{ "extends": "../base.json", "compilerOptions": { "rootDir": "src", "outDir": "dist" } }',
+        '{ "extends": "../base.json", "compilerOptions": { "rootDir": "src", "outDir": "dist", "rootDirs": ["src", "generated"] } }',
+      'app/generated/made.ts': word('made'),
       'app/package.json':
         '{ "type": "module", "imports": { "#shared/*": "./src/shared/*", "#built/*": "./dist/shared/*" } }',
       'app/src/shared/money.ts': word('money'),
@@ -71,7 +73,7 @@ test.each<[string, Record<string, string>, string]>([
   [
     "import 'shared/money.js'",
     ALIASES,
-    'is an alias in tsconfig.json, and there is no file at lib/money.js',
+    'is an alias in tsconfig.json, and there is no file at lib/money.ts',
   ],
   ["import '@shared/money.js'", {}, 'neither an installed package nor an alias'],
   ["import 'lib/money'", { 'lib/money.ts': '' }, 'neither an installed package nor an alias'],
@@ -111,6 +113,16 @@ test('the boot warns of what would fail or be missed later, and of nothing else'
     expect.stringContaining('plugins/late.ts uses require'),
     expect.stringContaining('plugins/shy.ts does not export ThePlugin'),
   ]);
+});
+
+test('a stack from a thread has the lines of the .ts file', async () => {
+  const cwd = folderWith({
+    'work.ts': `import { remote } from 'framex'; export const fail = remote(() => { throw new Error('no'); });`,
+    'foo.ts': `import { fail } from './work.js';\n${pluginSource('foo', { result: 'fail.remote()' })}`,
+  });
+  const { status, waitFor } = await startService(['--load-plugins', 'foo'], { cwd });
+  await status('/api/v1/foo');
+  expect((await waitFor(/work\.ts:(\d+)/))[1]).toBe('1');
 });
 
 test('a provider that is missing names its plugin and the list', async () => {

@@ -87,6 +87,29 @@ test('under --watch, a service that lacks a file answers 503, and starts once th
   }
 });
 
+test('a restart ends a long request with 503, and runs onStop', async () => {
+  const members = `@framex.OnRequest('/slow') slow() { console.log('slow begins'); return new Promise(() => undefined); }
+    onStop() { console.log('foo stops'); }`;
+  const cwd = folderWith({ 'foo.ts': pluginSource('foo', { members }) });
+  const service = await startService(['--watch', '--load-plugins', 'foo'], { cwd });
+  const slow = service.send('/api/v1/slow');
+  await service.waitFor(/slow begins/);
+  writeFiles(cwd, { 'foo.ts': pluginSource('foo') });
+  expect((await slow).body).toMatchObject({ status: 503, code: 'SHUTTING_DOWN' });
+  await service.waitFor(/foo stops/);
+});
+
+test('--watch ends when its terminal is closed', async () => {
+  const cwd = folderWith({ 'foo.ts': pluginSource('foo') });
+  const line = `"${process.execPath}" "${CLI}" run --watch --port 0 --load-plugins foo`;
+  // util-linux's `script` gives it a terminal, which goes when that is killed.
+  const terminal = await serving(
+    forThisTest(launch('script', ['-qc', line, '/dev/null'], { cwd })),
+  );
+  await terminal.stop();
+  await expect.poll(() => terminal.status('/api/v1/foo').catch(() => 'closed')).toBe('closed');
+});
+
 test('--watch follows a tsconfig.json that is extended', async () => {
   const aliasTo = (file: string) => ({
     'base.json': JSON.stringify({ compilerOptions: { paths: { word: [file] } } }),

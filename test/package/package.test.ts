@@ -137,6 +137,9 @@ test(
     });
     await sh(app, `${pnpm} add '@shop/money@workspace:*' && ${pnpm} typecheck && ${pnpm} test`);
 
+    await sh(app, `${pnpm} exec framex new plugin gifts --package`);
+    expect(readFileSync(join(app, 'gifts/package.json'), 'utf8')).toContain(`"file:${tarball}"`);
+
     const service = await start(app, `${pnpm} dev`);
     const load = steadyLoad(service, () => '/api/v1/menu', 2);
     writeFiles(cwd, {

@@ -29,6 +29,8 @@ export interface Exchange {
   rounded?: Rounded;
   /** For a form, where a parser of the app's has `verify`: whether one has checked it, or only checks JSON. */
   isFormVerified?: boolean;
+  /** Its API has a call for it. */
+  isDispatched?: boolean;
   /** What the call gave, before any interceptor. */
   result?: unknown;
   /** What the request failed with. */

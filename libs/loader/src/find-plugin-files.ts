@@ -94,7 +94,10 @@ export async function findPluginFiles(entry: string, cwd: string): Promise<strin
   );
   const hint = ['echo', 'proxy'].includes(entry)
     ? ` For the built-in one, use --load-builtin-plugins ${entry}.`
-    : suggest(entry, nearby);
+    : suggest(
+        entry,
+        nearby.filter((name) => name !== entry),
+      );
   throw new BootError(
     `Plugin "${entry}" was not found as a file, a folder, an npm package or a dotted path in ${cwd}.${hint || ' Check the name, or install the package.'}`,
   );

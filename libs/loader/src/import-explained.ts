@@ -28,7 +28,7 @@ function explain(error: unknown, cwd: string): string {
     const name = missing[1] ?? missing[2];
     const advice = /\.json'/.test(message)
       ? `A JSON file has only a default export. Write: import data from …, and read data.${name}`
-      : `If ${name} is an interface or a type, write: import type { ${name} } from …`;
+      : `If ${name} is an interface or a type, write: import type { ${name} } from …, or export type where it is passed on`;
     return `${message.split('\n', 1).join('')}\n${advice}`;
   }
   const cyclic = /Cannot access '(\w+)' before initialization/.exec(message);

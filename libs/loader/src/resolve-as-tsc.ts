@@ -1,5 +1,5 @@
 import { isBuiltin, type ResolveHook } from 'node:module';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { createPathsMatcher, findTsconfig, parseTsconfig } from 'get-tsconfig';
 import { isFile, messageOf } from '#common';
@@ -12,6 +12,8 @@ interface Project {
   readonly placesOf?: ((specifier: string) => string[]) | null;
   readonly aliases?: string[];
   readonly conditions?: string[];
+  /** Folders that a relative import takes for one. */
+  readonly rootDirs?: string[];
   /** Gives the source of a file that `tsc` would write. */
   readonly sourceOf?: (file: string) => string;
   /** Why it cannot be read. That matters only if an import then fails. */
@@ -26,7 +28,7 @@ export const resolveAsTsc: ResolveHook = async (specifier, context, next) => {
   const project = projectOf(dirname(fileURLToPath(parentURL)));
   const isRelative = specifier.startsWith('.');
   const places = isRelative
-    ? [fileURLToPath(new URL(specifier, parentURL))]
+    ? inEachRoot(fileURLToPath(new URL(specifier, parentURL)), project)
     : (!isBuiltin(specifier) && project.placesOf?.(specifier)) || [];
   const found = places.map(fileAt).find(Boolean);
   const query = /[?#].*/.exec(isRelative ? specifier : '')?.[0] ?? '';
@@ -55,6 +57,13 @@ export const resolveAsTsc: ResolveHook = async (specifier, context, next) => {
     throw cause ? Object.assign(error as Error, { message: cause }) : error;
   }
 };
+
+function inEachRoot(path: string, { rootDirs = [] }: Project): string[] {
+  const [own] = rootDirs
+    .filter((root) => path.startsWith(root + sep))
+    .sort((a, b) => b.length - a.length);
+  return [path, ...(own ? rootDirs.map((root) => join(root, relative(own, path))) : [])];
+}
 
 /** The files that a path may stand for, as `tsc` tries them. */
 function spellingsOf(path: string): string[] {
@@ -93,7 +102,7 @@ function explainMiss(
       : alias === specifier,
   );
   return isAlias
-    ? `"${specifier}" is an alias in ${shown(file)}, and there is no file at ${places.map(shown).join(' or ')}.`
+    ? `"${specifier}" is an alias in ${shown(file)}, and there is no file at ${places.map((place) => shown(spellingsOf(place)[0])).join(' or ')}.`
     : undefined;
 }
 
@@ -110,13 +119,20 @@ function readProject(folder: string): Project {
   const cache = new Map<string, string>();
   try {
     const config = parseTsconfig(file, cache);
-    const { paths = {}, customConditions, outDir, rootDir } = config.compilerOptions ?? {};
+    const {
+      paths = {},
+      customConditions,
+      outDir,
+      rootDir,
+      rootDirs,
+    } = config.compilerOptions ?? {};
     const [from, to] = [outDir, rootDir].map((each) => each && resolve(dirname(file), each));
     return {
       file,
       placesOf: createPathsMatcher({ path: file, config }),
       aliases: Object.keys(paths),
       conditions: customConditions,
+      rootDirs: rootDirs?.map((each) => resolve(dirname(file), each)),
       sourceOf: (path) =>
         from && to && !relative(from, path).startsWith('..')
           ? join(to, relative(from, path))

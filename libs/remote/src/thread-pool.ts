@@ -95,6 +95,7 @@ export class ThreadPool {
       maxThreads: this.size,
       idleTimeout: IDLE_MS,
       atomics: 'disabled',
+      workerData: { hasSourceMaps: process.sourceMapsEnabled },
     });
     // A thread that fails between tasks is replaced, and fails no call.
     return pool

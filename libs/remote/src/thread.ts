@@ -1,4 +1,5 @@
 // The entry file of each worker thread.
+import { workerData } from 'node:worker_threads';
 import { messageOf } from '#common';
 import {
   Call,
@@ -14,6 +15,7 @@ import { runTask } from './task.js';
 import { packOutcome } from './outcome.js';
 import { forwardLogs } from './thread-log.js';
 
+process.setSourceMapsEnabled((workerData as { hasSourceMaps: boolean }).hasSourceMaps);
 forwardLogs();
 process.on('unhandledRejection', (error) => logStray('Unhandled rejection on a thread', error));
 

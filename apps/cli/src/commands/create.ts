@@ -85,7 +85,9 @@ function write(root: string, options: Options, parts: Part[]): void {
 /** What this copy was installed from, be it a version, a tarball or a git URL; else its own folder. */
 function installedSpec(): string {
   const own = dirname(createRequire(import.meta.url).resolve('framex/package.json'));
-  const project = own.split(/[\\/]node_modules[\\/]/)[0] ?? own;
+  // pnpm keeps the files at a workspace's root, and starts them through the project's own link.
+  const places = [process.argv[1] ?? '', own].map((path) => path.split(/[\\/]node_modules[\\/]/));
+  const [project = own] = places.find((parts) => parts.length > 1) ?? [];
   const file = join(project, 'package.json');
   const { dependencies, devDependencies } = (
     existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {}

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import inspector from 'node:inspector';
 import { relative } from 'node:path';
+import { isatty } from 'node:tty';
 import { messageOf } from '#common';
 import { type FramexSettings, Settings } from '#config';
 import { IMPORT_LOG_VARIABLE } from '#loader';
@@ -12,7 +13,9 @@ import { ADDRESS_VARIABLE } from '../watch/serve-watched.js';
 
 const SETTINGS_FILES = ['config.toml', 'config/config.toml', '.env', '.env.prod', 'package.json'];
 /** A client that stays connected should not hold up a restart for the whole grace period. */
-const WAIT_MS = 2000;
+const GRACE_SECONDS = 2;
+/** Time for `onStop` too. */
+const KILL_MS = 2 * GRACE_SECONDS * 1000;
 
 function say(text: string): void {
   process.stderr.write(`framex: ${text}\n`);
@@ -46,7 +49,7 @@ export function watch(flags: Flags): void {
     child = undefined;
     port.hold();
     if (!running) return;
-    const force = setTimeout(() => running.kill('SIGKILL'), WAIT_MS);
+    const force = setTimeout(() => running.kill('SIGKILL'), KILL_MS);
     running.kill('SIGTERM');
     await once(running, 'exit');
     clearTimeout(force);
@@ -90,6 +93,7 @@ export function watch(flags: Flags): void {
       stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
       env: {
         ...process.env,
+        SERVER__SHUTDOWN_TIMEOUT: `${Math.min(GRACE_SECONDS, settings?.server.shutdownTimeout ?? Infinity)}`,
         [IMPORT_LOG_VARIABLE]: changes.log,
         [ADDRESS_VARIABLE]: JSON.stringify(port.address),
       },
@@ -104,9 +108,8 @@ export function watch(flags: Flags): void {
   process.once('exit', () => changes.close());
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.on(signal, () => void (turn = turn.then(stop).then(() => process.exit(0))));
-  // When a terminal closes, the service has had the signal too, and this must not stay behind.
-  process.on('SIGHUP', () =>
-    process.stdin.isTTY ? process.emit('SIGTERM') : child?.kill('SIGHUP'),
-  );
+  // Asked now, since a terminal that has closed no longer looks like one.
+  const hasTerminal = isatty(0);
+  process.on('SIGHUP', () => (hasTerminal ? process.emit('SIGTERM') : child?.kill('SIGHUP')));
   turn = start();
 }

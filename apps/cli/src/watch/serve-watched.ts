@@ -10,7 +10,9 @@ export async function serveWatched(app: FramexApplication, address: AddressInfo)
   const server: Server = app.getHttpServer();
   server.address = () => address;
   await app.listen(0, '127.0.0.1');
+  const end = (): void => void process.kill(process.pid, 'SIGTERM');
+  if (!process.connected) return end();
   process.on('message', (_, socket) => socket && server.emit('connection', socket as Socket));
-  process.once('disconnect', () => process.kill(process.pid, 'SIGTERM'));
+  process.once('disconnect', end);
   process.send?.('serving');
 }

@@ -89,6 +89,11 @@ export class Dispatcher implements CallHost {
     });
   }
 
+  /** Counts a request that has failed on its way to an API, as in a guard, as a call that failed. */
+  fail(api: Api, parent: Call, error: unknown): void {
+    this.open(api, parent, {}).end(error);
+  }
+
   /** Throws if the API's plugin takes no calls. One that is draining still takes its own. */
   check(api: Api, call?: Call): void {
     call?.throwIfAborted();

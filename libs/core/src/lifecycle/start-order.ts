@@ -4,26 +4,25 @@ import type { ApiRegistry } from '../registry/api-registry.js';
 
 /**
  * By plugin, the others that it needs: the one that it extends, and the owners of the APIs that it
- * declared or hooks by name. `withHooks` adds the plugins whose hooks run when it calls those APIs.
+ * declared. `withHooks` adds the plugins that it hooks by name, and those whose hooks run when it calls.
  */
 export function dependenciesOf(
   { index, plugins }: ApiRegistry,
   withHooks = false,
 ): Map<string, string[]> {
-  const hooks = index
-    .triggeredBy('hook')
-    .map(({ api, trigger }) => ({ owner: ownerOf(api.description), target: trigger.target }));
+  const hooks = (withHooks ? index.triggeredBy('hook') : []).map(({ api, trigger }) => ({
+    owner: ownerOf(api.description),
+    target: trigger.target,
+  }));
   const named = (names: readonly string[]): Api[] =>
     names.flatMap((name) => index.byName.get(name) ?? []);
 
   const needsOf = ({ name, requires, optional, extends: base }: PluginDescription): string[] => {
     const called = named([...requires, ...optional]);
     const hooked = named(hooks.filter(({ owner }) => owner === name).map(({ target }) => target));
-    const watchers = withHooks
-      ? hooks.filter(({ target }) =>
-          called.some(({ description }) => matchesApi(target, description)),
-        )
-      : [];
+    const watchers = hooks.filter(({ target }) =>
+      called.some(({ description }) => matchesApi(target, description)),
+    );
     return [
       ...new Set([
         base ?? name,

@@ -166,6 +166,7 @@ export class ApiInvoker {
     const dispatch = (bound: Args): unknown => {
       if (exchange.rounded && body !== undefined)
         refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
+      exchange.isDispatched = true;
       return (exchange.result = this.dispatcher.dispatch(api, bound, options));
     };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);

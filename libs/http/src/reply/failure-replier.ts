@@ -2,6 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable, Logger } from '@nestjs/common';
 import { Settings } from '#config';
 import {
+  Dispatcher,
+  isMount,
   errorEventData,
   type Fault,
   faultOf,
@@ -25,7 +27,10 @@ export class FailureReplier {
   private readonly logger = new Logger('FrameX');
   private readonly errorsAs200: boolean;
 
-  constructor(settings: Settings) {
+  constructor(
+    settings: Settings,
+    private readonly dispatcher: Dispatcher,
+  ) {
     this.errorsAs200 = settings.values.server.errorsAs200;
   }
 
@@ -79,7 +84,13 @@ export class FailureReplier {
     const fault = faultOf(error);
     const exchange = exchangeOf(request);
     if (exchange) exchange.error ??= error;
-    if (fault.hidden) this.log(request, fault);
+    if (!fault.hidden) return fault;
+    this.log(request, fault);
+    const api = exchange?.match?.api;
+    if (exchange && api?.origin === 'local' && !isMount(api) && !exchange.isDispatched) {
+      exchange.isDispatched = true;
+      this.dispatcher.fail(api, exchange.call, error);
+    }
     return fault;
   }
 
