@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 
 /** Those that need no broker, browser or install, and start few processes. */
 const QUICK = [
@@ -8,6 +9,16 @@ const QUICK = [
 ];
 
 const FULL_WAY = `${import.meta.dirname}/test/support/full-way.js`;
+
+/** These take minutes, so they begin first, and no core waits for them at the end. */
+const LONGEST = /test\/package\/|\/(replicas|job-failures|guide)\.test/;
+
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => Number(!LONGEST.test(moduleId));
+    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   // `tsconfig.json` leaves the tests out, so their decorators are configured here.
@@ -39,6 +50,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
-    maxWorkers: 2,
+    // A test mostly waits for its processes, so three keep two cores busy.
+    maxWorkers: 3,
+    sequence: { sequencer: LongestFirst },
   },
 });

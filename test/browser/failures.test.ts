@@ -57,7 +57,7 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
       await rows.getByText('The ledger is').click();
       await page
         .getByRole('dialog')
-        .getByText(/at book .*deep-calls.ts:\d+:\d+\)\s+Caused by: Error: It is Sunday/)
+        .getByText(/at \S*book .*deep-calls.ts:\d+:\d+\)\s+Caused by: Error: It is Sunday/)
         .waitFor();
       expect(await page.locator('#calls .badge').allTextContents()).toEqual([
         '500',

@@ -14,6 +14,8 @@ export const env = {
       )
       .map((name) => [name, undefined]),
   ),
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
 };
 
 export async function sh(cwd: string, line: string, more = {}) {
@@ -30,7 +32,6 @@ export let shelf: string;
 export let tarball: string;
 
 beforeAll(async () => {
-  // A copy, since packing builds again, and other tests are running the files in `dist`.
   shelf = makeFolder();
   const files = (await sh(ROOT, 'git ls-files --cached --others --exclude-standard'))
     .trim()
@@ -39,7 +40,13 @@ beforeAll(async () => {
     cpSync(join(ROOT, file), join(shelf, 'repository', file));
   await sh(
     join(shelf, 'repository'),
-    `git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm copy && ln -s "${ROOT}node_modules" . && npm pack --pack-destination ..`,
+    'git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm copy',
+  );
+  // The tarball takes the build that is there. An install from git makes one of its own.
+  cpSync(join(ROOT, 'dist'), join(shelf, 'repository/dist'), { recursive: true });
+  await sh(
+    join(shelf, 'repository'),
+    'npm pkg delete scripts.prepare && npm pack --pack-destination ..',
   );
   tarball = join(shelf, 'framex-0.1.0.tgz');
 }, MINUTES);

@@ -13,8 +13,7 @@ class AbsentSocket extends EventEmitter {
   readable = true;
   writable = true;
   destroyed = false;
-  /** The writes that the sink has yet to take. With any, Node does not call the reply finished. */
-  writableLength = 0;
+  readonly writableLength = 0;
 
   constructor(
     readonly remoteAddress: string | undefined,
@@ -63,7 +62,7 @@ export function injectRequest(
   feed(request, body);
 
   const response = Object.assign(new classes.ServerResponse(request), { socket });
-  capture(response, sink, socket);
+  capture(response, sink, () => socket.destroy());
   socket.once('close', () => {
     if (!response.writableEnded) sink.fail(new Error('The reply broke off'));
     // Either way the request then emits `close`, as one from a socket does.
@@ -94,9 +93,12 @@ function feed(request: IncomingMessage, body: Readable | undefined): void {
   body.once('end', finish).once('error', (error) => request.destroy(error));
 }
 
-function capture(response: ServerResponse, sink: ReplySink, socket: AbsentSocket): void {
-  const close = (): void => socket.destroy();
+function capture(response: ServerResponse, sink: ReplySink, close: () => void): void {
   let started = false;
+  /** Writes that the sink has yet to take. */
+  let pending = 0;
+  // Each version of Node works this out in its own way, from writes that never reach it here.
+  Object.defineProperty(response, 'writableFinished', { value: false, writable: true });
   const start = (): void => {
     if (started || response.destroyed) return;
     started = true;
@@ -118,17 +120,17 @@ function capture(response: ServerResponse, sink: ReplySink, socket: AbsentSocket
     const callback = args.find((arg) => typeof arg === 'function') as (() => void) | undefined;
     if (callback) process.nextTick(callback);
     if (!waiting) return true;
-    socket.writableLength++;
+    pending++;
     waiting.then(drain, close);
     return false;
   };
   const drain = (): void => {
-    if (--socket.writableLength || response.destroyed) return;
+    if (--pending || response.destroyed) return;
     if (response.writableEnded) finish();
     else response.emit('drain');
   };
   const finish = (): void => {
-    response.emit('finish');
+    Object.assign(response, { writableFinished: true }).emit('finish');
     close();
   };
   const end = (...args: unknown[]): ServerResponse => {
@@ -136,7 +138,7 @@ function capture(response: ServerResponse, sink: ReplySink, socket: AbsentSocket
     write(...args);
     Object.assign(response, { finished: true });
     sink.end();
-    if (!socket.writableLength) process.nextTick(finish);
+    if (!pending) process.nextTick(finish);
     return response;
   };
   Object.assign(response, { write, end, flushHeaders: start, destroy: close });
