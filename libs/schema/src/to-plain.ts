@@ -81,10 +81,8 @@ function forJson(value: unknown, depth: number, name?: string): unknown {
     }
     return items;
   }
-  if (
-    Object.getPrototypeOf(value) !== Object.prototype &&
-    (isCollection(value) || serializersOf(value) || isStreamLike(value))
-  )
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
+  if (!isPlain && (isCollection(value) || serializersOf(value) || isStreamLike(value)))
     return copy(value, depth, 'result', name);
 
   let fields = value as Record<string, unknown>;
@@ -92,7 +90,8 @@ function forJson(value: unknown, depth: number, name?: string): unknown {
   for (const key in fields) {
     const item = fields[key];
     // The getters of a web class, such as Blob's `size`, are enumerable too.
-    isEmpty &&= item === undefined || typeof item === 'function' || !Object.hasOwn(value, key);
+    isEmpty &&=
+      item === undefined || typeof item === 'function' || !(isPlain || Object.hasOwn(value, key));
     if (isEmpty || (typeof item !== 'object' && typeof item !== 'bigint')) continue;
     const prepared = forJson(item, depth + 1, key);
     if (prepared !== item && Object.hasOwn(value, key))

@@ -78,7 +78,7 @@ export class CallServer implements Callee {
     const serve = (): Promise<void> =>
       new Promise((resolve) => {
         isInjected = true;
-        const abort = surface.inject({ ...request, relayed: { context } }, body, {
+        const abort = surface.inject(Object.assign(request, { relayed: { context } }), body, {
           head: (status, headers, error) =>
             channel.sendHead({
               status,

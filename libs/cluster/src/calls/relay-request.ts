@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setImmediate } from 'node:timers/promises';
 import type { Request } from 'express';
 import {
   type ApiDescription,
@@ -26,6 +27,13 @@ export interface RelayPolicy {
   readonly replayLimit: number;
 }
 
+let turn: Promise<void> | undefined;
+
+/** Requests that came in one turn of the event loop go on together, and so share one write to the broker. */
+function endOfTurn(): Promise<void> {
+  return (turn ??= setImmediate().then(() => (turn = undefined)));
+}
+
 /** Sends an HTTP request to a replica, whose Nest pipeline answers it as if it had the port. */
 export async function relayRequest(
   channels: Channels,
@@ -33,6 +41,8 @@ export async function relayRequest(
   { description, timeout, retries, replayLimit }: RelayPolicy,
   { request, response, call }: { request: IncomingMessage; response: ServerResponse; call: Call },
 ): Promise<void> {
+  await endOfTurn();
+  call.throwIfAborted();
   const {
     method = 'GET',
     url = '/',
@@ -49,6 +59,7 @@ export async function relayRequest(
     encrypted: 'encrypted' in socket,
     client: trustedClientOf(request as Request),
     user: user && toPlainUser(user),
+    context: undefined,
   };
   // As in one process, the timeout covers neither an upload nor the download of a file.
   let stopClock: (() => void) | undefined;
@@ -62,8 +73,8 @@ export async function relayRequest(
   const send = async (): Promise<Channel> => {
     if (!body.isReplayable)
       throw failure('REPLICA_LOST', 'The replica is gone, and the body is too large to send again');
-    const context = { ...call.context, carried: call.host.carriers?.read() };
-    const opened = (current = channels.open(destination, { ...head, context }));
+    head.context = Object.assign(call.context, { carried: call.host.carriers?.read() });
+    const opened = (current = channels.open(destination, head));
     body.sendTo(opened);
     await opened.readHead();
     return opened;

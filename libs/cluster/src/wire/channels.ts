@@ -167,7 +167,7 @@ export class Channels implements ChannelLink {
     this.publish(
       entry,
       this.subjects.calls(entry.target),
-      { ...offer.header, queue: queue.name, ifFree },
+      { queue: queue.name, ifFree, ...offer.header },
       offer.chunks,
     );
   }
@@ -177,7 +177,7 @@ export class Channels implements ChannelLink {
     entry.subject = subject;
     try {
       const frame = encodeFrame(
-        { channel: id, from: this.id, ...header, reply: !isCaller || undefined },
+        { channel: id, from: this.id, reply: !isCaller || undefined, ...header },
         chunks,
       );
       if (this.connected)

@@ -119,8 +119,11 @@ export class Call {
   get context(): CallContext & Trace['context'] {
     const deadline = (this.ownCancellation ?? this.inherited)?.deadline ?? Infinity;
     const held = this.places.keys;
+    const { requestId, traceparent, tracestate } = this.trace.context;
     return {
-      ...this.trace.context,
+      requestId,
+      traceparent,
+      tracestate,
       timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
       held: held.length ? held : undefined,
       mark: this.mark,

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 
 const REQUEST_ID = /^[\w.:@/+=-]{1,128}$/;
 // A later version may have more fields, and ours come first.
@@ -19,8 +19,13 @@ export function isSampled({ flags }: Pick<SpanIds, 'flags'>): boolean {
   return (Number.parseInt(flags, 16) & 1) === 1;
 }
 
+const pool = { bytes: Buffer.alloc(0), used: 0 };
+
+/** From a pool, since asking for a few random bytes costs as much as for thousands. */
 function randomHex(length: 16 | 32): string {
-  return randomUUID().replaceAll('-', '').slice(-length);
+  if (pool.used + length / 2 > pool.bytes.length)
+    Object.assign(pool, { bytes: randomBytes(4096), used: 0 });
+  return pool.bytes.toString('hex', pool.used, (pool.used += length / 2));
 }
 
 /** Runs work where a tracer's own context is active. */

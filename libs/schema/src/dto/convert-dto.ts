@@ -50,13 +50,12 @@ export function convertDto(
       'too_deep',
       `Input has more than ${MAX_NESTING} levels of nesting`,
     );
+  const input = value as Values;
+  const flat = !again && fillFlatDto(dto, input);
+  if (flat) return flat;
+
   const isInstance = value instanceof dto.type;
   if (isInstance && again) return value;
-
-  const input = value as Values;
-  const flat =
-    !again && Object.getPrototypeOf(input) === Object.prototype && fillFlatDto(dto, input);
-  if (flat) return flat;
 
   const instance = new dto.type() as Values;
   const filling = new Filling(conversion, input, instance, textual);

@@ -78,3 +78,17 @@ test('a flat DTO is filled only as the full way would fill it', () => {
   );
   expect(filled).toBeGreaterThan(200);
 });
+
+test("any text may be a field's name", () => {
+  const name = fc.string({ unit: fc.constantFrom(...'a"\'`\\\n\u2028${}]'), minLength: 1 });
+  fc.assert(
+    fc.property(name, (key) => {
+      class Dto {}
+      Reflect.defineMetadata('design:type', String, Dto.prototype, key);
+      cv.IsString()(Dto.prototype, key);
+      expect({ ...fillFlatDto(new ShapeReader().ofDto(Dto), { [key]: 'a' }) }).toEqual({
+        [key]: 'a',
+      });
+    }),
+  );
+});

@@ -1,6 +1,7 @@
+import { compileFunction } from 'node:vm';
 import type { ValidationArguments } from 'class-validator';
 import type { Constraint } from '../internals/validator.js';
-import type { DtoShape, Field } from '../shape.js';
+import type { DtoClass, DtoShape, Field } from '../shape.js';
 
 type Values = Record<string, unknown>;
 
@@ -29,38 +30,57 @@ const NO_INSTANCE = new Proxy(
   },
 );
 
-const plans = new WeakMap<DtoShape, FlatField[] | null>();
+type Fill = (input: Values) => object | undefined;
+
+const fills = new WeakMap<DtoShape, Fill | null>();
 
 /**
  * The common case, at a fraction of the cost: a class of text, numbers and booleans with the library's
- * own rules, and input that needs no conversion and has no fault. In any other, it gives nothing.
+ * own rules, and a plain object that needs no conversion and has no fault. In any other, it gives nothing.
  */
 export function fillFlatDto(dto: DtoShape, input: Values): object | undefined {
-  let fields = plans.get(dto);
-  if (fields === undefined) plans.set(dto, (fields = planOf(dto)));
-  if (!fields) return undefined;
-  for (const { name, mayBeAbsent, fits, rules } of fields) {
-    const value = input[name];
-    if (value === undefined && mayBeAbsent) continue;
-    if (!fits(value)) return undefined;
-    for (const rule of rules) if (!passes(rule, value)) return undefined;
+  let fill = fills.get(dto);
+  if (fill === undefined) {
+    const fields = planOf(dto);
+    fills.set(dto, (fill = fields && compile(dto.type, fields)));
   }
-  const instance = new dto.type() as Values;
-  for (const { name, property } of fields) {
-    const value = input[name];
-    if (value !== undefined) instance[property] = value;
-  }
-  return instance;
+  return fill?.(input);
 }
 
-function passes({ constraint, args }: FlatField['rules'][number], value: unknown): boolean {
-  try {
-    const outcome: unknown = constraint.validate(value, args);
-    if (outcome instanceof Promise) outcome.catch(() => undefined);
-    return outcome === true;
-  } catch {
-    return false;
-  }
+/** A function for each class, since one loop for all meets too many shapes for V8 to make it fast. Only quoted names go into its code. */
+function compile(type: DtoClass, fields: FlatField[]): Fill {
+  const lines = (write: (field: FlatField, at: number) => string): string =>
+    fields.map(write).join('\n');
+  const faultOf = ({ mayBeAbsent, rules }: FlatField, at: number): string => {
+    const tests = rules.map(
+      (_, rule) =>
+        `holds(rules${at}[${rule}].constraint.validate(value${at}, rules${at}[${rule}].args))`,
+    );
+    return `${mayBeAbsent ? `value${at} !== undefined && ` : ''}!(${[`fits${at}(value${at})`, ...tests].join(' && ')})`;
+  };
+  const source = `'use strict';
+    ${lines((_, at) => `const { fits: fits${at}, rules: rules${at} } = fields[${at}];`)}
+    return (input) => {
+      if (input.constructor !== Object || Object.getPrototypeOf(input) !== Object.prototype) return;
+      ${lines(({ name }, at) => `const value${at} = input[${JSON.stringify(name)}];`)}
+      try {
+        ${lines((field, at) => `if (${faultOf(field, at)}) return;`)}
+      } catch {
+        return;
+      }
+      const instance = new Dto();
+      ${lines(({ property }, at) => `if (value${at} !== undefined) instance[${JSON.stringify(property)}] = value${at};`)}
+      return instance;
+    };`;
+  return (
+    compileFunction(source, ['Object', 'Dto', 'fields', 'holds']) as (...given: unknown[]) => Fill
+  )(Object, type, fields, holds);
+}
+
+function holds(outcome: unknown): boolean {
+  if (outcome === true) return true;
+  if (outcome instanceof Promise) outcome.catch(() => undefined);
+  return false;
 }
 
 function planOf({ fields, checks }: DtoShape): FlatField[] | null {
