@@ -81,14 +81,15 @@ function forJson(value: unknown, depth: number, name?: string): unknown {
     }
     return items;
   }
-  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
+  // Asking for the prototype would take longer than all the rest.
+  const isPlain = value.constructor === Object;
   if (!isPlain && (isCollection(value) || serializersOf(value) || isStreamLike(value)))
     return copy(value, depth, 'result', name);
 
   let fields = value as Record<string, unknown>;
   let isEmpty = true;
-  for (const key in fields) {
-    const item = fields[key];
+  for (const key in value) {
+    const item = (value as Record<string, unknown>)[key];
     // The getters of a web class, such as Blob's `size`, are enumerable too.
     isEmpty &&=
       item === undefined || typeof item === 'function' || !(isPlain || Object.hasOwn(value, key));

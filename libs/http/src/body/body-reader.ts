@@ -4,7 +4,7 @@ import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
 import { messageOf } from '#common';
 import { Settings } from '#config';
-import { Call, failure, invalidInput } from '#core';
+import { failure, invalidInput } from '#core';
 import { type Exchange, exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
@@ -13,19 +13,6 @@ import { parseJson } from './parse-json.js';
 import { parseMultipart } from './parse-multipart.js';
 
 type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
-
-/** A body of known length that needs no decoding. Node holds it to that length, so none of body-parser's checks apply. */
-function readPlain(request: Request, _: Response, done: () => void): void {
-  const chunks: Buffer[] = [];
-  const call = Call.current();
-  request
-    .on('data', (chunk: Buffer) => chunks.push(chunk))
-    .on('end', () => {
-      request.body = chunks.length === 1 ? chunks[0] : Buffer.concat(chunks.splice(0));
-      if (call) call.run(done);
-      else done();
-    });
-}
 
 /** Reads the bodies of plugin routes within FrameX's limits. */
 @Injectable()
@@ -51,40 +38,29 @@ export class BodyReader {
     return request._body !== true && this.treatmentOf(request) === 'read';
   }
 
-  /** Reads a body that FrameX {@link awaits}. It is `direct` if no middleware has run. */
-  read(request: ParsedRequest, response: Response, next: () => void, direct = false): void {
+  /** Reads a body that FrameX {@link awaits}. */
+  read(request: ParsedRequest, response: Response, next: () => void): void {
     const kind = bodyKindOf(request);
     const exchange = exchangeOf(request) as Exchange;
 
-    // Only after the shortcut: body-parser also restores the context that other middleware has set.
-    const isPlain =
-      direct &&
-      !request.headers['content-encoding'] &&
-      Number(request.headers['content-length']) <= this.limits.maxBodySize &&
-      request.readable &&
-      !request.readableDidRead;
-    (kind === 'form' ? this.readForm : isPlain ? readPlain : this.readBytes)(
-      request,
-      response,
-      (error?: unknown) => {
-        request._body = true; // What older body parsers look for.
-        try {
-          if (error) throw this.explain(error);
-          if (Buffer.isBuffer(request.body)) {
-            request.rawBody = request.body;
-            const { value, rounded } =
-              kind === 'json'
-                ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
-                : {};
-            request.body = value;
-            exchange.rounded = rounded;
-          }
-        } catch (refusal) {
-          return this.replier.send(response, refusal);
+    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
+      request._body = true; // What older body parsers look for.
+      try {
+        if (error) throw this.explain(error);
+        if (Buffer.isBuffer(request.body)) {
+          request.rawBody = request.body;
+          const { value, rounded } =
+            kind === 'json'
+              ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
+              : {};
+          request.body = value;
+          exchange.rounded = rounded;
         }
-        next();
-      },
-    );
+      } catch (refusal) {
+        return this.replier.send(response, refusal);
+      }
+      next();
+    });
   }
 
   /** Reads a multipart form that no interceptor has, into memory and so within the limit of a body. */

@@ -5,10 +5,6 @@ import { isTooDeep, MAX_NESTING } from '#schema';
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
-const [QUOTE, BACKSLASH, ZERO, OPENING, CLOSING, EXPONENT] = [0x22, 0x5c, 0x30, 0x7b, 0x7d, 0x65];
-/** It makes `{` of `[`, `}` of `]` and `e` of `E`. */
-const CASE_BIT = 0x20;
-
 /** What a body's numbers that have too many digits were rounded to. */
 export interface Rounded extends ReadonlySet<number> {
   /** The body, with those as text. */
@@ -32,28 +28,9 @@ export function parseJson(
   } catch (error) {
     refuse('json_invalid', `JSON decode error: ${messageOf(error)}`);
   }
-  if ((!charset || /^utf-?8$/i.test(charset)) && isOrdinary(bytes)) return { value };
   return isTooDeep(value)
     ? refuse('too_deep', `The body has more than ${MAX_NESTING} levels of nesting`)
     : { value, rounded: roundedIn(text) };
-}
-
-/** From one pass over valid JSON: whether it is shallow, and has no number that could have been rounded. */
-function isOrdinary(bytes: Buffer): boolean {
-  let [depth, digits] = [0, 0];
-  for (let at = 0; at < bytes.length; at++) {
-    const byte = bytes[at] as number;
-    if (byte >= ZERO && byte <= ZERO + 9) {
-      if (++digits > 15) return false;
-      continue;
-    }
-    if (byte === QUOTE) while (bytes[++at] !== QUOTE) at += Number(bytes[at] === BACKSLASH);
-    else if ((byte | CASE_BIT) === OPENING && ++depth >= MAX_NESTING) return false;
-    else if ((byte | CASE_BIT) === CLOSING) depth--;
-    else if (digits && (byte | CASE_BIT) === EXPONENT) return false;
-    digits = 0;
-  }
-  return true;
 }
 
 /** It may also find such a number in a string, which does no harm: only numbers are compared with these. */

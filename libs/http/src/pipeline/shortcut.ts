@@ -71,7 +71,7 @@ export class Shortcut {
       if (this.router.enter(match, request, response))
         this.answer(match.api.description, response.status(status));
     };
-    if (kind === 'json') this.bodies.read(request, response, enter, true);
+    if (kind === 'json') this.bodies.read(request, response, enter);
     else enter();
     return true;
   }
