@@ -103,11 +103,18 @@ describe.skipIf(!POSTGRES)('the tables', () => {
   });
 
   test('a burst waits for the pool, also when the server allows fewer connections', async () => {
-    const { url } = await withAccount(
+    const { admin, url } = await withAccount(
       (account) =>
         `CREATE SCHEMA framex AUTHORIZATION ${account}; ALTER ROLE ${account} CONNECTION LIMIT 2`,
     );
     const { store } = await open({ url });
+    await store.set('k0', 0);
+    // So the burst outlasts the time for which a connection is tried.
+    await postgres.query(
+      admin,
+      `CREATE FUNCTION framex.slow() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.03); RETURN NEW; END';
+      CREATE TRIGGER slow BEFORE INSERT ON framex.store FOR EACH ROW EXECUTE FUNCTION framex.slow()`,
+    );
     await Promise.all(Array.from({ length: 500 }, (_, index) => store.set(`k${index}`, index)));
     expect(await store.list()).toHaveLength(500);
   });

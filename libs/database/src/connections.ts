@@ -116,8 +116,9 @@ export class Connections {
       try {
         return await this.prepare(await this.pool.connect());
       } catch (error) {
-        // One of our own may come free meanwhile.
-        if (!isDatabaseError(error, 'tooManyConnections') || Date.now() - began > CONNECT_MS)
+        // While our own connections get answers, one of them will come free.
+        const waited = Date.now() - Math.max(began, this.answeredAt);
+        if (!isDatabaseError(error, 'tooManyConnections') || waited > CONNECT_MS)
           throw this.noteOutage(error);
       }
     }
