@@ -4,20 +4,21 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { build } from 'rolldown';
 
+/** It stays a file of its own, so that a stack tells the way that a request took. */
+const SHORTCUT = 'pipeline/shortcut.js';
+
 /** Beside each lib's index, the files that Node opens by their path. */
 const ENTRIES = {
   cluster: ['processes/reaper-process.js'],
   database: ['repeat-thread.js'],
   framex: ['public-api.js'],
+  http: [SHORTCUT],
   jobs: ['touch-thread.js'],
   loader: ['typescript-hooks.js'],
   remote: ['thread.js'],
 };
 
-/** A stack trace must name its files, which tell the way that a request took. */
-const KEPT_APART = 'http';
-
-for (const lib of readdirSync('libs').filter((name) => name !== KEPT_APART)) {
+for (const lib of readdirSync('libs')) {
   const dir = `dist/libs/${lib}/src`;
   const compiled = new Map();
   for (const path of readdirSync(dir, { recursive: true })) {
@@ -31,6 +32,7 @@ for (const lib of readdirSync('libs').filter((name) => name !== KEPT_APART)) {
   await build({
     input: Object.fromEntries(['index.js', ...(ENTRIES[lib] ?? [])].map((file) => [file, file])),
     treeshake: false,
+    preserveEntrySignatures: 'allow-extension',
     plugins: [
       {
         name: 'compiled',
@@ -50,6 +52,10 @@ for (const lib of readdirSync('libs').filter((name) => name !== KEPT_APART)) {
       entryFileNames: '[name]',
       chunkFileNames: '[name].part.js',
       minifyInternalExports: false,
+      codeSplitting: {
+        groups: [{ name: SHORTCUT.slice(0, -3), test: (file) => file === SHORTCUT }],
+        includeDependenciesRecursively: false,
+      },
     },
   });
 }

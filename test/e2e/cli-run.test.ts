@@ -186,12 +186,16 @@ describe('framex run', () => {
 
 describe('what is loaded', () => {
   /** Runs the command with every import and require printed. */
-  async function loadedBy(args: string[]) {
+  async function loadedBy(args: string[], { when = 'true', files = {} } = {}) {
     const cwd = folderWith({
+      ...files,
       'hooks.mjs':
         "import { writeSync } from 'node:fs'; export const load = (url, context, next) => (writeSync(2, `${url}\\n`), next(url, context));",
-      'spy.mjs':
-        "import { register, createRequire } from 'node:module'; register('./hooks.mjs', import.meta.url); process.on('exit', () => console.error(Object.keys(createRequire(import.meta.url).cache).join('\\n')));",
+      'spy.mjs': `import { register, createRequire } from 'node:module';
+        if (${when}) {
+          register('./hooks.mjs', import.meta.url);
+          process.on('exit', () => console.error(Object.keys(createRequire(import.meta.url).cache).join('\\n')));
+        }`,
     });
     const running = forThisTest(
       launch(process.execPath, ['--import', './spy.mjs', CLI, ...args], { cwd }),
@@ -219,6 +223,19 @@ describe('what is loaded', () => {
     expect(
       stderr.match(
         /node_modules\/(@nats-io|@sentry|@swc|@modelcontextprotocol|@nestjs\/swagger|lmdb|piscina|undici|http-proxy|passport|jose|pino|prom-client|croner|yaml)\b/g,
+      ),
+    ).toBeNull();
+  });
+
+  test.skipIf(!NATS)('a replica loads no compiler, Swagger, dashboard or proxy', async () => {
+    const { stderr } = await loadedBy(
+      'run --use-cluster --port 0 --dashboard-port 0 --load-plugins foo'.split(' '),
+      { when: 'process.env.FRAMEX_REPLICA', files: { 'foo.ts': pluginSource('foo') } },
+    );
+    expect(stderr).toContain('libs/cluster/');
+    expect(
+      stderr.match(
+        /@swc\/core\/index|@nestjs\/swagger|prom-client|http-proxy|libs\/proxy\/src\/(?!index)\S+|(dashboard-server|service-view)\.part/g,
       ),
     ).toBeNull();
   });

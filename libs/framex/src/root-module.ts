@@ -16,7 +16,7 @@ import {
   readPlugin,
 } from '#core';
 import { loadPlugins } from '#loader';
-import { ProxyPlugin } from '#proxy';
+import { loadProxy } from '#proxy';
 import { AppOutline } from './app-wide/app-outline.js';
 import { findUnexported } from './checks/find-unexported.js';
 import type { AppRoot } from './deferred-module.js';
@@ -45,7 +45,7 @@ const PLUGIN_LISTS = ['loadPlugins', 'loadBuiltinPlugins', 'discoverPlugins'];
 
 const BUILT_IN = {
   echo: async () => (await import('#echo')).EchoPlugin,
-  proxy: () => Promise.resolve(ProxyPlugin),
+  proxy: async () => (await loadProxy()).ProxyPlugin,
 };
 
 class FramexPluginsModule {}

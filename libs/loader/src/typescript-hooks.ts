@@ -1,9 +1,9 @@
 // Node runs these on its loader thread, so this file imports nothing that loads Nest.
-import { readFile } from 'node:fs/promises';
 import type { InitializeHook, LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type { MessagePort } from 'node:worker_threads';
 import { commonJsAdvice, commonJsNamesIn } from './commonjs-advice.js';
+import { compileTypeScript } from './compile-typescript.js';
 import { noteImport } from './note-import.js';
 import { resolveAsTsc } from './resolve-as-tsc.js';
 
@@ -51,19 +51,7 @@ export const load: LoadHook = async (url, context, next) => {
   const filename = fileURLToPath(url);
   noteImport(filename);
   if (!TYPESCRIPT.test(url)) return next(url, context);
-  const { transformSync } = await import('@swc/core');
-  const { code } = transformSync(await readFile(filename, 'utf8'), {
-    filename,
-    swcrc: false,
-    sourceMaps: 'inline',
-    jsc: {
-      target: 'es2022',
-      parser: { syntax: 'typescript', decorators: true },
-      transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: true },
-      keepClassNames: true,
-      experimental: { keepImportAttributes: true },
-    },
-  });
+  const code = await compileTypeScript(filename);
   for (const name of commonJsNamesIn(code)) warnings?.postMessage([filename, commonJsAdvice(name)]);
   return { format: 'module', source: code, shortCircuit: true };
 };

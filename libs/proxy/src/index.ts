@@ -1,6 +1,6 @@
-export { describeDocument } from './document/describe-document.js';
-export { readDocumentText } from './document/fetch-document.js';
+export { type Detour, UPSTREAM_CHANNEL } from './detour.js';
 export { OnProxy, type ProxyFunctionOptions } from './functions/on-proxy.decorator.js';
 export { FramexProxyModule } from './proxy.module.js';
-export { ProxyPlugin } from './proxy.plugin.js';
-export { type Detour, UPSTREAM_CHANNEL } from './detour.js';
+
+/** All that has to do with upstreams. Only a process that has the proxy, or reads a document, loads it. */
+export const loadProxy = (): Promise<typeof import('./proxy.js')> => import('./proxy.js');

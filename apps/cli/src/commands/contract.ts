@@ -8,7 +8,7 @@ import {
   type UpstreamState,
 } from '#core';
 import type { FramexApplication } from '#framex';
-import { describeDocument, readDocumentText } from '#proxy';
+import { loadProxy } from '#proxy';
 import {
   callersOf,
   type Contract,
@@ -94,6 +94,7 @@ export async function writeTypes(flags: OutputFlags): Promise<void> {
   const text = /^https?:\/\//i.test(from) ? await download(from) : readTextFile(from, from);
   let contract = parseContract(text, from);
   if (!contract) {
+    const { describeDocument } = await loadProxy();
     const { apis, schemas } = await describeDocument(text).catch(() => {
       throw new BootError(
         `${from} is neither a contract nor an OpenAPI document. A FrameX service has its document at /api/v1/openapi.json.`,
@@ -111,6 +112,7 @@ async function download(url: string): Promise<string> {
       throw new Error(
         `it answered ${status}${status === 401 ? '. Download it with its key, and pass the file' : ''}`,
       );
+    const { readDocumentText } = await loadProxy();
     return await readDocumentText(body as AsyncIterable<Uint8Array>, url);
   } catch (error) {
     throw new BootError(`${url} cannot be read: ${messageOf((error as Error).cause ?? error)}.`);
