@@ -10,6 +10,7 @@ export async function importRootModule(file: string): Promise<Type | DynamicModu
     throw new BootError(
       `--module names ${file}, which is no file. Build the app, and name its root module, as in dist/app.module.js.`,
     );
+  process.setSourceMapsEnabled(true);
   const exported = await importExplained('The root module', resolve(file)).catch(
     (error: unknown) => {
       if (!/\.m?ts$/.test(file)) throw error;

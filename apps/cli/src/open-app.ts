@@ -34,7 +34,6 @@ export async function openApp(
   log: NodeJS.WriteStream,
   warnings?: string[],
 ): Promise<FramexApplication> {
-  process.setSourceMapsEnabled(true); // Stack traces then name the lines of `.ts` plugins.
   const { module: file } = flags;
   const previews =
     use === 'check' || (file !== undefined && (use === 'inspect' || use === 'manage'));
@@ -44,6 +43,7 @@ export async function openApp(
     configFile: flags.config,
     discover: file === undefined,
     previews,
+    mapsSources: true,
   };
   if (file !== undefined) launchProcessAs(launch);
   return createApp(

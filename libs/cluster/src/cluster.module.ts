@@ -17,7 +17,7 @@ import {
 /** The other processes of the service. In local mode, no NATS client is loaded. */
 @Module({})
 export class FramexClusterModule {
-  /** Loads its code ahead of the plugins. Once one of those needs the loader's hooks, each import goes through their thread. */
+  /** Loads its code before its provider would. */
   static async preload(): Promise<void> {
     await import('./join-cluster.js');
   }

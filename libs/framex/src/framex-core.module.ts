@@ -41,7 +41,7 @@ import { AppWide } from './app-wide/app-wide.js';
 import { JobsCheck } from './checks/jobs-check.js';
 import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
-import { configNamespace, preferGlobalConfig } from './internals/config-namespace.js';
+import { preferGlobalConfig } from './internals/config-namespace.js';
 import { preferModule } from './internals/prefer-module.js';
 import { rootOf } from './internals/root-of.js';
 import { type Launch, roleOf } from './launch.js';
@@ -52,6 +52,8 @@ import { registerCarriers } from './register-carriers.js';
 interface CoreOptions extends Pick<ModuleMetadata, 'imports'> {
   readonly launch: Launch;
   readonly settings: FactoryProvider;
+  /** The settings as a namespace of `@nestjs/config`, where that can be loaded. */
+  readonly config?: DynamicModule;
   /** Plugins that this process knows of but does not construct. */
   readonly elsewhere: PluginDefinition[];
   readonly root: AppRoot;
@@ -81,14 +83,14 @@ export class FramexCoreModule {
     });
   }
 
-  static async forRoot({
+  static forRoot({
     launch,
     settings,
+    config,
     elsewhere,
     root,
     imports = [],
-  }: CoreOptions): Promise<DynamicModule> {
-    const config = await configNamespace();
+  }: CoreOptions): DynamicModule {
     const features = [
       FramexHttpModule,
       FramexAuthModule,

@@ -15,6 +15,8 @@ export interface Launch {
   readonly configFile?: string;
   /** Constructs no more of the app than it must. Create it with Nest's option `preview`. */
   readonly previews?: boolean;
+  /** Has stack traces name the lines of the plugins' sources. */
+  readonly mapsSources?: boolean;
   readonly mocks?: Record<string, ApiMock>;
 }
 

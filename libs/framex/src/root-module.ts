@@ -21,6 +21,7 @@ import { AppOutline } from './app-wide/app-outline.js';
 import { findUnexported } from './checks/find-unexported.js';
 import type { AppRoot } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
+import { configNamespace } from './internals/config-namespace.js';
 import { previewModule } from './internals/preview.js';
 import { type Launch, roleOf } from './launch.js';
 import { pluginModules, type Presence } from './plugin-module.js';
@@ -70,8 +71,11 @@ export async function rootModule(
     discoverPlugins = launch.discover ?? false,
   } = settings.values;
 
+  // Our own code loads first. After a plugin's file, each import may go through the loader's thread, and have its source map read.
   if (roleOf(settings.values, launch).mode === 'cluster') await FramexClusterModule.preload();
+  const config = await configNamespace();
   const builtIn = await Promise.all(loadBuiltinPlugins.map((name) => BUILT_IN[name]()));
+  if (launch.mapsSources) process.setSourceMapsEnabled(true);
   const { plugins: loaded, ...found } = await loadPlugins(files, discoverPlugins, isPluginEntry);
   const listed = [...builtIn, ...(options.plugins ?? [])];
   // A file that exports what `register()` gives may well export the class too.
@@ -112,8 +116,9 @@ export async function rootModule(
       );
     return new Settings({ ...sources, settings: given });
   };
-  const core = await FramexCoreModule.forRoot({
+  const core = FramexCoreModule.forRoot({
     launch,
+    config,
     imports: isAsync ? options.imports : undefined,
     settings: { provide: Settings, useFactory, inject: isAsync ? options.inject : undefined },
     elsewhere: definitions.filter((definition) => presenceOf(definition) === 'absent'),
