@@ -50,7 +50,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
-    maxWorkers: 2,
+    // Tests wait for timers and processes a third of the time, so three fill two cores.
+    maxWorkers: 3,
     sequence: { sequencer: LongestFirst },
   },
 });

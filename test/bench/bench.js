@@ -258,8 +258,8 @@ const PARTS = {
       const all = [child, ...childrenOf(child)];
       const replicas = all.filter(({ name }) => name?.includes('--use-cluster'));
       const boot = median(replicas.map(cpuMsOf));
-      // V8 collects and shrinks once a process has gone quiet.
-      await sleep(40_000);
+      // After the boot's last work, and before V8 compacts each heap, which it does once, at about 100 s of age.
+      await sleep(10_000);
       const spent = () => all.reduce((sum, each) => sum + cpuMsOf(each), 0);
       const before = spent();
       await sleep(30_000);
