@@ -1,5 +1,6 @@
 import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
+import { asCarried } from './as-carried.js';
 import { convertDto, type FieldConversion } from './dto/convert-dto.js';
 import { type Issue, Issues, MAX_NESTING } from './issue.js';
 import { parseJsonText } from './parse-json-text.js';
@@ -51,8 +52,9 @@ export class Conversion implements FieldConversion {
   }
 
   convert(shape: Shape, given: unknown, textual: boolean): unknown {
+    const sent = this.owned || this.fromForm ? given : asCarried(given, shape);
     // While it is lenient, a `@Transform` is yet to come, and may parse the text itself.
-    const value = textual && !this.lenient && isComposite(shape) ? parseJsonText(given) : given;
+    const value = textual && !this.lenient && isComposite(shape) ? parseJsonText(sent) : sent;
     switch (shape.kind) {
       case 'dto':
         return convertDto(this, shape, value, textual);

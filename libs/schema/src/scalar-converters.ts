@@ -1,6 +1,6 @@
 import { isRecord, parseBoolean, parseNumber } from '#common';
 import type { ScalarKind } from './shape.js';
-import { toPlain } from './to-plain.js';
+import { toPlainInput } from './to-plain.js';
 
 interface Circumstances {
   /** It travels as text over HTTP. */
@@ -97,14 +97,14 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
     type: 'dict_type',
     expected: () => 'an object',
     convert(value, { owned }) {
-      const plain = owned ? value : toPlain(value);
+      const plain = owned ? value : toPlainInput(value, 'untyped');
       return isRecord(plain) ? plain : undefined;
     },
   },
   any: {
     type: 'any',
     expected: () => 'JSON',
-    convert: (value, { owned }) => (owned ? value : toPlain(value)),
+    convert: (value, { owned }) => (owned ? value : toPlainInput(value, 'untyped')),
   },
 };
 

@@ -8,9 +8,9 @@ export const MAX_DEPTH = 512;
 /**
  * Which of a class's decorators apply: those that shape a result, only new names, or none for hooks.
  * A user is copied as a result is, but goes along with every call, so what JSON cannot carry is left out. A result
- * that is pending keeps its promises.
+ * that is pending keeps its promises. An untyped argument is copied as a result is, but takes a BigInt as other input does.
  */
-type Purpose = 'result' | 'pending' | 'user' | 'request' | 'hooks';
+type Purpose = 'result' | 'pending' | 'user' | 'untyped' | 'request' | 'hooks';
 
 export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
 
@@ -45,8 +45,8 @@ async function awaitInside(plain: unknown, depth: number): Promise<unknown> {
   return Array.isArray(plain) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
 }
 
-/** The same for input, which keeps what is excluded from results, and a BigInt as text. */
-export function toPlainInput(value: unknown, purpose: 'request' | 'hooks'): unknown {
+/** A copy of input, with a BigInt as text. Unless it is untyped, it keeps what is excluded from results. */
+export function toPlainInput(value: unknown, purpose: 'untyped' | 'request' | 'hooks'): unknown {
   return copy(value, 0, purpose) ?? null;
 }
 
@@ -148,6 +148,7 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
     if (!isResult(purpose)) return String(value);
     const json = (value as { toJSON?: () => unknown }).toJSON?.() ?? value;
     if (typeof json !== 'bigint') return copy(json, depth + 1, purpose);
+    if (purpose === 'untyped') return String(value);
     throw new TypeError('JSON cannot carry a BigInt. Use text or a number.');
   }
   if (typeof value !== 'object') return undefined;

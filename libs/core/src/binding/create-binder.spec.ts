@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
 import fc from 'fast-check';
@@ -161,4 +162,43 @@ test('a nested DTO is required, though it has only @Type', async () => {
   }
   for (const x of [{}, { root: null }])
     expect(await attempt(binderOf(Post, 'body'), x)).toBeUndefined();
+});
+
+test('a value is bound in this process as it is after its way to a replica', async () => {
+  class Price {
+    toJSON() {
+      return '4.50';
+    }
+  }
+  const values = {
+    bigint: 10n,
+    long: 2n ** 64n,
+    inside: { id: 10n, tags: [new URL('http://a/')] },
+    list: [1n, new Price()],
+    url: new URL('http://a/'),
+    price: new Price(),
+    boxed: new String('10'),
+    bytes: new Uint8Array([1]).buffer,
+    view: new DataView(new ArrayBuffer(1)),
+    floats: new Float32Array([1, 2]),
+    keys: () => new Map([['a', 1]]).keys(),
+    set: new Set([1]),
+  };
+  const scalars = ['string', 'number', 'integer', 'boolean', 'date', 'buffer', 'object', 'any'];
+  const shapes = [
+    ...scalars.flatMap((kind) => [{ kind }, { kind: 'array', item: { kind } }]),
+    { kind: 'enum', values: [10, '4.50'] },
+    new ShapeReader().ofType(Node),
+  ];
+  const differing = [];
+  for (const shape of shapes) {
+    const bind = createBinder([{ name: 'x', in: 'body', required: true, shape }]);
+    for (const [name, value] of Object.entries(values)) {
+      const make = typeof value === 'function' ? value : () => value;
+      const here = await attempt(bind, make()).catch(() => 'crashed');
+      if (!isDeepStrictEqual(here, await attempt(bind, toPlainInput(make(), 'request'))))
+        differing.push(`${name} as ${shape.kind} ${shape.item?.kind ?? ''}`);
+    }
+  }
+  expect(differing).toEqual([]);
 });
