@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { collect } from '../support/client.js';
 import { childrenOf, pidsOf, REPLICATED, startCluster, steadyLoad } from '../support/cluster.js';
-import { folderWith, pluginSource } from '../support/folder.js';
+import { folderWith, pluginSource, writeFiles } from '../support/folder.js';
 import {
   forThisTest,
   framex,
@@ -16,6 +16,30 @@ import { NATS } from '../support/programs.js';
 const THREE = { UNITS__COUNTER__NUM_REPLICAS: '3' };
 
 describe.skipIf(!NATS)('a cluster on its private broker', () => {
+  test('with retries, a call that was on the only replica waits for the next, over HTTP and by name', async () => {
+    const cwd = folderWith({
+      'only.ts': `import { existsSync } from 'node:fs';\n${pluginSource('only', {
+        members: `@framex.OnRequest('/safe', { retries: 1 }) safe(@framex.Arg('id') id: string) {
+          if (existsSync('killed')) return id;
+          console.log('holds', id, 'on', process.pid);
+          return new Promise(() => undefined);
+        }`,
+      })}`,
+      'caller.ts': pluginSource('caller', {
+        options: `requiredRemoteApis: ['/api/v1/safe']`,
+        members: 'constructor(private readonly api: framex.PluginApiService) {}',
+        result: `this.api.callPluginApi('/api/v1/safe', { id: 'named' })`,
+      }),
+    });
+    const { data, waitFor } = await startService(['--use-cluster', '--load-plugins', '.'], { cwd });
+    const replies = Promise.all([data('/api/v1/safe?id=direct'), data('/api/v1/caller')]);
+    await waitFor(/holds direct/);
+    const [, pid] = await waitFor(/holds named on (\d+)\n/);
+    writeFiles(cwd, { killed: '' });
+    process.kill(Number(pid), 'SIGKILL');
+    expect(await replies).toEqual(['direct', 'named']);
+  });
+
   test('under load on three replicas, SIGTERM fails no call, SIGKILL only those on that replica, and none runs twice', async () => {
     const service = await startCluster(THREE);
     const [stopped, killed] = await pidsOf(service, 'counter');
