@@ -45,7 +45,7 @@ function explain(error: unknown, cwd: string): string {
   const place = frame ? `\n${frame}` : '';
   return advice
     ? `it ${advice}${place}`
-    : `${message.trimEnd()}${place}\nFix that error and start again.`;
+    : `${message.trimEnd()}${place}\nFix that error and try again.`;
 }
 
 /** What may be an alias or a folder of the user's is a stranger's package on npm, so it gets no advice to install. */
