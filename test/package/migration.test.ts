@@ -143,8 +143,10 @@ test.skipIf(!NATS || !POSTGRES).each(['11', '12'])(
     expect(steps).toHaveLength(5);
     let canCluster = false;
     for (const step of steps) {
+      let isBuilt = false;
       for (const [, language, code] of step.matchAll(/^```(diff|console)\n([^]*?)^```/gm)) {
         if (language === 'diff') applyDiff(cwd, code);
+        isBuilt = language === 'console' && (isBuilt || code.includes('npm run build'));
         for (const part of language === 'console' ? code.split(/^\$ /m).slice(1) : []) {
           const [command, ...shown] = part.trimEnd().split('\n');
           const line = command
@@ -160,7 +162,7 @@ test.skipIf(!NATS || !POSTGRES).each(['11', '12'])(
       }
       if (!step.includes('```diff')) continue;
       canCluster ||= step.includes('FramexFactory');
-      await sh(cwd, 'npm run build');
+      if (!isBuilt) await sh(cwd, 'npm run build');
       for (const SERVER__USE_CLUSTER of canCluster ? ['false', 'true'] : ['false']) {
         const after = await visit(cwd, { ...(await database()), SERVER__USE_CLUSTER });
         expect(after.replies, `${step.split('\n')[0]}\n${after.log}`).toEqual(replies);

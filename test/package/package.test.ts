@@ -242,6 +242,11 @@ test(
       );
     const others =
       '@nestjs/websockets@11.0.1 @nestjs/microservices@11.0.1 @nestjs/event-emitter@3 @nestjs/graphql@13.1 graphql@16';
+    // Its linters take long to install, and never run here.
+    const manifest = JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8'));
+    for (const name of Object.keys(manifest.devDependencies))
+      if (/eslint|prettier/.test(name)) delete manifest.devDependencies[name];
+    writeFiles(cwd, { 'package.json': JSON.stringify(manifest) });
     await sh(cwd, `npm install --save-exact ${tarball} ${lowest.join(' ')} ${others}`);
     expect(await sh(cwd, 'npm test 2>&1')).toMatch(/Tests: +3 passed, 3 total/);
     expect(await sh(cwd, 'npm run test:e2e 2>&1')).toMatch(/Tests: +2 passed, 2 total/);

@@ -20,8 +20,8 @@ export interface RunOptions {
 export type Running = ReturnType<typeof launch>;
 
 export function launch(command: string, args: string[], { cwd, env, input, uid }: RunOptions = {}) {
-  // A quarter of a short process's time would go on optimising code that it never runs again.
-  const flags = command === process.execPath ? ['--no-opt'] : [];
+  // A quarter of a short process's time would go on optimising code that it never runs again, and a tenth on GC threads that find no free core.
+  const flags = command === process.execPath ? ['--no-opt', '--single-threaded-gc'] : [];
   // In a group of its own, so that what `npm` or `npx` starts can be stopped with it.
   const child = spawn(command, [...flags, ...args], {
     cwd,
