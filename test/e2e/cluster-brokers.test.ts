@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { inspect, operatorMode, startBrokers } from '../support/brokers.js';
 import { fleetOn, stateOf, steadyLoad } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
-import { framex, ROOT } from '../support/process.js';
+import { framex, freeze, ROOT } from '../support/process.js';
 import { NATS, startNats } from '../support/programs.js';
 
 const THREE = { CLUSTER__COPIES: '3' };
@@ -212,7 +212,7 @@ describe.skipIf(!NATS)("a broker's limits and losses", () => {
     for (let id = 0; id < 5; id++) await ingress.data(`/api/v1/work?id=${id}`);
     await expect.poll(counted, LONG).toBe('5');
 
-    worker.child.kill('SIGSTOP');
+    await freeze(worker.child.pid);
     await nats.kill();
     await nats.start();
     await expect

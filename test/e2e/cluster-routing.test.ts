@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { startBrokers } from '../support/brokers.js';
 import { fleetOn, steadyLoad } from '../support/cluster.js';
 import { pluginSource } from '../support/folder.js';
+import { freeze } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 const LONG = { timeout: 30_000 };
@@ -44,7 +45,7 @@ describe.skipIf(!NATS)('routing on three brokers', { timeout: 120_000 }, () => {
           ingress.send(`/api/v1/${id % 2 ? 'work' : 'by-name'}?id=${name}${id}`),
         ),
       );
-    workers.a.child.kill('SIGSTOP');
+    await freeze(workers.a.child.pid);
     const outcomes = (await burst('frozen')).map(
       ({ status, data }, id) => `${id % 2} ${data ?? status}`,
     );

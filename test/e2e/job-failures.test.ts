@@ -4,7 +4,7 @@ import { pidsOf } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
 import { jobsOf, loading } from '../support/jobs.js';
 import { POSTGRES, sharedPostgres, startPostgres } from '../support/postgres.js';
-import { CLI, forThisTest, framex, launch, startService } from '../support/process.js';
+import { CLI, forThisTest, framex, freeze, launch, startService } from '../support/process.js';
 import { NATS, startNats } from '../support/programs.js';
 
 const postgres = sharedPostgres();
@@ -52,7 +52,7 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
             const deadly = await jobs.enqueue('/api/v1/die', {}, { attempts: 2 });
             const frozen = await jobs.enqueue('/api/v1/freeze');
             const { progress: pid } = await until(frozen.id, { progress: expect.any(Number) });
-            process.kill(pid, 'SIGSTOP');
+            await freeze(pid);
             const second = await until(
               frozen.id,
               { state: 'done', result: 'second' },

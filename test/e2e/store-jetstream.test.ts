@@ -110,9 +110,9 @@ describe.skipIf(!NATS)('the store in JetStream', () => {
     const nats = await startNats();
     const { add, store } = await open(nats.url);
     await add();
-    nats.signal('SIGSTOP');
+    await nats.freeze();
     const outcomes = await Promise.allSettled(range(176).map(add));
-    nats.signal('SIGCONT');
+    nats.thaw();
     expect(new Set(outcomes.map(({ reason }: any) => reason?.code))).toEqual(
       new Set(['CLUSTER_UNAVAILABLE']),
     );

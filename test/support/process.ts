@@ -121,8 +121,17 @@ export async function freePort() {
   return port;
 }
 
+async function stateOf(pid: number) {
+  return (await run('ps', ['-o', 'stat=', '-p', String(pid)])).stdout.trim();
+}
+
 /** A process that has ended but is not yet reaped counts as gone. */
 export async function isAlive(pid: number) {
-  const { stdout } = await run('ps', ['-o', 'stat=', '-p', String(pid)]);
-  return /^\s*[^Z\s]/.test(stdout);
+  return /^[^Z]/.test(await stateOf(pid));
+}
+
+/** Its threads work on until the one that takes the signal gets a core, so this waits for that. */
+export async function freeze(pid: number) {
+  process.kill(pid, 'SIGSTOP');
+  while (/^[^TZ]/.test(await stateOf(pid))) await sleep(5);
 }

@@ -2,7 +2,7 @@ import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { findProgram } from '../../scripts/system-programs.js';
 import { makeFolder, removeFolder } from './folder.js';
-import { freePort, launch } from './process.js';
+import { freePort, freeze, launch } from './process.js';
 
 export const CHROMIUM = findProgram('chromium');
 export const NATS = findProgram('nats');
@@ -55,7 +55,8 @@ export async function natsServer(...args: string[]) {
       return this;
     },
     kill: () => running?.stop(),
-    signal: (name: NodeJS.Signals) => running.child.kill(name),
+    freeze: () => freeze(running.child.pid),
+    thaw: () => running.child.kill('SIGCONT'),
     async remove() {
       await running?.stop();
       removeFolder(folder);
