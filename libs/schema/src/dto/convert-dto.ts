@@ -1,11 +1,9 @@
 import { HttpException } from '@nestjs/common';
 import type { TypeHelpOptions } from 'class-transformer';
-import { takesBlank } from '../choices-of.js';
 import { PLAIN_TO_CLASS } from '../internals/transformer-metadata.js';
 import { Issues, MAX_NESTING } from '../issue.js';
 import { PATCHES } from '../patches.js';
 import { checksOf } from '../rules/class-checks.js';
-import { keywordsOf } from '../rules/keywords-of.js';
 import { applies, RuleRunner } from '../rules/rule-runner.js';
 import { asText } from '../scalar-converters.js';
 import {
@@ -16,6 +14,7 @@ import {
   itemOf,
   type Shape,
 } from '../shape.js';
+import { asFormMeans } from './as-form-means.js';
 import { fillFlatDto } from './flat-dto.js';
 
 /** As much of a conversion as the fields of a DTO need. */
@@ -81,20 +80,6 @@ export function convertDto(
 function read(input: Values, { name, alias }: Field): unknown {
   if (Object.hasOwn(input, name)) return input[name];
   return alias !== undefined && Object.hasOwn(input, alias) ? input[alias] : undefined;
-}
-
-/** A form repeats a field for a checkbox with a hidden default, and sends empty text for one that is not filled in. */
-function asFormMeans(field: Field, given: unknown): unknown {
-  if (field.transforms.length || field.conditions.length) return given;
-  const isSingle = !['array', 'any', 'schema', 'chosen'].includes(field.shape.kind);
-  const value: unknown = isSingle && Array.isArray(given) ? given.at(-1) : given;
-  return value === '' && refusesBlank(field) ? undefined : value;
-}
-
-function refusesBlank({ shape, rules }: Field): boolean {
-  const item = itemOf(shape);
-  if (item.kind === 'enum') return !item.values.includes('');
-  return !['string', 'any', 'buffer'].includes(item.kind) || !takesBlank(keywordsOf(rules));
 }
 
 function readPatched(input: Values, field: Field): unknown {
