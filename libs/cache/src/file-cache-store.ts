@@ -1,11 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { DRAFT_FILE, replaceFile } from '#common';
 import type { CacheEntry, CacheStore } from './cache-stores.js';
 
 const FILE_FORMAT = 1;
 const ENTRY_FILE = /^[\da-f]{64}\.json$/;
-const DRAFT_FILE = /^[\da-f-]{36}\.tmp$/;
 /** A draft this old is that of a process that died. */
 const ABANDONED_MS = 60_000;
 
@@ -32,17 +31,13 @@ export class FileCacheStore implements CacheStore {
   }
 
   async set(key: string, entry: CacheEntry): Promise<void> {
-    const [name, draft] = [`${key}.json`, join(this.folder, `${randomUUID()}.tmp`)];
+    const name = `${key}.json`;
     await mkdir(this.folder, { recursive: true });
     // The longer the listing, the rarer it is, so a write costs the same in a cache of any size.
     if (--this.untilSurvey < 0) await this.survey();
-    try {
-      await writeFile(draft, JSON.stringify({ format: FILE_FORMAT, ...entry }), { mode: 0o600 });
-      await rename(draft, join(this.folder, name));
-    } catch (error) {
-      await rm(draft, { force: true });
-      throw error;
-    }
+    await replaceFile(join(this.folder, name), (draft) =>
+      writeFile(draft, JSON.stringify({ format: FILE_FORMAT, ...entry }), { mode: 0o600 }),
+    );
 
     this.files.delete(name);
     this.files.set(name, Date.now());

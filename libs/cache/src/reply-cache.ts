@@ -1,9 +1,8 @@
-import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { inspect } from 'node:util';
 import { Injectable, Logger } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { isRecord, messageOf } from '#common';
+import { isRecord, messageOf, sha256 } from '#common';
 import { type FramexSettings, Settings } from '#config';
 import {
   type Args,
@@ -181,6 +180,6 @@ export class ReplyCache implements RouteCache {
       (request as { user?: unknown }).user,
       input,
     ];
-    return createHash('sha256').update(JSON.stringify(parts, spellOut)).digest('hex');
+    return sha256(JSON.stringify(parts, spellOut));
   }
 }

@@ -1,5 +1,5 @@
-import { createHash, randomUUID } from 'node:crypto';
-import { backOffMs, jsonWithBytes } from '#common';
+import { randomUUID } from 'node:crypto';
+import { backOffMs, jsonWithBytes, sha256 } from '#common';
 import { type Args, type CallContext, failure, type Fault, faultOf } from '#core';
 import type { Job, JobOptions, JobState } from './plugin-jobs.js';
 
@@ -67,9 +67,7 @@ export function isJobId(id: unknown): id is string {
 }
 
 export function keyOf(owner: string, api: string, key: string): string {
-  return createHash('sha256')
-    .update(JSON.stringify([owner, api, key]))
-    .digest('hex');
+  return sha256(JSON.stringify([owner, api, key]));
 }
 
 function jsonWithin(value: unknown, what: string): string {

@@ -1,8 +1,9 @@
-import { createHash, randomUUID } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { Options } from '@swc/core';
+import { replaceFile, sha256 } from '#common';
 
 const OPTIONS: Options = {
   swcrc: false,
@@ -25,20 +26,16 @@ export async function compileTypeScript(filename: string): Promise<string> {
   const swc = require.resolve('@swc/core/package.json');
   const { version } = require(swc) as { version: string };
   const source = readFileSync(filename, 'utf8');
-  const file = join(dirname(swc), '../../.cache/framex', digestOf(filename));
-  const stamp = digestOf(JSON.stringify([version, OPTIONS, source]));
+  const file = join(dirname(swc), '../../.cache/framex', sha256(filename));
+  const stamp = sha256(JSON.stringify([version, OPTIONS, source]));
 
   const kept = read(file);
   // At the end, so that a file that was cut short has none.
   if (kept?.endsWith(stamp)) return kept.slice(0, -stamp.length);
   const { transformSync } = await import('@swc/core');
   const { code } = transformSync(source, { ...OPTIONS, filename });
-  keep(file, code + stamp);
+  await keep(file, code + stamp);
   return code;
-}
-
-function digestOf(text: string): string {
-  return createHash('sha256').update(text).digest('hex');
 }
 
 function read(file: string): string | undefined {
@@ -49,16 +46,10 @@ function read(file: string): string | undefined {
   }
 }
 
-function keep(file: string, text: string): void {
-  const draft = `${file}.${randomUUID()}`;
+async function keep(file: string, text: string): Promise<void> {
   try {
-    mkdirSync(dirname(file), { recursive: true });
-    try {
-      writeFileSync(draft, text, { mode: 0o600 });
-      renameSync(draft, file);
-    } finally {
-      rmSync(draft, { force: true });
-    }
+    await mkdir(dirname(file), { recursive: true });
+    await replaceFile(file, (draft) => writeFile(draft, text, { mode: 0o600 }));
   } catch {
     // On a read-only or full disk, each process compiles for itself.
   }

@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto';
 import type { Tool } from '@modelcontextprotocol/sdk/types.js';
+import { sha256 } from '#common';
 import { type Api, type ApiIndex, type Args, matchesApi } from '#core';
 import { choicesOf, parseJsonText, takesType } from '#schema';
 import { standalone } from './standalone.js';
@@ -31,7 +31,7 @@ export function toolsOf(
         LOST_IN_NAME.test(api.description.id) ||
         wanted.indexOf(name) !== wanted.lastIndexOf(name)
       ) {
-        name = `${name.slice(0, MAX_NAME_LENGTH - 9)}_${createHash('sha256').update(api.description.id).digest('hex').slice(0, 8)}`;
+        name = `${name.slice(0, MAX_NAME_LENGTH - 9)}_${sha256(api.description.id).slice(0, 8)}`;
       }
       return [name, { api, tool: describeTool(name, api) }];
     }),

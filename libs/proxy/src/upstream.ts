@@ -1,7 +1,6 @@
-import { createHash } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { Logger } from '@nestjs/common';
-import { backOffMs, messageOf } from '#common';
+import { backOffMs, messageOf, sha256 } from '#common';
 import { type FramexSettings } from '#config';
 import {
   type Api,
@@ -183,7 +182,7 @@ export class Upstream {
   }
 
   private mount(document: UpstreamDocument): void {
-    const digest = createHash('sha256').update(JSON.stringify(document)).digest('hex');
+    const digest = sha256(JSON.stringify(document));
     if (digest === this.mounted?.digest) return;
     const { url, prefix, expose } = this.settings;
     const { config, registry, unit } = this.shared;

@@ -1,8 +1,7 @@
-import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { Logger } from '@nestjs/common';
-import { strayOptions } from '#common';
+import { sha256, strayOptions } from '#common';
 
 export interface RemoteOptions {
   /** Runs an async function on a thread too. Default: it is awaited in place. */
@@ -48,9 +47,7 @@ export function declare(
     new Logger('FrameX').warn(`${label} has ${stray}`);
   const ordinal = counts.get(file) ?? 0;
   counts.set(file, ordinal + 1);
-  const key = createHash('sha256')
-    .update(JSON.stringify([basename(file ?? ''), ordinal, label, String(body)]))
-    .digest('hex');
+  const key = sha256(JSON.stringify([basename(file ?? ''), ordinal, label, String(body)]));
   const declaration = {
     file,
     label,

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '#common';
 import { failure } from '#core';
 
 // The store's format, the same on every back end. A record is JSON under the id `<space>.<key>`,
@@ -27,7 +27,7 @@ export interface StoreRecord extends Owner, Content {
 }
 
 function digest(parts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
+  return sha256(JSON.stringify(parts)).slice(0, 32);
 }
 
 export function spaceOf({ plugin, user, chat }: Owner): string {

@@ -1,7 +1,7 @@
 import { createWriteStream } from 'node:fs';
-import { rename, rm, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { BootError, messageOf } from '#common';
+import { BootError, messageOf, replaceFile } from '#common';
 import { JobArchive, JobsFeature } from '#jobs';
 import { exportStore, importStore, Records } from '#store';
 import type { Flags } from '../flags.js';
@@ -26,13 +26,9 @@ export function exportRecords(file: string | undefined, flags: Flags): Promise<v
         pipeline(exportStore(records, { progress, jobs }), target, { end: target !== stdout }),
       );
     if (file === undefined) return writeTo(stdout);
-    // An export that fails must not replace the last good one.
-    const draft = `${file}.${process.pid}.tmp`;
     try {
-      await writeTo(createWriteStream(draft, { mode: 0o600 }));
-      await rename(draft, file);
+      await replaceFile(file, (draft) => writeTo(createWriteStream(draft, { mode: 0o600 })));
     } catch (error) {
-      await rm(draft, { force: true });
       throw new BootError(`${file} was not written: ${messageOf(error)}`);
     }
     process.stderr.write(`Wrote ${file} from the store in ${records.place}\n`);

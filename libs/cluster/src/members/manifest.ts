@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '#common';
 import {
   type ApiDescription,
   type ApiRegistry,
@@ -68,5 +68,5 @@ export async function createManifest(own: ApiSource[], surface: HttpSurface): Pr
     };
   };
   const sources = toPlain(await Promise.all(own.map(describe))) as SharedSource[];
-  return { sources, digest: createHash('sha256').update(JSON.stringify(sources)).digest('hex') };
+  return { sources, digest: sha256(JSON.stringify(sources)) };
 }

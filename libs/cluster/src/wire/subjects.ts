@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '#common';
 import { PROTOCOL_VERSION } from './frame.js';
 
 /** NATS allows few characters in subjects and keys, and names may have any. */
 export function tokenOf(name: string): string {
-  return createHash('sha256').update(name).digest('hex').slice(0, 32);
+  return sha256(name).slice(0, 32);
 }
 
 /** Every subject that a service uses. */

@@ -1,9 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { dirname } from 'node:path';
-import { parseRecord, readTextFile } from '#common';
+import { parseRecord, readTextFile, sha256 } from '#common';
 
 const FORMAT = 1;
 /** `api_key` and `X-Auth-Token`, but not `keyword` or `max_tokens`. */
@@ -152,6 +151,6 @@ function summarise({ origin, method, url, headers, body }: TapedRequest): Exchan
     url: url.replace(/([?&])([^=&]+)=[^&]*/g, (pair, mark: string, name: string) =>
       SECRET_NAME.test(name) ? `${mark}${name}=${REMOVED}` : pair,
     ),
-    digest: body.length ? createHash('sha256').update(stable).digest('hex') : undefined,
+    digest: body.length ? sha256(stable) : undefined,
   };
 }
