@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSy
 import { dirname, join } from 'node:path';
 
 const STAMP = 'node_modules/.cache/framex-built';
-const FOLDERS = ['apps', 'libs', 'scripts', 'dist'];
+const FOLDERS = ['apps', 'libs', 'scripts'];
 const FILES = ['package.json', 'package-lock.json', 'tsconfig.json', 'nest-cli.json'];
 
 /** A copy or a checkout cannot set this time back, and a folder's changes when a file of it is removed. */
@@ -15,10 +15,11 @@ function lastChangeIn(folder) {
   return Math.max(changedAt(folder), ...names.map((name) => changedAt(join(folder, name))));
 }
 
-const lastChange = Math.max(...FOLDERS.map(lastChangeIn), ...FILES.map(changedAt));
+const lastEdit = () => Math.max(...FOLDERS.map(lastChangeIn), ...FILES.map(changedAt));
+
 // Checkouts may share `node_modules`.
 const isOurs = existsSync(STAMP) && readFileSync(STAMP, 'utf8') === process.cwd();
-if (isOurs && lastChange <= changedAt(STAMP)) process.exit();
+if (isOurs && Math.max(lastEdit(), lastChangeIn('dist')) <= changedAt(STAMP)) process.exit();
 
 const began = Date.now();
 try {
@@ -30,7 +31,7 @@ try {
   process.exit(1); // The step has said why.
 }
 // An edit during the build may not be in it.
-if (FOLDERS.every((folder) => folder === 'dist' || lastChangeIn(folder) < began)) {
+if (lastEdit() < began) {
   mkdirSync(dirname(STAMP), { recursive: true });
   writeFileSync(STAMP, process.cwd());
 }
