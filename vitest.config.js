@@ -3,7 +3,6 @@ import { BaseSequencer } from 'vitest/node';
 
 /** Those that need no broker, browser or install, and start few processes. */
 const QUICK = [
-  '{apps,libs}/**/*.spec.ts',
   'test/e2e/{auth,boot,cache,entities,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
   'test/e2e/released-programs.test.ts',
 ];
@@ -25,6 +24,11 @@ export default defineConfig({
   oxc: { target: 'es2022', decorator: { legacy: true, emitDecoratorMetadata: true } },
   test: {
     projects: [
+      // A process for each of these files would take longer to load Nest than to run their tests.
+      {
+        extends: true,
+        test: { name: 'unit', include: ['{apps,libs}/**/*.spec.ts'], isolate: false },
+      },
       { extends: true, test: { name: 'quick', include: QUICK } },
       {
         extends: true,
@@ -49,7 +53,8 @@ export default defineConfig({
     setupFiles: ['test/support/setup.ts'],
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
+    // A poll takes CPU time from the process that it waits for.
+    expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 100 } },
     // Tests wait for timers and processes a third of the time, so three fill two cores.
     maxWorkers: 3,
     sequence: { sequencer: LongestFirst },

@@ -7,7 +7,7 @@ import { steadyLoad } from '../support/cluster.js';
 import { folderWith, writeFiles } from '../support/folder.js';
 import { CLI, forThisTest, freePort, launch, ROOT } from '../support/process.js';
 import { filesOfRecipe } from '../support/recipes.js';
-import { MINUTES, sh, shelf, start, tarball } from './packed.js';
+import { gitUrl, MINUTES, sh, start, tarball } from './packed.js';
 
 const WORK =
   "import { remote } from 'framex';\nexport const shout = remote((text: string) => text.toUpperCase());";
@@ -43,44 +43,45 @@ void NestFactory.create(AppModule).then((app) => {
   return app.listen(Number(process.env.PORT), '127.0.0.1');
 });`;
 
-describe('in an empty folder', () => {
-  test.each(['the tarball', 'a git URL'])(
-    'after installing %s, one uncompiled plugin is served',
-    async (source) => {
-      const cwd = folderWith({ 'foo.ts': FOO, 'work.ts': WORK });
-      await sh(
-        cwd,
-        `npm install ${source === 'a git URL' ? `git+file://${shelf}/repository` : tarball}`,
-      );
-      const { data, status } = await start(
-        cwd,
-        'npx framex run --load-plugins foo --load-builtin-plugins echo',
-      );
-      expect([
-        await data('/api/v1/foo?message=hello'),
-        await data('/api/v1/shout', { json: { text: 'hi' } }),
-      ]).toEqual(['hello', 'HI']);
-      expect([
-        await status('/api/v1/shout', { json: {} }),
-        await status('/docs-assets/redoc/redoc.standalone.js'),
-      ]).toEqual([422, 200]);
+async function installAndServe(source: string) {
+  const cwd = folderWith({ 'foo.ts': FOO, 'work.ts': WORK });
+  await sh(cwd, `npm install ${source}`);
+  const { data, status, stop } = await start(
+    cwd,
+    'npx framex run --load-plugins foo --load-builtin-plugins echo',
+  );
+  expect([
+    await data('/api/v1/foo?message=hello'),
+    await data('/api/v1/shout', { json: { text: 'hi' } }),
+  ]).toEqual(['hello', 'HI']);
+  expect([
+    await status('/api/v1/shout', { json: {} }),
+    await status('/docs-assets/redoc/redoc.standalone.js'),
+  ]).toEqual([422, 200]);
+  await stop();
 
-      const sentry = { SENTRY: '{"enable":true,"dsn":"http://a@127.0.0.1:1/1","env":"test"}' };
-      await expect(sh(cwd, 'npx framex run', sentry)).rejects.toThrow('npm install @sentry/node');
-      const database = { DATABASE__URL: 'postgres://127.0.0.1:1/none' };
-      await expect(sh(cwd, 'npx framex run', database)).rejects.toThrow('npm install pg');
-    },
+  const sentry = { SENTRY: '{"enable":true,"dsn":"http://a@127.0.0.1:1/1","env":"test"}' };
+  await expect(sh(cwd, 'npx framex run', sentry)).rejects.toThrow('npm install @sentry/node');
+  const database = { DATABASE__URL: 'postgres://127.0.0.1:1/none' };
+  await expect(sh(cwd, 'npx framex run', database)).rejects.toThrow('npm install pg');
+  return cwd;
+}
+
+describe('in an empty folder', () => {
+  test(
+    'after installing a git URL, one uncompiled plugin is served',
+    async () => void (await installAndServe(await gitUrl())),
     MINUTES,
   );
 
   test(
-    'what framex new writes installs, starts and passes its tests, and a plugin package loads by itself',
+    'so it is from the tarball; what framex new then writes installs, starts and passes its tests, and a plugin package loads by itself',
     async () => {
-      const cwd = folderWith();
+      const cwd = await installAndServe(tarball);
       const [app, plugin] = [join(cwd, 'shop'), join(cwd, 'gift-cards')];
       await sh(
         cwd,
-        `npm install ${tarball} && npx framex new app shop && npx framex new plugin gift-cards --package && rm -r node_modules package*.json`,
+        'npx framex new app shop && npx framex new plugin gift-cards --package && rm -r node_modules package*.json',
       );
       writeFiles(plugin, filesOfRecipe('Publish a plugin with a UI'));
       expect(await sh(plugin, 'npm install && npm test && npm pack')).toMatch(/1 passed/);

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
@@ -9,6 +10,9 @@ import { clientOf } from './client.js';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = `${ROOT}dist/apps/cli/src/main.js`;
 export const fixture = (name: string) => `${ROOT}test/fixtures/${name}`;
+
+/** From Node 22, it takes a seventh off a boot. */
+const NODE_COMPILE_CACHE = `${tmpdir()}/node-compile-cache`;
 
 export interface RunOptions {
   cwd?: string;
@@ -26,7 +30,7 @@ export function launch(command: string, args: string[], { cwd, env, input, uid }
   const child = spawn(command, [...flags, ...args], {
     cwd,
     uid,
-    env: { ...process.env, NO_COLOR: '1', ...env },
+    env: { ...process.env, NO_COLOR: '1', NODE_COMPILE_CACHE, ...env },
     detached: true,
   });
   const seen = { stdout: '', stderr: '', output: '' };
