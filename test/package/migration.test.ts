@@ -60,7 +60,7 @@ function projectFor(major: string) {
     'tsconfig.json': { compilerOptions },
     'tsconfig.build.json': {
       extends: './tsconfig.json',
-      compilerOptions: { rootDir: 'src', outDir: 'dist' },
+      compilerOptions: { rootDir: 'src', outDir: 'dist', incremental: true },
       include: ['src'],
       exclude: ['**/*.spec.ts'],
     },

@@ -1,5 +1,5 @@
 // The package as users get it: packed, or from git, and installed into folders of their own.
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { clientOf, formOf } from '../support/client.js';
@@ -81,10 +81,13 @@ describe('in an empty folder', () => {
       const [app, plugin] = [join(cwd, 'shop'), join(cwd, 'gift-cards')];
       await sh(
         cwd,
-        'npx framex new app shop && npx framex new plugin gift-cards --package && rm -r node_modules package*.json',
+        'npx framex new app shop && npx framex new plugin gift-cards --package && rm package*.json',
       );
+      // Each install begins with the packages of the last, and npm removes those that it does not ask for.
+      renameSync(join(cwd, 'node_modules'), join(plugin, 'node_modules'));
       writeFiles(plugin, filesOfRecipe('Publish a plugin with a UI'));
       expect(await sh(plugin, 'npm install && npm test && npm pack')).toMatch(/1 passed/);
+      renameSync(join(plugin, 'node_modules'), join(app, 'node_modules'));
 
       const spec =
         "import { expect, test } from 'vitest';\nimport { shout } from './work.js';\ntest('runs on a thread', async () => expect(await shout.remote('a')).toBe('A'), 60_000);";
@@ -177,11 +180,13 @@ describe('in an existing app', () => {
         'src/foo.ts': FOO,
         'src/work.ts': WORK,
       });
+      const nest = ['common', 'core', 'platform-express', 'swagger'].map(
+        (name) => `@nestjs/${name}@${major}`,
+      );
       await sh(
         cwd,
-        `npm install ${['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${major}`).join(' ')} reflect-metadata rxjs typescript@${typescript} @types/node@20`,
+        `npm install ${tarball} ${nest.join(' ')} reflect-metadata rxjs typescript@${typescript} @types/node@20 && npx tsc`,
       );
-      await sh(cwd, `npm install ${tarball} @nestjs/swagger@${major} && npx tsc`);
 
       const serve = async (more = {}) => {
         const port = await freePort();
