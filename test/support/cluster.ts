@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CLI,
   fixture,
@@ -63,7 +64,7 @@ export async function childrenOf({ child }: Service) {
     .map(([, pid, name]) => ({ pid: Number(pid), name }));
 }
 
-/** Calls from several clients until it is stopped, or has made 20,000 calls. */
+/** Calls from several clients until it is stopped, or has made 20,000 calls. Each pauses briefly, so that a replica that boots gets a core. */
 export function steadyLoad(service: Service, pathOf: (id: number) => string, clients = 8) {
   const outcomes: { id: number; status: number; data: any }[] = [];
   let [next, running] = [0, true];
@@ -72,6 +73,7 @@ export function steadyLoad(service: Service, pathOf: (id: number) => string, cli
       const id = next++;
       const { status, data } = await service.send(pathOf(id));
       outcomes.push({ id, status, data });
+      await sleep(10);
     }
   });
   return {
