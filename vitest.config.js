@@ -50,6 +50,7 @@ export default defineConfig({
     ],
     // `framex` and `#core` are the built package, run by Node as a user's would be.
     server: { deps: { external: [/\/dist\//] } },
+    globalSetup: ['test/support/quick-node.js'],
     setupFiles: ['test/support/setup.ts'],
     testTimeout: 60_000,
     hookTimeout: 120_000,

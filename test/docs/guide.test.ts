@@ -2,7 +2,15 @@ import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { writeFiles } from '../support/folder.js';
-import { CLI, forThisTest, freePort, launch, ROOT, run, type Running } from '../support/process.js';
+import {
+  forThisTest,
+  framexInShell,
+  freePort,
+  launch,
+  ROOT,
+  run,
+  type Running,
+} from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 const timeless = (text: string) => text.replace(/(\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d/g, 'TIME');
@@ -27,10 +35,7 @@ test.skipIf(!NATS)(
     async function perform(command: string) {
       const [, name, value] = /^([A-Z]+)=(.*)/.exec(command) ?? [];
       if (name) return void (env[name] = value);
-      const args = [
-        '-c',
-        `exec ${command.replace('npx framex', `"${process.execPath}" "${CLI}"`)}`,
-      ];
+      const args = ['-c', `exec ${command.replace('npx framex', framexInShell(cwd))}`];
       if (!/^(npx framex run|node )/.test(command))
         return (await run('bash', args, { cwd, env })).output;
       if (command.startsWith('npx')) await service?.stop('SIGTERM');

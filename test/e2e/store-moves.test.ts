@@ -8,7 +8,7 @@ import { StoringPlugin } from '../fixtures/storing.js';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 import { POSTGRES, sharedPostgres } from '../support/postgres.js';
-import { CLI, fixture, framex, run, startService } from '../support/process.js';
+import { CLI, fixture, framex, framexInShell, run, startService } from '../support/process.js';
 import { NATS, natsServer } from '../support/programs.js';
 
 const postgres = sharedPostgres();
@@ -26,7 +26,7 @@ async function followWarning(flags: string[], options) {
   const { seen, stop } = await startService([...flags, ...KEEPER], options);
   await stop('SIGTERM');
   const [, commands] = /WARN .*is empty, but .* has data.* run: (.*)/.exec(seen.output)!;
-  const line = commands.replaceAll('npx framex ', `"${process.execPath}" "${CLI}" `);
+  const line = commands.replaceAll('npx framex ', `${framexInShell(options.cwd)} `);
   expect(await run('sh', ['-c', line], options)).toMatchObject({ code: 0 });
 }
 

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { clientOf } from './client.js';
+import { quickNode } from './quick-node.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = `${ROOT}dist/apps/cli/src/main.js`;
@@ -18,19 +19,16 @@ export interface RunOptions {
   cwd?: string;
   env?: Record<string, string | undefined>;
   input?: string;
-  uid?: number;
 }
 
 export type Running = ReturnType<typeof launch>;
 
-export function launch(command: string, args: string[], { cwd, env, input, uid }: RunOptions = {}) {
-  // A quarter of a short process's time would go on optimising code that it never runs again, and a tenth on GC threads that find no free core.
-  const flags = command === process.execPath ? ['--no-opt', '--single-threaded-gc'] : [];
+export function launch(command: string, args: string[], { cwd, env, input }: RunOptions = {}) {
+  const { flags = [], variables } = command === process.execPath ? quickNode(cwd) : {};
   // In a group of its own, so that what `npm` or `npx` starts can be stopped with it.
   const child = spawn(command, [...flags, ...args], {
     cwd,
-    uid,
-    env: { ...process.env, NO_COLOR: '1', NODE_COMPILE_CACHE, ...env },
+    env: { ...process.env, NO_COLOR: '1', NODE_COMPILE_CACHE, ...variables, ...env },
     detached: true,
   });
   const seen = { stdout: '', stderr: '', output: '' };
@@ -76,6 +74,11 @@ export async function run(command: string, args: string[], options?: RunOptions)
 export async function framex(args: string[], options?: RunOptions) {
   const result = await run(process.execPath, [CLI, ...args], options);
   return { ...result, json: () => JSON.parse(result.stdout) };
+}
+
+/** What stands for `npx framex` in a line for the shell. */
+export function framexInShell(cwd?: string) {
+  return [process.execPath, ...quickNode(cwd).flags, CLI].map((word) => `"${word}"`).join(' ');
 }
 
 export async function serving(running: Running) {

@@ -1,4 +1,3 @@
-import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { findProgram } from '../../scripts/system-programs.js';
 import { makeFolder, removeFolder } from './folder.js';
@@ -16,6 +15,7 @@ export async function openPage(options = {}) {
     '--disable-quic',
     '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost',
   ];
+  const { chromium } = await import('playwright-core'); // It loads slowly, and few files need it.
   const browser = await chromium.launch({ executablePath: CHROMIUM, args });
   onTestFinished(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 1280, height: 900 }, ...options });
