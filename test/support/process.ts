@@ -24,7 +24,7 @@ export interface RunOptions {
 export type Running = ReturnType<typeof launch>;
 
 export function launch(command: string, args: string[], { cwd, env, input }: RunOptions = {}) {
-  const { flags = [], variables } = command === process.execPath ? quickNode(cwd) : {};
+  const { flags = [], variables } = command === process.execPath ? quickNode({ cwd, env }) : {};
   // In a group of its own, so that what `npm` or `npx` starts can be stopped with it.
   const child = spawn(command, [...flags, ...args], {
     cwd,
@@ -78,7 +78,7 @@ export async function framex(args: string[], options?: RunOptions) {
 
 /** What stands for `npx framex` in a line for the shell. */
 export function framexInShell(cwd?: string) {
-  return [process.execPath, ...quickNode(cwd).flags, CLI].map((word) => `"${word}"`).join(' ');
+  return [process.execPath, ...quickNode({ cwd }).flags, CLI].map((word) => `"${word}"`).join(' ');
 }
 
 export async function serving(running: Running) {

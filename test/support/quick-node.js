@@ -17,12 +17,14 @@ export function setup() {
   return () => rmSync(cwd, { recursive: true });
 }
 
-/** The flags and variables for a Node process that starts in this folder. */
-export function quickNode(cwd = '.') {
+/** The flags and variables for a Node process that starts in this folder, with these variables of its own. */
+export function quickNode({ cwd = '.', env } = {}) {
+  // They may hold a flag for V8, and then Node refuses the snapshot.
+  const hasOptions = env?.NODE_OPTIONS ?? process.env.NODE_OPTIONS;
   return {
     flags: [
       ...V8_FLAGS,
-      `--snapshot-blob=${process.env.TEST_SNAPSHOT}`,
+      ...(hasOptions ? [] : [`--snapshot-blob=${process.env.TEST_SNAPSHOT}`]),
       // A folder without packages has no link to follow, so Node need not look for one at each import.
       ...(existsSync(join(cwd, 'node_modules')) ? [] : ['--preserve-symlinks']),
     ],
