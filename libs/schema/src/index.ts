@@ -48,3 +48,4 @@ export {
 } from './to-plain.js';
 export { serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';
+export { type UntypedParts, untypedPartsOf, withUntypedCopied } from './untyped-parts.js';

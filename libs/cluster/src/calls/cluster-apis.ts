@@ -15,7 +15,7 @@ import {
   traitsOf,
 } from '#core';
 import { checkRequired } from '#openapi';
-import type { SchemaMap } from '#schema';
+import { type SchemaMap, withUntypedCopied } from '#schema';
 import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { RequiredParts } from '../members/required-parts.js';
@@ -95,7 +95,8 @@ export class ClusterApis {
       description,
       origin: 'cluster',
       schemas,
-      bind: (input) => checkRequired(description, input),
+      untyped: limits.untyped,
+      bind: (input) => checkRequired(description, withUntypedCopied(input, limits.untyped)),
       check: (args, call) =>
         requestValue(channels, destination, { kind: 'check', api: id }, args, call),
       handle: (args, call) =>

@@ -8,13 +8,14 @@ import {
   type PluginDescription,
   traitsOf,
 } from '#core';
-import { type SchemaMap, toPlain } from '#schema';
+import { type SchemaMap, toPlain, type UntypedParts } from '#schema';
 
-/** What a caller must know of an API's limits. */
+/** What a caller must know of an API, beside its description. */
 export interface SharedLimits {
   readonly timeout?: number;
   readonly retries?: number;
   readonly places?: number;
+  readonly untyped?: UntypedParts;
 }
 
 /** A source of the registry as plain data: all that another member needs to route and document it. */
@@ -58,9 +59,9 @@ export async function createManifest(own: ApiSource[], surface: HttpSurface): Pr
       plugin,
       apis: sharedApis(source),
       limits: Object.fromEntries(
-        apis.map(({ description, timeout, retries, unit }) => [
+        apis.map(({ description, timeout, retries, unit, untyped }) => [
           description.id,
-          { timeout, retries, places: unit?.limits.maxOngoingRequests },
+          { timeout, retries, places: unit?.limits.maxOngoingRequests, untyped },
         ]),
       ),
       schemas: apis[0]?.schemas ?? {},

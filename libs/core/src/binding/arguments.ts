@@ -1,5 +1,12 @@
 import type { PipeTransform } from '@nestjs/common';
-import type { DtoShape, JsonSchema, SchemaShape, Shape } from '#schema';
+import {
+  type DtoShape,
+  type JsonSchema,
+  type SchemaShape,
+  type Shape,
+  type UntypedParts,
+  untypedPartsOf,
+} from '#schema';
 import type { ArgumentPlace } from '../registry/api-description.js';
 
 /** A handler's parameter that takes one argument. */
@@ -24,4 +31,16 @@ export interface ArgumentGroup {
   readonly fields: readonly { readonly name: string; readonly shape?: Shape }[];
   /** Under which bound arguments have the whole, for the handler. */
   readonly key: symbol;
+}
+
+/** A pipe is given the whole value, and so is a schema. */
+export function untypedArguments(
+  parameters: readonly (SingleArgument | ArgumentGroup)[],
+): UntypedParts | undefined {
+  const singles = parameters.flatMap<Partial<SingleArgument> & { name: string }>((parameter) =>
+    'fields' in parameter ? parameter.fields : [parameter],
+  );
+  return untypedPartsOf(
+    singles.flatMap(({ name, shape, pipes }) => (shape && !pipes?.length ? [[name, shape]] : [])),
+  );
 }

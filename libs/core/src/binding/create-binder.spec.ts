@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
-import { IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
+import { Allow, IsBoolean, IsInt, IsOptional, IsString } from 'class-validator';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PATCHES, ShapeReader, toPlain, toPlainInput } from '#schema';
+import { PATCHES, ShapeReader, toPlain, toPlainInput, withUntypedCopied } from '#schema';
 import { PluginApiError } from '../errors/plugin-api-error.js';
+import { untypedArguments } from './arguments.js';
 import { createBinder } from './create-binder.js';
 
 class Node {
@@ -201,4 +202,71 @@ test('a value is bound in this process as it is after its way to a replica', asy
     }
   }
   expect(differing).toEqual([]);
+});
+
+test('an instance has the same fields here as after its way to a replica, wherever it is given', async () => {
+  class Login {
+    @Expose({ name: 'user_name' }) @IsString() name!: string;
+    @Exclude({ toPlainOnly: true }) @IsString() password!: string;
+  }
+  class Loose {
+    @IsString() kind!: string;
+    @Allow() value: unknown;
+  }
+  class Strict {
+    @IsString() kind!: string;
+    @Type(() => Login) value!: Login;
+  }
+  const subTypes = [
+    { name: 'loose', value: Loose },
+    { name: 'strict', value: Strict },
+  ];
+  class Tree {
+    @IsOptional() @Type(() => Login) login?: Login;
+    @IsOptional() @Expose({ name: 'any_json' }) any?: unknown;
+    @IsOptional() list?: unknown[];
+    @IsOptional() @Transform(({ value }) => value?.password) transformed?: unknown;
+    @IsOptional() @Type(() => Loose) byName?: Map<string, Loose>;
+    @IsOptional()
+    @Type(() => Object, { discriminator: { property: 'kind', subTypes } })
+    either?: Loose | Strict;
+    @IsOptional() @Type(() => Tree) children?: Tree[];
+  }
+  const login = Object.assign(new Login(), { name: 'ada', password: 'secret' });
+  const holders = [login, [login], { login }, new Set([login]), new Map([['a', login]]), 1, null];
+  const loose = fc.record({ kind: fc.constant('loose'), value: fc.constantFrom(...holders) });
+  const { tree } = fc.letrec((tie) => ({
+    tree: fc
+      .tuple(
+        fc.boolean(),
+        fc.record(
+          {
+            login: fc.constant(login),
+            any: fc.constantFrom(...holders),
+            list: fc.constantFrom([login], new Set([login])),
+            transformed: fc.constant(login),
+            byName: loose.chain((a) => fc.constantFrom({ a }, new Map([['a', a]]))),
+            either: fc.oneof(loose, fc.constant({ kind: 'strict', value: login })),
+            children: fc.array(tie('tree'), { maxLength: 2 }),
+          },
+          { requiredKeys: [] },
+        ),
+      )
+      .map(([isInstance, fields]) => Object.assign(isInstance ? new Tree() : {}, fields)),
+  }));
+  const parameters = [
+    { name: 'x', in: 'args', required: true, shape: new ShapeReader().ofType(Tree) },
+  ];
+  const bind = createBinder(parameters);
+  const untyped = JSON.parse(JSON.stringify(untypedArguments(parameters)));
+  await fc.assert(
+    fc.asyncProperty(tree, async (x) => {
+      const sent = toPlainInput(withUntypedCopied({ x }, untyped), 'request');
+      expect(await bind(sent)).toEqual(await bind({ x }));
+    }),
+  );
+
+  const ring = new Tree();
+  ring.children = [ring, ring];
+  expect(() => withUntypedCopied({ x: ring }, untyped)).toThrow('contains itself');
 });

@@ -7,11 +7,12 @@ import {
   type SchemaMap,
   serializeWith,
 } from '#schema';
+import { untypedArguments } from '../binding/arguments.js';
 import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
 import type { HandlerDefinition } from '../definition/define-plugin.js';
-import type { Parameter } from '../definition/read-parameters.js';
+import { isArgument, type Parameter } from '../definition/read-parameters.js';
 import { holdFile } from '../file/hold-file.js';
 import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
@@ -113,6 +114,7 @@ export function createLocalApi(
     unit,
     timeout,
     retries: options?.retries ?? unit?.limits.retries,
+    untyped: untypedArguments(handler.parameters.filter(isArgument)),
     handler,
     bind: (input, source) => bind(input, source, constraints),
     handle: parse ? (args, call) => enforceResult(handle(args, call), parse, description) : handle,

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { SchemaMap } from '#schema';
+import type { SchemaMap, UntypedParts } from '#schema';
 import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { ApiDescription, Args, Origin, PluginDescription } from './api-description.js';
@@ -23,6 +23,8 @@ export interface Api {
   readonly timeout?: number;
   /** How often a caller in another process may send a call again. */
   readonly retries?: number;
+  /** For whoever copies arguments before they are bound. */
+  readonly untyped?: UntypedParts;
   /** Checks and converts input. */
   readonly bind: (input: Readonly<Args>, source?: InputSource) => Args | Promise<Args>;
   /** Where `bind` leaves the checks to another process: has that make them, and run nothing. */
