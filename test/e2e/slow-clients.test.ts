@@ -128,6 +128,29 @@ test('a silent body on its way to a replica gets 408', async () => {
   expect(await data('/api/v1/take', { json: { a: 1 } })).toEqual({ a: 1 });
 });
 
+test('on a replica, a body may wait for its reader or its place, and a trickle gives way', async () => {
+  const members = `@framex.OnRequest('/bytes', { methods: ['POST'] }) async bytes(@Req() request) {
+    await new Promise((resolve) => setTimeout(resolve, Number(request.query.wait ?? 0)));
+    let size = 0;
+    for await (const chunk of request) size += chunk.length;
+    return size;
+  }`;
+  const source = `import { Req } from '@nestjs/common';\n${pluginSource('a', { members })}`;
+  const { url, data } = await startCluster(
+    { SERVER__BODY_TIMEOUT: '1', UNITS__A__MAX_ONGOING_REQUESTS: '1' },
+    ['--load-plugins', folderWith({ 'a.ts': source })],
+  );
+  const sizes = [1000, 4_000_000];
+  const late = sizes.map((size) => data('/api/v1/bytes?wait=1500', { body: Buffer.alloc(size) }));
+  expect(await Promise.all(late)).toEqual(sizes);
+
+  const slow = await Promise.all([1, 2].map(() => beginPost(url, '/api/v1/bytes', BYTES)));
+  trickle(slow);
+  expect(await Promise.race(slow.map(({ closed }) => closed))).toMatch(
+    /^HTTP\/1.1 408 [^]*too slowly/,
+  );
+});
+
 test('a client that pipelines requests and leaves keeps no place', async () => {
   const { url, data } = await desk(600, { server: { ingressConfig: { maxOngoingRequests: 2 } } });
   for (let round = 0; round < 3; round++) {

@@ -84,11 +84,10 @@ function feed(request: IncomingMessage, body: Readable | undefined): void {
     request.complete = true;
     request.push(null);
   };
-  // The body flows only once it is read, so an upload is counted from its first byte.
   const read = (): unknown => body?.resume();
   request._read = read;
   if (!body) return finish();
-  body.pause();
+  // As from a socket, it flows until the buffer is full. Else a late reader would look like a silent client.
   body.on('data', (chunk) => request.push(chunk) || body.pause());
   body.once('end', finish).once('error', (error) => request.destroy(error));
 }
