@@ -8,11 +8,13 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { transformFileSync } from '@swc/core';
+import { freePort } from '../support/free-port.js';
+
+export { freePort };
 
 export const HERE = import.meta.dirname;
 const children = new Set();
@@ -47,14 +49,6 @@ export function buildRelease(commit) {
     symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'));
   execFileSync('npm', ['run', '-s', 'build'], { cwd, stdio: 'inherit' });
   return cli;
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 const pinned = (core, words) =>

@@ -1,12 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { clientOf } from './client.js';
 import { quickNode } from './quick-node.js';
+
+export { freePort } from './free-port.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = `${ROOT}dist/apps/cli/src/main.js`;
@@ -118,14 +119,6 @@ export function launchApp(file: string, { cwd, env }: RunOptions) {
       env: { SERVER__PORT: '0', SERVER__DASHBOARD_PORT: '0', ...env },
     }),
   );
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 async function stateOf(pid: number) {
