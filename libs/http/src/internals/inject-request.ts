@@ -1,7 +1,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { EventEmitter } from 'node:events';
-import type { Readable } from 'node:stream';
+import { getDefaultHighWaterMark, type Readable } from 'node:stream';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import type { Express } from 'express';
 import { HAS_OUR_TOKEN, type InjectedRequest, type ReplySink } from '#core';
@@ -13,7 +13,10 @@ class AbsentSocket extends EventEmitter {
   readable = true;
   writable = true;
   destroyed = false;
+  readonly readableHighWaterMark = getDefaultHighWaterMark(false);
+  readonly writableHighWaterMark = getDefaultHighWaterMark(false);
   readonly writableLength = 0;
+  readonly writableCorked = 0;
 
   constructor(
     readonly remoteAddress: string | undefined,

@@ -56,3 +56,22 @@ test("Node's messages, Express and its parsers work with no socket", async () =>
   );
   expect(seen).toEqual([201, '["127.0.0.2",[1]]']);
 });
+
+test('with no socket, the messages tell the same buffer sizes as with one', async () => {
+  const seen: unknown[] = [];
+  const app = express().get('/', ({ readableHighWaterMark }, response) => {
+    const { writableHighWaterMark, writableLength, writableCorked } = response;
+    seen.push({ readableHighWaterMark, writableHighWaterMark, writableLength, writableCorked });
+    response.end();
+  });
+  await fetch((await startServer(app)).url);
+  await new Promise<void>((end, fail) =>
+    injectRequest(new ExpressAdapter(app), { method: 'GET', url: '/', headers: {} }, undefined, {
+      head: () => undefined,
+      write: () => undefined,
+      end,
+      fail,
+    }),
+  );
+  expect(seen).toEqual([seen[0], seen[0]]);
+});
