@@ -14,6 +14,7 @@ import {
   text,
   withDefault,
 } from './schema/index.js';
+import { VariableText } from './schema/place.js';
 import type { Setting, SettingValue } from './schema/setting.js';
 
 /** An exact path, a route template or a `/prefix/*`. */
@@ -58,15 +59,21 @@ const scope = refine(text, 'a scope, with no space or quote', (value) =>
 );
 const ruleTable = table({ keys: withDefault(list(key), []), scopes: list(scope) });
 
-/** A list of keys, or a table. */
-const accessRule: Setting<SettingValue<typeof ruleTable>> = {
-  read: (value, place) =>
-    (isRecord(parseVariable(value, place, 'a list of keys or a table'))
-      ? ruleTable
-      : list(key)
-    ).read(value, place),
+const PUBLIC = 'public';
+const RULE_FORMS = 'a list of keys, a table, or "public"';
+
+/** A list of keys, a table, or `"public"`. */
+const accessRule: Setting<SettingValue<typeof ruleTable> | typeof PUBLIC> = {
+  read(value, place) {
+    if ((value instanceof VariableText ? value.text : value) === PUBLIC) return PUBLIC;
+    const given = parseVariable(value, place, RULE_FORMS);
+    if (isRecord(given)) return ruleTable.read(value, place);
+    return Array.isArray(given) ? list(key).read(value, place) : place.expected(RULE_FORMS);
+  },
   complete: (value, place) =>
-    ruleTable.complete(Array.isArray(value) ? { keys: value } : value, place),
+    value === PUBLIC
+      ? PUBLIC
+      : ruleTable.complete(Array.isArray(value) ? { keys: value } : value, place),
 };
 
 const authTable = table({
@@ -75,23 +82,32 @@ const authTable = table({
   oauth: optional(oauth),
 });
 
-/** `rules` has the keys of every rule, and `scopes` the scopes of those that take a token. */
+/**
+ * `rules` has the keys of every rule that closes a path, `scopes` the scopes of those that take a
+ * token, and `public` the paths that are open on purpose.
+ */
 export const auth: Setting<
   Omit<SettingValue<typeof authTable>, 'rules'> & {
     rules: Record<string, string[]>;
     scopes?: Record<string, string[]>;
+    public?: string[];
   }
 > = {
   ...authTable,
   complete(value, place) {
     const { rules, ...rest } = authTable.complete(value, place);
-    const scopes = Object.entries(rules).flatMap(([path, rule]) =>
-      rule.scopes ? [[path, rule.scopes] as const] : [],
+    const open = Object.keys(rules).filter((path) => rules[path] === PUBLIC);
+    const closed = Object.entries(rules).flatMap(([path, rule]) =>
+      rule === PUBLIC ? [] : [{ path, ...rule }],
+    );
+    const scopes = closed.flatMap((rule) =>
+      rule.scopes ? [[rule.path, rule.scopes] as const] : [],
     );
     return {
       ...rest,
-      rules: Object.fromEntries(Object.entries(rules).map(([path, { keys }]) => [path, keys])),
+      rules: Object.fromEntries(closed.map(({ path, keys }) => [path, keys])),
       ...(scopes.length ? { scopes: Object.fromEntries(scopes) } : {}),
+      ...(open.length ? { public: open } : {}),
     };
   },
 };

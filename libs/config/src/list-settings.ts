@@ -15,7 +15,7 @@ const MIXED_TABLES = /^(auth(\.oauth|\.bearer)?|plugins\.proxy\.auth|plugins\.[\
 const KEY_RULES = /^(plugins\.proxy\.)?auth\.rules$/;
 /** Ours, whose keys are names and paths that only look like those of secrets. */
 const BY_NAME =
-  /^(units|hook_priorities|auth\.(scopes|bearer\.claims)|plugins\.proxy\.proxy_(urls|functions))$/;
+  /^(units|hook_priorities|auth\.(scopes|public|bearer\.claims)|plugins\.proxy\.proxy_(urls|functions))$/;
 
 function masked(value: unknown): unknown {
   if (typeof value === 'string') return maskText(value);
@@ -48,7 +48,7 @@ export function listSettings(
         KEY_RULES.test(base) ||
         (!MIXED_TABLES.test(own) && !BY_NAME.test(base) && isSecret(name, value));
       if (isRecord(value) && !isHidden && Object.keys(value).length) return rowsOf(value, own);
-      const source = origins.get(own.replace(/^auth\.scopes/, 'auth.rules')) ?? 'default';
+      const source = origins.get(own.replace(/^auth\.(scopes|public)/, 'auth.rules')) ?? 'default';
       return [
         { key: maskText(own), value: isHidden && value !== '' ? MASK : masked(value), source },
       ];

@@ -126,6 +126,7 @@ const jobs = table({
 
 export const settingsSchema = table(
   {
+    service: withDefault(word, 'framex'),
     loadPlugins: words,
     loadBuiltinPlugins: withDefault(list(oneOf(['echo', 'proxy'])), []),
     disabledPlugins: words,
@@ -193,6 +194,7 @@ export const settingsSchema = table(
       ),
       maxSize: withDefault(integer(1), 1000),
       fileDir: word,
+      ignoreHeaders: withDefault(list(headerName), []),
     }),
     // Each plugin's table is read once its class is known, and the result is put here then.
     plugins: { ...dictionary(anything), read: () => undefined },
@@ -216,11 +218,14 @@ export type FramexSettingsInput = Given<
 > & {
   baseIngressConfig?: LimitsInput;
   units?: Record<string, LimitsInput | undefined>;
-  auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes' | 'bearer'>> & {
+  auth?: Given<Omit<FramexSettings['auth'], 'rules' | 'scopes' | 'public' | 'bearer'>> & {
     bearer?: Given<BearerInput>;
     rules?: Record<
       string,
-      readonly string[] | { keys?: readonly string[]; scopes?: readonly string[] } | undefined
+      | 'public'
+      | readonly string[]
+      | { keys?: readonly string[]; scopes?: readonly string[] }
+      | undefined
     >;
   };
   server?: Given<Omit<FramexSettings['server'], 'maxBodySize' | 'maxUploadSize'>> & {

@@ -89,8 +89,9 @@ export class Settings {
   list(): SettingRow[] {
     const { plugins, ...own } = this.values;
     const bearer = own.auth.bearer && bearerAsWritten(own.auth.bearer);
+    const open = own.auth.public && Object.fromEntries(own.auth.public.map((path) => [path, true]));
     return [
-      ...listSettings({ ...own, auth: { ...own.auth, bearer } }, '', this.origins),
+      ...listSettings({ ...own, auth: { ...own.auth, bearer, public: open } }, '', this.origins),
       ...Object.keys(plugins).flatMap((name) => this.listPlugin(name)),
     ];
   }

@@ -54,9 +54,13 @@ export function collectLayers(sources: SettingsSources): Layer[] {
 function packageLayers(text: string): Layer[] {
   const manifest = parseRecord(text);
   if (!manifest) throw new BootError('package.json is not valid JSON. Correct it.');
-  return 'framex' in manifest
-    ? [{ origin: 'package.json ("framex")', value: manifest.framex }]
-    : [];
+  const { name, framex } = manifest;
+  return [
+    ...(name && typeof name === 'string'
+      ? [{ origin: 'package.json ("name")', value: { service: name } }]
+      : []),
+    ...(framex === undefined ? [] : [{ origin: 'package.json ("framex")', value: framex }]),
+  ];
 }
 
 function parseToml(file: string, text: string): unknown {
