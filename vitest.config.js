@@ -4,7 +4,7 @@ import { BaseSequencer } from 'vitest/node';
 /** Those that need no broker, browser or install, and start few processes. */
 const QUICK = [
   'test/e2e/{auth,boot,cache,entities,host-app,input,nest-features,proxy-mounting,proxy-relay}.test.ts',
-  'test/e2e/released-programs.test.ts',
+  'test/e2e/loose-input.test.ts',
 ];
 
 const FULL_WAY = `${import.meta.dirname}/test/support/full-way.js`;

@@ -9,7 +9,6 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
-import { RELEASES } from '../compat/releases.js';
 import { postgresServer } from '../support/postgres-server.js';
 import {
   buildRelease,
@@ -245,7 +244,7 @@ const PARTS = {
     );
   },
   async idle() {
-    const { commit } = RELEASES.at(-1);
+    const commit = '51dc03e';
     const run = async (cli) => {
       const port = await freePort();
       const line = `run --use-cluster --no-dashboard --port ${port} --load-plugins`.split(' ');

@@ -1,6 +1,5 @@
 // Reloads, scaling, restarts, network faults and an upgrade, each under steady load. None may fail a call or double a tick.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RELEASES } from '../compat/releases.js';
 import { startRelay } from '../support/relay.js';
 import { buildRelease, freePort } from './harness.js';
 import { back, CLI, openStage, steadyLoad, stop, until } from './operating-stage.js';
@@ -135,22 +134,21 @@ listen shop\n  bind 127.0.0.1:${port}\n  option httpchk GET /ready\n${servers.jo
     return counts;
   },
 
-  /** The last release has no `shutdown_delay`, so the clients leave an ingress before it stops. */
+  /** The steps of CHANGELOG.md: the new cluster starts beside the old one, and the clients move over. */
   async upgrade(stage) {
-    const old = buildRelease(RELEASES.at(-1).commit);
     const env = serversAt(await stage.broker());
-    const workers = [await stage.worker(env, old), await stage.worker(env, old)];
-    const open = (cli) => stage.ingress(['front'], env, { cli });
-    const ingresses = [await open(old), await open(old)];
-    const load = steadyLoad(() => ingresses.map(({ url }) => url));
-    for (const cli of [CLI, CLI, old, old]) {
-      workers.push(await stage.worker(env, cli));
-      await stop(workers.shift());
-      ingresses.push(await open(cli));
-      const leaving = ingresses.shift();
-      await sleep(1000);
-      await stop(leaving);
-    }
+    const open = async (cli) => ({
+      workers: [await stage.worker(env, cli), await stage.worker(env, cli)],
+      ingress: await stage.ingress(['front'], env, { cli }),
+    });
+    let current = await open(buildRelease('1e180a2'));
+    const load = steadyLoad(() => [current.ingress.url]);
+    const [old, next] = [current, await open(CLI)];
+    await sleep(5000);
+    current = next;
+    await sleep(1000);
+    for (const member of [old.ingress, ...old.workers]) await stop(member);
+    await sleep(2000);
     return load.stop();
   },
 };

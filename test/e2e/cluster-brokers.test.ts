@@ -136,14 +136,14 @@ describe.skipIf(!NATS)("a broker's limits and losses", () => {
 
   test.each([
     [
-      account('jetstream: enabled', 'permissions { subscribe { deny: "framex.v1.probe.>" } }'),
+      account('jetstream: enabled', 'permissions { subscribe { deny: "framex.v2.probe.>" } }'),
       {},
-      /subscribe to "framex.v1.probe\./,
+      /subscribe to "framex.v2.probe\./,
     ],
     [
-      account('jetstream: enabled', 'permissions { publish { deny: "framex.v1.queue.>" } }'),
+      account('jetstream: enabled', 'permissions { publish { deny: "framex.v2.queue.>" } }'),
       {},
-      /publish to "framex.v1.queue\./,
+      /publish to "framex.v2.queue\./,
     ],
     [
       account('jetstream: enabled', 'permissions { publish { deny: "$KV.>" } }'),

@@ -416,7 +416,7 @@ describe('replies', () => {
     ['/api/v1/lines', { type: 'text/plain; charset=utf-8', text: 'a\nb' }],
     ['/health', { text: '"ok"' }],
     ['/ping', { text: '"pong"' }],
-    ['/version', { text: '"0.1.0"' }],
+    ['/version', { text: '"0.2.0"' }],
     ['/ready', { status: 200 }],
   ])('%s', async (path, reply) => {
     expect(await service.send(path)).toMatchObject(reply);

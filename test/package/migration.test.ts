@@ -150,7 +150,7 @@ test.skipIf(!NATS || !POSTGRES).each(['11', '12'])(
         for (const part of language === 'console' ? code.split(/^\$ /m).slice(1) : []) {
           const [command, ...shown] = part.trimEnd().split('\n');
           const line = command
-            .replace('/path/to/framex-0.1.0.tgz', tarball)
+            .replace('/path/to/framex-0.2.0.tgz', tarball)
             .replace('swagger@11', `swagger@${major}`);
           // The commands that only inspect get a database that is not there.
           const env = /npm test|framex call/.test(line)

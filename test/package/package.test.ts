@@ -112,7 +112,7 @@ describe('in an empty folder', () => {
         readFileSync(join(app, '.vscode/launch.json'), 'utf8'),
       ).configurations;
       expect(await sh(app, `node ${debugging.program} --version`, { workspaceFolder: app })).toBe(
-        '0.1.0\n',
+        '0.2.0\n',
       );
       await expect(sh(app, 'npx framex new plugin orders')).rejects.toThrow('exists already');
       expect(readFileSync(join(app, '.gitignore'), 'utf8')).toContain('.framex/');

@@ -63,6 +63,6 @@ beforeAll(async () => {
   await copyProject(shelf);
   cpSync(join(ROOT, 'dist'), join(shelf, 'dist'), { recursive: true });
   await sh(shelf, 'npm pkg delete scripts.prepare && npm pack');
-  tarball = join(shelf, 'framex-0.1.0.tgz');
+  tarball = join(shelf, 'framex-0.2.0.tgz');
 }, MINUTES);
 afterAll(() => removeFolder(shelf));

@@ -158,8 +158,8 @@ export class Connection {
   }
 
   /**
-   * Polls, since nothing says when a bucket is lost, nor when a member of release 50335a0 changes its record. A replica
-   * leaves that to its ingress, unless its broker is one of several, and so may be cut off from that of the ingress.
+   * Polls, since nothing says when a bucket is lost. A replica leaves that to its ingress, unless
+   * its broker is one of several, and so may be cut off from that of the ingress.
    */
   watchMembers(isReplica: boolean): void {
     const { nats, membership } = this;

@@ -52,7 +52,7 @@ export class ClusterApis {
 
   taskQueue(name: string, plugin: string): Queue {
     return this.queue(name, plugin, () =>
-      this.members.live().filter(({ jobs, plugins }) => jobs?.includes(name) ?? plugin in plugins),
+      this.members.live().filter(({ tasks }) => tasks.includes(name)),
     );
   }
 
@@ -115,10 +115,7 @@ export class ClusterApis {
           .live()
           .filter(({ plugins }) => plugin in plugins)
           .map(({ id }) => id),
-      takers() {
-        const serving = servingOf(plugin, offering());
-        return serving.every(({ jobs }) => jobs) ? serving.map(({ id }) => id) : [];
-      },
+      takers: () => servingOf(plugin, offering()).map(({ id }) => id),
     };
   }
 

@@ -20,7 +20,7 @@ export function guardedQueue(
       const parts = needed();
       if (!parts.length) return queue.takers();
       return serving()
-        .filter((member) => member.jobs && !missingFrom(member, parts).length)
+        .filter((member) => !missingFrom(member, parts).length)
         .map(({ id }) => id);
     },
     refusal() {
@@ -30,9 +30,8 @@ export function guardedQueue(
       const missing = members
         .map((member) => missingFrom(member, parts))
         .find((some) => some.length);
-      if (missing) return guardMissing(missing);
-      // The broker might pick one that has only just joined. Release 50335a0 can be reached in no other way.
-      return members.some(({ jobs }) => !jobs) ? undefined : noReplica(queue);
+      // Never the broker's own pick, which might be a member that has only just joined.
+      return missing ? guardMissing(missing) : noReplica(queue);
     },
   };
 }

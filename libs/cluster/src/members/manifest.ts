@@ -25,8 +25,8 @@ export interface SharedSource {
   readonly rank?: number;
   readonly plugin?: PluginDescription;
   readonly apis: ApiDescription[];
-  /** By API id. A member of release 50335a0 sends none. */
-  readonly limits?: Record<string, SharedLimits>;
+  /** By API id. */
+  readonly limits: Record<string, SharedLimits>;
   readonly schemas: SchemaMap;
   readonly document: DocumentFragment;
 }

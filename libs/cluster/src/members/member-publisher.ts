@@ -72,7 +72,7 @@ export class MemberPublisher {
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
       hasDatabase: Boolean(this.lifecycle.host.settings.values.database?.url),
-      jobs: [...this.queues()],
+      tasks: [...this.queues()],
       appWide: appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };

@@ -12,11 +12,11 @@ export interface MemberRecord extends MemberInfo {
   readonly manifest: string;
   readonly joinedAt: number;
   /** Its store and jobs are in PostgreSQL. */
-  readonly hasDatabase?: boolean;
-  /** The queues of tasks that it works, by the protocol's word. A member of release 50335a0 lists none, and cannot be picked by a caller. */
-  readonly jobs?: string[];
-  /** What it has that acts on the whole app. A member of a release up to 51dc03e does not say. */
-  readonly appWide?: readonly AppWidePart[];
+  readonly hasDatabase: boolean;
+  /** The queues of `remote()` tasks that it works. */
+  readonly tasks: string[];
+  /** What it has that acts on the whole app. */
+  readonly appWide: readonly AppWidePart[];
 }
 
 export interface StoredRecord {

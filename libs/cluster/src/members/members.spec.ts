@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { ApiRegistry } from '#core';
-import { fromEarlierRelease } from './from-earlier-release.js';
 import { RegistryMirror } from './registry-mirror.js';
 import { unhealthyPlugins } from './unhealthy-plugins.js';
 import { watchedBy } from './watched-by.js';
@@ -9,22 +8,6 @@ import { watchedBy } from './watched-by.js';
 test('a plugin is unhealthy only if no member that answers has it healthy', () => {
   expect(unhealthyPlugins([{ a: false, b: false }, { a: true }, {}])).toEqual(['b']);
 });
-
-test.each([
-  ['hook:a.A.check#0', { on: 'hook' }, 'a.A.check', {}],
-  ['event:a.on(x@y)#1', { on: 'event' }, 'a.on(x@y)', { isTemporary: false }],
-  [`event:a.on(x)@${crypto.randomUUID()}`, { on: 'event' }, 'a.on(x)', { isTemporary: true }],
-  ['served-function:a.b', { on: 'framework' }, 'a.b', { isServedFunction: true }],
-])(
-  "what an earlier release's member says in the id %s is read",
-  (id, trigger, handlerName, facts) => {
-    expect(fromEarlierRelease({ id, trigger } as any)).toEqual({
-      id,
-      handlerName,
-      trigger: { ...trigger, ...facts },
-    });
-  },
-);
 
 test("the registry follows the members' manifests, and the newer version that serves describes an API", async () => {
   const registry = new ApiRegistry();
@@ -42,6 +25,7 @@ test("the registry follows the members' manifests, and the newer version that se
         key: 'a',
         owner: 'a',
         plugin: { name: 'a', version: id },
+        limits: {},
         apis: [{ id: 'a.A.get', summary: id }, { id: `a.A.only${id}` }],
       },
     ],
@@ -68,7 +52,7 @@ test('an update gives the APIs that a member has by then, though it changes them
     await sleep(0);
     return {
       digest,
-      sources: [{ key: 'a', owner: 'a', apis: [{ id: 'a.A.get', summary: digest }] }],
+      sources: [{ key: 'a', owner: 'a', limits: {}, apis: [{ id: 'a.A.get', summary: digest }] }],
     };
   };
   const apis: any = { create: (description) => ({ description, origin: 'cluster' }) };

@@ -1,7 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { type ApiRegistry, type ApiSource, describeClash } from '#core';
 import { type ClusterApis, EVENT_WAIT_MS } from '../calls/cluster-apis.js';
-import { fromEarlierRelease } from './from-earlier-release.js';
 import type { Manifest, SharedSource } from './manifest.js';
 import type { MemberRecord } from './member-records.js';
 import { rankSources } from './rank-sources.js';
@@ -98,7 +97,7 @@ export class RegistryMirror {
       key: `cluster:${digest}:${key}`,
       origin: 'cluster',
       apis: apis.map((description) =>
-        this.apis.create(fromEarlierRelease(description), schemas, limits?.[description.id]),
+        this.apis.create(description, schemas, limits[description.id]),
       ),
     };
   }

@@ -24,14 +24,13 @@ export class RequiredParts {
   /** Call it whenever the members change. */
   update(members: readonly MemberRecord[]): void {
     const partsOf = (some: readonly MemberRecord[]): AppWidePart[] =>
-      some.flatMap(({ appWide = [] }) => appWide);
+      some.flatMap(({ appWide }) => appWide);
     const guarding = (some: readonly MemberRecord[]): AppWidePart[] =>
       partsOf(some).filter(({ plugin, kind }) => plugin !== APP && GUARDING.includes(kind));
 
     // A plugin that runs, and lists a part no more, has dropped it in a new version.
     for (const [id, { plugin }] of this.ofWorkers)
-      if (members.some(({ plugins, appWide }) => appWide && Object.hasOwn(plugins, plugin)))
-        this.ofWorkers.delete(id);
+      if (members.some(({ plugins }) => Object.hasOwn(plugins, plugin))) this.ofWorkers.delete(id);
     for (const part of guarding(members.filter(({ role }) => role === 'worker')))
       this.ofWorkers.set(part.id, part);
 
@@ -70,11 +69,10 @@ export class RequiredParts {
 }
 
 export function missingFrom(
-  { appWide, plugins, role }: MemberRecord,
+  { appWide }: MemberRecord,
   parts: readonly AppWidePart[],
 ): AppWidePart[] {
   return parts.filter(({ id, plugin, kind, isIdle }) => {
-    if (!appWide) return plugin === APP ? role === 'worker' : !Object.hasOwn(plugins, plugin);
     // Another version of the plugin may have renamed it.
     return !appWide
       .filter((has) => isIdle === true || !has.isIdle)
@@ -100,7 +98,7 @@ export function describeParts(parts: readonly AppWidePart[]): string {
 }
 
 function adviceFor(member: MemberRecord, missing: AppWidePart[]): string {
-  const { role, pid, host, plugins, appWide = [] } = member;
+  const { role, pid, host, plugins, appWide } = member;
   const names = [...new Set(missing.map(({ plugin }) => plugin))];
   const quoted = (some: string[]): string => some.map((name) => `"${name}"`).join(', ');
   const idle = names.filter((name) => appWide.some((has) => has.plugin === name && has.isIdle));

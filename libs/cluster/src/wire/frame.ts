@@ -1,6 +1,6 @@
 import { isRecord, parseRecord } from '#common';
 
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 
 /** The first line of every message. `docs/cluster-protocol.md` describes the protocol. */
 export interface FrameHeader {

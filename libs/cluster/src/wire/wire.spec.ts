@@ -74,7 +74,7 @@ test('a lost frame fails both sides, and is never passed over', async () => {
 });
 
 test('what is not a frame of this version is dropped', () => {
-  const good = { v: 1, channel: 'c', from: 'm', seq: 0 };
+  const good = { v: 2, channel: 'c', from: 'm', seq: 0 };
   fc.assert(
     fc.property(fc.uint8Array(), (bytes) => void expect(decodeFrame(bytes)).toBeUndefined()),
   );

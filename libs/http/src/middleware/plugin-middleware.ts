@@ -28,8 +28,6 @@ type ConfigProxy = ReturnType<MiddlewareConsumer['apply']>;
 export class PluginMiddleware {
   /** What each `forRoutes` named, and the module that said it, with its plugin if it is a plugin's. */
   readonly uses: { module: ContainerModule; owner?: PluginRuntime; targets: Target[] }[] = [];
-  /** The plugins whose `configure` has run. */
-  private readonly configured: PluginRuntime[] = [];
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -43,12 +41,6 @@ export class PluginMiddleware {
         ...new Set(
           this.uses.flatMap((use) => [...this.findIdle(use.targets), ...this.review(use)]),
         ),
-        ...this.configured
-          .filter((plugin) => plugin.hosted && !this.uses.some(({ owner }) => owner === plugin))
-          .map(
-            ({ name }) =>
-              `configure() of plugin "${name}" was called with Nest's MiddlewareConsumer, and applied no middleware. If it is for something else, rename it.`,
-          ),
       ],
     });
   }
@@ -70,8 +62,6 @@ export class PluginMiddleware {
       instance.configure = async (consumer): Promise<void> => {
         try {
           await configure(this.wrap(consumer, steering, module, owner));
-          // A module's `configure` is Nest's for sure, and may well apply nothing.
-          if (owner && !owner.definition.wraps) this.configured.push(owner);
         } catch (error) {
           // In a preview its instance has no dependencies, and Nest lets any error pass.
           if (this.role.previews && /undefined|is not a function/.test(messageOf(error))) return;

@@ -1,10 +1,9 @@
-// What programs of the first release do that its own tests do not show.
+// Arguments whose shape is loose: any JSON, optional lists, and names with brackets.
 import { Type } from 'class-transformer';
 import { IsInt, IsObject, IsOptional } from 'class-validator';
-import { Arg, makeStreamEvent, OnRequest, Plugin } from 'framex';
+import { Arg, OnRequest, Plugin } from 'framex';
 import { expect, test } from 'vitest';
-import { z } from 'zod';
-import { captureLogs, startApp } from '../support/app.js';
+import { startApp } from '../support/app.js';
 
 class Line {
   @IsInt() count!: number;
@@ -15,18 +14,8 @@ class Order {
   @IsOptional() @IsObject() payload?: object;
   @IsOptional() price?: number;
 }
-class Config {
-  static schema = z.object({ other: z.string() });
-  greeting = 'hello';
-}
-
-@Plugin({ name: 'old', version: '1', configClass: Config })
-class Old {
-  constructor(private readonly config: Config) {}
-
-  @OnRequest('/greeting') greeting() {
-    return this.config.greeting;
-  }
+@Plugin({ name: 'loose', version: '1' })
+class Loose {
   @OnRequest('/orders', { methods: ['POST'] }) order(@Arg('model') order: Order) {
     return order;
   }
@@ -43,7 +32,7 @@ class Old {
 }
 
 test("an optional list of DTOs has items whose type Python's proxy can see", async () => {
-  const { send } = await startApp({ plugins: [Old] });
+  const { send } = await startApp({ plugins: [Loose] });
   const { Order } = (await send('/api/v1/openapi.json')).body.components.schemas;
   // Within `anyOf` it reads `items.type` alone, and takes text where there is none.
   expect(Order.properties.lines.anyOf).toEqual([
@@ -53,7 +42,7 @@ test("an optional list of DTOs has items whose type Python's proxy can see", asy
 });
 
 test('where any JSON will do, a number with too many digits arrives as its digits', async () => {
-  const { send } = await startApp({ plugins: [Old] });
+  const { send } = await startApp({ plugins: [Loose] });
   const post = (path, body) =>
     send(`/api/v1/${path}`, { body, headers: { 'content-type': 'application/json' } });
   const ns = '1766282194123456789';
@@ -77,34 +66,7 @@ test.each([
   ['sort=name&sort[x]=1', [1, 10, 'name']],
   ['sort[x][y]=1&sort=name', [1, 10, 'name']],
 ])('brackets in %s take nothing from a plain argument', async (query, expected) => {
-  expect(await (await startApp({ plugins: [Old] })).data(`/api/v1/list?${query}`)).toEqual(
+  expect(await (await startApp({ plugins: [Loose] })).data(`/api/v1/list?${query}`)).toEqual(
     expected,
   );
-});
-
-test('a configClass may have a static schema of its own', async () => {
-  const settings = { plugins: { old: { greeting: 'hi' } } };
-  expect(await (await startApp({ plugins: [Old], settings })).data('/api/v1/greeting')).toBe('hi');
-});
-
-test('makeStreamEvent takes what map passes for neither an id nor a retry', () => {
-  expect(['a'].map(makeStreamEvent)).toEqual([{ event: 'a', data: { content: 0 } }]);
-});
-
-test('a configure() that applies no middleware is a warning', async () => {
-  const logs = captureLogs();
-  @Plugin({ name: 'own', version: '1' })
-  class Own {
-    configure() {}
-  }
-  @Plugin({ name: 'nest', version: '1' })
-  class AsInNest {
-    configure(consumer) {
-      consumer.apply((_, __, next) => next()).forRoutes('*');
-    }
-  }
-  await startApp({ plugins: [Own, AsInNest] });
-  expect(logs.lines.filter((line) => line.includes('applied no middleware'))).toEqual([
-    expect.stringContaining('"own"'),
-  ]);
 });
