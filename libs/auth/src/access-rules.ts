@@ -1,6 +1,6 @@
 import type { FramexSettings } from '#config';
 import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathAlias } from '#core';
-import { type PathRule, PathRules } from '#paths';
+import { type PathRule, PathRules, ruleTableOf } from '#paths';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
 const DOCUMENT_URLS = [
@@ -18,59 +18,66 @@ export interface Access {
 
 export type AccessRule = PathRule<Access>;
 
+/** A rule with no value says that its paths are public. */
+type AnyRule = PathRule<Access | undefined>;
+
+function closing(rules: AnyRule[]): AccessRule[] {
+  return rules.filter((rule): rule is AccessRule => rule.value !== undefined);
+}
+
 /** What `auth.rules` asks of each path. */
 export class AccessRules {
-  readonly configured: PathRules<Access>;
-  private readonly rules: PathRules<Access>;
+  readonly configured: PathRules<Access | undefined>;
+  private readonly rules: PathRules<Access | undefined>;
   private readonly docs = new PathRules(DOCUMENT_URLS.map((path) => [path, true] as const));
-  private readonly exactOnly: Map<string, AccessRule[]>;
+  private readonly exactOnly: Map<string, AnyRule[]>;
 
   /** `openPaths` are closed only by a rule that names them, as the health routes are. */
-  constructor({ rules, scopes = {} }: FramexSettings['auth'], openPaths: string[] = []) {
-    // Express serves `/a` and `/a/` alike, so a rule for either is a rule for `/a`.
-    const entries = Object.entries(rules).map(
-      ([pattern, keys]) =>
-        [
-          pattern.replace(/(?<=.)\/$/, ''),
-          { keys, scopes: scopes[pattern] ? [scopes[pattern]] : [] },
-        ] as const,
-    );
-    const exactly = (path: string): AccessRule[] =>
+  constructor(
+    { rules, scopes = {}, public: open = [] }: FramexSettings['auth'],
+    openPaths: string[] = [],
+  ) {
+    const entries: (readonly [string, Access | undefined])[] = [
+      ...Object.entries(rules).map(
+        ([pattern, keys]) =>
+          [pattern, { keys, scopes: scopes[pattern] ? [scopes[pattern]] : [] }] as const,
+      ),
+      ...open.map((pattern) => [pattern, undefined] as const),
+    ];
+    const exactly = (path: string): AnyRule[] =>
       entries
-        .filter(([pattern]) => pattern.toLowerCase() === path.toLowerCase())
+        .filter(([pattern]) => pattern.replace(/\/$/, '').toLowerCase() === path.toLowerCase())
         .map(([pattern, value]) => ({ pattern, value }));
-    this.configured = new PathRules(entries);
+    this.configured = ruleTableOf(entries);
     this.exactOnly = new Map([...HEALTH_PATHS, ...openPaths].map((path) => [path, exactly(path)]));
 
-    // A rule on any URL of the docs covers the others too, or it would protect nothing. And a key
-    // that is given for one of them opens the others, or a page could not load its document.
+    // A rule on any URL of the docs covers the others too, or it would protect nothing. And what
+    // opens one of them opens the others, or a page could not load its document.
     const named = Object.values(DOCS_PATHS).flatMap(exactly);
-    const shared = named.length
-      ? named
-      : Object.values(DOCS_PATHS).flatMap((path) => this.configured.findAll(path));
-    const derived = DOCUMENT_URLS.filter((path) => shared.length && !exactly(path).length).map(
-      (path) => [path, anyOf([...shared, ...this.configured.findAll(path)])] as const,
+    const shared = closing(
+      named.length
+        ? named
+        : Object.values(DOCS_PATHS).flatMap((path) => this.configured.findAll(path)),
     );
-    this.rules = new PathRules([...entries, ...derived]);
+    const unnamed = DOCUMENT_URLS.filter((path) => !exactly(path).length);
+    const derived = shared.length
+      ? unnamed.map(
+          (path) => [path, anyOf([...shared, ...closing(this.configured.findAll(path))])] as const,
+        )
+      : (named.length ? [...unnamed, `${DOCS_ASSETS}/*`] : []).map(
+          (path) => [path, undefined] as const,
+        );
+    this.rules = ruleTableOf([...entries, ...derived]);
   }
 
-  /** A key or a token must open every one of these. With none, the path is public. */
+  /** A key or a token must open every one of these. With none, anyone may pass. */
   for(path: string, method = 'GET', alias?: PathAlias): AccessRule[] {
-    if (alias?.isTemplate) return this.rules.withTemplate(this.for(path, method), alias.path);
-    if (alias) return [...this.for(path, method), ...this.for(alias.path)];
-    // With another method, `/health` may be a value in some route's template.
-    const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
-    if (exempt) return exempt;
-    const rules = this.rules.findAll(path);
-    // Static files: a folder serves its index.
-    return /(\/|%2f)\.?$/i.test(path)
-      ? [
-          ...rules,
-          ...this.rules
-            .findAll(`${path}/index.html`)
-            .filter(({ pattern }) => pattern.endsWith('/index.html')),
-        ]
-      : rules;
+    return closing(this.allFor(path, method, alias));
+  }
+
+  /** Whether a rule closes the path, or says that it is public. */
+  covers(path: string): boolean {
+    return this.for(path).length > 0 || this.rules.find(path) !== undefined;
   }
 
   /** Whether any reading of the path is a URL of the docs. */
@@ -84,6 +91,24 @@ export class AccessRules {
 
   isDocs(path: string): boolean {
     return DOCUMENT_URLS.includes(path.replace(/\/$/, ''));
+  }
+
+  private allFor(path: string, method: string, alias?: PathAlias): AnyRule[] {
+    if (alias?.isTemplate) return this.rules.withTemplate(this.allFor(path, method), alias.path);
+    if (alias) return [...this.allFor(path, method), ...this.allFor(alias.path, 'GET')];
+    // With another method, `/health` may be a value in some route's template.
+    const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
+    if (exempt) return exempt;
+    const rules = this.rules.findAll(path);
+    // Static files: a folder serves its index.
+    return /(\/|%2f)\.?$/i.test(path)
+      ? [
+          ...rules,
+          ...this.rules
+            .findAll(`${path}/index.html`)
+            .filter(({ pattern }) => pattern.endsWith('/index.html')),
+        ]
+      : rules;
   }
 }
 

@@ -5,19 +5,20 @@ import { type AccessGate, type HttpSurface, Lifecycle, MCP_PATH, type Role } fro
 import { AccessRules } from './access-rules.js';
 import { bearerWarnings, checkBearer } from './bearer/check-bearer.js';
 import { ProtectedResource } from './bearer/protected-resource.js';
+import { MissedRoutes } from './missed-routes.js';
 import { RulesGuard } from './rules.guard.js';
 
 export async function createGate(
-  { values }: Settings,
+  { values, sources }: Settings,
   role: Role,
   config: ApplicationConfig,
   lifecycle: Lifecycle,
   surface: HttpSurface,
 ): Promise<AccessGate | null> {
-  const { rules: given, oauth, bearer, scopes } = values.auth;
-  checkBearer(values.auth);
+  const { rules: given, public: open, oauth, bearer, scopes } = values.auth;
+  checkBearer(values.auth, sources.isolated === true);
   if (role.ingress) lifecycle.attach('auth', { warnings: () => bearerWarnings(values.auth) });
-  if (!role.ingress || (!Object.keys(given).length && !oauth)) return null;
+  if (!role.ingress || (!Object.keys(given).length && !open && !oauth)) return null;
 
   const login =
     oauth && new (await import('./oauth/login.js')).Login(oauth, values.server.rootPath);
@@ -25,10 +26,13 @@ export async function createGate(
   const resource =
     bearer && values.mcp.enable ? new ProtectedResource(bearer, values.server.rootPath) : undefined;
   const rules = new AccessRules(values.auth, [...callbackPaths, ...(resource?.paths ?? [])]);
+  const templates = (): string[] => [...surface.paths(), ...callbackPaths];
+  const missed = new MissedRoutes(rules, values, templates);
   const strategy =
     bearer && scopes && new (await import('./bearer/bearer.strategy.js')).BearerStrategy(bearer);
   const gate = new (await import('./gate.js')).Gate(
     rules,
+    missed,
     Object.values(given).flat(),
     login,
     strategy,
@@ -43,10 +47,10 @@ export async function createGate(
 
   lifecycle.attach('auth', {
     review() {
-      const unused = rules.configured.unused([...surface.paths(), ...callbackPaths]);
+      missed.review(lifecycle.host.registry);
+      const unused = rules.configured.unused(templates());
       const warnings = [
         ...unused.map((pattern) => `The auth rule "${pattern}" matches no route.`),
-        ...(login?.warnings ?? []),
         ...(mcpScopes && resource?.issuers.length === 0
           ? [`auth.bearer.issuer is no URL, so an MCP client cannot find where to log in.`]
           : []),

@@ -7,6 +7,7 @@ import type { BearerStrategy } from './bearer/bearer.strategy.js';
 import type { ProtectedResource } from './bearer/protected-resource.js';
 import type { Caller } from './caller.js';
 import { KeyRing } from './key-ring.js';
+import type { MissedRoutes } from './missed-routes.js';
 import type { Login } from './oauth/login.js';
 
 type Next = (error?: unknown) => void;
@@ -21,6 +22,7 @@ export class Gate implements AccessGate {
 
   constructor(
     private readonly rules: AccessRules,
+    private readonly missed: MissedRoutes,
     keys: string[],
     private readonly login?: Login,
     private readonly bearer?: BearerStrategy,
@@ -34,6 +36,10 @@ export class Gate implements AccessGate {
 
   protects(path: string): boolean {
     return this.rules.for(path).length > 0;
+  }
+
+  covers(path: string): boolean {
+    return this.rules.covers(path);
   }
 
   opensWith(path: string): { key: boolean; scopes?: string[] } {
@@ -72,7 +78,10 @@ export class Gate implements AccessGate {
     request[CHECKED] = request.url;
     const pass =
       path === login?.callbackPath ? () => this.finishLogin(login, request, response, next) : next;
-    if (!rules.length && !needsLogin) return pass();
+    if (!rules.length && !needsLogin) {
+      const refusal = this.missed.refusalOf(path);
+      return refusal ? next(refusal) : pass();
+    }
 
     const key = this.keys.find(request.headers.authorization);
     if (key !== undefined && admits(rules, key)) return pass();

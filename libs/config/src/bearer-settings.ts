@@ -1,6 +1,15 @@
 import { word } from './common-settings.js';
 import { entriesOf } from './schema/collections.js';
-import { dictionary, httpUrl, list, refine, seconds, table, withDefault } from './schema/index.js';
+import {
+  dictionary,
+  flag,
+  httpUrl,
+  list,
+  refine,
+  seconds,
+  table,
+  withDefault,
+} from './schema/index.js';
 import { VariableText } from './schema/place.js';
 import { leaf, type Setting } from './schema/setting.js';
 
@@ -9,6 +18,7 @@ export type ClaimValue = string | number | boolean;
 /** `[auth.bearer]`. Where a list is given, `issuer` or `audience` is its first, and the plural has all. */
 export interface BearerSettings {
   jwksUrl: string | undefined;
+  allowHttp: boolean | undefined;
   secret: string | undefined;
   issuer: string | undefined;
   issuers?: string[];
@@ -54,6 +64,7 @@ const claims: typeof claimTable = {
 
 const bearerTable = table({
   jwksUrl: httpUrl,
+  allowHttp: flag,
   secret: word,
   issuer: oneOrMore(word),
   audience: oneOrMore(word),

@@ -18,9 +18,11 @@ interface Compiled<T> extends PathRule<T> {
   readonly segments: string[][];
   readonly folded: string[][];
   readonly wildcard: boolean;
+  /** The fewest segments of a path that it covers. */
+  readonly least: number;
 }
 
-function compile<T>(pattern: string, value: T): Compiled<T> {
+function compile<T>(pattern: string, value: T, closes: boolean): Compiled<T> {
   const wildcard = pattern.endsWith('/*');
   const outline = outlineOf(pattern).replace(/\/:\w+(?=\/|$)/g, '/{}');
   const segments = literalSegments(wildcard ? outline.slice(0, -2) : outline).map((segment) =>
@@ -30,6 +32,7 @@ function compile<T>(pattern: string, value: T): Compiled<T> {
     pattern,
     value,
     wildcard,
+    least: segments.length + Number(wildcard && !closes),
     segments,
     folded: segments.map((parts) => parts.map((part) => part.toLowerCase())),
   };
@@ -47,8 +50,11 @@ function bySpecificity(a: Compiled<unknown>, b: Compiled<unknown>): number {
   );
 }
 
-function fits(rule: string[][], wildcard: boolean, segments: readonly string[]): boolean {
-  if (wildcard ? segments.length <= rule.length : segments.length !== rule.length) return false;
+function takesLength({ wildcard, least }: Compiled<unknown>, length: number): boolean {
+  return wildcard ? length >= least : length === least;
+}
+
+function fits(rule: string[][], segments: readonly string[]): boolean {
   return rule.every((parts, index) =>
     parts.length === 1 ? parts[0] === segments[index] : matchSegment(parts, segments[index] ?? ''),
   );
@@ -60,8 +66,11 @@ export class PathRules<T> {
   private readonly hasCapitals: boolean;
   private readonly recent = new Map<string, PathRule<T>[]>();
 
-  constructor(rules: Iterable<readonly [string, T]>) {
-    this.rules = [...rules].map(([pattern, value]) => compile(pattern, value)).sort(bySpecificity);
+  /** A wildcard whose value `closes` covers its own folder too: `/a/*` then covers `/a`. */
+  constructor(rules: Iterable<readonly [string, T]>, closes: (value: T) => boolean = () => false) {
+    this.rules = [...rules]
+      .map(([pattern, value]) => compile(pattern, value, closes(value)))
+      .sort(bySpecificity);
     this.hasCapitals = this.rules.some(({ pattern }) => pattern !== pattern.toLowerCase());
   }
 
@@ -93,12 +102,11 @@ export class PathRules<T> {
     const routes = templates.map((template) =>
       outlineOf(template).toLowerCase().split('/').slice(1),
     );
-    const meets = ({ folded, wildcard }: Compiled<T>, route: string[]): boolean => {
+    const meets = (rule: Compiled<T>, route: string[]): boolean => {
       // A route that ends in `*` stands for paths of any depth.
       const open = /\*/.test(route.at(-1) ?? '');
-      if (!open && (wildcard ? route.length <= folded.length : route.length !== folded.length))
-        return false;
-      return folded.every((parts, index) => {
+      if (!open && !takesLength(rule, route.length)) return false;
+      return rule.folded.every((parts, index) => {
         const segment = route[index] ?? '*';
         return /\{\}|\*/.test(segment) || matchSegment(parts, segment);
       });
@@ -128,8 +136,9 @@ export class PathRules<T> {
   }
 
   private lookUp(segments: readonly string[], folded: boolean): Compiled<T> | undefined {
-    return this.rules.find((rule) =>
-      fits(folded ? rule.folded : rule.segments, rule.wildcard, segments),
+    return this.rules.find(
+      (rule) =>
+        takesLength(rule, segments.length) && fits(folded ? rule.folded : rule.segments, segments),
     );
   }
 }

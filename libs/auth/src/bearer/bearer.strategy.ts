@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http';
-import { Logger } from '@nestjs/common';
 import {
   type CryptoKey,
   errors,
@@ -56,9 +55,11 @@ function createCheck(
     ...rest
   } = bearerAsWritten(settings);
   const algorithms = jwksUrl ? WITH_JWKS : WITH_SECRET;
-  const options = { issuer, audience, clockTolerance, algorithms };
+  const takesAny = [audience].flat().includes('*');
+  const options = { issuer, audience: takesAny ? undefined : audience, clockTolerance, algorithms };
+  const { exp = true, ...others } = rest.claims ?? {};
+  const wanted = exp === false ? others : { exp, ...others };
   const key: JWTVerifyGetKey = jwksUrl ? new ProviderKeys(jwksUrl).find : () => Buffer.from(secret);
-  let hasWarned = false;
 
   return async (token) => {
     const given = trusted.get(token);
@@ -66,14 +67,8 @@ function createCheck(
       return { claims: structuredClone(given), scopes: scopesOf(given, rest.scopeClaims ?? []) };
     const verified = await verify(token, key, options);
     const claims = verified.payload;
-    const flaw = isForOtherUse(verified) ? 'is no access token' : unmetClaim(claims, rest.claims);
+    const flaw = isForOtherUse(verified) ? 'is no access token' : unmetClaim(claims, wanted);
     if (flaw) throw refusal(flaw);
-    if (claims.exp === undefined && !hasWarned) {
-      hasWarned = true;
-      new Logger('FrameX').warn(
-        'A token with no exp has passed, and will for ever. To refuse those, set claims = { exp = true } in [auth.bearer].',
-      );
-    }
     return { claims, scopes: scopesOf(claims, rest.scopeClaims ?? []) };
   };
 }

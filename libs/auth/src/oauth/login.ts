@@ -30,37 +30,14 @@ export class Login {
     private readonly settings: OAuthSettings,
     rootPath = '',
   ) {
-    if (settings.grantsApiAccess && !settings.allowedUsernames) {
-      throw new BootError(
-        'auth.oauth.grants_api_access would open the APIs to any account of the provider. Set auth.oauth.allowed_usernames too.',
-      );
-    }
     const given = settings.appUrl.replace(/\/+$/, '');
     this.appUrl = new URL(given).pathname === '/' ? given + rootPath : given;
     const urls = urlsOf(settings, this.appUrl);
+    checkAudience(settings, urls);
     this.callbackPath = urls.callbackPath;
     this.grantsApiAccess = settings.grantsApiAccess;
     this.cookies = new SignedCookies(settings);
     this.oauthStrategy = new ProviderStrategy(settings, urls, this.cookies);
-  }
-
-  get warnings(): string[] {
-    const { allowedUsernames, jwtSecret, provider, usernameClaim } = this.settings;
-    return [
-      ...(allowedUsernames && !usernameClaim && provider.toLowerCase() === 'oidc'
-        ? [
-            'auth.oauth.allowed_usernames is matched with a name that users may be able to change. Set auth.oauth.username_claim = "sub".',
-          ]
-        : []),
-      ...(allowedUsernames
-        ? []
-        : [
-            'auth.oauth has no allowed_usernames, so any account of the provider can log in to the docs.',
-          ]),
-      ...(jwtSecret && jwtSecret.length < 32
-        ? ['auth.oauth.jwt_secret is shorter than 32 characters, and can be guessed from a cookie.']
-        : []),
-    ];
   }
 
   async finish(response: Response, caller: Caller | undefined, info: unknown): Promise<void> {
@@ -90,12 +67,27 @@ export class Login {
   }
 
   private checkAllowed(username = ''): void {
-    const allowed =
-      this.settings.allowedUsernames?.some((name) => foldAscii(name) === foldAscii(username)) ??
-      username !== '';
-    if (!allowed)
+    const { allowedUsernames = ['*'] } = this.settings;
+    const isListed = (name: string): boolean =>
+      name === '*' || foldAscii(name) === foldAscii(username);
+    if (!username || !allowedUsernames.some(isListed))
       throw failure('LOGIN_REFUSED', `The account "${username}" is not in allowed_usernames`);
   }
+}
+
+/** Only at a GitLab of one's own is every account a colleague's, and even there it should not open the APIs. */
+function checkAudience(settings: OAuthSettings, { userInfo }: ProviderUrls): void {
+  const { allowedUsernames, grantsApiAccess, provider, baseUrl } = settings;
+  const { hostname, pathname } = new URL(userInfo);
+  const isOwnGitLab =
+    provider.toLowerCase() === 'gitlab' &&
+    (baseUrl !== undefined || pathname.endsWith('/api/v4/user')) &&
+    !/(^|\.)(gitlab|github)\.com\.?$/.test(hostname);
+  if (allowedUsernames || (isOwnGitLab && !grantsApiAccess)) return;
+  const opened = grantsApiAccess ? 'and, by grants_api_access, call the APIs' : 'and read the docs';
+  throw new BootError(
+    `Anyone with an account at ${hostname} could log in ${opened}. In [auth.oauth], add: allowed_usernames = ["<your name there>"]. To admit every account, write allowed_usernames = ["*"].`,
+  );
 }
 
 /** `toLowerCase` alone would also turn the Kelvin sign into a "k". */

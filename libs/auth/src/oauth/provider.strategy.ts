@@ -8,6 +8,9 @@ import type { Caller } from '../caller.js';
 import { exchangeCode, fetchUser, providerFailure } from './ask-provider.js';
 import type { CookieKind, SignedCookies } from './signed-cookies.js';
 
+const CHOSEN_NAME =
+  'In OpenID Connect a user may be able to choose any preferred_username, so it cannot admit anyone. In [auth.oauth], add username_claim = "sub" and list ids. If users cannot change their names, add username_claim = "preferred_username"';
+
 export interface ProviderUrls {
   readonly authorization: string;
   readonly token: string;
@@ -116,7 +119,7 @@ export class ProviderStrategy extends OwnClientStrategy {
   }
 
   override userProfile(token: string, done: Callback): void {
-    const { usernameClaim: claim } = this.settings;
+    const { usernameClaim: claim, provider, allowedUsernames = [] } = this.settings;
     fetchUser(this.urls.userInfo, token).then((user) => {
       // GitLab, GitHub, then OpenID Connect.
       const names = [
@@ -132,8 +135,16 @@ export class ProviderStrategy extends OwnClientStrategy {
       const username = (
         claim ? [typeof pinned === 'number' ? String(pinned) : pinned] : names
       ).find((name) => typeof name === 'string' && name);
+      const isChosenName =
+        !claim &&
+        provider.toLowerCase() === 'oidc' &&
+        username &&
+        username === user.preferred_username &&
+        username !== user.sub;
       if (user.state === 'blocked' || user.locked === true)
         done(failure('LOGIN_REFUSED', 'The login provider has blocked this account'));
+      else if (isChosenName && !allowedUsernames.includes('*'))
+        done(failure('LOGIN_REFUSED', CHOSEN_NAME));
       else done(username ? null : providerFailure(`gave no ${claim ?? 'username'}`), { username });
     }, done);
   }

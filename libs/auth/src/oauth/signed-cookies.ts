@@ -16,10 +16,14 @@ export class SignedCookies {
   private readonly secret: Uint8Array;
 
   constructor(private readonly settings: OAuthSettings) {
-    const { jwtSecret, clientSecret, clientId } = settings;
-    this.secret = jwtSecret
-      ? Buffer.from(jwtSecret)
-      : new Uint8Array(hkdfSync('sha256', clientSecret, clientId, 'framex cookie', 64));
+    const { jwtSecret = '', clientSecret, clientId } = settings;
+    // A short secret alone could be guessed from a cookie.
+    this.secret =
+      Buffer.byteLength(jwtSecret) >= 32
+        ? Buffer.from(jwtSecret)
+        : new Uint8Array(
+            hkdfSync('sha256', clientSecret + jwtSecret, clientId, 'framex cookie', 64),
+          );
   }
 
   async write(response: ServerResponse, kind: CookieKind, claims: JWTPayload): Promise<void> {

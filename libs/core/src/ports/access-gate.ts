@@ -18,6 +18,8 @@ export interface AccessGate {
   ): void;
   /** Whether a route needs a key or a token. */
   protects(path: string): boolean;
+  /** Whether a rule protects a route, or says that it is public. */
+  covers(path: string): boolean;
   /** What opens a route that it protects: a key, and a token with these scopes. */
   opensWith(path: string): { key: boolean; scopes?: string[] };
   /** For tests: takes a token as if the provider had signed it with these claims. */
