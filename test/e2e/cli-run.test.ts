@@ -60,6 +60,26 @@ describe('framex run', () => {
     expect(await Promise.all(names.map((name) => data(`/api/v1/${name}`)))).toEqual(names);
   });
 
+  test('only a plugin package in dependencies loads by itself, and any other when it is named', async () => {
+    const cwd = folderWith({
+      'package.json': JSON.stringify({
+        dependencies: { needed: '1' },
+        devDependencies: { tool: '1', named: '1' },
+        optionalDependencies: { extra: '1' },
+      }),
+    });
+    const names = ['needed', 'tool', 'extra', 'named'];
+    for (const name of names)
+      writeFiles(join(cwd, 'node_modules', name), {
+        'package.json': '{"type":"module","framexPlugin":"./index.js"}',
+        'index.js': compiled(name),
+      });
+    const { status } = await startService(['--load-plugins', 'named'], { cwd });
+    expect(await Promise.all(names.map((name) => status(`/api/v1/${name}`)))).toEqual([
+      200, 404, 404, 200,
+    ]);
+  });
+
   test.each<[string[], Record<string, string>, RegExp]>([
     [
       ['--load-plugins', 'fooo'],

@@ -10,8 +10,6 @@ const SKIPPED =
 interface Manifest {
   framexPlugin?: string;
   dependencies?: object;
-  devDependencies?: object;
-  optionalDependencies?: object;
 }
 
 function asFile(path: string): string | undefined {
@@ -103,14 +101,11 @@ export async function findPluginFiles(entry: string, cwd: string): Promise<strin
   );
 }
 
-/** The direct dependencies that have a `framexPlugin` entry. */
+/** The packages in `dependencies` that have a `framexPlugin` entry. A tool in `devDependencies` must not serve routes. */
 export function discoverPluginPackages(cwd: string): { name: string; file: string }[] {
-  const { dependencies, devDependencies, optionalDependencies } = manifestOf(cwd) ?? {};
-  return Object.keys({ ...dependencies, ...devDependencies, ...optionalDependencies }).flatMap(
-    (name) => {
-      const folder = installedFolder(name, cwd);
-      const file = folder && entryOf(folder);
-      return file ? [{ name, file }] : [];
-    },
-  );
+  return Object.keys(manifestOf(cwd)?.dependencies ?? {}).flatMap((name) => {
+    const folder = installedFolder(name, cwd);
+    const file = folder && entryOf(folder);
+    return file ? [{ name, file }] : [];
+  });
 }
