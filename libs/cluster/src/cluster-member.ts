@@ -44,6 +44,10 @@ export class ClusterMember implements Feature {
     const connection = await this.connector.connect();
     connection.watchMembers(role.replicaOf !== undefined);
     if (!role.transient) await this.publisher.publish(connection);
+    if (role.replicaOf === undefined && (await connection.membership.stored.hasStrangers()))
+      this.connector.warnings.push(
+        'This namespace has members with another version of the cluster protocol. They exchange no calls or events with this one. The changelog says how to move a cluster over.',
+      );
 
     if (role.supervises) {
       const definitions = new Set([

@@ -5,17 +5,20 @@ import { type FramexSettings } from '#config';
 import { type ApiRegistry, type Call, type Dispatcher, failure, type HttpSurface } from '#core';
 import { denialOf } from './broker/broker-errors.js';
 import { Bucket } from './broker/bucket.js';
+import { KvBackend } from './broker/kv-backend.js';
 import { leaveCutOffBroker } from './broker/leave-cut-off-broker.js';
 import { prepareBucket } from './broker/prepare-bucket.js';
 import { CallServer } from './calls/call-server.js';
 import { ClusterApis } from './calls/cluster-apis.js';
 import { requestValue } from './calls/request-value.js';
 import { Chores } from './chores.js';
+import { KnownPlugins } from './members/known-plugins.js';
 import type { Manifest } from './members/manifest.js';
 import { MemberRecords } from './members/member-records.js';
 import { Membership } from './members/membership.js';
 import { RegistryMirror } from './members/registry-mirror.js';
 import { RequiredParts } from './members/required-parts.js';
+import { WorkerRules } from './members/worker-rules.js';
 import { Subjects } from './wire/subjects.js';
 import { Channels } from './wire/channels.js';
 
@@ -45,6 +48,7 @@ export class Connection {
   readonly apis: ClusterApis;
   readonly mirror: RegistryMirror;
   readonly required: RequiredParts;
+  readonly known: KnownPlugins;
   private readonly logger = new Logger('Cluster');
   /** `members` is in memory and holds leases too; `store` is on disk. */
   readonly buckets: Record<'members' | 'store', Bucket>;
@@ -79,10 +83,13 @@ export class Connection {
       this.isConnected,
     );
     this.required = new RequiredParts(id, settings.cluster.allowUnguarded ?? []);
-    this.membership = new Membership(records, this.channels, () => {
-      this.required.update([...this.membership.records.values()]);
+    const follow = (): void => {
+      this.required.update([...this.membership.records.values()], this.known.all);
       void this.mirror.update();
-    });
+    };
+    this.membership = new Membership(records, this.channels, follow);
+    const store = new KvBackend(() => Promise.resolve(this.buckets.store), this.isConnected);
+    this.known = new KnownPlugins(store, follow);
     this.apis = new ClusterApis(
       this.channels,
       settings,
@@ -91,7 +98,7 @@ export class Connection {
         withApi: (api) => this.mirror.membersWith(api),
         isListed: (api) => registry.index.byId.has(api),
       },
-      this.required,
+      { required: this.required, rules: new WorkerRules(settings.auth) },
     );
     const others = (): typeof this.membership.live =>
       [...this.membership.records.values()].filter((member) => member.id !== id);
@@ -101,6 +108,7 @@ export class Connection {
       others,
       (member) => this.ask(member, MANIFEST_TOPIC) as Promise<Manifest>,
       parts.hasProxy,
+      this.known,
     );
     const server = new CallServer({
       ...parts,

@@ -19,13 +19,16 @@ export function joinCluster(parts: MemberParts, elsewhere: PluginDefinition[]): 
   const connector = new Connector(parts);
   const peers = new Peers(connector, parts, () => member.publish());
   const member: ClusterMember = new ClusterMember(connector, peers, parts, elsewhere);
+  const missing = new MissingPlugins(connector, peers, lifecycle);
+  // No worker can find a private broker.
+  if (settings.cluster.servers.length) {
+    lifecycle.attach('cluster', missing);
+    member.chores.push(() => missing.update());
+  }
   if (role.ingress) {
-    const missing = new MissingPlugins(peers, connector.backend('members'));
     const supervisor = (): Supervisor | undefined => connector.processes?.supervisor;
     const control = (peers.replicas = new ReplicaControl(supervisor, missing, peers, lifecycle));
     member.chores.push(() => control.observe());
-    // No worker can find a private broker.
-    if (settings.cluster.servers.length) member.chores.push(() => missing.update());
   }
   lifecycle.attach('cluster', member);
   lifecycle.attach('cluster', new Readiness(connector, peers, lifecycle));

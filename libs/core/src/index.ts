@@ -93,6 +93,7 @@ export {
   type OpenTelemetryApi,
   registeredOpenTelemetry,
 } from './internals/opentelemetry.js';
+export { describeLiftedHooks } from './lifecycle/describe-lifted-hooks.js';
 export { Directory } from './lifecycle/directory.js';
 export type { Feature } from './lifecycle/feature.js';
 export { reviewRegistry } from './lifecycle/check-registry.js';
@@ -127,7 +128,9 @@ export {
   HTTP_SURFACE,
   type HttpSurface,
   type InjectedRequest,
+  bodyOf,
   INVITE_BODY,
+  KEPT_BODY,
   type Inviting,
   type PageHandler,
   type ReplySink,

@@ -22,6 +22,8 @@ export interface Exchange {
   readonly match?: RouteMatch;
   /** What was matched, before any middleware could rewrite it. */
   readonly path: string;
+  /** For a WebSocket's handshake: joins it to its upstream. */
+  readonly upgrade?: (call: Call) => Promise<void>;
   /** The request has entered the Nest pipeline of a plugin's route. */
   routed?: boolean;
   /** The handler, or a decorator such as `@Redirect`, writes the reply. */

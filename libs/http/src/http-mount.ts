@@ -1,12 +1,14 @@
 import type { Server } from 'node:http';
-import type { Express } from 'express';
+import type { Express, RequestHandler } from 'express';
 import { Inject, Injectable, Logger, type Type } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
 import { BootError } from '#common';
 import { Settings } from '#config';
 import { type Api, ApiRegistry, Lifecycle, outlineOf, ownerOf, type Role, ROLE } from '#core';
+import { BodyReader } from './body/body-reader.js';
 import { HostParsers } from './body/host-parsers.js';
+import { RELAY_ROUTE } from './controllers/relay.controller.js';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
 import { hasVersions } from './internals/controller-metadata.js';
@@ -18,7 +20,9 @@ import { whenAdapterIsSet } from './internals/when-adapter-is-set.js';
 import { setKeepAlive } from './keep-alive.js';
 import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
+import { CrossOrigin } from './pipeline/cross-origin.js';
 import { Front } from './pipeline/front.js';
+import { GlobalGuards } from './pipeline/global-guards.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
 import { Shortcut } from './pipeline/shortcut.js';
@@ -43,6 +47,9 @@ export class HttpMount {
     private readonly registry: ApiRegistry,
     private readonly front: Front,
     private readonly router: ApiRouter,
+    private readonly crossOrigin: CrossOrigin,
+    private readonly guards: GlobalGuards,
+    private readonly bodies: BodyReader,
     private readonly parsers: HostParsers,
     private readonly traffic: Traffic,
     private readonly pages: Pages,
@@ -73,7 +80,7 @@ export class HttpMount {
       throw new BootError(
         `FrameX runs on Express, but this app uses ${adapter.getType()}. Create it with FramexFactory or ExpressAdapter.`,
       );
-    const { front, router, parsers } = this;
+    const { front, router, parsers, pages } = this;
     front.ownsPort = adapter instanceof FramexAdapter;
     if (front.ownsPort) this.traffic.server = () => adapter.getHttpServer();
 
@@ -81,10 +88,14 @@ export class HttpMount {
     if (trustProxy !== undefined) adapter.set('trust proxy', trustProxy);
 
     // First, also in an Express instance that came with routes of its own: rules cover those too.
-    const first = this.role.supervises ? [front.handle, router.relayToReplica] : [front.handle];
+    const first = [front.handle, router.begin];
     useFirst(adapter, this.rootPath.path ? [this.rootPath.handle, ...first] : first);
 
-    const idle = [...first, this.rootPath.handle, router.relay, parsers.readRest] as unknown[];
+    const idle: unknown[] = [...first, this.rootPath.handle];
+    const use = (...ours: RequestHandler[]): void => {
+      idle.push(...ours);
+      adapter.use(...ours);
+    };
     let afterMiddleware: (() => void) | undefined;
     const start = watchAdapter(adapter, {
       init: () => {
@@ -96,14 +107,18 @@ export class HttpMount {
         decodeFileNames(this.modules);
         afterMiddleware = this.middleware.install(adapter);
       },
-      cors: (middleware) => (front.hostCors = middleware),
-      beforeBodyParsers: () => void adapter.use(router.relay),
+      cors: (middleware) => (this.crossOrigin.hostCors = middleware),
+      beforeBodyParsers: () => use(this.bodies.limitUpload, pages.at('probe')),
       hostParser: (parser) => parsers.standInFor(parser),
-      beforeDefaultParsers: () => void adapter.use(parsers.readRest),
-      defaultParser: (parser) => idle.push(parser),
+      beforeDefaultParsers: () => use(pages.at('docs'), parsers.readRest),
+      defaultParser: (parser) => {
+        const standIn = parsers.standInForDefault(parser);
+        idle.push(standIn);
+        return standIn;
+      },
       beforeControllers() {
         afterMiddleware?.();
-        adapter.use(router.route);
+        use(pages.at('endpoint'), router.route);
       },
       beforeNotFound: () => {
         this.controllers.publish();
@@ -112,7 +127,8 @@ export class HttpMount {
       route: (method, path, handler) => {
         const key = Reflect.getMetadata(ROUTE_KEY, handler) as string | undefined;
         const route = { method, path, after: this.hostRoutes.own.length };
-        if (key) router.handlers.set(key, handler);
+        if (key === RELAY_ROUTE) this.guards.pipeline = handler;
+        else if (key) router.handlers.set(key, handler);
         else if (!this.controllers.take(route, handler)) this.hostRoutes.add(route);
         return key !== undefined;
       },

@@ -4,6 +4,7 @@ import { BodyReader } from './body/body-reader.js';
 import { BodyWatch } from './body/body-watch.js';
 import { HostParsers } from './body/host-parsers.js';
 import { ApiInvoker } from './controllers/api-invoker.js';
+import { RelayController } from './controllers/relay.controller.js';
 import { RunTimeApiController } from './controllers/run-time-api.controller.js';
 import { HostDocument } from './docs/host-document.js';
 import { OpenApiDocument } from './docs/openapi-document.js';
@@ -12,7 +13,9 @@ import { HttpMount } from './http-mount.js';
 import { RoutePipes } from './internals/route-pipes.js';
 import { PluginMiddleware } from './middleware/plugin-middleware.js';
 import { ApiRouter } from './pipeline/api-router.js';
+import { CrossOrigin } from './pipeline/cross-origin.js';
 import { Front } from './pipeline/front.js';
+import { GlobalGuards } from './pipeline/global-guards.js';
 import { Pages } from './pipeline/pages.js';
 import { RootPath } from './pipeline/root-path.js';
 import { Shortcut } from './pipeline/shortcut.js';
@@ -28,17 +31,19 @@ import { Surface } from './surface.js';
 
 /** The port: routes, replies and the docs. */
 @Module({
-  controllers: [RunTimeApiController],
+  controllers: [RunTimeApiController, RelayController],
   providers: [
     ApiInvoker,
     ApiRouter,
     ApiRoutes,
     BodyReader,
     BodyWatch,
+    CrossOrigin,
     EnvelopeFilter,
     EnvelopeInterceptor,
     FailureReplier,
     Front,
+    GlobalGuards,
     HostDocument,
     HostParsers,
     HostRoutes,

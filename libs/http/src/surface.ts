@@ -1,9 +1,9 @@
-import type { Server } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { ExpressAdapter } from '@nestjs/platform-express';
-import type { Request } from 'express';
+import type { Request, Response } from 'express';
 import {
   ApiRegistry,
   type ApiSource,
@@ -19,6 +19,7 @@ import { fragmentOf } from './docs/describe-source.js';
 import { SwaggerScan } from './docs/swagger-scan.js';
 import type { RouteMatch } from './exchange.js';
 import { injectRequest } from './internals/inject-request.js';
+import { GlobalGuards } from './pipeline/global-guards.js';
 import { Pages } from './pipeline/pages.js';
 import { HostRoutes } from './routing/host-routes.js';
 
@@ -37,6 +38,7 @@ export class Surface implements HttpSurface {
     private readonly registry: ApiRegistry,
     private readonly pages: Pages,
     private readonly host: HostRoutes,
+    private readonly guards: GlobalGuards,
   ) {}
 
   get needsSetup(): boolean {
@@ -72,8 +74,16 @@ export class Surface implements HttpSurface {
       : undefined;
   }
 
-  addPage(path: string, handler: PageHandler, methods?: readonly string[]): void {
-    this.pages.add(path, handler, methods);
+  addPage(path: string, handler: PageHandler): void {
+    this.pages.add('probe', path, handler);
+  }
+
+  addEndpoint(path: string, methods: readonly string[], handler: PageHandler): void {
+    this.pages.add('endpoint', path, handler, methods);
+  }
+
+  afterGuards(request: IncomingMessage, response: ServerResponse, work: () => void): void {
+    this.guards.pass(request as Request, response as Response, work);
   }
 
   paths(): string[] {

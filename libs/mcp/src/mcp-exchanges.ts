@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isRecord, readAtMost } from '#common';
-import { type Cluster, failure } from '#core';
+import { bodyOf, type Cluster, failure } from '#core';
 
 const SESSION = 'mcp-session-id';
 const CANCEL_TOPIC = 'mcp.cancel';
 
-type Message = Record<string, unknown> & {
-  params?: { requestId?: unknown; _meta?: { progressToken?: unknown } };
+export type Message = Record<string, unknown> & {
+  params?: { name?: unknown; requestId?: unknown; _meta?: { progressToken?: unknown } };
 };
 
 /** Gives what cannot be read as `null`, which the transport refuses in JSON-RPC's words. */
@@ -15,9 +15,10 @@ export async function readMessages(
   request: IncomingMessage,
   limit: number,
 ): Promise<{ body: unknown; messages: Message[] }> {
-  const bytes = await readAtMost(request.iterator({ destroyOnReturn: false }), limit);
+  const stream = bodyOf(request);
+  const bytes = await readAtMost(stream.iterator({ destroyOnReturn: false }), limit);
   if (!bytes) {
-    request.resume();
+    stream.resume();
     throw failure(
       'BODY_TOO_LARGE',
       `The body is larger than server.max_body_size (${limit} bytes)`,

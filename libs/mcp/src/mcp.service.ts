@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable, Writable } from 'node:stream';
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
+import { BootError } from '#common';
 import { type FramexSettings, Settings } from '#config';
 import {
   ACCESS_GATE,
@@ -23,8 +24,16 @@ import {
 import { buildRequest, checkRequired, type OutgoingRequest } from '#openapi';
 import { callAsClient } from './call-as-client.js';
 import type { createMcpServer, ToolCaller } from './create-mcp-server.js';
-import { McpExchanges, readMessages } from './mcp-exchanges.js';
+import { McpExchanges, type Message, readMessages } from './mcp-exchanges.js';
 import { toolsOf } from './tools.js';
+
+function hasRoute({ description: { route } }: Api): boolean {
+  return route !== undefined && !route.unexposed;
+}
+
+function describeUncovered(tool: string): string {
+  return `Anyone could call the MCP tool ${tool}: it has no route, and ${MCP_PATH} has no auth rule. In [auth.rules], add: "${MCP_PATH}" = ["<a key>"]. If it is meant to be open, add: "${MCP_PATH}" = "public"`;
+}
 
 /** Offers the exposed APIs as MCP tools. The SDK is loaded when a client first asks. */
 @Injectable()
@@ -54,22 +63,14 @@ export class McpService {
     this.settings = values;
     this.tools = registry.view((index) => toolsOf(index, values.mcp.expose));
     if (!values.mcp.enable || !role.ingress) return;
-    surface.addPage(MCP_PATH, (request, response) => this.serveHttp(request, response), [
-      'GET',
-      'POST',
-      'DELETE',
-    ]);
+    surface.addEndpoint(MCP_PATH, ['GET', 'POST', 'DELETE'], (request, response) =>
+      this.serveHttp(request, response),
+    );
     lifecycle.attach('mcp', {
       review: () => {
         this.warn();
-        const routeless = [...this.tools()].filter(([, { api }]) => {
-          const { route } = api.description;
-          return !route || (route.unexposed && !gate?.protects(route.path));
-        });
-        if (!routeless.length || gate?.protects(MCP_PATH)) return;
-        new Logger('MCP').warn(
-          `Anyone can call ${routeless.length} tool(s) that have no route, such as ${routeless[0]?.[0]}. Add a rule for ${MCP_PATH} to auth.rules.`,
-        );
+        const [name] = [...this.tools()].find(([, { api }]) => this.isUncovered(api)) ?? [];
+        if (name !== undefined) throw new BootError(describeUncovered(name));
       },
     });
   }
@@ -93,7 +94,7 @@ export class McpService {
 
   /** Stateless: each request has a server of its own, so any ingress can take any request. */
   private async serveHttp(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { corsOrigins, maxBodySize, legalProxyCode } = this.settings.server;
+    const { corsOrigins, maxBodySize } = this.settings.server;
     const { origin } = request.headers;
     if (
       origin !== undefined &&
@@ -109,6 +110,27 @@ export class McpService {
 
     const { body, messages } = await readMessages(request, maxBodySize);
     this.exchanges.follow(messages, response);
+    // A tool with a route meets the guards on that route, with its handler's metadata.
+    const isRouteless = ({ method, params }: Message): boolean => {
+      const { api } = this.tools().get(String(params?.name)) ?? {};
+      return method === 'tools/call' && api !== undefined && !hasRoute(api);
+    };
+    const isGuarded = messages.some(isRouteless);
+    const answer = (): Promise<void> =>
+      this.answer(request, response, { body, messages, isGuarded });
+    if (!isGuarded) return answer();
+    await new Promise((resolve) => {
+      response.once('close', resolve);
+      this.surface.afterGuards(request, response, () => resolve(answer()));
+    });
+  }
+
+  private async answer(
+    request: IncomingMessage,
+    response: ServerResponse,
+    { body, messages, isGuarded }: { body: unknown; messages: Message[]; isGuarded: boolean },
+  ): Promise<void> {
+    const { legalProxyCode } = this.settings.server;
     const isListed = async ({ description: { route } }: Api): Promise<boolean> =>
       !route ||
       this.checkKey(request, response, {
@@ -124,8 +146,15 @@ export class McpService {
     const server = await this.createServer(
       async (api, args, signal) => {
         const { route } = api.description;
-        if (route && !route.unexposed)
+        if (hasRoute(api))
           return callAsClient(this.surface, request, api.description, args, signal, legalProxyCode);
+        // A worker or an upstream may bring a tool after the boot, or while this request is read.
+        if (this.isUncovered(api)) {
+          new Logger('MCP').error(describeUncovered(api.description.id));
+          throw failure('UNAUTHORIZED', `This tool is closed until ${MCP_PATH} has an auth rule`);
+        }
+        if (!isGuarded)
+          throw failure('API_UNAVAILABLE', 'The tool has just changed. Call it again');
         // Nothing is mounted at an unexposed path, but a rule may name it.
         const user =
           route &&
@@ -149,6 +178,12 @@ export class McpService {
     response.once('close', () => void server.close());
     await server.connect(transport);
     await transport.handleRequest(request, response, body);
+  }
+
+  /** Whether no rule says who may call a tool that has no route of its own. */
+  private isUncovered(api: Api): boolean {
+    const { path } = api.description.route ?? {};
+    return !hasRoute(api) && !this.gate?.covers(MCP_PATH) && !(path && this.gate?.protects(path));
   }
 
   /** Gives the user that a token has named for this path, if one has. */

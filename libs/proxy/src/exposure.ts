@@ -1,5 +1,5 @@
 import { outlineOf, routedPath } from '#core';
-import { decodeFully, type PathRule, PathRules } from '#paths';
+import { decodeFully, findMisses, type Miss, type PathRule, PathRules } from '#paths';
 import type { UpstreamDocument } from './document/read-document.js';
 import type { Node } from './document/references.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
@@ -14,12 +14,17 @@ function hasDots(path: string): boolean {
     .some((segment) => LEAVES_FOLDER.test(segment));
 }
 
-function rulesOf(patterns: readonly string[]): PathRules<true> {
-  return new PathRules(patterns.map((pattern) => [pattern, true] as const));
+function rulesOf(patterns: readonly string[], closes = false): PathRules<true> {
+  return new PathRules(
+    patterns.map((pattern) => [pattern, true] as const),
+    () => closes,
+  );
 }
 
 /** Which of an upstream's paths can be reached through us. */
 export class Exposure {
+  /** The paths that a mistaken pattern in `disable` was meant for. They stay closed. */
+  readonly misses: Miss[];
   private readonly disabled: PathRules<true>;
   private readonly allowed?: { wildcards: PathRules<true>; outlines: Set<string> };
   private readonly streams: PathRules<true>;
@@ -32,11 +37,16 @@ export class Exposure {
   private readonly matrices: Set<string>;
 
   constructor(
-    { enable, disable, wildcardPaths, websocketPaths }: UpstreamSettings,
+    { enable, disable, prefix, wildcardPaths, websocketPaths }: UpstreamSettings,
     { whiteList, forceStreamApis }: ProxySettings,
     private readonly document: UpstreamDocument,
   ) {
-    this.disabled = rulesOf([...disable, FUNCTIONS_PATH]);
+    const paths = [...document.paths, ...websocketPaths];
+    const written = rulesOf(disable, true);
+    const open = paths.filter((path) => !written.findAll(path).length);
+    this.misses = findMisses(written.unused(paths), open, prefix);
+    const meant = this.misses.map((miss) => miss.meant);
+    this.disabled = rulesOf([...disable, ...meant, FUNCTIONS_PATH], true);
     this.wildcardOutlines = new Set(wildcardPaths.map(outlineOf));
     this.sockets = rulesOf(websocketPaths);
     this.matrices = new Set(
@@ -133,7 +143,7 @@ export class Exposure {
   }
 
   /** Socket.IO adds a slash to the path that it is given. */
-  private socketRuleOf(path: string): PathRule<true> | undefined {
+  socketRuleOf(path: string): PathRule<true> | undefined {
     return this.sockets.find(path) ?? this.sockets.find(path.replace(/\/$/, ''));
   }
 

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { Request } from 'express';
 import { type Call, HAS_OUR_TOKEN } from '#core';
 import type { UpstreamTarget } from './upstream-target.js';
 
@@ -17,6 +18,10 @@ const HOP_BY_HOP = new Set([
 /** Without these, a body would be read as the next request. */
 const FRAMING = ['content-length', 'transfer-encoding'];
 
+/** They state who the client is, or what it has asked for. Some servers read `_` as `-`. */
+const OF_CLIENT =
+  /^((x-)?(original-)?forwarded(-.*)?|x-(real|client|cluster-client|originating|remote|proxyuser|azure-client|azure-socket|appengine-user)-?(ip|addr)|(true-client|cf-connecting|fastly-client|fly-client|client)-ip(v6)?|cf-(pseudo-ipv4|visitor)|cloudfront-(viewer-address|forwarded-proto)|x-envoy-(external-address|original-path)|x-(original|rewrite)-(url|uri|host)|x-(host|scheme|url-scheme|script-name)|front-end-https)$/;
+
 function endToEnd(headers: IncomingHttpHeaders): string[] {
   const named = headers.connection?.toLowerCase().split(/\s*,\s*/) ?? [];
   return Object.keys(headers).filter(
@@ -31,9 +36,14 @@ export function requestHeaders(
   path: string,
   call: Call,
 ): IncomingHttpHeaders {
-  const { headers: given, socket } = request;
+  const { headers: given, socket, app, ips } = request as Request;
+  const trusts = app.get('trust proxy fn') as (address: string | undefined, hop: number) => boolean;
+  const isBelieved = trusts(socket.remoteAddress, 0);
   const headers: IncomingHttpHeaders = {};
-  for (const name of endToEnd(given)) headers[name] = given[name];
+  for (const name of endToEnd(given)) {
+    const plain = name.replaceAll('_', '-');
+    if ((isBelieved && plain === name) || !OF_CLIENT.test(plain)) headers[name] = given[name];
+  }
   // It belongs to the call's `traceparent`, which replaces the client's.
   delete headers.tracestate;
   if (
@@ -53,12 +63,10 @@ export function requestHeaders(
   headers['x-forwarded-proto'] ??= 'encrypted' in socket ? 'https' : 'http';
   headers['x-forwarded-host'] ??= given.host ?? '';
   // A proxy in front of us may have taken off a prefix too. `server.root_path` says the same.
-  const outer = target.publicPrefix === target.prefix ? given['x-forwarded-prefix'] : undefined;
+  const outer = target.publicPrefix === target.prefix ? headers['x-forwarded-prefix'] : undefined;
   if (target.publicPrefix)
     headers['x-forwarded-prefix'] = String(outer ?? '').replace(/\/$/, '') + target.publicPrefix;
-  headers['x-forwarded-for'] = [given['x-forwarded-for'], socket.remoteAddress]
-    .filter(Boolean)
-    .join(', ');
+  headers['x-forwarded-for'] = [...ips, socket.remoteAddress].filter(Boolean).join(', ');
   return Object.assign(headers, target.headersFor(path, call));
 }
 

@@ -1,6 +1,6 @@
 import type { Agent, ClientRequest, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { type Call, failure, flushHead, INVITE_BODY, type Inviting } from '#core';
+import { bodyOf, type Call, failure, flushHead, INVITE_BODY, type Inviting } from '#core';
 import { hasBody } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { createAgent } from './create-agent.js';
@@ -83,6 +83,8 @@ export class Relay {
             headers,
             [ATTEMPT]: attempt,
           });
+          const body = bodyOf(request);
+          if (body !== request) request.pipe = body.pipe.bind(body);
           void this.proxyTo(origin, request)(relayed, response, (error: unknown = {}) =>
             attempt.settle(this.target.explain(error)),
           );

@@ -23,6 +23,7 @@ import { fetchDocument } from './document/fetch-document.js';
 import type { UpstreamDocument } from './document/read-document.js';
 import { Exposure } from './exposure.js';
 import type { ProxySettings, UpstreamSettings } from './proxy-config.js';
+import type { RelayGuard } from './relay-guard.js';
 import { Relay } from './relay.js';
 import { UpstreamClient } from './upstream-client.js';
 import { UpstreamTarget } from './upstream-target.js';
@@ -47,6 +48,7 @@ export interface Shared {
   readonly registry: ApiRegistry;
   readonly unit: Unit;
   readonly keys: PathRules<string[]>;
+  readonly guard: RelayGuard;
   warn(text: string): void;
 }
 
@@ -99,6 +101,8 @@ export class Upstream {
     const { prefix, websocketPaths } = this.settings;
     const ownOf = (path: string): string | undefined =>
       path.startsWith(`${prefix}/`) ? path.slice(prefix.length) : undefined;
+    const checkKeyed = (own: string): void =>
+      this.checkKeyed(this.exposure.socketRuleOf(own)?.pattern ?? own, own);
     return {
       api: internalApi(
         { id: 'framework:proxy.websocket', plugin: 'proxy' },
@@ -106,15 +110,20 @@ export class Upstream {
           origin: 'upstream',
           unit,
           handle: () => undefined,
-          relay: (request, response, call) =>
-            this.relay.pass(request, response, this.ownPathOf(request), call),
+          relay: (request, response, call) => {
+            checkKeyed(this.ownPathOf(request));
+            return this.relay.pass(request, response, this.ownPathOf(request), call);
+          },
         },
       ),
       patterns: websocketPaths.map((pattern) => prefix + pattern),
       relayAt: (path) => {
         const own = ownOf(path);
         if (!own || !this.exposure.takesWebSocket(own)) return undefined;
-        return (upgrade, call) => relayWebSocket(this.target, upgrade, own, call);
+        return (upgrade, call) => {
+          checkKeyed(own);
+          return relayWebSocket(this.target, upgrade, own, call);
+        };
       },
       takesPolls: (path) => {
         const own = ownOf(path);
@@ -167,6 +176,13 @@ export class Upstream {
     await this.client.close();
   }
 
+  /** Both are the upstream's own, with no prefix. */
+  private checkKeyed(pattern: string, path: string): void {
+    const { url, prefix } = this.settings;
+    if (this.target.keyFor(path) !== undefined)
+      this.shared.guard.checkKeyed(url, prefix + pattern, prefix + path);
+  }
+
   private ownPathOf(request: IncomingMessage): string {
     return (request as typeof request & { path: string }).path.slice(this.settings.prefix.length);
   }
@@ -191,6 +207,10 @@ export class Upstream {
     this.target.wildcards = new PathRules(
       wildcards.map((path) => [exposure.patternOf(path), path]),
     );
+    for (const { pattern, template, meant } of exposure.misses)
+      this.shared.warn(
+        `Upstream ${url}: "${pattern}" in disable matches no path, so ${template}, which it nearly matches, is not mounted. Change it to "${meant}", or remove it.`,
+      );
     for (const template of this.settings.wildcardPaths)
       if (!wildcards.map(outlineOf).includes(outlineOf(template)))
         this.shared.warn(
@@ -238,6 +258,8 @@ export class Upstream {
         relay: (request, response, call) => {
           const actual = this.ownPathOf(request);
           if (!exposure.admits(path, actual)) throw failure('NOT_FOUND', 'Not Found');
+          this.checkKeyed(path, actual);
+          this.shared.guard.checkHooks(ours);
           return this.relay.pass(request, response, actual, call);
         },
       });

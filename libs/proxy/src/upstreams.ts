@@ -19,6 +19,7 @@ import { isOnDisk } from './document/fetch-document.js';
 import { FUNCTIONS_PATH } from './functions/function-ids.js';
 import { proxiedFunction } from './functions/proxied-function.js';
 import { type ProxySettings, upstreamsOf } from './proxy-config.js';
+import { RelayGuard } from './relay-guard.js';
 import { Upstream } from './upstream.js';
 
 /** How long the boot waits for documents. A slower upstream mounts when it has answered. */
@@ -38,6 +39,7 @@ export class Upstreams {
   private readonly logger = new Logger('proxy');
   private readonly upstreams: Upstream[];
   private readonly keys: PathRules<string[]>;
+  private readonly guard: RelayGuard;
   private readonly said = new Set<string>();
 
   constructor(
@@ -51,12 +53,14 @@ export class Upstreams {
     );
     runtime.units.push(unit);
     this.keys = new PathRules(Object.entries(config.auth.rules));
+    this.guard = new RelayGuard(registry, settings, host.gate);
     const shared = {
       config,
       settings,
       registry,
       unit,
       keys: this.keys,
+      guard: this.guard,
       warn: (text: string) => this.warnOnce(text),
     };
     this.upstreams = upstreamsOf(config).map(
@@ -113,7 +117,7 @@ export class Upstreams {
   }
 
   private offerWebSockets(): void {
-    const { runtime, surface, role, gate } = this.host;
+    const { runtime, surface, role } = this.host;
     const offering = this.upstreams.filter(
       ({ settings }) => settings.expose && settings.websocketPaths.length,
     );
@@ -125,17 +129,13 @@ export class Upstreams {
       const { url } = upstream.settings;
       const routes = upstream.webSockets(unit);
       surface.addWebSockets(routes);
-      for (const open of routes.patterns.filter(
-        (pattern) => upstream.sendsKey(pattern) && !gate?.protects(pattern),
-      ))
-        this.warnOnce(
-          `Anyone can use the key of upstream ${url} through the WebSocket at ${open}. Add it to auth.rules.`,
-        );
+      for (const pattern of routes.patterns)
+        if (upstream.sendsKey(pattern)) this.guard.reviewKeyed(url, pattern);
     }
   }
 
   private review(): void {
-    const { registry, surface, gate, role } = this.host;
+    const { registry, surface, role } = this.host;
     const { clashes, routes } = registry.index;
     for (const { claim, winner, loser } of clashes.filter(
       (clash) => clash.loser.api.origin === 'upstream',
@@ -169,19 +169,12 @@ export class Upstreams {
           `${method} ${path} of upstream ${upstream.settings.url} is not mounted: this service has it.`,
         );
       }
-      const open = own.filter(
-        ({ method, path }) =>
-          upstream.sendsKey(path) && !gate?.protects(path) && !surface.reserves(method, path),
-      );
-      const examples = open
-        .slice(0, 3)
-        .map(({ method, path }) => `${method} ${path}`)
-        .join(', ');
-      if (open.length) {
-        this.warnOnce(
-          `Anyone can use the key of upstream ${upstream.settings.url} through ${open.length} route(s) with no auth rule, such as ${examples}. Add them to auth.rules.`,
-        );
-      }
+      const served = own.filter(({ method, path }) => !surface.reserves(method, path));
+      for (const { api } of served) this.guard.reviewHooks(api.description);
+      // One is enough to tell of the matter. Each other is named when it is asked for.
+      served
+        .filter(({ path }) => upstream.sendsKey(path))
+        .every(({ path }) => this.guard.reviewKeyed(upstream.settings.url, path));
     }
   }
 

@@ -3,10 +3,11 @@ import { Settings } from '#config';
 import {
   type ApiDescription,
   ApiRegistry,
+  describeLiftedHooks,
   PluginDirectory,
   type PluginInfo,
-  type Role,
   ROLE,
+  type Role,
 } from '#core';
 import type { FramexApplication } from '#framex';
 import { callersOf } from '../contract/create-contract.js';
@@ -85,7 +86,9 @@ export function switchPlugin(
 ): Promise<void> {
   return withApp(flags, 'manage', async (app) => {
     checkWhichStore(app, flags);
-    pluginNamed(app, name);
+    const registry = app.get(ApiRegistry);
+    const lifted = describeLiftedHooks(registry, name);
+    if (!lifted && !registry.disabled.has(name)) pluginNamed(app, name);
     const directory = app.get(PluginDirectory);
     await directory[action](name).catch((error: unknown) => {
       throw new BootError(messageOf(error));
@@ -97,7 +100,7 @@ export function switchPlugin(
     print(
       flags,
       { name, enabled: action === 'enable' },
-      () => `Plugin "${name}" is ${action}d.${when}`,
+      () => `Plugin "${name}" is ${action}d.${action === 'disable' ? lifted : ''}${when}`,
     );
   });
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Readable } from 'node:stream';
 import { StreamableFile } from '@nestjs/common';
+import type { Request } from 'express';
 import type { FramexSettings } from '#config';
 import {
   type Api,
@@ -18,11 +19,10 @@ import { checkRequired } from '#openapi';
 import { type SchemaMap, withUntypedCopied } from '#schema';
 import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
-import type { RequiredParts } from '../members/required-parts.js';
 import type { Destination, Queue } from '../wire/destination.js';
 import { type Channels, UNDELIVERED } from '../wire/channels.js';
 import { awaitAnswer, withRetries } from './call-policy.js';
-import { guardedQueue } from './guarded-queue.js';
+import { guardedQueue, type Guards } from './guarded-queue.js';
 import { relayRequest } from './relay-request.js';
 import { requestValue } from './request-value.js';
 
@@ -47,7 +47,7 @@ export class ClusterApis {
       withApi(id: string): MemberRecord[];
       isListed(id: string): boolean;
     },
-    private readonly required: RequiredParts,
+    private readonly guards: Guards,
   ) {}
 
   taskQueue(name: string, plugin: string): Queue {
@@ -70,9 +70,10 @@ export class ClusterApis {
       ...this.queue(id, plugin, () => this.members.withApi(id)),
       unit: { name: unit, places },
     };
-    const overHttp = guardedQueue(destination, description, this.required, () =>
-      servingOf(plugin, this.members.withApi(id)),
-    );
+    const overHttp = guardedQueue(destination, description, this.guards, {
+      serving: () => servingOf(plugin, this.members.withApi(id)),
+      hosting: () => this.hosting(plugin),
+    });
     const policy = { description, timeout, retries, replayLimit: settings.server.maxBodySize };
     const send = (args: Args, call: Call): Promise<unknown> => {
       if (timeout !== undefined) awaitAnswer(call, id, timeout);
@@ -102,19 +103,23 @@ export class ClusterApis {
       handle: (args, call) =>
         call.publishSubscriptions?.().then(() => handle(args, call)) ?? handle(args, call),
       relay: (request, response, call) =>
-        relayRequest(channels, overHttp, policy, { request, response, call }),
+        relayRequest(channels, overHttp((request as Request).path), policy, {
+          request,
+          response,
+          call,
+        }),
     };
+  }
+
+  private hosting(plugin: string): MemberRecord[] {
+    return this.members.live().filter(({ plugins }) => plugin in plugins);
   }
 
   private queue(name: string, plugin: string, offering: () => MemberRecord[]): Queue {
     return {
       name,
       what: `plugin "${plugin}"`,
-      candidates: () =>
-        this.members
-          .live()
-          .filter(({ plugins }) => plugin in plugins)
-          .map(({ id }) => id),
+      candidates: () => this.hosting(plugin).map(({ id }) => id),
       takers: () => servingOf(plugin, offering()).map(({ id }) => id),
     };
   }

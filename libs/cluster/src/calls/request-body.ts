@@ -1,19 +1,23 @@
 import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import { bodyOf } from '#core';
 import { hasBody } from '#openapi';
 import type { Channel } from '../wire/channel.js';
 
 /** A request's body on its way to a replica. Up to `limit` bytes are kept, to send to another. */
 export class RequestBody {
+  private readonly body: Readable;
   private kept?: Buffer[] = [];
   private size = 0;
   private ended: boolean;
   private channel?: Channel;
 
   constructor(
-    private readonly request: IncomingMessage,
+    request: IncomingMessage,
     private readonly limit: number,
     private readonly onEnd: () => void,
   ) {
+    this.body = bodyOf(request);
     this.ended = !hasBody(request);
     if (this.ended) onEnd();
   }
@@ -28,7 +32,7 @@ export class RequestBody {
     for (const chunk of this.kept ?? []) void channel.write(chunk);
     if (this.ended) channel.end();
     else if (isFirst)
-      this.request.on('data', (chunk: Buffer) => this.pass(chunk)).once('end', () => this.end());
+      this.body.on('data', (chunk: Buffer) => this.pass(chunk)).once('end', () => this.end());
   }
 
   /** Once the reply is complete, the channel takes the rest and drops it. */
@@ -37,8 +41,8 @@ export class RequestBody {
     this.kept?.push(chunk);
     const waiting = this.channel?.write(chunk);
     if (!waiting) return;
-    this.request.pause();
-    void waiting.then(() => this.request.resume());
+    this.body.pause();
+    void waiting.then(() => this.body.resume());
   }
 
   private end(): void {

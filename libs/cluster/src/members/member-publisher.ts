@@ -54,11 +54,13 @@ export class MemberPublisher {
       this.sources = sources;
     }
     const { hosted = [], appWide = [] } = isOnTrial ? {} : this.lifecycle;
+    const { auth, database } = this.lifecycle.host.settings.values;
+    const isWorker = !role.ingress && role.replicaOf === undefined;
     const record = {
       id: channels.id,
       role: role.ingress
         ? ('ingress' as const)
-        : role.replicaOf === undefined
+        : isWorker
           ? ('worker' as const)
           : ('replica' as const),
       host: hostname(),
@@ -71,9 +73,10 @@ export class MemberPublisher {
       reports: Object.fromEntries(hosted.map(({ name, report }) => [name, report])),
       manifest: this.manifest.digest,
       joinedAt: this.joinedAt,
-      hasDatabase: Boolean(this.lifecycle.host.settings.values.database?.url),
+      hasDatabase: Boolean(database?.url),
       tasks: [...this.queues()],
       appWide: appWide.map((part) => ({ ...part, isIdle: this.isIdle(part) })),
+      rules: isWorker ? { closed: Object.keys(auth.rules), open: auth.public ?? [] } : undefined,
       supervisor: role.replicaOf === undefined ? undefined : replicaAssignment()?.ingressId,
     };
     // Others call a plugin in their `onStart` while this member is still starting. An ingress serves

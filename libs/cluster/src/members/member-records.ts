@@ -17,6 +17,8 @@ export interface MemberRecord extends MemberInfo {
   readonly tasks: string[];
   /** What it has that acts on the whole app. */
   readonly appWide: readonly AppWidePart[];
+  /** The patterns of a worker's `auth.rules`, with no keys. */
+  readonly rules?: { readonly closed: readonly string[]; readonly open: readonly string[] };
 }
 
 export interface StoredRecord {
@@ -45,6 +47,14 @@ export class MemberRecords {
     const entry = await persist(() => this.bucket.next(`${PREFIX}*`, after), this.isConnected);
     if (entry && this.bucket.mayPurge(entry)) this.bucket.purge(entry).catch(() => undefined);
     return entry && parse(entry);
+  }
+
+  /** Whether the bucket lists a member that speaks another version of the protocol. */
+  async hasStrangers(): Promise<boolean> {
+    const keys = await persist(() => this.bucket.keys('*.member.*'), this.isConnected);
+    for (const key of keys.filter((each) => !each.startsWith(PREFIX)))
+      if ((await persist(() => this.bucket.get(key), this.isConnected))?.bytes) return true;
+    return false;
   }
 
   /** Writes or removes a record, and tells the others. `current` is asked at each attempt. Returns its revision. */

@@ -32,7 +32,7 @@ export class Membership {
   private mustHeal = false;
 
   constructor(
-    private readonly stored: MemberRecords,
+    readonly stored: MemberRecords,
     private readonly channels: Channels,
     private readonly onChange: () => void,
   ) {}

@@ -1,6 +1,9 @@
 import { Logger } from '@nestjs/common';
+import { sha256 } from '#common';
 import { type ApiRegistry, type ApiSource, describeClash } from '#core';
 import { type ClusterApis, EVENT_WAIT_MS } from '../calls/cluster-apis.js';
+import { absentHook } from './absent-hook.js';
+import type { KnownPlugins } from './known-plugins.js';
 import type { Manifest, SharedSource } from './manifest.js';
 import type { MemberRecord } from './member-records.js';
 import { rankSources } from './rank-sources.js';
@@ -26,6 +29,7 @@ export class RegistryMirror {
     private readonly fetch: (member: string) => Promise<Manifest>,
     /** A member with a proxy of its own reaches upstreams itself. */
     private readonly hasProxy: boolean,
+    private readonly known: KnownPlugins,
   ) {}
 
   /** Never rejects: a manifest that cannot be had now is asked for again at the next change. */
@@ -115,7 +119,8 @@ export class RegistryMirror {
       if (!inUse.has(digest)) this.manifests.delete(digest);
 
     const next = rankSources(all, (member) => this.sourcesOf(member));
-    for (const source of this.linger(next)) next.set(source.key, source);
+    for (const source of [...this.linger(next), ...this.absentHooks(next)])
+      next.set(source.key, source);
 
     const before = this.mirrored;
     this.mirrored = next;
@@ -140,6 +145,21 @@ export class RegistryMirror {
     for (const [owner, { until }] of this.lingering)
       if (present.has(owner) || Date.now() > until) this.lingering.delete(owner);
     return [...this.lingering.values()].map(({ source }) => source);
+  }
+
+  /** Stands in for the hooks of a worker's plugin that no member has now. */
+  private absentHooks(next: Map<string, ApiSource>): ApiSource[] {
+    const local = this.registry.index.sources.filter(({ origin }) => origin === 'local');
+    const present = new Set([...next.values(), ...local].map(({ plugin }) => plugin?.name));
+    return Object.entries(this.known.all)
+      .filter(([name, { hooks }]) => hooks.length && !present.has(name))
+      .map(([name, { hooks }]) => ({
+        key: `absent:${name}:${sha256(JSON.stringify(hooks))}`,
+        origin: 'cluster',
+        owner: `plugin "${name}"`,
+        rank: 0,
+        apis: hooks.map(absentHook),
+      }));
   }
 
   private report(before: Map<string, ApiSource>, next: Map<string, ApiSource>): void {

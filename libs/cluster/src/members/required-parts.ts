@@ -1,16 +1,20 @@
 import { Logger } from '@nestjs/common';
 import { foldKey } from '#config';
 import { APP, type AppWidePart, coversAny, failure, type RoutePath } from '#core';
+import type { Protections } from './known-plugins.js';
 import type { MemberRecord } from './member-records.js';
 
-/** What can refuse a request. Of a plugin that this process has not loaded, nothing else stops a route. */
-const GUARDING: readonly AppWidePart['kind'][] = ['APP_GUARD', 'middleware'];
+/** What can refuse a request, or take something out of it or its reply. */
+const GUARDING: readonly AppWidePart['kind'][] = [
+  'APP_GUARD',
+  'APP_INTERCEPTOR',
+  'APP_PIPE',
+  'middleware',
+];
 
 /** The app-wide parts, such as global guards, that a process must have to serve a route. */
 export class RequiredParts {
   private readonly logger = new Logger('Cluster');
-  /** By id. They stay when their worker goes, or its crash would open every route. */
-  private readonly ofWorkers = new Map<string, AppWidePart>();
   private required: AppWidePart[] = [];
   /** What has been logged, by member. */
   private said = new Map<string, string>();
@@ -21,33 +25,31 @@ export class RequiredParts {
     private readonly allowed: readonly string[],
   ) {}
 
-  /** Call it whenever the members change. */
-  update(members: readonly MemberRecord[]): void {
-    const partsOf = (some: readonly MemberRecord[]): AppWidePart[] =>
-      some.flatMap(({ appWide }) => appWide);
-    const guarding = (some: readonly MemberRecord[]): AppWidePart[] =>
-      partsOf(some).filter(({ plugin, kind }) => plugin !== APP && GUARDING.includes(kind));
-
-    // A plugin that runs, and lists a part no more, has dropped it in a new version.
-    for (const [id, { plugin }] of this.ofWorkers)
-      if (members.some(({ plugins }) => Object.hasOwn(plugins, plugin))) this.ofWorkers.delete(id);
-    for (const part of guarding(members.filter(({ role }) => role === 'worker')))
-      this.ofWorkers.set(part.id, part);
-
-    const own = partsOf(members.filter(({ id }) => id === this.ownId)).filter(
-      ({ plugin, kind }) => plugin !== APP || kind === 'APP_GUARD',
+  /** Call it whenever the members change. The parts of a worker that is gone stay, or its crash would open every route. */
+  update(members: readonly MemberRecord[], known: Protections): void {
+    const ofGone = Object.entries(known).flatMap(([name, { parts }]) =>
+      members.some(({ plugins }) => Object.hasOwn(plugins, name)) ? [] : parts,
+    );
+    const guarding = [...members.flatMap(({ appWide }) => appWide), ...ofGone].filter(
+      ({ plugin, kind }) => plugin !== APP && GUARDING.includes(kind),
+    );
+    // The app's own middleware runs in the ingress, before the relay.
+    const own = (members.find(({ id }) => id === this.ownId)?.appWide ?? []).filter(
+      ({ plugin, kind }) => plugin !== APP || (GUARDING.includes(kind) && kind !== 'middleware'),
     );
     const allowed = new Set(this.allowed.map(foldKey));
-    const all = [...guarding(members), ...this.ofWorkers.values(), ...own].filter(
-      ({ plugin }) => !allowed.has(foldKey(plugin)),
-    );
+    const all = [...guarding, ...own].filter(({ plugin }) => !allowed.has(foldKey(plugin)));
     // One that is idle everywhere is as it would be in one process. Else it must be at work.
     all.sort((a, b) => Number(b.isIdle ?? false) - Number(a.isIdle ?? false));
     this.required = [...new Map(all.map((part) => [part.id, part])).values()];
   }
 
   covering(routes: readonly RoutePath[]): AppWidePart[] {
-    return this.required.filter(({ prefix }) => !prefix || coversAny(prefix, routes));
+    return this.required.filter(
+      ({ prefix, skipsApis }) =>
+        (!prefix || coversAny(prefix, routes)) &&
+        !(skipsApis && routes.every(({ isApi }) => isApi)),
+    );
   }
 
   /** Logs, once for each member, what it must load. */
@@ -110,7 +112,7 @@ function adviceFor(member: MemberRecord, missing: AppWidePart[]): string {
       (role === 'worker'
         ? `Add plugin ${quoted(loadable)} to that worker's load_plugins.`
         : `Load plugin ${quoted(loadable)} in its ingress, or if it is loaded, move that part to a module of the app.`),
-    names.includes(APP) && "Move the app's guard into a plugin, and load that in each worker too.",
+    names.includes(APP) && 'Move what the app has into a plugin, and load that in each worker too.',
   ];
   const own = Object.keys(plugins);
   return [

@@ -100,18 +100,15 @@ function checkDeclarations(
       );
   }
 
-  for (const target of targets) {
-    const matches = index.publicApis.filter(({ description }) => matchesApi(target, description));
-    const relayed = matches.find(
-      ({ description }) =>
-        description.route && !description.route.unexposed && description.upstream,
-    );
-    if (relayed)
-      warnings.push(
-        `${subject} hooks "${target}", which matches the proxied ${relayed.description.id}. Proxied HTTP requests skip hooks; calls by name do not.`,
+  const isIdle = (target: string): boolean =>
+    !index.publicApis.some(({ description }) => matchesApi(target, description));
+  for (const target of targets.filter((each) => each.includes('*') && isIdle(each))) {
+    const meant = target.replace(/^([A-Z]+ )?\//, '$1/api/v1/');
+    if (isIdle(meant)) warnings.push(`${subject} hooks "${target}", which matches no API.`);
+    else
+      errors.push(
+        `${subject} hooks "${target}", which matches no API, so those below /api/v1 would run without it. Write: "${meant}"`,
       );
-    else if (!matches.length && target.includes('*'))
-      warnings.push(`${subject} hooks "${target}", which matches no API.`);
   }
 
   if (
@@ -121,6 +118,23 @@ function checkDeclarations(
     errors.push(
       `${subject} extends "${plugin.extends}", which is not loaded or is an extension itself. Load that plugin too.`,
     );
+  }
+}
+
+/** A misspelt name in `disabled_plugins` would leave a plugin serving. With a shared broker, it may be a worker's. */
+export function checkDisabledNames({ plugins }: ApiRegistry, settings: Settings): void {
+  const { disabledPlugins, cluster } = settings.values;
+  const names = plugins.map(({ name }) => name);
+  const serving = names.filter((name) => !disabledPlugins.includes(name));
+  for (const given of disabledPlugins.filter((name) => !names.includes(name))) {
+    const near = cluster.servers.length
+      ? serving.filter((name) => foldKey(name) === foldKey(given))
+      : serving;
+    const hint = suggest(given, near);
+    if (hint)
+      throw new BootError(
+        `disabled_plugins names "${given}", which is not loaded, and a plugin with nearly that name would serve.${hint} Correct the name, or remove it.`,
+      );
   }
 }
 

@@ -10,6 +10,7 @@ import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import type { PluginDirectory, PluginInfo, PluginState } from '../services/plugin-directory.js';
 import { checkHookPriorities } from './check-hook-priorities.js';
+import { describeLiftedHooks } from './describe-lifted-hooks.js';
 import { Lifecycle } from './lifecycle.js';
 
 interface Change {
@@ -83,7 +84,7 @@ export class Directory implements PluginDirectory {
   }
 
   async enable(name: string): Promise<void> {
-    this.find(name);
+    if (!this.registry.disabled.has(name)) this.find(name);
     if (this.settings.values.disabledPlugins.includes(name)) {
       throw failure(
         'PLUGIN_LOCKED',
@@ -95,7 +96,8 @@ export class Directory implements PluginDirectory {
   }
 
   async disable(name: string): Promise<void> {
-    this.find(name);
+    // Of a plugin whose last worker is gone, only the hooks are known.
+    if (!describeLiftedHooks(this.registry, name)) this.find(name);
     await this.choices.save(name, true);
     await this.change({ action: 'disable', name });
   }
@@ -228,6 +230,8 @@ export class Directory implements PluginDirectory {
     );
     if (action === 'disable') {
       this.warnOfUnmanaged(family);
+      const lifted = lifecycle.host.role.ingress && describeLiftedHooks(registry, name);
+      if (lifted) this.logger.warn(`Plugin "${name}" is disabled.${lifted}`);
       await this.publishAppWide(change);
     }
     if (action !== 'enable') {

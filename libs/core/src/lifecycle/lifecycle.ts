@@ -16,7 +16,7 @@ import { type Role, ROLE } from '../ports/role.js';
 import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { checkGroups } from './check-groups.js';
-import { checkRegistry, checkSettingNames } from './check-registry.js';
+import { checkDisabledNames, checkRegistry, checkSettingNames } from './check-registry.js';
 import { drainSecondsOf } from './drain-seconds-of.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
 import { findUnapplied } from './find-unapplied.js';
@@ -159,6 +159,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
     checkGroups(this.settings.values, this.registry.plugins);
+    if (this.role.ingress) checkDisabledNames(this.registry, this.settings);
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,

@@ -19,6 +19,8 @@ export interface AppWidePart {
   readonly name: string;
   /** How the paths that it covers begin. Empty for all. */
   readonly prefix: string;
+  /** It is a pipe that validates, which FrameX does for an API in any case. */
+  readonly skipsApis?: boolean;
   /** It covers more than its plugin's own routes, so each process needs it. */
   readonly reachesOthers?: boolean;
   /** Its plugin has an `onStart`, where it may load its rules, and is disabled or has failed in this process. */

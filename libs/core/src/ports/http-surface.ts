@@ -61,6 +61,13 @@ export interface WebSocketRoutes {
 export const INVITE_BODY = Symbol('framex.inviteBody');
 export type Inviting = IncomingMessage & { [INVITE_BODY]?: () => void };
 
+/** On a request that is to be relayed, if middleware has read from it: its whole body, from the start. */
+export const KEPT_BODY = Symbol('framex.keptBody');
+
+export function bodyOf(request: IncomingMessage & { [KEPT_BODY]?: Readable }): Readable {
+  return request[KEPT_BODY] ?? request;
+}
+
 export type PageHandler = (
   request: IncomingMessage,
   response: ServerResponse,
@@ -79,8 +86,12 @@ export interface HttpSurface {
     sink: ReplySink,
   ): (reason?: Error) => void;
   addWebSockets(routes: WebSocketRoutes): void;
-  /** By default it takes GET and HEAD. */
-  addPage(path: string, handler: PageHandler, methods?: readonly string[]): void;
+  /** A page takes GET and HEAD, and is open to whoever the auth rules let in. */
+  addPage(path: string, handler: PageHandler): void;
+  /** An endpoint comes after all the app's middleware. It reads its body with {@link bodyOf}. */
+  addEndpoint(path: string, methods: readonly string[], handler: PageHandler): void;
+  /** Does the work if the app's global guards and interceptors let the request pass. If not, Nest answers it. */
+  afterGuards(request: IncomingMessage, response: ServerResponse, work: () => void): void;
   /** The path of every route and page, the host's included. */
   paths(): string[];
   describe(source: ApiSource): Promise<DocumentFragment>;

@@ -71,8 +71,7 @@ const TRAITS: Record<Trigger['on'], Traits> = {
 };
 
 export function traitsOf({ trigger }: { readonly trigger?: Trigger }): Traits {
-  // A member of a later release may have a kind that is not here.
-  return trigger ? (TRAITS[trigger.on] ?? TRAITS.framework) : API;
+  return trigger ? TRAITS[trigger.on] : API;
 }
 
 export function isTemporaryListener({ trigger }: { readonly trigger?: Trigger }): boolean {

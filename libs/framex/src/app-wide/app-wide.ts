@@ -12,7 +12,7 @@ import {
   pluginOfModule,
   type PluginRuntime,
 } from '#core';
-import { pathOf, PluginMiddleware } from '#http';
+import { EnvelopeInterceptor, onlyValidates, pathOf, PluginMiddleware } from '#http';
 import { appWideKindOf } from '../internals/app-wide-providers.js';
 import { hideRunners, isGlobalModule } from '../internals/nest-decorators.js';
 import { AppOutline, prefixOf } from './app-outline.js';
@@ -65,7 +65,7 @@ export class AppWide {
   }
 
   private survey(): void {
-    const found = [...this.findProviders(), ...this.findMiddleware(), ...this.findAppGuards()];
+    const found = [...this.findProviders(), ...this.findMiddleware(), ...this.findAppEnhancers()];
     for (const { owner, reachesOthers } of found)
       if (owner && reachesOthers) owner.isCopy = !owner.hosted;
     this.markImported();
@@ -117,7 +117,10 @@ export class AppWide {
           const name =
             [type, made].find((each) => each?.prototype && each !== Object)?.name ??
             `in ${module.name}`;
-          return kind ? this.attribute(module, { kind, name, prefix: '' }, () => true) : [];
+          const skipsApis = kind === 'APP_PIPE' && onlyValidates(instance);
+          return kind
+            ? this.attribute(module, { kind, name, prefix: '', skipsApis }, () => true)
+            : [];
         },
       ),
     );
@@ -146,8 +149,8 @@ export class AppWide {
     );
   }
 
-  /** Those of `app.useGlobalGuards`. */
-  private findAppGuards(): Found[] {
+  /** Those of `app.useGlobalGuards` and its kin. */
+  private findAppEnhancers(): Found[] {
     const provided = new Set(
       [...this.modules.values()].flatMap(({ providers }) =>
         [...providers.values()]
@@ -155,24 +158,32 @@ export class AppWide {
           .map(({ instance }): unknown => instance),
       ),
     );
-    return this.config
-      .getGlobalGuards()
-      .filter(
-        (guard) => guard !== this.guard && !(GUARDS_REWRITES in guard) && !provided.has(guard),
-      )
-      .map(({ constructor: { name } }) => ({
-        id: `global guard ${name}`,
-        kind: 'APP_GUARD',
-        name,
-        prefix: '',
-        reachesOthers: true,
-      }));
+    const isOurs = (enhancer: object): boolean =>
+      enhancer === this.guard ||
+      enhancer instanceof EnvelopeInterceptor ||
+      GUARDS_REWRITES in enhancer;
+    const of = (kind: Found['kind'], enhancers: object[]): Found[] =>
+      enhancers
+        .filter((enhancer) => !isOurs(enhancer) && !provided.has(enhancer))
+        .map((enhancer) => ({
+          id: `global ${kind} ${enhancer.constructor.name}`,
+          kind,
+          name: enhancer.constructor.name,
+          prefix: '',
+          skipsApis: onlyValidates(enhancer),
+          reachesOthers: true,
+        }));
+    return [
+      ...of('APP_GUARD', this.config.getGlobalGuards()),
+      ...of('APP_INTERCEPTOR', this.config.getGlobalInterceptors()),
+      ...of('APP_PIPE', this.config.getGlobalPipes()),
+    ];
   }
 
   /** Once for each plugin that brings the module, or for the app if none does. */
   private attribute(
     module: ContainerModule,
-    part: Pick<Found, 'kind' | 'name' | 'prefix'>,
+    part: Pick<Found, 'kind' | 'name' | 'prefix' | 'skipsApis'>,
     reachesOthers: (owner: PluginRuntime) => boolean,
   ): Found[] {
     const id = `${pluginOfModule(module)?.metadata.name ?? module.name} ${part.kind} ${part.name}`;

@@ -1,6 +1,15 @@
 import { Inject, Injectable, type Type } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { hasHandlers, Lifecycle, pluginOfModule, PluginRuntime, type Role, ROLE } from '#core';
+import { BootError } from '#common';
+import {
+  handlersOf,
+  hasHandlers,
+  Lifecycle,
+  pluginOfModule,
+  PluginRuntime,
+  type Role,
+  ROLE,
+} from '#core';
 import { AppOutline } from '../app-wide/app-outline.js';
 import { classOf } from '../app-wide/module-contents.js';
 import { appWideKindOf } from '../internals/app-wide-providers.js';
@@ -73,8 +82,14 @@ export class PluginChecks {
       // An ingress speaks for the app's own modules.
       if (this.role.replicaOf !== undefined && !pluginOfModule(module)) continue;
       for (const { instance } of [...providers.values(), ...controllers.values()]) {
-        if (hasHandlers(instance) && !units.has((instance as object).constructor))
-          stray.add((instance as object).constructor.name);
+        if (!hasHandlers(instance)) continue;
+        const type = (instance as object).constructor as Type;
+        if (units.has(type)) continue;
+        if (handlersOf(type).some(({ declaration }) => declaration.trigger?.on === 'hook'))
+          throw new BootError(
+            `${type.name} has a hook that would never run, so its targets would be served without it. In a plugin's options, write: providers: [${type.name}]`,
+          );
+        stray.add(type.name);
       }
     }
     return [...stray].map(

@@ -5,10 +5,12 @@ import type { NextFunction, Request, Response } from 'express';
 import { messageOf } from '#common';
 import { Settings } from '#config';
 import { failure, invalidInput } from '#core';
-import { type Exchange, exchangeOf } from '../exchange.js';
+import { hasBody } from '#openapi';
+import { exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { bodyKindOf } from './body-kind.js';
+import { KeptBody } from './kept-body.js';
 import { parseJson } from './parse-json.js';
 import { parseMultipart } from './parse-multipart.js';
 
@@ -38,28 +40,40 @@ export class BodyReader {
     return request._body !== true && this.treatmentOf(request) === 'read';
   }
 
+  /** Call it before any middleware, for a request that will be relayed. */
+  keep(request: Request): void {
+    if (hasBody(request)) new KeptBody(request, this.limits.maxBodySize, () => this.tooLarge());
+  }
+
   /** Reads a body that FrameX {@link awaits}. */
   read(request: ParsedRequest, response: Response, next: () => void): void {
-    const kind = bodyKindOf(request);
-    const exchange = exchangeOf(request) as Exchange;
-
-    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
+    const kept = KeptBody.of(request);
+    const done = (error?: unknown): void => {
       request._body = true; // What older body parsers look for.
-      try {
-        if (error) throw this.explain(error);
-        if (Buffer.isBuffer(request.body)) {
-          request.rawBody = request.body;
-          const { value, rounded } =
-            kind === 'json'
-              ? parseJson(request.rawBody, request.headers['content-type'] ?? '')
-              : {};
-          request.body = value;
-          exchange.rounded = rounded;
-        }
-      } catch (refusal) {
-        return this.replier.send(response, refusal);
-      }
+      if (error && !kept) return this.replier.send(response, error);
+      if (error) kept?.leaveUnparsed(error);
       next();
+    };
+    if (kept) kept.parse((parsed) => this.parse(request, response, parsed), done);
+    else this.parse(request, response, done);
+  }
+
+  private parse(request: ParsedRequest, response: Response, done: (error?: unknown) => void): void {
+    const kind = bodyKindOf(request);
+    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
+      if (error) return done(this.explain(error));
+      if (!Buffer.isBuffer(request.body)) return done();
+      request.rawBody = request.body;
+      try {
+        const { value, rounded } =
+          kind === 'json' ? parseJson(request.rawBody, request.headers['content-type'] ?? '') : {};
+        request.body = value;
+        const exchange = exchangeOf(request);
+        if (exchange) exchange.rounded = rounded;
+      } catch (refusal) {
+        return done(refusal);
+      }
+      done();
     });
   }
 
@@ -75,6 +89,11 @@ export class BodyReader {
   }
 
   private treatmentOf(request: Request): 'none' | 'read' | 'upload' {
+    const kept = KeptBody.of(request);
+    if (kept) {
+      const isUntouched = !kept.isUnparsed && request.readableFlowing === null;
+      return isUntouched && ['json', 'form'].includes(bodyKindOf(request)) ? 'read' : 'none';
+    }
     const match = exchangeOf(request)?.match;
     const kind = match?.api.origin === 'local' && !match.atRoot ? bodyKindOf(request) : 'none';
     if (kind === 'none') return 'none';
@@ -82,13 +101,15 @@ export class BodyReader {
     return (kind === 'multipart' || kind === 'other') && (!rawBody || upload) ? 'upload' : 'read';
   }
 
+  private tooLarge(): Error {
+    return failure(
+      'BODY_TOO_LARGE',
+      `The body is larger than server.max_body_size (${this.limits.maxBodySize} bytes)`,
+    );
+  }
+
   private explain(error: unknown, how = ''): Error {
-    if ((error as { type?: string }).type === 'entity.too.large') {
-      return failure(
-        'BODY_TOO_LARGE',
-        `The body is larger than server.max_body_size (${this.limits.maxBodySize} bytes)`,
-      );
-    }
+    if ((error as { type?: string }).type === 'entity.too.large') return this.tooLarge();
     return invalidInput([
       {
         type: 'body_invalid',
@@ -99,7 +120,7 @@ export class BodyReader {
   }
 
   /** An upload stays unread, for `FileInterceptor` or the handler, so its bytes are counted as they arrive. */
-  limitUpload(request: Request, response: Response, next: NextFunction): void {
+  readonly limitUpload = (request: Request, response: Response, next: NextFunction): void => {
     if (this.treatmentOf(request) !== 'upload') return next();
     const limit = this.limits.maxUploadSize;
     const tooLarge = (): Error =>
@@ -123,5 +144,5 @@ export class BodyReader {
       });
     }
     next();
-  }
+  };
 }

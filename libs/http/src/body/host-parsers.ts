@@ -4,6 +4,7 @@ import { exchangeOf } from '../exchange.js';
 import { conductOf, parseAgain, type ParserConduct } from '../internals/host-parser.js';
 import { bodyKindOf } from './body-kind.js';
 import { BodyReader } from './body-reader.js';
+import { KeptBody } from './kept-body.js';
 
 const JSON_TYPE = 'application/json';
 const FORM_TYPE = 'application/x-www-form-urlencoded';
@@ -28,7 +29,9 @@ export class HostParsers {
 
   /** What to mount in a parser's place. */
   standInFor(parser: RequestHandler): RequestHandler {
-    const standIn: RequestHandler = (request, response, next) => {
+    return namedAs(parser, (request, response, next) => {
+      const kept = KeptBody.of(request);
+      if (kept) return parseKept(kept, parser, request, response, next, this.bodies);
       this.noteForm(parser, request, response);
       if (!this.bodies.awaits(request)) return parser(request, response, next);
       const claimAs = (type?: string): Claim => ({
@@ -43,9 +46,14 @@ export class HostParsers {
         .find(({ conduct }) => conduct === 'verifies');
       if (other && !this.bypassed.has(request)) this.bypassed.set(request, other);
       next();
-    };
-    // By this name, Nest knows not to add a parser of its own.
-    return Object.defineProperty(standIn, 'name', { value: parser.name });
+    });
+  }
+
+  /** What to mount in place of a parser that Nest adds by itself, whose limit is not the user's. */
+  standInForDefault(parser: RequestHandler): RequestHandler {
+    return namedAs(parser, (request, response, next) =>
+      KeptBody.of(request) ? next() : parser(request, response, next),
+    );
   }
 
   /** Middleware, after the app's parsers: reads a body that none of them has taken. */
@@ -75,6 +83,36 @@ export class HostParsers {
       );
     });
   }
+}
+
+/** By a parser's name, Nest knows not to add one of its own. */
+function namedAs({ name }: RequestHandler, standIn: RequestHandler): RequestHandler {
+  return Object.defineProperty(standIn, 'name', { value: name });
+}
+
+/** On a body that will be relayed, a parser refuses only through its `verify`. */
+function parseKept(
+  kept: KeptBody,
+  parser: RequestHandler,
+  request: Request,
+  response: Response,
+  next: NextFunction,
+  bodies: BodyReader,
+): void {
+  const conduct = conductOf(parser, request, response, request.headers['content-type']);
+  if (conduct === 'ignores' || (kept.isUnparsed && conduct === 'parses')) return next();
+  if (conduct === 'parses' && bodies.awaits(request)) return bodies.read(request, response, next);
+  kept.parse(
+    (done) => void parser(request, response, done),
+    (error) => {
+      // A raw parser looks like one that verifies.
+      const isRaw = parser.name === 'rawParser';
+      const failed = (error as { type?: string } | undefined)?.type === 'entity.verify.failed';
+      if (!error || failed || (conduct === 'verifies' && !isRaw)) return next(error);
+      kept.leaveUnparsed(error);
+      next();
+    },
+  );
 }
 
 /**

@@ -19,12 +19,12 @@ const POLICY =
   "default-src 'self'; img-src 'self' data: blob:; media-src 'self' blob:; style-src 'self' 'unsafe-inline'; worker-src blob:; base-uri 'none'";
 
 export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
-  pages.add(DOCS_PATHS.document, async (_, response) =>
+  pages.add('docs', DOCS_PATHS.document, async (_, response) =>
     sendBody(response, 200, JSON_TYPE, JSON.stringify(await document.current())),
   );
 
   for (const { path, files } of VIEWERS) {
-    pages.add(path, (_, response) =>
+    pages.add('docs', path, (_, response) =>
       sendBody(
         response.setHeader('Content-Security-Policy', POLICY),
         200,
@@ -32,9 +32,9 @@ export function addDocsPages(pages: Pages, document: OpenApiDocument): void {
         html(document.title, files),
       ),
     );
-    pages.add(`${path}/`, (_, response) => response.redirect(`..${path}`));
+    pages.add('docs', `${path}/`, (_, response) => response.redirect(`..${path}`));
     for (const file of files)
-      pages.add(`${DOCS_ASSETS}/${file}`, (_, response) =>
+      pages.add('docs', `${DOCS_ASSETS}/${file}`, (_, response) =>
         response.sendFile(file, { root: ASSETS }),
       );
   }

@@ -17,8 +17,8 @@ export interface AdapterWatcher {
   hostParser(parser: RequestHandler): RequestHandler;
   /** Nest is about to mount its default parsers or, if it has none, the first controller. Called once. */
   beforeDefaultParsers(): void;
-  /** Nest has made this parser, with no option of the user's. */
-  defaultParser(parser: RequestHandler): void;
+  /** Gives what to mount in place of a parser that Nest has made, with no option of the user's. */
+  defaultParser(parser: RequestHandler): RequestHandler;
   /** All middleware is mounted, and the first controller is about to be. Called once. */
   beforeControllers(): void;
   /** Returns true to keep a route out of Express. */
@@ -29,7 +29,7 @@ export interface AdapterWatcher {
 
 /**
  * Follows Nest as it fills the Express stack. Nest has no hooks between those steps, and order is
- * what lets a relayed body pass the parsers and the host's middleware precede plugin routes.
+ * what lets the host's middleware precede plugin routes and relays.
  *
  * Call the result once the app is initialised: it fails if Nest went past a step unseen.
  */
@@ -73,12 +73,9 @@ export function watchAdapter(adapter: ExpressAdapter, watcher: AdapterWatcher): 
       watcher.cors(first);
     }
     if (args.some(isBodyParser)) beforeBodyParsers();
-    if (isAddingDefaults && isBodyParser(first)) watcher.defaultParser(first);
-    return use(
-      ...args.map((each) =>
-        isBodyParser(each) && !isAddingDefaults ? watcher.hostParser(each) : each,
-      ),
-    );
+    const standIn = (parser: RequestHandler): RequestHandler =>
+      isAddingDefaults ? watcher.defaultParser(parser) : watcher.hostParser(parser);
+    return use(...args.map((each) => (isBodyParser(each) ? standIn(each) : each)));
   });
   around('registerParserMiddleware', (register, args) => {
     beforeDefaultParsers();

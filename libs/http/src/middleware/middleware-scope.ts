@@ -82,8 +82,9 @@ export class MiddlewareScope {
       (request.method === 'OPTIONS'
         ? apiRoutes.match(apiRoutes.methodsAt(request.path)[0] ?? '', request.path)
         : undefined);
-    if (!match || (own ? own.api.origin !== 'local' : match.api.description.upstream))
-      return undefined;
+    if (!match) return undefined;
+    // A plugin's middleware runs in the process that has the route, or the route is refused.
+    if (own?.api.origin === 'cluster' && this.owner !== undefined) return false;
     const plugin = ownerOf(match.api.description);
     // A method with a version of its own is at `/v2/plugins/<name>`, which is no URL that Nest would work out either.
     if (
@@ -145,6 +146,7 @@ export class MiddlewareScope {
       const { description } = api;
       const fits =
         units.includes(description.unit ?? '') ||
+        (api.origin === 'cluster' && description.unit?.endsWith(`.${type.name}`)) ||
         (!isMount(api) && ownerOf(description) === plugin);
       return fits
         ? Object.fromEntries(Object.entries(params).map(([name, value]) => [name, decode(value)]))

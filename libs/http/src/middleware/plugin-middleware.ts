@@ -37,11 +37,7 @@ export class PluginMiddleware {
     @Inject(ROLE) private readonly role: Role,
   ) {
     lifecycle.attach('http', {
-      warnings: () => [
-        ...new Set(
-          this.uses.flatMap((use) => [...this.findIdle(use.targets), ...this.review(use)]),
-        ),
-      ],
+      prepare: () => this.uses.forEach(({ targets }) => this.checkCovers(targets)),
     });
   }
 
@@ -124,34 +120,18 @@ export class PluginMiddleware {
   }
 
   /** A plugin class stands for its APIs, and not for its controllers. */
-  private findIdle(targets: Target[]): string[] {
-    return targets.flatMap((target) => {
+  private checkCovers(targets: Target[]): void {
+    for (const target of targets) {
       const { metadata, units = [] } =
         this.lifecycle.runtime(pluginMetadataOf(target)?.name ?? '')?.definition ?? {};
-      const others = (metadata?.controllers ?? []).filter(
-        (controller) => !targets.includes(controller),
+      const open = (metadata?.controllers ?? []).filter((each) => !targets.includes(each));
+      const hasRoute = units.some(({ handlers }) =>
+        handlers.some(({ description }) => description.route),
       );
-      if (
-        !others.length ||
-        units.some(({ handlers }) => handlers.some(({ description }) => description.route))
-      )
-        return [];
-      return `Middleware for plugin "${metadata?.name}" covers its APIs, and it declares no route. For its controllers, name ${others.map(({ name }) => name).join(', ')}.`;
-    });
-  }
-
-  private review({ owner, targets }: PluginMiddleware['uses'][number]): string[] {
-    if (owner) return [];
-    return targets.flatMap((target) => {
-      const name = pluginMetadataOf(target)?.name;
-      if (
-        name === undefined ||
-        !this.role.ingress ||
-        this.lifecycle.runtime(name) ||
-        this.lifecycle.supervised.has(name)
-      )
-        return [];
-      return `A module applies middleware to plugin "${name}", which this app does not run, so it covers nothing. Apply it in that plugin's own configure().`;
-    });
+      if (open.length && !hasRoute)
+        throw new BootError(
+          `Middleware for plugin "${metadata?.name}" covers its APIs. It has none with a route, and its controllers would be served without the middleware. Write: forRoutes(${open.map(({ name }) => name).join(', ')})`,
+        );
+    }
   }
 }

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { unescape as decode } from 'node:querystring';
 import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import {
@@ -13,11 +14,13 @@ import {
 } from '#core';
 import { hasBody } from '#openapi';
 import { BodyReader } from '../body/body-reader.js';
+import { KeptBody } from '../body/kept-body.js';
 import { RUN_TIME_ROUTE } from '../controllers/run-time-api.controller.js';
 import { callOf, type Exchange, exchangeOf, type RouteMatch, setCallOf } from '../exchange.js';
 import { encodeDispositionsOf } from '../reply/encode-disposition.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
+import { GlobalGuards } from './global-guards.js';
 import { Pages } from './pages.js';
 import { serveStaticFile } from './serve-static-file.js';
 
@@ -31,39 +34,37 @@ export class ApiRouter {
     private readonly routes: ApiRoutes,
     private readonly pages: Pages,
     private readonly bodies: BodyReader,
+    private readonly guards: GlobalGuards,
     private readonly dispatcher: Dispatcher,
     private readonly lifecycle: Lifecycle,
     private readonly replier: FailureReplier,
   ) {}
 
-  /** Before the host's middleware, which a replica of this same program runs itself. */
-  readonly relayToReplica = (request: Request, response: Response, next: NextFunction): void => {
+  /** Before the host's middleware. A replica of this same program runs that itself. */
+  readonly begin = (request: Request, response: Response, next: NextFunction): void => {
     const api = exchangeOf(request)?.match?.api;
     if (api?.origin === 'cluster' && this.lifecycle.supervised.has(api.description.plugin))
-      this.relay(request, response, next);
-    else next();
+      return this.relay(request, response);
+    if (api ? api.relay : this.pages.find('endpoint', request)) this.bodies.keep(request);
+    next();
   };
 
-  /** Before the body parsers: what is relayed must still be bytes. */
-  readonly relay = (request: Request, response: Response, next: NextFunction): void => {
-    const exchange = exchangeOf(request);
-    const api = exchange?.match?.api;
-    if (api?.origin === 'local') return this.bodies.limitUpload(request, response, next);
-    if (this.pages.serve(request, response)) return;
-    if (!exchange || !api) return next();
-    if (request.readableDidRead) {
-      const advice = 'Mount parsers directly, as app.use(json()), or have it pass over this path.';
-      return this.replier.send(
-        response,
-        new Error(`The app's middleware has read the body, so it cannot be relayed. ${advice}`),
-      );
-    }
-    this.run(api, exchange.call, response, async (call) => api.relay?.(request, response, call));
-  };
+  /** Passes a request on as bytes, to an upstream or to another process. */
+  relay(request: Request, response: Response): void {
+    const { call, match, path, upgrade } = exchangeOf(request) as Exchange;
+    const { api } = match as RouteMatch;
+    // The rules were checked for this path. Middleware that rewrites it moves no API.
+    if (request.path !== path) request.url = request.url.replace(/^[^?]*/, () => path);
+    this.run(api, call, response, async (own) => {
+      KeptBody.of(request)?.release();
+      await (upgrade ? upgrade(own) : api.relay?.(request, response, own));
+    });
+  }
 
   /** After the host's middleware, before its controllers. */
   readonly route = (request: Request, response: Response, next: NextFunction): unknown => {
     const exchange = exchangeOf(request);
+    if (exchange?.match?.api.relay) return this.guardAndRelay(exchange.match, request, response);
     const match = this.routes.current(request);
     if (match && isMount(match.api))
       return this.mount(match.api, callOf(request) as Call, request, response, next);
@@ -119,6 +120,22 @@ export class ApiRouter {
     };
   }
 
+  /** Another process runs the guards itself, with the metadata of its handler. An upstream cannot. */
+  private guardAndRelay({ api, params }: RouteMatch, request: Request, response: Response): void {
+    const { route } = api.description;
+    // A preflight has no credentials, and reaches no operation unless one is for OPTIONS.
+    const isPreflight =
+      request.method === 'OPTIONS' &&
+      'access-control-request-method' in request.headers &&
+      !route?.methods.includes('OPTIONS');
+    if (api.origin !== 'upstream' || isPreflight) return this.relay(request, response);
+    request.params = Object.fromEntries(
+      Object.entries(params).map(([name, value]) => [name, decode(value)]),
+    );
+    request.route = { path: route?.path ?? request.path };
+    this.guards.pass(request, response, () => this.relay(request, response));
+  }
+
   /** A plugin's own controllers and files count as its calls, so they drain and stop with it. */
   private mount(
     api: Api,
@@ -155,6 +172,10 @@ export class ApiRouter {
   ): void {
     this.dispatcher
       .run(api, parent, work)
-      .catch((error: unknown) => this.replier.send(response, error));
+      .catch((error: unknown) =>
+        response.statusCode === 101
+          ? response.req.socket.destroy()
+          : this.replier.send(response, error),
+      );
   }
 }

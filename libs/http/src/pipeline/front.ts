@@ -1,7 +1,5 @@
-import { createRequire } from 'node:module';
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
-import type Cors from 'cors';
-import type { NextFunction, Request, RequestHandler, Response } from 'express';
+import type { NextFunction, Request, Response } from 'express';
 import { Settings } from '#config';
 import {
   ACCESS_GATE,
@@ -14,6 +12,7 @@ import {
   Identity,
   INVITE_BODY,
   type Inviting,
+  isMount,
   Lifecycle,
   type Limiter,
   REQUEST_OBSERVERS,
@@ -28,6 +27,7 @@ import { closeWithSocket } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { Surface } from '../surface.js';
+import { CrossOrigin } from './cross-origin.js';
 import { createIngressLimiter } from './ingress-limit.js';
 import { IngressPlace } from './ingress-place.js';
 import { Shortcut } from './shortcut.js';
@@ -38,9 +38,6 @@ import { shuttingDown, Traffic } from './traffic.js';
 export class Front {
   /** False in a host's app, whose own requests pass untouched unless a rule covers them. */
   ownsPort = false;
-  /** What `app.enableCors()` has mounted. */
-  hostCors?: RequestHandler;
-  private readonly cors?: ReturnType<typeof Cors<Request>>;
   private readonly timeout?: number;
   private limiter?: Limiter;
 
@@ -52,6 +49,7 @@ export class Front {
     private readonly replier: FailureReplier,
     private readonly bodies: BodyWatch,
     private readonly shortcut: Shortcut,
+    private readonly crossOrigin: CrossOrigin,
     { values }: Settings,
     registry: ApiRegistry,
     lifecycle: Lifecycle,
@@ -59,32 +57,8 @@ export class Front {
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
     @Optional() @Inject(TRACER) private readonly tracer?: Tracer,
   ) {
-    const origins = values.server.corsOrigins;
-    if (origins.length) {
-      const any = origins.includes('*');
-      const exposedHeaders = [
-        'X-Request-Id',
-        'Content-Disposition',
-        'Retry-After',
-        'WWW-Authenticate',
-        'Mcp-Session-Id',
-        'X-FrameX-Cache-Key',
-        'X-FrameX-Cache-Status',
-        ...(values.server.corsExposeHeaders ?? []),
-      ];
-      this.cors = (createRequire(import.meta.url)('cors') as typeof Cors)({
-        origin: any ? '*' : origins,
-        credentials: !any,
-        maxAge: 600,
-        exposedHeaders,
-      });
-    }
     this.timeout = values.server.ingressConfig.timeout;
     lifecycle.attach('http', {
-      warnings: () =>
-        values.server.corsExposeHeaders?.length && !origins.length
-          ? ['server.cors_expose_headers does nothing without server.cors_origins.']
-          : [],
       announce: () => {
         this.limiter = createIngressLimiter(values, registry.index);
         if (this.limiter)
@@ -96,11 +70,12 @@ export class Front {
   }
 
   readonly handle = (request: Request, response: Response, pass: NextFunction): void => {
+    if (exchangeOf(request)?.upgrade) return pass();
     const { path } = request;
     const match =
       this.routes.match(request.method, path) ??
       this.surface.matchPoll(request) ??
-      this.routes.matchNearby(request.method, path, this.preflightOf(request));
+      this.routes.matchNearby(request.method, path, this.crossOrigin.preflightOf(request));
     // A client that waits to send its body is asked for it once it is let in, or by the upstream.
     const invite =
       match?.api.origin === 'upstream' ? undefined : (request as Inviting)[INVITE_BODY];
@@ -170,13 +145,6 @@ export class Front {
     });
   };
 
-  /** The method that a preflight asks about, unless CORS of ours will answer it. */
-  private preflightOf({ method, headers }: Request): string | undefined {
-    return method === 'OPTIONS' && !this.cors && !this.hostCors
-      ? headers['access-control-request-method']
-      : undefined;
-  }
-
   /** A FrameX proxy in front of us passes on what is left of its caller's deadline. */
   private timeoutOf({ headers }: Request): number | undefined {
     const asked = Number(headers['x-framex-timeout']);
@@ -217,27 +185,19 @@ export class Front {
   }
 
   private guard(request: Request, response: Response, next: () => void): void {
-    const { cors, gate } = this;
-    const check = gate
-      ? () =>
-          gate.check(
-            request,
-            response,
-            (error) => (error ? this.refuse(request, response, error) : next()),
-            exchangeOf(request)?.match?.alias,
-          )
-      : next;
-    // An OPTIONS request that is no preflight is an ordinary call.
-    if (cors && (request.method !== 'OPTIONS' || request.headers['access-control-request-method']))
-      cors(request, response, () => check());
-    else check();
-  }
-
-  /** The host's CORS comes after the gate, so it gets its turn here: a preflight has no key. */
-  private refuse(request: Request, response: Response, error: unknown): void {
-    const send = (): void => this.replier.send(response, error);
-    if (this.hostCors) void this.hostCors(request, response, send);
-    else send();
+    const { crossOrigin, gate } = this;
+    const match = exchangeOf(request)?.match;
+    // The host's CORS comes after the gate, so it gets its turn here: a preflight has no key.
+    const refuse = (error: unknown): void =>
+      crossOrigin.applyHosts(request, response, () => this.replier.send(response, error));
+    const vet = (refusal?: unknown): void => {
+      if (refusal) refuse(refusal);
+      else if (!match || isMount(match.api) || injectionOf(request)) next();
+      else crossOrigin.checkForgery(request, response, (error) => (error ? refuse(error) : next()));
+    };
+    crossOrigin.applyOurs(request, response, () =>
+      gate ? gate.check(request, response, vet, match?.alias) : vet(),
+    );
   }
 
   private admit(place: IngressPlace | undefined, response: Response, next: NextFunction): void {

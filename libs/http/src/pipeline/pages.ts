@@ -1,12 +1,17 @@
 import { Injectable } from '@nestjs/common';
-import type { Request, Response } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { Settings } from '#config';
 import { failure, FRAMEX_VERSION, Lifecycle } from '#core';
+import { KeptBody } from '../body/kept-body.js';
 import { JSON_TYPE, sendBody } from '../reply/envelope.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { HostRoutes } from '../routing/host-routes.js';
 
+/** What of the app's own runs before a page: nothing that follows a body parser, each `app.use`, or its modules' middleware too. */
+export type Stage = 'probe' | 'docs' | 'endpoint';
+
 interface Page {
+  readonly stage: Stage;
   readonly methods: readonly string[];
   readonly handler: (request: Request, response: Response) => unknown;
 }
@@ -23,7 +28,7 @@ export class Pages {
     private readonly replier: FailureReplier,
   ) {
     const says = (path: string, answer: () => Promise<string> | string): void =>
-      this.add(path, async (_, response) =>
+      this.add('probe', path, async (_, response) =>
         sendBody(response, 200, JSON_TYPE, JSON.stringify(await answer())),
       );
     says('/health', () => 'ok');
@@ -40,22 +45,35 @@ export class Pages {
     return [...this.pages.keys()];
   }
 
-  add(path: string, handler: Page['handler'], methods: readonly string[] = ['GET', 'HEAD']): void {
-    this.pages.set(path, { methods, handler });
+  add(
+    stage: Stage,
+    path: string,
+    handler: Page['handler'],
+    methods: readonly string[] = ['GET', 'HEAD'],
+  ): void {
+    this.pages.set(path, { stage, methods, handler });
   }
 
   methodsAt(path: string): readonly string[] {
     return this.pages.get(path)?.methods ?? [];
   }
 
-  /** Returns false if the request is not for a page. */
-  serve(request: Request, response: Response): boolean {
-    const page = this.pages.get(request.path);
-    if (!page?.methods.includes(request.method) || this.host.serve(request.method, request.path))
-      return false;
-    (async () => await page.handler(request, response))().catch((error: unknown) =>
-      this.replier.send(response, error),
-    );
-    return true;
+  find(stage: Stage, { method, path }: Request): Page | undefined {
+    const page = this.pages.get(path);
+    const fits = page?.stage === stage && page.methods.includes(method);
+    return fits && !this.host.serve(method, path) ? page : undefined;
+  }
+
+  /** Middleware that serves the pages of a stage. */
+  at(stage: Stage): RequestHandler {
+    return (request, response, next) => {
+      const page = this.find(stage, request);
+      if (!page) return next();
+      const serve = async (): Promise<void> => {
+        KeptBody.of(request)?.release();
+        await page.handler(request, response);
+      };
+      serve().catch((error: unknown) => this.replier.send(response, error));
+    };
   }
 }

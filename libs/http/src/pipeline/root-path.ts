@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { NextFunction, Request, Response } from 'express';
 import onHeaders from 'on-headers';
 import { Settings } from '#config';
-import { injectionOf } from '../exchange.js';
+import { exchangeOf, injectionOf } from '../exchange.js';
 import { ApiRoutes } from '../routing/api-routes.js';
 import { HostRoutes } from '../routing/host-routes.js';
 import { Pages } from './pages.js';
@@ -23,7 +23,7 @@ export class RootPath {
 
   readonly handle = (request: Request, response: Response, next: NextFunction): void => {
     const { path: root = '' } = this;
-    if (injectionOf(request)) return next();
+    if (injectionOf(request) || exchangeOf(request)?.upgrade) return next();
     if (request.url.startsWith(`${root}/`) && !this.isRoute(request))
       request.url = request.originalUrl = this.strip(request.url);
     onHeaders(response, () => {

@@ -29,6 +29,7 @@ function isOurs(enhancer: unknown): boolean {
 @Injectable()
 export class Shortcut {
   private readonly statuses = new Map<string, number | undefined>();
+  private hasNoMiddleware = (): boolean => false;
   private isOpen = (): boolean => false;
 
   constructor(
@@ -56,15 +57,19 @@ export class Shortcut {
       this.statuses.set(key, Reflect.getMetadata(PLAIN_STATUS, handler) as number | undefined);
     const ours: unknown[] = Object.values(config).flat().filter(isOurs);
     const isKnown = (item: unknown): boolean => ours.includes(item);
-    this.isOpen = () =>
-      layers.length === length &&
-      holdsOnlyKnown(adapter, isKnown) &&
-      holdsOnlyKnown(config, isKnown);
+    this.hasNoMiddleware = () => layers.length === length && holdsOnlyKnown(adapter, isKnown);
+    this.isOpen = () => this.hasNoMiddleware() && holdsOnlyKnown(config, isKnown);
   }
 
   /** Returns false if the request must go the full way. */
   take(match: RouteMatch, request: Request, response: Response): boolean {
-    const status = match.api.origin === 'local' && this.statuses.get(match.key);
+    const { origin } = match.api;
+    // Another process runs the guards itself.
+    if (match.api.relay && (origin === 'cluster' ? this.hasNoMiddleware() : this.isOpen())) {
+      this.router.relay(request, response);
+      return true;
+    }
+    const status = origin === 'local' && this.statuses.get(match.key);
     const kind = status && this.isOpen() && bodyKindOf(request);
     if (!status || (kind !== 'none' && kind !== 'json')) return false;
     const enter = (): void => {

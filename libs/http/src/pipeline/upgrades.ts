@@ -11,9 +11,11 @@ import {
   type RequestObserver,
   type WebSocketRoutes,
 } from '#core';
+import { setCallOf, setExchange } from '../exchange.js';
 import { declineUpgrade } from '../internals/node-http.js';
 import { FailureReplier } from '../reply/failure-replier.js';
 import { OUR_LISTENER, Surface } from '../surface.js';
+import { CrossOrigin } from './cross-origin.js';
 import { RootPath } from './root-path.js';
 import { shuttingDown, Traffic } from './traffic.js';
 
@@ -21,7 +23,7 @@ type Emit = (event: string, ...args: unknown[]) => boolean;
 
 const ignore = (): undefined => undefined;
 
-/** What comes in on the port and never enters Express: it passes the gate here, and then goes to a relay or to the host's listeners. */
+/** Upgrades and polls, which Node does not give to Express. They pass the gate here, and go on to a relay or to the host's listeners. */
 @Injectable()
 export class Upgrades {
   constructor(
@@ -30,6 +32,7 @@ export class Upgrades {
     private readonly traffic: Traffic,
     private readonly replier: FailureReplier,
     private readonly rootPath: RootPath,
+    private readonly crossOrigin: CrossOrigin,
     @Inject(REQUEST_OBSERVERS) private readonly observers: RequestObserver[],
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
   ) {}
@@ -73,7 +76,7 @@ export class Upgrades {
     response.once('finish', () => socket.destroySoon());
     if (routes) request.url = this.rootPath.strip(url);
     this.check(app, request, response, () => {
-      if (routes) return this.relay(routes, path, response, head);
+      if (routes) return this.relay(app, routes, path, response as Response, head);
       response.detachSocket(socket);
       pass();
     });
@@ -100,9 +103,10 @@ export class Upgrades {
   }
 
   private relay(
+    app: Express,
     routes: WebSocketRoutes,
     path: string,
-    response: ServerResponse,
+    response: Response,
     head: Buffer,
   ): void {
     const { req: request } = response;
@@ -128,13 +132,21 @@ export class Upgrades {
           observe({ method: 'GET', path, status, milliseconds: performance.now() - began, call }),
         );
     });
-    this.dispatcher
-      .run(routes.api, call, async (own) =>
-        routes.relayAt(path)?.({ request, head, accept, onDrain: this.traffic.onDrain }, own),
-      )
-      .catch((error: unknown) =>
-        response.statusCode === 101 ? socket.destroy() : this.replier.send(response, error),
-      );
+    const upgrade = async (own: Call): Promise<void> => {
+      await routes.relayAt(path)?.({ request, head, accept, onDrain: this.traffic.onDrain }, own);
+    };
+    const { api } = routes;
+    setExchange(request, {
+      call,
+      path,
+      upgrade,
+      match: { api, key: api.description.id, params: {} },
+    });
+    setCallOf(request, call);
+    // The handshake passes the app's middleware and guards, as any proxied request does.
+    this.crossOrigin.checkForgery(request, response, (error) =>
+      error ? this.replier.send(response, error) : call.run(() => void app(request, response)),
+    );
   }
 }
 

@@ -1,7 +1,5 @@
-import type { Server } from 'node:http';
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
-import { HttpAdapterHost } from '@nestjs/core';
-import { BootError, isLoopback, isRecord, messageOf } from '#common';
+import { BootError, isRecord, messageOf } from '#common';
 import { Settings } from '#config';
 import {
   ACCESS_GATE,
@@ -18,20 +16,19 @@ import {
 import { decode, encode } from './codec.js';
 import { FUNCTION_IDS, FUNCTIONS_PATH } from './function-ids.js';
 
-const UNPROTECTED = `${FUNCTIONS_PATH} serves proxy functions and has no auth rule`;
+const UNCOVERED = `Anyone could run the proxy functions that ${FUNCTIONS_PATH} serves, since it has no auth rule. In [auth.rules], add: "${FUNCTIONS_PATH}" = ["<a key>"]. If it is meant to be open, add: "${FUNCTIONS_PATH}" = "public"`;
 
 /** Has the route for proxy functions from the moment that some plugin serves one. */
 @Injectable()
 export class FunctionServer {
   private readonly logger = new Logger('FrameX');
-  private remove?: () => void;
+  private isMounted = false;
 
   constructor(
     private readonly registry: ApiRegistry,
     private readonly dispatcher: Dispatcher,
     private readonly api: PluginApiService,
     private readonly settings: Settings,
-    private readonly adapterHost: HttpAdapterHost,
     lifecycle: Lifecycle,
     @Inject(ROLE) role: Role,
     @Optional() @Inject(ACCESS_GATE) private readonly gate?: AccessGate,
@@ -48,9 +45,8 @@ export class FunctionServer {
       review: () => role.checks && this.mount(),
       start: () => {
         this.mount();
-        // A worker may bring one later, and the app may listen elsewhere than `server.host` says.
+        // A worker may bring one later.
         if (role.mode === 'cluster') registry.onChange(() => queueMicrotask(review));
-        adapterHost.listen$.subscribe(review);
       },
     });
   }
@@ -58,18 +54,9 @@ export class FunctionServer {
   private mount(): void {
     const handlers = this.registry.index.triggeredBy('framework');
     if (!handlers.some(({ trigger }) => trigger.isServedFunction)) return;
-    const isProtected = this.gate?.protects(FUNCTIONS_PATH);
-    const bound = (this.adapterHost.httpAdapter as { getHttpServer(): Server } | null)
-      ?.getHttpServer()
-      .address();
-    const host =
-      typeof bound === 'object' && bound ? bound.address : this.settings.values.server.host;
-    if (!isProtected && !isLoopback(host)) {
-      this.remove?.();
-      throw new BootError(`${UNPROTECTED}, on ${host}. Add one to auth.rules.`);
-    }
-    if (this.remove) return;
-    if (!isProtected) this.logger.warn(`${UNPROTECTED}. That is allowed only on loopback.`);
+    if (!this.gate?.covers(FUNCTIONS_PATH)) throw new BootError(UNCOVERED);
+    if (this.isMounted) return;
+    this.isMounted = true;
     const definition = {
       path: FUNCTIONS_PATH,
       methods: ['POST'] as const,
@@ -77,9 +64,7 @@ export class FunctionServer {
       summary: 'Runs a proxy function',
       args: { model: { type: Object } },
     };
-    this.remove = this.api.register(definition, ({ model }) =>
-      this.run(isRecord(model) ? model : {}),
-    );
+    this.api.register(definition, ({ model }) => this.run(isRecord(model) ? model : {}));
   }
 
   private async run(body: Record<string, unknown>): Promise<string> {

@@ -1,0 +1,74 @@
+import { Logger } from '@nestjs/common';
+import { foldKey, type FramexSettings } from '#config';
+import {
+  type AccessGate,
+  type Api,
+  type ApiDescription,
+  type ApiRegistry,
+  failure,
+  matchesApi,
+  ownerOf,
+} from '#core';
+
+/** Refuses to relay a request that would get more than anyone has said that it may. */
+export class RelayGuard {
+  private readonly logger = new Logger('proxy');
+  private readonly said = new Set<string>();
+  private readonly unguarded: Set<string>;
+
+  constructor(
+    private readonly registry: ApiRegistry,
+    { cluster }: FramexSettings,
+    private readonly gate?: AccessGate,
+  ) {
+    this.unguarded = new Set(cluster.allowUnguarded?.map(foldKey));
+  }
+
+  /** For a route that gets an upstream's key. Returns whether a rule covers it, and logs the line to add if none does. */
+  reviewKeyed(url: string, pattern: string): boolean {
+    if (this.gate?.covers(pattern)) return true;
+    this.say(
+      `${pattern} answers 401, or anyone could use the key of upstream ${url}. In [auth.rules], add: "${pattern}" = ["<a key>"]. If it is meant to be open, add: "${pattern}" = "public"`,
+    );
+    return false;
+  }
+
+  checkKeyed(url: string, pattern: string, path: string): void {
+    if (!this.gate?.covers(path) && !this.reviewKeyed(url, pattern))
+      throw failure('UNAUTHORIZED', 'This route is closed until an auth rule covers it', {
+        headers: { 'WWW-Authenticate': 'APIKey' },
+      });
+  }
+
+  /** A relayed request stays bytes, so a hook cannot see its arguments. Returns a hook that would be skipped, and logs it. */
+  reviewHooks(description: ApiDescription): Api | undefined {
+    const { registry, unguarded } = this;
+    const skipped = registry.index
+      .triggeredBy('hook')
+      .find(
+        ({ api, trigger }) =>
+          matchesApi(trigger.target, description) &&
+          registry.disabledOwner(api) === undefined &&
+          !unguarded.has(foldKey(ownerOf(api.description))),
+      );
+    if (!skipped) return undefined;
+    const plugin = ownerOf(skipped.api.description);
+    this.say(
+      `Plugin "${plugin}" hooks "${skipped.trigger.target}", but hooks cannot run on a relayed request, so the proxied routes that this matches answer 503. Narrow its target or, to relay them with no hook, add to [cluster]: allow_unguarded = ["${plugin}"]`,
+    );
+    return skipped.api;
+  }
+
+  checkHooks(description: ApiDescription): void {
+    if (this.reviewHooks(description))
+      throw failure(
+        'GUARD_MISSING',
+        'A hook covers this route, and cannot run on a relayed request',
+      );
+  }
+
+  private say(text: string): void {
+    if (!this.said.has(text)) this.logger.error(text);
+    this.said.add(text);
+  }
+}
