@@ -16,14 +16,21 @@ import {
   UseInterceptors,
   UsePipes,
 } from '@nestjs/common';
-import { APP_GUARD, ApplicationConfig, NestFactory } from '@nestjs/core';
+import { APP_GUARD, ApplicationConfig, NestFactory, Reflector } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import express from 'express';
 import fc from 'fast-check';
-import { Arg, FramexAdapter, FramexModule, OnRequest, Plugin, setupFramex } from 'framex';
+import {
+  Arg,
+  FramexAdapter,
+  FramexModule,
+  OnBusEvent,
+  OnRequest,
+  Plugin,
+  setupFramex,
+} from 'framex';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
-import { captureLogs } from '../support/app.js';
 import { clientOf } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
 import { startService } from '../support/process.js';
@@ -45,6 +52,14 @@ async function start(plugins, { configure, after, module, settings, options, pla
   await app.listen(0, '127.0.0.1');
   after?.(app);
   return clientOf(await app.getUrl());
+}
+
+/** The lines of the error that the boot fails with. */
+function refusalsOf(plugin): Promise<string[]> {
+  return start([plugin], { options: { abortOnError: false } }).then(
+    () => [],
+    ({ message }) => message.split('\n'),
+  );
 }
 
 const refuse = () => {
@@ -83,16 +98,14 @@ describe('a route keeps what protects it', () => {
     @OnRequest('/made') @HttpCode(201) made() {}
     @OnRequest('/anew') @UseGuards(deny) anew() {}
     @OnRequest('/open') @UseGuards(deny) open() {}
-    @OnRequest() @UseGuards(deny) inner() {}
   }
 
-  test('when its method is wrapped or overridden, unless it is declared anew', async () => {
-    const logs = captureLogs();
+  test('when its method is wrapped or overridden, unless an empty @UseGuards() gives that up', async () => {
     @Plugin({ name: 'sub', version: '1' })
     class Sub extends Base {
       override a() {}
       override made() {}
-      @OnRequest('/anew') override anew() {}
+      @OnRequest('/anew') @UseGuards(deny) override anew() {}
       @OnRequest('/open') @UseGuards() override open() {}
     }
     const statusesOf = async (plugin) => {
@@ -100,10 +113,53 @@ describe('a route keeps what protects it', () => {
       return Promise.all(['a', 'b', 'made', 'anew', 'open'].map((p) => status(`/api/v1/${p}`)));
     };
     expect(await statusesOf(Base)).toEqual([403, 403, 201, 403, 403]);
-    expect(await statusesOf(Sub)).toEqual([403, 403, 201, 200, 200]);
-    expect(logs.text()).toContain('sub.Sub.anew has an @OnRequest of its own');
-    expect(logs.text()).toContain('sub.Sub.inner has @UseGuards() and no route');
-    expect(logs.text()).not.toContain('sub.Sub.open has');
+    expect(await statusesOf(Sub)).toEqual([403, 403, 201, 403, 200]);
+  });
+
+  test('an override that is declared anew fails the boot if it drops a guard or metadata', async () => {
+    class Admins {
+      canActivate = () => false;
+    }
+    class Anyone {
+      canActivate = () => true;
+    }
+    class Guarded {
+      @OnRequest('/bare') @UseGuards(Admins) bare() {}
+      @OnRequest('/other') @UseGuards(Admins) other() {}
+      @OnRequest('/roles') @SetMetadata('roles', ['admin']) roles() {}
+    }
+    @Plugin({ name: 'sub', version: '1' })
+    class Sub extends Guarded {
+      @OnRequest('/bare') override bare() {}
+      @OnRequest('/other') @UseGuards(Anyone) override other() {}
+      @OnRequest('/roles') override roles() {}
+    }
+    expect(await refusalsOf(Sub)).toEqual([
+      expect.stringMatching(/^sub.Sub.bare .*Repeat @UseGuards\(Admins\).*empty @UseGuards\(\)/),
+      expect.stringMatching(/^sub.Sub.other .*Repeat @UseGuards\(Admins\)/),
+      expect.stringMatching(/^sub.Sub.roles .*Repeat the decorator that sets 'roles'/),
+    ]);
+
+    @Plugin({ name: 'sub', version: '1' })
+    class Settled extends Guarded {
+      @OnRequest('/bare') @UseGuards(Admins) override bare() {}
+      @OnRequest('/other') @UseGuards(Anyone) @UseGuards() override other() {}
+      @OnRequest('/roles') @SetMetadata('roles', ['user']) override roles() {}
+    }
+    const { status } = await start([Settled]);
+    expect([await status('/api/v1/bare'), await status('/api/v1/other')]).toEqual([403, 200]);
+  });
+
+  test('a guard on a handler with no route fails the boot', async () => {
+    @Plugin({ name: 'idle', version: '1' })
+    class Idle {
+      @OnRequest() @UseGuards(deny) inner() {}
+      @OnBusEvent('made') @UseGuards(deny) listener() {}
+    }
+    expect(await refusalsOf(Idle)).toEqual([
+      expect.stringMatching(/^idle.Idle.inner has @UseGuards.* and no route.*@CallUser/),
+      expect.stringMatching(/^idle.Idle.listener has @UseGuards.* and no route/),
+    ]);
   });
 
   test("when a class's decorator wraps every method", async () => {
@@ -129,29 +185,47 @@ describe('a route keeps what protects it', () => {
       expect(await (await start([plugin])).status('/api/v1/made')).toBe(403);
   });
 
-  test('an override is not public because its base is, and the boot names metadata that is in doubt', async () => {
-    const logs = captureLogs();
-    class Open {
-      @OnRequest('/public') @SetMetadata('isPublic', true) open() {}
+  test('an override restates each flag of its base, whatever its name, or the boot fails', async () => {
+    const Marked = Reflector.createDecorator({ key: 'marked' });
+    class Flagged {
+      @OnRequest('/open') @SetMetadata('isPublic', true) open() {}
+      @OnRequest('/closed') @SetMetadata('denyAnonymous', true) closed() {}
+      @OnRequest('/anew') @SetMetadata('denyAnonymous', true) anew() {}
+      @OnRequest('/marked') @Marked() marked() {}
       @OnRequest('/kept') @SetMetadata('isPublic', true) kept() {}
-      @OnRequest('/flag') @SetMetadata('a1b2', true) flag() {}
-      @OnRequest('/roles') @SetMetadata('roles', ['admin']) roles() {}
+    }
+    class Between extends Flagged {
+      override open() {}
     }
     @Plugin({ name: 'sub', version: '1' })
-    class Sub extends Open {
-      override open() {}
-      override flag() {}
-      @OnRequest('/roles') override roles() {}
+    class Sub extends Between {
+      override closed() {}
+      @OnRequest('/anew') @UseGuards() override anew() {}
+      override marked() {}
+    }
+    expect((await refusalsOf(Sub)).toSorted()).toEqual([
+      expect.stringMatching(/^sub.Sub.anew .*@SetMetadata\('denyAnonymous', true\)$/),
+      expect.stringMatching(/^sub.Sub.closed .*@SetMetadata\('denyAnonymous', true\)$/),
+      expect.stringMatching(/^sub.Sub.marked .*the flag 'marked'/),
+      expect.stringMatching(/^sub.Sub.open .*@SetMetadata\('isPublic', true\)$/),
+    ]);
+
+    @Plugin({ name: 'sub', version: '1' })
+    class Settled extends Flagged {
+      @SetMetadata('isPublic', false) override open() {}
+      @SetMetadata('denyAnonymous', true) override closed() {}
+      @OnRequest('/anew') @SetMetadata('denyAnonymous', false) override anew() {}
+      @Marked() override marked() {}
     }
     const guard = {
-      canActivate: (context) => Reflect.hasMetadata('isPublic', context.getHandler()),
+      canActivate: (context) =>
+        Reflect.getMetadata('isPublic', context.getHandler()) ??
+        !Reflect.getMetadata('denyAnonymous', context.getHandler()),
     };
-    const { status } = await start([Sub], { configure: (app) => app.useGlobalGuards(guard) });
-    expect([await status('/api/v1/public'), await status('/api/v1/kept')]).toEqual([403, 200]);
-    expect(logs.lines.filter((line) => line.startsWith('warn'))).toEqual([
-      expect.stringContaining('sub.Sub.flag overrides an API, and keeps its metadata "a1b2"'),
-      expect.stringContaining('sub.Sub.roles has an @OnRequest of its own'),
-    ]);
+    const { status } = await start([Settled], { configure: (app) => app.useGlobalGuards(guard) });
+    expect(
+      await Promise.all(['open', 'closed', 'anew', 'kept'].map((p) => status(`/api/v1/${p}`))),
+    ).toEqual([403, 403, 200, 200]);
   });
 
   test('middleware for a base class covers its subclasses', async () => {
@@ -183,7 +257,7 @@ class Base { @Timed @OnRequest('/a') @Timed @UseGuards({ canActivate: () => fals
       UseInterceptors({
         intercept: (context, next) => (isAsked(context, name) ? refuse() : next.handle()),
       }),
-    metadata: (name) => SetMetadata(`scope:${name}`, true),
+    metadata: (name) => SetMetadata(`scope:${name}`, 'needed'),
     'metadata by name': (name) => (target, key) =>
       Reflect.defineMetadata(`scope:${name}`, true, target, key),
     property: (name) => (_, __, descriptor) => void (descriptor.value[name] = true),

@@ -1,7 +1,7 @@
 import { Controller, Get, Module } from '@nestjs/common';
 import { CallUser, CurrentCall, FramexModule, OnRequest, Plugin, PluginApiService } from 'framex';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { captureLogs, startApp, startHost } from '../support/app.js';
+import { startApp, startHost } from '../support/app.js';
 import { makeFolder, removeFolder } from '../support/folder.js';
 import { fixture, launchService, type Service, serving } from '../support/process.js';
 import { NATS } from '../support/programs.js';
@@ -157,16 +157,14 @@ test('CurrentCall has the signal of its call, and nothing outside one', async ()
   ).rejects.toThrow("The call's user is not JSON");
 });
 
-test('@CallUser in a controller is a warning', async () => {
-  const logs = captureLogs();
+test('@CallUser in a controller fails the boot', async () => {
   @Controller()
   class MeController {
     @Get() me(@CallUser() _user) {}
   }
   @Plugin({ name: 'me', version: '1', controllers: [MeController] })
   class MePlugin {}
-  await startApp({ plugins: [MePlugin] });
-  expect(logs.text()).toContain(
-    'MeController.me has @Arg, @CallUser or @CallSignal, which give nothing in a controller',
+  await expect(startApp({ plugins: [MePlugin] })).rejects.toThrow(
+    /MeController.me has @CallUser\(\), which gives nothing in a controller.*@Req\(\)/,
   );
 });

@@ -65,7 +65,6 @@ export {
   type PluginDefinition,
   type UnitDefinition,
 } from './definition/define-plugin.js';
-export { dropsProtection, inheritedFlags } from './definition/handler-metadata.js';
 export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
 export { ERROR_STATUSES, failure, invalidInput, notArguments } from './errors/failure.js';
@@ -81,7 +80,6 @@ export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,
   declaredIn,
-  hasGuards,
   isNestRoute,
   type NestParameter,
   nestParametersOf,

@@ -16,6 +16,7 @@ import {
 } from '../internals/nest-metadata.js';
 import { type UploadField, uploadFieldsOf } from '../internals/upload-fields.js';
 import type { ApiDescription } from '../registry/api-description.js';
+import { checkProtection } from './check-protection.js';
 import { defineEvents, type EventDefinition } from './define-events.js';
 import { describeApi, type Describer, describeRoute } from './describe-api.js';
 import { metadataOfHandler } from './handler-metadata.js';
@@ -71,12 +72,12 @@ export function definePlugin(source: PluginSource): PluginDefinition {
     .filter(
       (each) => each.type !== type && (unitOptionsOf(each.type) ?? handlersOf(each.type).length),
     );
-  return {
-    ...source,
-    describer,
-    units: [defineUnit(own, describer), ...further.map((each) => defineUnit(each, describer))],
-    events: defineEvents(metadata, describer),
-  };
+  const units: PluginDefinition['units'] = [
+    defineUnit(own, describer),
+    ...further.map((each) => defineUnit(each, describer)),
+  ];
+  checkProtection(units, metadata.controllers ?? []);
+  return { ...source, describer, units, events: defineEvents(metadata, describer) };
 }
 
 function classOf(provider: Provider): Pick<UnitDefinition, 'type' | 'token'>[] {

@@ -1,5 +1,6 @@
 // A decorator may replace a method's function, and Nest's decorators write their metadata on whichever
 // function they meet. Only `Reflect.decorate`, which compiled decorators call, sees all of them.
+import { guardsOf } from './nest-metadata.js';
 
 type Decorate = (
   decorators: MethodDecorator[],
@@ -9,6 +10,7 @@ type Decorate = (
 ) => PropertyDescriptor;
 
 const VERSIONS = 'framex:methodVersions';
+const EMPTY_USE_GUARDS = 'framex:emptyUseGuards';
 
 let watching: Decorate | undefined;
 
@@ -24,6 +26,11 @@ export function noteVersion(prototype: object, key: string | symbol, version: un
   const noted = (Reflect.getOwnMetadata(VERSIONS, prototype, key) ??
     versionsOf(prototype, key)) as object[];
   Reflect.defineMetadata(VERSIONS, [...new Set([...noted, version])], prototype, key);
+}
+
+/** Whether a method of this very prototype has an empty `@UseGuards()`, of which Nest keeps no trace beside one with guards. */
+export function hasEmptyUseGuards(prototype: object, key: string): boolean {
+  return Reflect.hasOwnMetadata(EMPTY_USE_GUARDS, prototype, key);
 }
 
 /** From now on, notes each function that a decorator puts in a method's place. It changes no result. */
@@ -62,7 +69,11 @@ function watchedOnMethod(decorator: MethodDecorator): MethodDecorator {
         return Reflect.set(given, name, value);
       },
     });
+    const method = given.value as object;
+    const guards = guardsOf(method);
     const result = decorator(target, key, descriptor);
+    if (guardsOf(method) !== guards && guardsOf(method).length === guards.length)
+      Reflect.defineMetadata(EMPTY_USE_GUARDS, true, target, key);
     const { value } = result ?? given;
     if (value !== given.value || Reflect.hasMetadata(VERSIONS, target, key))
       noteVersion(target, key, value);

@@ -7,12 +7,14 @@ import {
   Query,
   Req,
   Res,
+  UseGuards,
 } from '@nestjs/common';
 import request from 'supertest';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { startHost } from '../../../../test/support/app.js';
 import {
   checkNestMetadata,
+  guardsOf,
   nestParametersOf,
   setNestParameters,
   takesOverReply,
@@ -65,4 +67,13 @@ test('a Nest that keeps its metadata elsewhere fails the boot', async () => {
   expect((await import('./nest-metadata.js')).checkNestMetadata).toThrow(
     'cannot run on this version of @nestjs/common: it assumes that it can read the metadata of its parameter decorators',
   );
+});
+
+test('each @UseGuards makes a new list, so an empty one can be noticed', () => {
+  const descriptor = { value() {} };
+  UseGuards({ canActivate: () => false })({}, 'get', descriptor);
+  const before = guardsOf(descriptor.value);
+  UseGuards()({}, 'get', descriptor);
+  expect(guardsOf(descriptor.value)).not.toBe(before);
+  expect(guardsOf(descriptor.value)).toEqual(before);
 });

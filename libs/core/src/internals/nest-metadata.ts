@@ -100,9 +100,11 @@ export function isEnhancerList(key: unknown): boolean {
   return ENHANCER_LISTS.includes(key);
 }
 
-/** Whether it has `@UseGuards`, be that empty. */
-export function hasGuards(method: object): boolean {
-  return Reflect.hasMetadata(keys.GUARDS_METADATA, method);
+const NO_GUARDS: readonly unknown[] = [];
+
+/** What `@UseGuards` lists. Each use of that decorator makes a new list, also an empty one. */
+export function guardsOf(method: object): readonly unknown[] {
+  return (Reflect.getMetadata(keys.GUARDS_METADATA, method) ?? NO_GUARDS) as unknown[];
 }
 
 /** Whether it has `@Get` or one of its kin. */
@@ -199,7 +201,7 @@ export function checkNestMetadata(): void {
         parameters.some((each) => each.kind === kind && each.index === index),
       ) && parameters.some(({ data }) => data === 'name'),
     '@Get and @HttpCode': isNestRoute(route) && statusOf(route) === 299,
-    '@UseGuards': hasGuards(route),
+    '@UseGuards': guardsOf(route) !== NO_GUARDS,
     '@Redirect, @Render and @Res':
       takesOverReply(Probe, 'redirect') &&
       takesOverReply(Probe, 'render') &&

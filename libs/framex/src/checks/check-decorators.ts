@@ -2,10 +2,7 @@ import { strayOptions } from '#common';
 import {
   type ArgOptions,
   declaredParametersOf,
-  dropsProtection,
   type HandlerDefinition,
-  hasGuards,
-  inheritedFlags,
   nestParametersOf,
   type PluginDefinition,
   type PluginMetadata,
@@ -79,7 +76,7 @@ export function checkDecorators({ type, metadata, units, wraps }: PluginDefiniti
         .filter((method) => declaredParametersOf(prototype as object, method).size)
         .map(
           (method) =>
-            `${name}.${method} has @Arg, @CallUser or @CallSignal, which give nothing in a controller. Use Nest's decorators, or inject CurrentCall.`,
+            `${name}.${method} has @Arg or @CallSignal, which give nothing in a controller. Use Nest's decorators, or inject CurrentCall.`,
         ),
     ),
   ];
@@ -93,7 +90,6 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
     ({ index }) => parameters[index] === 'nest',
   );
   const cache = declaration.options?.cache;
-  const hasRoute = unit.handlers.some((each) => each.method === method && each.description.route);
   const declared = declaredParametersOf(unit.type.prototype as object, method).values();
   return [
     ...(declaration.stray ?? []).map((stray) => `${subject} has ${stray}`),
@@ -106,16 +102,6 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
       ),
     decoratorsOf(metadata).version &&
       `${subject} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
-    !hasRoute &&
-      hasGuards(metadata) &&
-      `${subject} has @UseGuards() and no route. Guards run for HTTP alone, so check @CallUser() in the method or in a hook.`,
-    hasRoute &&
-      dropsProtection(unit.type, method) &&
-      `${subject} has an @OnRequest of its own, so the guards and metadata on its base class's method do not apply. Repeat them, or write @UseGuards() to say that it needs none.`,
-    ...(hasRoute ? inheritedFlags(unit.type, method) : []).map(
-      (flag) =>
-        `${subject} overrides an API, and keeps its metadata "${flag}". If that opens the route, set it to false on the override; otherwise repeat it there.`,
-    ),
     ofNest.some(({ schema }) => schema) &&
       `${subject} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
     typeof cache === 'object' &&
