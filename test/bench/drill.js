@@ -109,6 +109,7 @@ async function drill(mode) {
     SERVER__PORT: port,
     SERVER__BODY_TIMEOUT: 0.5,
     SERVER__DASHBOARD_PORT: dashboardPort,
+    SERVER__DASHBOARD_KEY: 'drill',
     LOG__LEVEL: 'silent',
     SERVER__USE_CLUSTER: mode === 'cluster',
     CLUSTER__SERVERS: `["127.0.0.1:${natsPort}"]`,
@@ -138,7 +139,7 @@ async function drill(mode) {
     (
       await (
         await fetch(`http://127.0.0.1:${dashboardPort}/api/state`, {
-          headers: { connection: 'close' },
+          headers: { connection: 'close', authorization: env.SERVER__DASHBOARD_KEY },
         })
       ).json()
     ).members

@@ -106,8 +106,9 @@ export function openStage() {
             execFile(process.execPath, args, { cwd }, (error) => resolve(error?.code ?? 0));
           }),
         async replicas() {
+          const authorization = readFileSync(join(cwd, '.framex/dashboard/key'), 'utf8');
           const { plugins: all } = await (
-            await fetch(`http://127.0.0.1:${dashboard}/api/state`)
+            await fetch(`http://127.0.0.1:${dashboard}/api/state`, { headers: { authorization } })
           ).json();
           return all.find(({ name }) => name === 'back')?.replicas;
         },

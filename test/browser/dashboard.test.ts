@@ -26,7 +26,7 @@ plugins.proxy = { proxy_urls = ["${upstream.url}"], refresh_interval = 0.5 }`;
             json: { email: 'ada@example.com', lines: [{ sku: 'tea' }, { sku: 'cup' }] },
           });
 
-        await page.goto(service.dashboardUrl!);
+        await page.goto(service.dashboardLink);
         await expect
           .poll(() => cells('plugins', 'pricing'))
           .toEqual([

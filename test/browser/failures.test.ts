@@ -10,7 +10,7 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
       headers: { 'x-request-id': id, 'x-own': 'header-secret' },
     });
   const callsOf = async (id: string) =>
-    (await fetch(`${service.dashboardUrl}/api/calls?request=${id}`)).json();
+    (await service.askDashboard(`/api/calls?request=${id}`)).json();
   const treeOf = async (id: string) =>
     (await callsOf(id)).map(({ depth, api, status, kind }) => `${depth} ${api} ${status} ${kind}`);
 
@@ -39,7 +39,7 @@ inBothModes([fixture('deep-calls.ts')], { SERVER__ENABLE_DASHBOARD: 'true' }, (s
     async () => {
       expect(await pay('bad-argument-secret', 'broken')).toBe(500);
       const { page, outside, errors } = await openPage();
-      await page.goto(service.dashboardUrl!);
+      await page.goto(service.dashboardLink);
       const rows = page.locator('#failed-calls tr');
       await expect
         .poll(async () => (await rows.locator('td').allTextContents()).slice(1))

@@ -15,7 +15,7 @@ test.skipIf(!CHROMIUM)('the dashboard shows jobs with their errors, and retries 
   await jobs.enqueue('/api/v1/hold', { gate: 'never' }, { delay: 3600 });
 
   const { page, errors } = await openPage();
-  await page.goto(service.dashboardUrl!);
+  await page.goto(service.dashboardLink);
   const cells = (table: string, text: string) =>
     page.locator(`#${table} tr`, { hasText: text }).locator('td').allTextContents();
   await expect
@@ -31,6 +31,6 @@ test.skipIf(!CHROMIUM)('the dashboard shows jobs with their errors, and retries 
   await page.getByRole('button', { name: 'Retry' }).click();
   await until(id, { state: 'done' });
   await expect.poll(() => page.locator('#failures').isVisible()).toBe(false);
-  const again = await fetch(`${service.dashboardUrl}/api/jobs/${id}/retry`, { method: 'POST' });
+  const again = await service.askDashboard(`/api/jobs/${id}/retry`, 'POST');
   expect([again.status, errors]).toEqual([409, []]);
 });

@@ -477,7 +477,7 @@ describe.skipIf(!NATS)('in a cluster', () => {
     const cwd = folderWith({ 'modules.ts': MODULES });
     const service = await startService(['--use-cluster', '--load-plugins', 'modules.ts'], { cwd });
     const { page, errors } = await openPage();
-    await page.goto(service.dashboardUrl!);
+    await page.goto(service.dashboardLink);
 
     await expect
       .poll(() => page.locator('svg .import title').allTextContents())

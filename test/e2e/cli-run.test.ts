@@ -136,7 +136,11 @@ describe('framex run', () => {
     ],
     [['--load-builtin-plugins', 'ecko'], {}, /must be one of "echo", "proxy"/],
     [['--port', 'x'], {}, /--port.*whole number/],
-    [['--dashboard', '--dashboard-host', '0.0.0.0'], {}, /Set server.dashboard_key/],
+    [
+      ['--dashboard'],
+      { '.framex': '' },
+      /needs a key, and none can be kept[^]*SERVER__DASHBOARD_KEY=/,
+    ],
   ])(
     '%j exits with a short message that names the culprit and the fix (%#)',
     async (args, files, message) => {

@@ -111,10 +111,7 @@ for (const mode of ['local', 'cluster']) {
         service = await start({ AS: 'plugin', SERVER__USE_CLUSTER: String(mode === 'cluster') });
       });
       const change = (action: string) =>
-        fetch(`${service.dashboardUrl}/api/plugins/cats/${action}`, {
-          method: 'POST',
-          headers: { 'content-type': 'application/json' },
-        });
+        service.askDashboard(`/api/plugins/cats/${action}`, 'POST');
 
       test('its replies are equal, and the boot has no warning', async () => {
         expect(service.seen.output).not.toContain('WARN');

@@ -241,7 +241,7 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
         refused: 1,
         failed: 1,
       });
-      const { failures } = await (await fetch(`${service.dashboardUrl}/api/state`)).json();
+      const { failures } = await (await service.askDashboard('/api/state')).json();
       expect(failures[0].failure.message).toBe('no controller today');
     });
 

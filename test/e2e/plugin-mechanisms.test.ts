@@ -88,9 +88,9 @@ describe.each(['local', ...(NATS ? ['cluster'] : [])])('in %s mode', (mode) => {
 });
 
 test.skipIf(!CHROMIUM)('the dashboard shows a status and settings as text', async () => {
-  const { dashboardUrl } = await startService(['--dashboard'], { cwd: folderWith(FILES) });
+  const { dashboardLink } = await startService(['--dashboard'], { cwd: folderWith(FILES) });
   const { page, errors } = await openPage();
-  await page.goto(dashboardUrl!);
+  await page.goto(dashboardLink);
   await page.getByText('{"queue":"<b>3</b>"}').waitFor();
   expect([await page.locator('#settings').innerText(), errors]).toEqual([
     expect.stringMatching(/ear.api_token\s+\[hidden\]/),

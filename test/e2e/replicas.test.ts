@@ -237,7 +237,7 @@ const plugins = [framex.asPlugin(CatsModule, { name: 'cats', version: '${version
     async () => {
       const service = await startShop(shop('1'));
       const { page, errors } = await openPage();
-      await page.goto(service.dashboardUrl!);
+      await page.goto(service.dashboardLink);
       const press = (place: string, name: string) =>
         page.locator(place, { hasText: 'shop' }).getByRole('button', { name }).click();
       service.edit(shop('2'));

@@ -28,8 +28,8 @@ export function startWorker(files: Record<string, string>, env: object) {
   );
 }
 
-export async function stateOf({ dashboardUrl }: Service) {
-  return (await fetch(`${dashboardUrl}/api/state`)).json();
+export async function stateOf({ askDashboard }: Service) {
+  return (await askDashboard('/api/state')).json();
 }
 
 /** The value of one series, as in `name{plugin="a"}`. */
@@ -40,11 +40,11 @@ export async function metricOf({ dashboardUrl }: Service, series: string) {
 }
 
 /** Runs `framex plugins …` against a running service. */
-export function operate({ dashboardUrl }: Service, line: string, env = {}) {
+export function operate({ dashboardUrl, dataDir }: Service, line: string, env = {}) {
   const port = new URL(dashboardUrl!).port;
   return framex(['plugins', ...line.split(' '), '--dashboard-port', port], {
     cwd: folderWith(),
-    env,
+    env: { DATA_DIR: dataDir, ...env },
   });
 }
 

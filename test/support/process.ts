@@ -1,6 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
@@ -47,6 +49,8 @@ export function launch(command: string, args: string[], { cwd, env, input }: Run
 
   return {
     child,
+    dataDir: resolve(cwd ?? '', env?.DATA_DIR ?? '.framex'),
+    givenKey: env?.SERVER__DASHBOARD_KEY,
     seen,
     exited,
     closed,
@@ -84,10 +88,17 @@ export function framexInShell(cwd?: string) {
 
 export async function serving(running: Running) {
   const [, url] = await running.waitFor(/Listening on (http:\/\/[\d.]+:\d+)/);
+  const dashboardUrl = /Dashboard on (http:\/\/[\d.]+:\d+)/.exec(running.seen.output)?.[1];
+  const keyFile = resolve(running.dataDir, 'dashboard/key');
+  const key = running.givenKey ?? (existsSync(keyFile) ? readFileSync(keyFile, 'utf8') : '');
   return {
     ...running,
     ...clientOf(url),
-    dashboardUrl: /Dashboard on (http:\/\/[\d.]+:\d+)/.exec(running.seen.output)?.[1],
+    dashboardUrl,
+    dashboardLink: `${dashboardUrl}/#key=${encodeURIComponent(key)}`,
+    /** Asks the dashboard, with its key. */
+    askDashboard: (path: string, method = 'GET') =>
+      fetch(dashboardUrl + path, { method, headers: { authorization: key } }),
   };
 }
 

@@ -58,11 +58,11 @@ function namesOf({ commands }: Command): string[] {
   ];
 }
 
-/** A first word that is none of our commands may be a plugin. So are `check` and `jobs`, before a word that ours do not take. */
+/** A first word that is none of our commands may be a plugin. So are `check`, `jobs` and `dashboard`, before a word that ours do not take. */
 export function expandArguments(program: Command, words: string[]): string[] {
   const [first = '-', second = '-'] = words;
   const shared = program.commands.find(
-    (each) => each.name() === first && ['check', 'jobs'].includes(first),
+    (each) => each.name() === first && ['check', 'jobs', 'dashboard'].includes(first),
   );
   const isOurs = shared
     ? second.startsWith('-') || shared.commands.some((each) => each.name() === second)
@@ -157,6 +157,9 @@ export function createProgram(words: string[]): Command {
   operating('forget <name>', 'Stop reporting a plugin whose last worker is gone').action(
     async (name: string, flags: Flags) => (await load.operate()).operate('forget', name, flags),
   );
+  withDashboardFlags(
+    about(program, 'dashboard', 'Print a link that logs in to the dashboard', { prints: false }),
+  ).action(async (flags: Flags) => (await load.operate()).printDashboardLink(flags));
   about(program, 'apis', 'List every API with its owner, arguments and callers').action(
     async (flags: Flags) => (await load.inspect()).listApis(flags),
   );

@@ -32,7 +32,7 @@ export class FileCacheStore implements CacheStore {
 
   async set(key: string, entry: CacheEntry): Promise<void> {
     const name = `${key}.json`;
-    await mkdir(this.folder, { recursive: true });
+    await mkdir(this.folder, { recursive: true, mode: 0o700 });
     // The longer the listing, the rarer it is, so a write costs the same in a cache of any size.
     if (--this.untilSurvey < 0) await this.survey();
     await replaceFile(join(this.folder, name), (draft) =>

@@ -59,6 +59,7 @@ export {
   type HttpMethod,
   type RequestOptions,
 } from './decorators/request-options.js';
+export { closeFolder, makePrivateFolder } from './data-dir/private-folder.js';
 export {
   definePlugin,
   type HandlerDefinition,

@@ -1,3 +1,4 @@
+import { ask } from './api.js';
 import { $, cell, element, fill, number } from './dom.js';
 
 const KINDS = { sent: 'sent to a replica', upstream: 'upstream', event: 'event', job: 'job' };
@@ -63,7 +64,7 @@ function rowsOf(call, begin, length) {
 }
 
 async function showTree(requestId) {
-  const calls = await fetch(`api/calls?${new URLSearchParams({ request: requestId })}`)
+  const calls = await ask(`calls?${new URLSearchParams({ request: requestId })}`)
     .then((reply) => (reply.ok ? reply.json() : []))
     .catch(() => []);
   const begin = Math.min(...calls.map(({ at }) => at));

@@ -1,3 +1,4 @@
+import { ask, takeKeyFromLink } from './api.js';
 import { renderCalls } from './calls.js';
 import { $, badge, cell, draw, element, fill, number } from './dom.js';
 import { drawGraph } from './graph.js';
@@ -21,9 +22,7 @@ function button(name, action, kind = 'plugins') {
     made.disabled = true;
     say('problem');
     say('notice', action === 'reload' ? `Reloading ${name}…` : '');
-    const { ok, message, note, canReload } = await fetch(`api/${kind}/${name}/${action}`, {
-      method: 'POST',
-    }).then(
+    const { ok, message, note, canReload } = await ask(`${kind}/${name}/${action}`, 'POST').then(
       async (reply) => ({ ok: reply.ok, ...(await reply.json()) }),
       () => ({ message: 'The service cannot be reached.' }),
     );
@@ -222,16 +221,22 @@ function render(state) {
 }
 
 async function poll() {
-  const state = await fetch('api/state')
-    .then((reply) => (reply.ok ? reply.json() : undefined))
-    .catch(() => undefined);
-  const link = state ? 'live' : 'offline';
+  const reply = await ask('state').catch(() => undefined);
+  const state = reply?.ok ? await reply.json().catch(() => undefined) : undefined;
+  const isLocked = reply?.status === 401;
+  const link = state ? 'live' : isLocked ? 'locked' : 'offline';
   Object.assign($('link'), { className: `badge ${link}`, textContent: link });
-  setTimeout(poll, POLL_MS);
+  $('login').hidden = !isLocked;
+  document.querySelector('main').hidden = isLocked;
+  // Another poll would have the browser ask for a password again.
+  if (!isLocked) setTimeout(poll, POLL_MS);
   if (!state) return;
   history.push(state);
   history.splice(0, history.length - WINDOW - 1);
   render(state);
 }
 
+// A link that is pasted over the open page changes only the fragment.
+addEventListener('hashchange', () => takeKeyFromLink() && location.reload());
+takeKeyFromLink();
 poll();

@@ -12,6 +12,9 @@ import {
   publicMessage,
 } from '#core';
 import { CHANGE_PATH, changePlugin } from './change-plugin.js';
+import { readOrMakeKey } from './dashboard-key.js';
+import { dashboardUrl, loginLink } from './login-link.js';
+import { PAGE_FILES } from './page-files.js';
 import { renderPrometheus } from './prometheus.js';
 import { refusalOf } from './refusal-of.js';
 import type { ServiceView } from './service-view.js';
@@ -21,15 +24,6 @@ interface Reply {
   readonly type: string;
   readonly text: string;
 }
-
-const FILES = new Map([
-  ['/', { file: 'index.html', type: 'text/html' }],
-  ['/dashboard.css', { file: 'dashboard.css', type: 'text/css' }],
-  ['/dashboard.js', { file: 'dashboard.js', type: 'text/javascript' }],
-  ['/dom.js', { file: 'dom.js', type: 'text/javascript' }],
-  ['/calls.js', { file: 'calls.js', type: 'text/javascript' }],
-  ['/graph.js', { file: 'graph.js', type: 'text/javascript' }],
-]);
 
 const LINES = 'application/x-ndjson';
 
@@ -45,16 +39,18 @@ function json(value: unknown, status?: number): Reply {
 
 /** The dashboard and `/metrics`, on a port of their own. */
 export class DashboardServer implements Feature {
-  private readonly server = createServer((request, response) => void this.serve(request, response));
+  private readonly server = createServer();
 
   constructor(
-    private readonly settings: FramexSettings['server'],
+    private readonly settings: FramexSettings,
     private readonly view: ServiceView,
     private readonly directory: PluginDirectory,
   ) {}
 
   async start(): Promise<void> {
-    const { dashboardHost: host, dashboardPort: port } = this.settings;
+    const { dashboardHost: host, dashboardPort: port, dashboardKey } = this.settings.server;
+    const key = dashboardKey ?? readOrMakeKey(this.settings.dataDir);
+    this.server.on('request', (request, response) => void this.serve(request, response, key));
     await once(this.server.listen(port, host), 'listening').catch((error: unknown) => {
       throw explainListenError(error, {
         host,
@@ -63,18 +59,26 @@ export class DashboardServer implements Feature {
         flag: '--dashboard-port',
       });
     });
-    new Logger('FrameX').log(
-      `Dashboard on http://${host.includes(':') ? `[${host}]` : host}:${(this.server.address() as AddressInfo).port}`,
-    );
+    const url = dashboardUrl(host, (this.server.address() as AddressInfo).port);
+    new Logger('FrameX').log(`Dashboard on ${url} (to log in: npx framex dashboard)`);
+    // Not through the logger, whose lines are kept and sent on.
+    if (dashboardKey === undefined && process.stdout.isTTY)
+      process.stdout.write(`Log in to the dashboard: ${loginLink(url, key)}\n`);
   }
 
   stop(): void {
     this.server.close().closeAllConnections();
   }
 
-  private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const refusal = refusalOf(request, this.settings);
-    if (refusal?.status === 401)
+  private async serve(
+    request: IncomingMessage,
+    response: ServerResponse,
+    key: string,
+  ): Promise<void> {
+    const { server } = this.settings;
+    const refusal = refusalOf(request, server, key);
+    // Nobody knows a key that we have made, so a browser need not ask for it.
+    if (refusal?.status === 401 && server.dashboardKey !== undefined)
       response.setHeader('WWW-Authenticate', 'Basic realm="FrameX dashboard"');
     // A client that asks for lines gets each step of a change as one, and then the outcome with its status.
     const tell = (step: string): void => {
@@ -117,7 +121,7 @@ export class DashboardServer implements Feature {
       return (await this.view.jobs.retry(job))
         ? json({ message: 'done' })
         : json({ message: 'That job is running, done or gone.' }, 409);
-    const asset = FILES.get(path);
+    const asset = PAGE_FILES.get(path);
     if (method === 'GET' && asset)
       return {
         type: asset.type,

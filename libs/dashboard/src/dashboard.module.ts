@@ -1,5 +1,4 @@
 import { Module } from '@nestjs/common';
-import { BootError, isLoopback } from '#common';
 import { Settings } from '#config';
 import {
   ApiRegistry,
@@ -50,11 +49,6 @@ async function createDashboard(
     });
   if (!shows || !history) return metrics;
 
-  if (!isLoopback(server.dashboardHost) && !server.dashboardKey) {
-    throw new BootError(
-      `The dashboard can disable plugins, and ${server.dashboardHost} is not a loopback address. Set server.dashboard_key.`,
-    );
-  }
   const { DashboardServer } = await import('./dashboard-server.js');
   const { ServiceView } = await import('./service-view.js');
   const view = new ServiceView({
@@ -70,7 +64,7 @@ async function createDashboard(
   cluster?.answer(LAST_METRICS_TOPIC, (last) =>
     view.counts.depart(...(last as [string, Snapshot])),
   );
-  lifecycle.attach('dashboard', new DashboardServer(server, view, directory));
+  lifecycle.attach('dashboard', new DashboardServer(settings.values, view, directory));
   return metrics;
 }
 

@@ -1,13 +1,15 @@
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import { isSameSecret } from '#common';
+import { isLoopback, isSameSecret } from '#common';
 import type { FramexSettings } from '#config';
+import { PAGE_FILES } from './page-files.js';
 
-/** Why a request may not reach the dashboard, if it may not. */
+/** Why a request may not reach the dashboard, if it may not. `key` is `server.dashboard_key`, or else the one in `data_dir`. */
 export function refusalOf(
   { headers, method, url }: IncomingMessage,
   { dashboardHost, dashboardKey }: FramexSettings['server'],
+  key: string,
 ): { status: number; message: string } | undefined {
   // A page elsewhere can point a name of its own at this address, but it cannot fake an IP or ours.
   const host = headers.host?.toLowerCase() ?? '';
@@ -33,17 +35,16 @@ export function refusalOf(
     return { status: 403, message: 'Requests from other origins are refused.' };
   }
 
-  if (
-    dashboardKey === undefined ||
-    offeredKeys(headers.authorization ?? '').some((key) =>
-      isSameSecret(Buffer.from(key), Buffer.from(dashboardKey)),
-    )
-  )
-    return undefined;
+  const [path = ''] = url?.split('?') ?? [];
+  const isOpen =
+    PAGE_FILES.has(path) ||
+    (path === '/metrics' && dashboardKey === undefined && isLoopback(dashboardHost));
+  const isKey = (offered: string): boolean => isSameSecret(Buffer.from(offered), Buffer.from(key));
+  if (isOpen || offeredKeys(headers.authorization ?? '').some(isKey)) return undefined;
   return {
     status: 401,
     message:
-      'Give server.dashboard_key: as the Authorization header, a bearer token, or the password.',
+      'The dashboard needs its key. For a link that logs in, run this where the service runs: npx framex dashboard',
   };
 }
 

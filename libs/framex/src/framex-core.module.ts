@@ -16,6 +16,7 @@ import {
   ApiCaller,
   ApiRegistry,
   checkNestMetadata,
+  closeFolder,
   CurrentCall,
   Directory,
   Dispatcher,
@@ -75,6 +76,8 @@ export class FramexCoreModule {
       );
     // `app.get(PluginApiService)` must give ours, which may call anything, and not a plugin's.
     if (own) preferModule(modules, own[0]);
+    const { role, settings } = lifecycle.host;
+    if (!role.inspecting) closeFolder(settings.values.dataDir);
     lifecycle.attach('plugins', {
       prepare() {
         registerCarriers(modules, lifecycle.host);

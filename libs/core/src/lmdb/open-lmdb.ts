@@ -1,5 +1,6 @@
 import type { RootDatabase, RootDatabaseOptions } from 'lmdb';
 import { messageOf } from '#common';
+import { makePrivateFolder } from '../data-dir/private-folder.js';
 import { failure } from '../errors/failure.js';
 import { PluginApiError } from '../errors/plugin-api-error.js';
 
@@ -14,6 +15,7 @@ export async function openLmdb<Opened>(
   prepare: (root: RootDatabase<never, string>) => Opened | Promise<Opened>,
 ): Promise<Opened> {
   try {
+    makePrivateFolder(folder);
     const { open } = await import('lmdb');
     const root = open<never, string>({
       ...options,

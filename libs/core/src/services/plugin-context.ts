@@ -1,7 +1,7 @@
-import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Logger } from '@nestjs/common';
 import { toJson } from '#schema';
+import { makePrivateFolder } from '../data-dir/private-folder.js';
 import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 
 /**
@@ -50,7 +50,7 @@ export function createPluginContext(runtime: PluginRuntime): PluginContext {
   // Not enumerable: logging the context must not make the folder.
   return Object.defineProperty(context, 'dataDir', {
     get() {
-      mkdirSync(folder, { recursive: true });
+      makePrivateFolder(folder);
       return folder;
     },
   }) as PluginContext;
