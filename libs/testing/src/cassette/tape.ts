@@ -3,12 +3,9 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { IncomingHttpHeaders } from 'node:http';
 import { dirname } from 'node:path';
 import { parseRecord, readTextFile, sha256 } from '#common';
+import { SECRET_NAME, Secrets, withoutNamedSecrets } from './secrets.js';
 
 const FORMAT = 1;
-/** `api_key` and `X-Auth-Token`, but not `keyword` or `max_tokens`. */
-const SECRET_NAME =
-  /(^|[_-])(auth|authorization|cookie|key|signature|credentials?)$|(api_?key|token|secret|password)$/i;
-const REMOVED = 'REMOVED';
 const NOT_KEPT =
   /^(set-cookie|date|connection|keep-alive|transfer-encoding|content-length|x-request-id)$/;
 
@@ -28,7 +25,14 @@ export interface TapedReply {
 
 /** Of a request only what matches it is kept: no header, and of the body a digest. */
 interface Exchange {
-  request: { origin: string; method: string; url: string; digest?: string };
+  request: {
+    origin: string;
+    method: string;
+    url: string;
+    digest?: string;
+    /** If it holds a secret of a reply: digests of its URL and body, as a replay may send them. */
+    variants?: string[];
+  };
   reply: { status: number; headers: IncomingHttpHeaders; text?: string; base64?: string };
 }
 
@@ -37,8 +41,9 @@ export class Tape {
   readonly replaying: boolean;
   private readonly exchanges: Exchange[] = [];
   private readonly played = new Set<Exchange>();
-  /** Seen in requests, and removed wherever a reply repeats them. */
-  private readonly secrets = new Set<string>();
+  /** As they came, but for the values that replies name as secrets. A later exchange may show more to be secret. */
+  private readonly recorded: { request: TapedRequest; reply: TapedReply }[] = [];
+  private readonly secrets = new Secrets();
 
   constructor(private readonly file: string) {
     this.replaying = existsSync(file);
@@ -53,9 +58,12 @@ export class Tape {
   /** Equal requests get their replies in order, and then the last again. */
   play(request: TapedRequest): TapedReply | undefined {
     const wanted = summarise(request);
+    const variant = sha256(textOf(request));
     const alike = this.exchanges.filter(
-      ({ request: { method, url, digest } }) =>
-        method === wanted.method && url === wanted.url && digest === wanted.digest,
+      ({ request: { method, url, digest, variants } }) =>
+        method === wanted.method &&
+        (variants?.includes(variant) ??
+          (withoutNamedSecrets(url) === wanted.url && digest === wanted.digest)),
     );
     // An upstream on a random port has another origin in each run.
     const known = this.exchanges.some((exchange) => exchange.request.origin === wanted.origin);
@@ -74,83 +82,74 @@ export class Tape {
   }
 
   record(request: TapedRequest, { status, headers, body }: TapedReply): void {
-    const offered = [
-      ...Object.entries(request.headers),
-      ...new URL(request.url, request.origin).searchParams,
-    ];
-    for (const [, value] of offered.filter(([name]) => SECRET_NAME.test(name))) {
-      const whole = String(value);
-      // Also the token of `Bearer <token>`, and each cookie's value.
-      for (const secret of [
-        whole,
-        ...whole
-          .split(/;\s*/)
-          .map((part) => part.replace(/^\S+?[ =]/, ''))
-          .filter((part) => part.length >= 8),
-      ])
-        if (!/^\d{0,7}$/.test(secret)) this.secrets.add(secret);
-    }
+    const { secrets } = this;
+    secrets.noteRequest(request.headers, new URL(request.url, request.origin).searchParams);
     const kept = Object.fromEntries(
       Object.entries(headers).filter(([name]) => !NOT_KEPT.test(name) && !SECRET_NAME.test(name)),
     );
-    this.exchanges.push({
-      request: summarise(request),
-      reply: {
-        status,
-        headers: kept,
-        ...(isUtf8(body) ? { text: body.toString() } : { base64: body.toString('base64') }),
-      },
-    });
+    const replace = (text: string): string => secrets.replaceNamed(text);
+    const reply = {
+      status,
+      headers: withHeaders(kept, replace),
+      body: isUtf8(body) ? withBytes(body, replace) : body,
+    };
+    this.recorded.push({ request, reply });
     this.save();
   }
 
   private save(): void {
-    const forms = [...this.secrets]
-      .flatMap((secret) => [
-        secret,
-        encodeURIComponent(secret),
-        JSON.stringify(secret).slice(1, -1),
-      ])
-      .sort((a, b) => b.length - a.length);
-    // A short secret is removed only as a whole word, or a key "k" would maul every reply. A short
-    // number stays: taking it out would break the JSON around it.
-    const pattern = new RegExp(
-      forms
-        .map((form) =>
-          (form.length < 8 ? '(?<!\\w)#(?!\\w)' : '#').replace('#', () =>
-            form.replace(/[^\w\s]/g, '\\$&'),
-          ),
-        )
-        .join('|') || '$^',
-      'g',
-    );
-    const scrub = (key: string, value: unknown): unknown => {
-      if (typeof value !== 'string' || !forms.length) return value;
-      return key === 'base64'
-        ? Buffer.from(
-            Buffer.from(value, 'base64').toString('latin1').replace(pattern, REMOVED),
-            'latin1',
-          ).toString('base64')
-        : value.replace(pattern, REMOVED);
-    };
-    const exchanges = this.exchanges.map(({ request, reply }) => ({
-      request,
-      reply: JSON.parse(JSON.stringify(reply, scrub)) as unknown,
-    }));
+    const { secrets } = this;
+    const scrub = (text: string): string => secrets.scrub(text);
+    const exchanges = this.recorded.map(({ request, reply }): Exchange => {
+      const summary = summarise(request);
+      const variants = secrets.variantsOf(textOf(request)).map((text) => sha256(text));
+      const body = withBytes(reply.body, scrub);
+      return {
+        request: {
+          ...summary,
+          url: secrets.withoutUnmistakable(summary.url),
+          variants: variants.length ? variants : undefined,
+        },
+        reply: {
+          status: reply.status,
+          headers: withHeaders(reply.headers, scrub),
+          ...(isUtf8(body) ? { text: body.toString() } : { base64: body.toString('base64') }),
+        },
+      };
+    });
     mkdirSync(dirname(this.file), { recursive: true });
     writeFileSync(this.file, `${JSON.stringify({ framexCassette: FORMAT, exchanges }, null, 2)}\n`);
   }
 }
 
-function summarise({ origin, method, url, headers, body }: TapedRequest): Exchange['request'] {
+function withBytes(bytes: Buffer, change: (text: string) => string): Buffer {
+  return Buffer.from(change(bytes.toString('latin1')), 'latin1');
+}
+
+function withHeaders(
+  headers: IncomingHttpHeaders,
+  change: (text: string) => string,
+): IncomingHttpHeaders {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value = '']) => [
+      name,
+      Array.isArray(value) ? value.map(change) : change(value),
+    ]),
+  );
+}
+
+/** A multipart form has another boundary each time. */
+function stableBodyOf({ headers, body }: TapedRequest): Buffer | string {
   const boundary = /boundary="?([^";]+)/.exec(headers['content-type'] ?? '')?.[1];
-  const stable = boundary ? body.toString('latin1').replaceAll(boundary, '') : body;
-  return {
-    origin,
-    method,
-    url: url.replace(/([?&])([^=&]+)=[^&]*/g, (pair, mark: string, name: string) =>
-      SECRET_NAME.test(name) ? `${mark}${name}=${REMOVED}` : pair,
-    ),
-    digest: body.length ? sha256(stable) : undefined,
-  };
+  return boundary ? body.toString('latin1').replaceAll(boundary, '') : body;
+}
+
+function textOf(request: TapedRequest): string {
+  return `${withoutNamedSecrets(request.url)}\n${stableBodyOf(request).toString('latin1')}`;
+}
+
+function summarise(request: TapedRequest): Exchange['request'] {
+  const { origin, method, url, body } = request;
+  const digest = body.length ? sha256(stableBodyOf(request)) : undefined;
+  return { origin, method, url: withoutNamedSecrets(url), digest };
 }
