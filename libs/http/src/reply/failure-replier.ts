@@ -12,14 +12,11 @@ import {
   StreamEventType,
 } from '#core';
 import { exchangeOf } from '../exchange.js';
+import { dropHeadersOfSuccess } from './drop-headers-of-success.js';
 import { JSON_TYPE, sendBody, timestamp } from './envelope.js';
 import { jsonFor } from './json-for.js';
 
 export const EVENT_STREAM_TYPE = 'text/event-stream; charset=utf-8';
-
-/** They describe the reply that was meant. All others stay, such as CORS, cookies and the request's id. */
-const OF_CONTENT =
-  /^(content-(disposition|encoding|language|location|range)|transfer-encoding|accept-ranges|cache-control|expires|etag|last-modified|x-raw-output|x-framex-file)$/;
 
 /** Turns an error into the reply: the envelope, or for a stream an `error` event. */
 @Injectable()
@@ -40,9 +37,7 @@ export class FailureReplier {
     if (response.headersSent) return this.breakOff(response, fault);
 
     const request = response.req as ServerResponse['req'] & { path: string };
-    for (const name of response.getHeaderNames())
-      if (OF_CONTENT.test(name) && !(name === 'content-range' && fault.status === 416))
-        response.removeHeader(name);
+    dropHeadersOfSuccess(response, fault.status);
     for (const [name, value] of Object.entries(fault.headers ?? {}))
       response.setHeader(name, value);
     const masked =
