@@ -2,6 +2,7 @@ export { assume } from './assume.js';
 export { backOffMs } from './back-off-ms.js';
 export { BootError } from './boot-error.js';
 export { bytesOf } from './bytes-of.js';
+export { decodePointerToken } from './decode-pointer-token.js';
 export { encodingOf } from './encoding-of.js';
 export { isFile, isFolder } from './is-file.js';
 export { isLoopback } from './is-loopback.js';

@@ -1,3 +1,4 @@
+export { argumentsToSend } from './binding/arguments-to-send.js';
 export { withBackOff } from './call/with-back-off.js';
 export type { CallContext } from './call/call-context.js';
 export { Call, type TaskRunner } from './call/call.js';

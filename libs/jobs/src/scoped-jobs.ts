@@ -3,6 +3,7 @@ import {
   type Api,
   type ApiCaller,
   type Args,
+  argumentsToSend,
   asPluginApiError,
   Call,
   DONE,
@@ -12,7 +13,7 @@ import {
   namesOf,
   notArguments,
 } from '#core';
-import { toPlainInput, withUntypedCopied } from '#schema';
+import { toPlainInput } from '#schema';
 import { checkOptions, JOB_RULES, LIST_RULES } from './job-options.js';
 import { hasEnded, type JobRecord, keyOf, viewOf } from './job-record.js';
 import type { JobsFeature } from './jobs-feature.js';
@@ -34,7 +35,7 @@ export class ScopedJobs {
     const options = checkOptions(given, JOB_RULES, `a job for "${name}"`);
     try {
       const api = this.resolve(name);
-      const args = toPlainInput(withUntypedCopied(input, api?.untyped), 'request');
+      const args = toPlainInput(argumentsToSend(input, api), 'request');
       if (!isRecord(args)) throw notArguments();
       if (api) await this.check(api, input as Args);
       const key =

@@ -64,7 +64,11 @@ export async function callAsClient(
     stream.once('close', abort);
     signal.addEventListener('abort', () => abort());
   });
-  const result = await readReply(reply, { legalCodes, stream: description.stream });
+  const result = await readReply(reply, {
+    legalCodes,
+    stream: description.stream,
+    isForeign: description.upstream !== undefined,
+  });
   return Buffer.isBuffer(result)
     ? new Blob([result], { type: String(reply.headers['content-type']) })
     : withEventsCopied(result, description.id);

@@ -1,4 +1,3 @@
-export { decodePointerToken } from './document/decode-pointer-token.js';
 export { reachableSchemas, schemaNameOf } from './document/reachable-schemas.js';
 export { downgradeSchemas, upgradeSchemas, walkDocument } from './document/walk-document.js';
 export { buildRequest, type OutgoingRequest } from './wire/build-request.js';

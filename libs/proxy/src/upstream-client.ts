@@ -75,7 +75,7 @@ export class UpstreamClient {
 
   async read(reply: IncomingReply, call: Call, stream?: boolean): Promise<unknown> {
     try {
-      return await readReply(reply, { legalCodes: this.legalCodes, stream });
+      return await readReply(reply, { legalCodes: this.legalCodes, stream, isForeign: true });
     } catch (error) {
       throw error instanceof PluginApiError ? error : (call.reason ?? this.target.explain(error));
     }
@@ -99,7 +99,8 @@ export class UpstreamClient {
     if (request.method === 'HEAD' || [204, 304].includes(reply.status))
       delete reply.headers['content-encoding'];
     const key = target.keyFor(request.path);
-    if (key === undefined || !mayQuoteKey(reply)) return reply;
+    // An error page may list the request's headers, and goes to the log.
+    if (key === undefined || !(reply.status >= 500 || mayQuoteKey(reply))) return reply;
     const bytes = await concealKey(reply, key).catch((error: unknown) => {
       throw call.reason ?? target.explain(error);
     });

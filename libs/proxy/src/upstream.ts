@@ -7,6 +7,7 @@ import {
   type ApiDescription,
   type ApiRegistry,
   type Args,
+  argumentsToSend,
   type DocumentFragment,
   failure,
   internalApi,
@@ -218,6 +219,7 @@ export class Upstream {
         );
     const paths: DocumentFragment['paths'] = {};
     const apis: Api[] = [];
+    const schemas = (document.components.schemas ?? {}) as SchemaMap;
     for (const skipped of document.skipped)
       this.shared.warn(`Upstream ${url}: ${skipped}, so it is skipped.`);
 
@@ -247,10 +249,11 @@ export class Upstream {
       apis.push({
         description: ours,
         origin: 'upstream',
-        schemas: (document.components.schemas ?? {}) as SchemaMap,
+        schemas,
         unit,
         timeout: unit.limits.timeout,
-        bind: (input) => checkRequired(ours, input),
+        bind: (input) =>
+          checkRequired(ours, argumentsToSend(input, { description: ours, schemas })),
         handle: (args, call) => {
           this.warnOfUnlisted(ours, args);
           return this.client.call({ ...own, stream }, args, call, exposure);

@@ -25,7 +25,7 @@ export function hidesContent(value: object): boolean {
   );
 }
 
-function hasPrivateFields(value: object): boolean {
+export function hasPrivateFields(value: object): boolean {
   if (isRecord(value)) return false;
   const prototype = Object.getPrototypeOf(value) as object;
   return PRIVATE_FIELD.test(String(prototype.constructor)) || hasPrivateFields(prototype);

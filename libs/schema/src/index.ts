@@ -1,6 +1,7 @@
 export { choicesOf, takesType, typesOf } from './choices-of.js';
 export { Conversion } from './conversion.js';
 export { readFormFile } from './form-file.js';
+export { hasPrivateFields } from './hides-content.js';
 export {
   type Constraint,
   type ConstraintClass,
@@ -49,3 +50,4 @@ export {
 export { serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';
 export { type UntypedParts, untypedPartsOf, withUntypedCopied } from './untyped-parts.js';
+export { withExcludedIfDeclared } from './with-excluded-if-declared.js';

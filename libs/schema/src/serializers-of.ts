@@ -15,6 +15,11 @@ interface Serializers {
   readonly result: Serializer;
   /** Only renames, as `@Expose({ name })` says. */
   readonly request: Serializer;
+  /** As `request`, but a field that the receiver does not declare is hidden or transformed as in a result. */
+  readonly requestTo: (
+    instance: object,
+    declares: (name: string) => boolean,
+  ) => Record<string, unknown>;
   /** For what the instance's own `toJSON` gave. */
   readonly withoutExcluded: Serializer;
 }
@@ -56,7 +61,7 @@ export function serializerWith(options: SerializeOptions, instance: object): Ser
 }
 
 /** Whether a decorator's `groups`, `since` and `until` let it apply. */
-function isAskedFor(
+export function isAskedFor(
   { groups, since, until }: { groups?: string[]; since?: number; until?: number },
   { groups: asked = [], version }: SerializeOptions,
 ): boolean {
@@ -107,6 +112,14 @@ function createSerializers(type: Class, asked: SerializeOptions): Serializers {
     request: (instance) =>
       Object.fromEntries(
         Object.entries(instance).map(([key, value]) => [inputNames.get(key) ?? key, value]),
+      ),
+    requestTo: (instance, declares) =>
+      Object.fromEntries(
+        Object.entries(instance).flatMap(([key, value]) => {
+          const name = inputNames.get(key) ?? key;
+          if (declares(name)) return [[name, value]];
+          return isShown(key) ? [[name, valueOf(type, instance, key, false, asked)]] : [];
+        }),
       ),
     withoutExcluded: (json) =>
       Object.fromEntries(

@@ -8,6 +8,7 @@ import {
   type Api,
   type ApiDescription,
   type Args,
+  argumentsToSend,
   type Call,
   type HookInput,
   isTemporaryListener,
@@ -16,7 +17,7 @@ import {
   traitsOf,
 } from '#core';
 import { checkRequired } from '#openapi';
-import { type SchemaMap, withUntypedCopied } from '#schema';
+import type { SchemaMap } from '#schema';
 import type { SharedLimits } from '../members/manifest.js';
 import type { MemberRecord } from '../members/member-records.js';
 import type { Destination, Queue } from '../wire/destination.js';
@@ -97,7 +98,8 @@ export class ClusterApis {
       origin: 'cluster',
       schemas,
       untyped: limits.untyped,
-      bind: (input) => checkRequired(description, withUntypedCopied(input, limits.untyped)),
+      bind: (input) =>
+        checkRequired(description, argumentsToSend(input, { description, schemas, ...limits })),
       check: (args, call) =>
         requestValue(channels, destination, { kind: 'check', api: id }, args, call),
       handle: (args, call) =>

@@ -11,6 +11,8 @@ export interface Fault {
   readonly message: string;
   /** The error was unexpected: its text is for the log and for plugins, never for a client. */
   readonly hidden?: boolean;
+  /** The code and data of an upstream's own failure. A calling plugin gets them in place of the two that a client gets. */
+  readonly withheld?: { readonly code: string; readonly data?: unknown };
   /** It happened in another process, which has reported it. */
   readonly relayed?: boolean;
   /** The process that had the call said nothing, so it has not counted it. */
@@ -102,5 +104,5 @@ function ownFieldsOf(body: Record<string, unknown>, status: number): Fault['fiel
 }
 
 export function publicMessage(fault: Fault): string {
-  return fault.hidden ? 'Internal Server Error' : fault.message;
+  return fault.hidden ? (STATUS_CODES[fault.status] ?? 'Internal Server Error') : fault.message;
 }

@@ -43,8 +43,8 @@ export class PluginApiError extends HttpError {
       { cause },
     );
     this.message = fault.message;
-    this.code = fault.code;
-    this.data = fault.data;
+    this.code = (fault.withheld ?? fault).code;
+    this.data = (fault.withheld ?? fault).data;
     Object.defineProperty(this, FAULT, { value: fault });
   }
 }

@@ -1,6 +1,6 @@
-import { isRecord } from '#common';
+import { decodePointerToken, isRecord } from '#common';
 import type { DocumentFragment } from '#core';
-import { decodePointerToken, walkDocument } from '#openapi';
+import { walkDocument } from '#openapi';
 import { SCHEMA_PREFIX } from '#schema';
 import { ERROR_SCHEMA, operationIdOf } from './describe-operation.js';
 

@@ -1,5 +1,5 @@
+import { decodePointerToken } from '#common';
 import { SCHEMA_PREFIX, type SchemaMap } from '#schema';
-import { decodePointerToken } from './decode-pointer-token.js';
 import { walkDocument } from './walk-document.js';
 
 /** The name of the component that a reference points at, or into. */

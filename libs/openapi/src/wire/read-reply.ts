@@ -6,6 +6,7 @@ import {
   codeForStatus,
   eventIterator,
   failure,
+  type Fault,
   faultOfErrorEvent,
   isErrorStatus,
   PluginApiError,
@@ -31,17 +32,32 @@ interface Envelope {
   data?: unknown;
 }
 
+interface Expectations {
+  /** Envelope statuses, beside 2xx, that succeed. */
+  readonly legalCodes: readonly number[];
+  readonly stream?: boolean;
+  /** The reply is an upstream's, so what it says of a failure of its own is not for our clients. */
+  readonly isForeign?: boolean;
+}
+
+/** `said` is the body or the event that told of the fault. An envelope's `stated` status may be none of HTTP's. */
+type Fail = (fault: Fault, said?: Buffer | string, stated?: number) => PluginApiError;
+
+const MAX_LOGGED = 8192;
+
 /**
  * An HTTP reply as the result of a call. A FrameX envelope is unwrapped, an event stream becomes
- * events, and a failure is thrown. `legalCodes` are envelope statuses, beside 2xx, that succeed.
+ * events, and a failure is thrown.
  */
-export async function readReply(
-  given: IncomingReply,
-  expects: { legalCodes: readonly number[]; stream?: boolean },
-): Promise<unknown> {
+export async function readReply(given: IncomingReply, expects: Expectations): Promise<unknown> {
   const { status, headers } = given;
   const body = decodedBody(headers, given.body);
   const reply = { status, headers, body };
+  const fail: Fail = (fault, said, stated = fault.status) => {
+    const isCrash = status >= 500 || (isErrorStatus(stated) && stated >= 500);
+    const shown = expects.isForeign && isCrash ? withheld(fault, said) : fault;
+    return new PluginApiError({ ...shown, relayed: true });
+  };
   const type = headerOf(reply, 'content-type').toLowerCase();
   const isRaw = headerOf(reply, 'x-raw-output') === 'True';
   const isEvents = type.startsWith('text/event-stream');
@@ -51,11 +67,11 @@ export async function readReply(
     : expects.stream && !isEvents && !type.includes('json');
   if (isText && status < 300) return textOf(body);
   if (isEvents) {
-    const events = eventsOf(reply);
+    const events = eventsOf(reply, fail);
     if (status < 300) return events;
     await events.next(); // Throws the `error` event, if it starts with one.
     body.destroy();
-    throw errorOf(status, undefined, reply);
+    throw fail(faultOfReply(status, undefined, reply));
   }
 
   const bytes = await buffer(body);
@@ -70,11 +86,8 @@ export async function readReply(
       (expects.legalCodes.includes(value.status) && (status < 300 || status === value.status))
     )
       return value.data ?? null;
-    throw errorOf(
-      isErrorStatus(value.status) || status < 300 ? value.status : status,
-      value,
-      reply,
-    );
+    const stated = isErrorStatus(value.status) || status < 300 ? value.status : status;
+    throw fail(faultOfReply(stated, value, reply), bytes, stated);
   }
   if (status < 300) return value;
 
@@ -90,14 +103,27 @@ export async function readReply(
     fields.message,
     fields.error,
     /^text\/plain|json/.test(type) && value,
-    // The data of a 500 is not passed on, and its text goes to the log.
     status === 500 && isData && JSON.stringify(value),
   ].find((text) => typeof text === 'string');
-  throw errorOf(
+  const envelope = { status, message, code: fields.code, data: isData ? value : undefined };
+  throw fail(faultOfReply(status, envelope, reply), bytes);
+}
+
+/** A client gets the status and `Retry-After`. The log gets what the upstream said, in the place of a stack. */
+function withheld(
+  { status, code, message, data, headers }: Fault,
+  said: Buffer | string = '',
+): Fault {
+  const retryAfter = headers?.['Retry-After'];
+  return {
     status,
-    { status, message, code: fields.code, data: isData ? value : undefined },
-    reply,
-  );
+    code: codeForStatus(status),
+    message,
+    hidden: true,
+    withheld: { code, data },
+    headers: retryAfter ? { 'Retry-After': retryAfter } : undefined,
+    stack: `The upstream answered ${status}: ${said.toString().slice(0, MAX_LOGGED)}`,
+  };
 }
 
 function headerOf({ headers }: IncomingReply, name: string): string {
@@ -133,11 +159,7 @@ function isEnvelope(value: unknown): value is Envelope {
   );
 }
 
-function errorOf(
-  given: number,
-  envelope: Envelope | undefined,
-  reply: IncomingReply,
-): PluginApiError {
+function faultOfReply(given: number, envelope: Envelope | undefined, reply: IncomingReply): Fault {
   const location = headerOf(reply, 'location');
   const status = isErrorStatus(given) || (location && given >= 300 && given < 400) ? given : 502;
   const {
@@ -149,18 +171,16 @@ function errorOf(
     (isRecord(message) ? message.code : undefined) ??
     (status === given ? codeForStatus(status) : given);
   const retryAfter = headerOf(reply, 'retry-after');
-  return new PluginApiError({
+  return {
     status,
     code: typeof code === 'string' ? code : JSON.stringify(code),
     message: typeof message === 'string' ? message : JSON.stringify(message),
     data: status === 500 ? undefined : data,
-    hidden: status === 500, // Python sends the exception's own text.
-    relayed: true,
     headers: {
       ...(location ? { Location: location } : {}),
       ...(retryAfter ? { 'Retry-After': retryAfter } : {}),
     },
-  });
+  };
 }
 
 function brokeOff(): Error {
@@ -176,7 +196,7 @@ async function* textOf(body: Readable): AsyncGenerator<string> {
   }
 }
 
-function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
+function eventsOf({ body }: IncomingReply, fail: Fail): AsyncIterableIterator<StreamEvent> {
   const events = parseEvents(body);
   const next = async (): Promise<IteratorResult<StreamEvent>> => {
     const step = await events.next().catch((error: unknown) => {
@@ -184,8 +204,7 @@ function eventsOf({ body }: IncomingReply): AsyncIterableIterator<StreamEvent> {
     });
     if (step.done || step.value.event !== StreamEventType.ERROR) return step;
     body.destroy();
-    const fault = faultOfErrorEvent(step.value.data);
-    throw new PluginApiError({ ...fault, hidden: fault.status === 500, relayed: true });
+    throw fail(faultOfErrorEvent(step.value.data), JSON.stringify(step.value.data));
   };
   return eventIterator(next, () => body.destroy());
 }

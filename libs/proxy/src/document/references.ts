@@ -1,5 +1,5 @@
-import { isRecord } from '#common';
-import { decodePointerToken, walkDocument } from '#openapi';
+import { decodePointerToken, isRecord } from '#common';
+import { walkDocument } from '#openapi';
 
 export type Node = Record<string, unknown>;
 
