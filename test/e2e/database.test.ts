@@ -79,7 +79,7 @@ describe.skipIf(!POSTGRES)('the tables', () => {
     await expect(open({ url, schema: 'public' })).rejects.toThrow('"store" already exists');
     expect(
       await postgres.query(url, "SELECT FROM pg_tables WHERE schemaname = 'public'"),
-    ).toHaveLength(1);
+    ).toHaveLength(2);
   });
 
   test('a wrong password or database fails the boot at once, and the password shows nowhere', async () => {

@@ -3,6 +3,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { useCassette } from 'framex/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { folderWith } from '../support/folder.js';
+import { POSTGRES, startPostgres } from '../support/postgres.js';
 import { fixture, framex, type Service, startService } from '../support/process.js';
 import { NATS, natsServer } from '../support/programs.js';
 import { startProxy } from '../support/upstream.js';
@@ -40,6 +41,43 @@ test.skipIf(!NATS)('a store in JetStream opens, with the plugins that were disab
     await startService(['--use-cluster', ...PLUGINS], { cwd: folderWith(), env: nats.env }),
   );
 });
+
+const MAILER = ['--load-plugins', released('1e180a2/mailer.ts')];
+
+async function expectWholeJobs({ data }: Service) {
+  expect(await data('/api/v1/jobs')).toMatchObject([
+    { state: 'failed', attempts: 1, error: { status: 500 } },
+    { api: '/api/v1/send' },
+  ]);
+}
+
+test('jobs in LMDB open', async () => {
+  const cwd = folderWith();
+  cpSync(released('1e180a2/data'), `${cwd}/.framex`, { recursive: true });
+  await expectWholeJobs(await startService(MAILER, { cwd }));
+});
+
+test.skipIf(!POSTGRES)(
+  'tables in PostgreSQL open for an account that may only use them, and go to the first service',
+  async () => {
+    const postgres = await startPostgres();
+    await postgres.query(
+      postgres.urlOf('postgres'),
+      `${readFileSync(released('1e180a2/postgres.sql'), 'utf8')}
+       CREATE ROLE shop LOGIN PASSWORD 'shop'; GRANT USAGE ON SCHEMA framex TO shop;
+       GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA framex TO shop`,
+    );
+    const startAs = (name: string) =>
+      startService([...PLUGINS, ...MAILER], {
+        cwd: folderWith({ 'package.json': JSON.stringify({ name }) }),
+        env: { DATABASE__URL: postgres.urlOf('postgres', 'shop:shop') },
+      });
+    const service = await startAs('shop');
+    await expectWholeStore(service);
+    await expectWholeJobs(service);
+    await expect(startAs('blog')).rejects.toThrow('belongs to the service "shop"');
+  },
+);
 
 test('an archive imports', async () => {
   const cwd = folderWith();

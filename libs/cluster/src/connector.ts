@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { FramexSettings } from '#config';
 import type { ApiRegistry, Call, Dispatcher, HttpSurface, Lifecycle, Role } from '#core';
 import { connectBroker } from './broker/connect-broker.js';
+import { keepNamespace } from './broker/keep-namespace.js';
 import { KvBackend } from './broker/kv-backend.js';
 import { Connection } from './connection.js';
 import { LocalProcesses } from './processes/local-processes.js';
@@ -81,6 +82,12 @@ export class Connector {
     const hasProxy = settings.server.enableProxy && role.hosts({ name: 'proxy' });
     this.connection = new Connection(nats, { ...parts, id, answers, workers, hasProxy });
     this.warnings = await this.connection.prepare(settings.cluster, keepTrying);
+    // No other service can find a private broker.
+    if (settings.cluster.servers.length) {
+      const { buckets, isConnected } = this.connection;
+      const store = new KvBackend(() => Promise.resolve(buckets.store), isConnected);
+      await keepNamespace(nats, store, settings, role);
+    }
     return this.connection;
   }
 }

@@ -4,7 +4,7 @@ import { Settings } from '#config';
 import { type Database, DATABASE, Lifecycle, type Role, ROLE } from '#core';
 
 async function createDatabase(
-  { values: { database: settings } }: Settings,
+  { values: { database: settings, service } }: Settings,
   lifecycle: Lifecycle,
   role: Role,
 ): Promise<Database | null> {
@@ -20,7 +20,12 @@ async function createDatabase(
   const { PostgresDatabase } = await import('./postgres-database.js');
   const connections = new Connections(pg, settings.url, settings.poolSize);
   const keepTrying = (): boolean => !role.transient && lifecycle.phase === 'starting';
-  const database = new PostgresDatabase(connections, settings.schema, keepTrying);
+  const database = new PostgresDatabase(connections, {
+    schema: settings.schema,
+    service,
+    claims: !role.transient,
+    keepTrying,
+  });
   lifecycle.attach('database', {
     prepare: () => database.reach(),
     problems: () => connections.problems(),

@@ -14,9 +14,13 @@ async function findSchema(
   return rows[0];
 }
 
+export async function hasFormats(client: PoolClient, schema: string): Promise<boolean> {
+  return (await findSchema(client, schema))?.hasFormats === true;
+}
+
 /** 0 for a part that has no tables. */
 export async function formatOf(client: PoolClient, schema: string, part: string): Promise<number> {
-  if (!(await findSchema(client, schema))?.hasFormats) return 0;
+  if (!(await hasFormats(client, schema))) return 0;
   const { rows } = await client.query<{ format: number }>(
     `SELECT format FROM ${schema}.formats WHERE part = $1`,
     [part],
@@ -42,21 +46,35 @@ export async function migrate(
 
   // An account that may only use the tables gets no further than this.
   if ((await readFormat()) === migrations.length) return;
-  // At a stricter level, we would not see what the last holder of the lock has made.
-  await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
-  try {
-    await client.query('SELECT pg_advisory_xact_lock(hashtext($1))', [`framex ${schema}`]);
-    // `IF NOT EXISTS` would need the right to make a schema, also where there is one.
-    if (!(await findSchema(client, schema))) await client.query(`CREATE SCHEMA ${schema}`);
-    await client.query(
-      `CREATE TABLE IF NOT EXISTS ${schema}.formats (part text PRIMARY KEY, format integer NOT NULL)`,
-    );
+  await changeSchema(client, schema, async () => {
     for (const migration of migrations.slice(await readFormat())) await client.query(migration);
     await client.query(
       `INSERT INTO ${schema}.formats VALUES ($1, $2) ON CONFLICT (part) DO UPDATE SET format = $2`,
       [part, migrations.length],
     );
+  });
+}
+
+/** Runs a transaction in which the schema and its table `formats` exist. Processes take turns at this. */
+export async function changeSchema<T>(
+  client: PoolClient,
+  schema: string,
+  change: () => Promise<T>,
+): Promise<T> {
+  // At a stricter level, we would not see what the last holder of the lock has made.
+  await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+  try {
+    await client.query('SELECT pg_advisory_xact_lock(hashtext($1))', [`framex ${schema}`]);
+    // `IF NOT EXISTS` would need the right to make them, also where they are there.
+    const found = await findSchema(client, schema);
+    if (!found) await client.query(`CREATE SCHEMA ${schema}`);
+    if (!found?.hasFormats)
+      await client.query(
+        `CREATE TABLE ${schema}.formats (part text PRIMARY KEY, format integer NOT NULL)`,
+      );
+    const outcome = await change();
     await client.query('COMMIT');
+    return outcome;
   } catch (error) {
     await client.query('ROLLBACK');
     throw error;

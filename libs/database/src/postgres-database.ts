@@ -1,12 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { BootError } from '#common';
-import { type Database, failure, PluginApiError, type Tables } from '#core';
+import { type Database, failure, otherServiceError, PluginApiError, type Tables } from '#core';
 import { type Connections, Unreachable } from './connections.js';
 import { isDatabaseError, isTimeout, mayPass, reasonOf, wasRefused } from './database-errors.js';
 import { formatOf, migrate } from './migrate.js';
+import { claimSchema, serviceOf } from './service-name.js';
 
 const MAX_ATTEMPTS = 10;
+
+interface Options {
+  readonly schema: string;
+  readonly service: string;
+  /** Whether a schema with no name takes that of the service. */
+  readonly claims: boolean;
+  readonly keepTrying: () => boolean;
+}
 
 export class PostgresDatabase implements Database {
   readonly schema: string;
@@ -15,16 +24,16 @@ export class PostgresDatabase implements Database {
 
   constructor(
     private readonly connections: Connections,
-    schema: string,
-    private readonly keepTrying: () => boolean,
+    private readonly options: Options,
   ) {
+    const { schema } = options;
     this.schema = `"${schema}"`;
     this.channel = `framex ${schema}`.slice(0, 63);
   }
 
-  /** Waits for the database's first answer, if this is a boot. */
+  /** Waits for the database's first answer, if this is a boot. Fails if the schema is another service's. */
   reach(): Promise<void> {
-    return (this.reaching ??= this.waitForAnswer());
+    return (this.reaching ??= this.checkService());
   }
 
   tables(part: string, migrations: readonly string[]): Tables {
@@ -64,14 +73,32 @@ export class PostgresDatabase implements Database {
     return this.connections.repeat(statement, values, everyMs);
   }
 
-  private async waitForAnswer(): Promise<void> {
+  private async checkService(): Promise<void> {
+    const { service, schema } = this.options;
+    const owner = (await this.waitForOwner()) ?? service;
+    if (owner !== service)
+      throw otherServiceError(service, owner, {
+        subject: `The schema ${this.schema} of the database`,
+        risk: "run each other's jobs, and share a store",
+        table: 'database',
+        key: 'schema',
+        value: schema,
+      });
+  }
+
+  private async waitForOwner(): Promise<string | undefined> {
+    const { service, claims, keepTrying } = this.options;
     for (let said: string | undefined; ; await sleep(250)) {
       try {
-        return void (await this.connections.use((client) => client.query('SELECT')));
+        return await this.connections.use((client) =>
+          claims ? claimSchema(client, this.schema, service) : serviceOf(client, this.schema),
+        );
       } catch (error) {
+        if (wasRefused(error))
+          throw new BootError(this.explainRefusal("The service's name cannot be kept", error));
         const isPassing = mayPass(error instanceof Unreachable ? error.cause : error);
         const problem = `The database of database.url cannot be ${isPassing ? 'reached' : 'used'}: ${reasonOf(error)}.`;
-        if (!isPassing || !this.keepTrying()) throw new BootError(problem);
+        if (!isPassing || !keepTrying()) throw new BootError(problem);
         if (problem !== said) new Logger('Database').warn(`${problem} Waiting for it.`);
         said = problem;
       }
@@ -86,9 +113,13 @@ export class PostgresDatabase implements Database {
       if (error instanceof PluginApiError || !wasRefused(error)) throw explain(error, false);
       throw failure(
         'STORE_UNAVAILABLE',
-        `The tables of the ${part} cannot be set up in the schema ${this.schema}: ${reasonOf(error)}. Give the account a schema of its own, or the right to create one, and name it in database.schema.`,
+        this.explainRefusal(`The tables of the ${part} cannot be set up`, error),
       );
     }
+  }
+
+  private explainRefusal(what: string, error: unknown): string {
+    return `${what} in the schema ${this.schema}: ${reasonOf(error)}. Give the account a schema of its own, or the right to create one, and name it in database.schema.`;
   }
 
   private async run(statement: string, values: unknown[], writes: boolean): Promise<unknown[]> {
