@@ -1,9 +1,19 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BadGatewayException, Query, Res, UseGuards } from '@nestjs/common';
+import {
+  BadGatewayException,
+  createParamDecorator,
+  Headers,
+  Query,
+  Req,
+  Res,
+  UseGuards,
+  UseInterceptors,
+} from '@nestjs/common';
 import { Transform } from 'class-transformer';
 import { Arg, CallSignal, CallUser, OnRequest, Plugin } from 'framex';
-import { expect, test } from 'vitest';
+import { map } from 'rxjs';
+import { describe, expect, test } from 'vitest';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 
@@ -31,10 +41,10 @@ class CachedPlugin {
   }
 }
 
-async function start(cache: object) {
+async function start(cache: object, settings = {}) {
   const service = await startApp({
     plugins: [CachedPlugin],
-    settings: { cache: { enabled: true, ...cache } },
+    settings: { cache: { enabled: true, ...cache }, ...settings },
   });
   const get = async (path: string, options?: object) => {
     const { headers, data, status } = await service.send(`/api/v1/${path}`, options);
@@ -53,14 +63,18 @@ test.each(['memory', 'file'])(
   },
 );
 
-test('files outlive the app, and hold no credential', async () => {
+test('files outlive the app, hold no credential, and serve no other service', async () => {
   const fileDir = folderWith();
-  const options = { headers: { authorization: 'secret' } };
-  const { headers } = await (
-    await start({ mode: 'file', fileDir })
-  ).send('/api/v1/get?a=1', options);
-  expect(await (await start({ mode: 'file', fileDir })).get('get?a=1', options)).toBe('HIT 1');
-  expect(readdirSync(fileDir)).toEqual([`${headers.get('x-framex-cache-key')}.json`]);
+  const ask = async (service: string) => {
+    const { raw } = await start({ mode: 'file', fileDir }, { service });
+    const headers = { host: 'shop.example', authorization: 'secret' };
+    return (await raw('/api/v1/get?a=1', { headers })).headers;
+  };
+  const [first, again, other] = [await ask('shop'), await ask('shop'), await ask('blog')];
+  expect([again, other].map((each) => each['x-framex-cache-status'])).toEqual(['HIT', 'MISS']);
+  expect(readdirSync(fileDir).sort()).toEqual(
+    [first, other].map((each) => `${each['x-framex-cache-key']}.json`).sort(),
+  );
 });
 
 test('guards run first, and errors are not cached', async () => {
@@ -162,4 +176,109 @@ test('users whom no header names do not share an entry', async () => {
     'ada',
     'bob',
   ]);
+});
+
+test('what Nest fills in counts, also beside a keyBuilder', async () => {
+  class Session {
+    constructor(readonly tenant: string) {}
+  }
+  // As a session's store does, this gives another value for the very same request.
+  let tenant = '';
+  const CurrentSession = createParamDecorator(() => new Session(tenant));
+  const Lazily = createParamDecorator((_, context) => ({
+    agent: () => context.switchToHttp().getRequest().headers['user-agent'],
+  }));
+  const keyed = { cache: { keyBuilder: () => 'all' } };
+  @Plugin({ name: 'filled', version: '1' })
+  class Filled {
+    @OnRequest('/session', keyed) session(@CurrentSession() session) {
+      return session.tenant;
+    }
+    @OnRequest('/header', keyed) header(@Headers('user-agent') agent: string) {
+      return agent;
+    }
+    @OnRequest('/request', keyed) request(@Req() request) {
+      return request.headers['user-agent'];
+    }
+    @OnRequest('/lazily', keyed) lazily(@Lazily() { agent }) {
+      return agent();
+    }
+  }
+  const { send } = await startApp({ plugins: [Filled], settings: { cache: { enabled: true } } });
+  for (const path of ['session', 'header', 'request', 'lazily']) {
+    const seen = [];
+    for (tenant of 'aba') {
+      const headers = path === 'session' ? {} : { 'user-agent': tenant };
+      const reply = await send(`/api/v1/${path}`, { headers });
+      seen.push(`${reply.headers.get('x-framex-cache-status')} ${reply.data}`);
+    }
+    expect(seen, path).toEqual(['MISS a', 'MISS b', 'HIT a']);
+  }
+});
+
+describe.each(['memory', 'file'])('in %s, a hit equals a miss', (mode) => {
+  class User {
+    name = 'ada';
+    secret? = 'hidden';
+    joined = new Date(0);
+    visits = 0;
+  }
+  class Vault {
+    #secret = 'hidden';
+    open = () => this.#secret.length;
+    toJSON() {
+      return this.#secret;
+    }
+  }
+  const changing = (change) =>
+    UseInterceptors({ intercept: (_, next) => next.handle().pipe(map(change)) });
+  const redact = (user) => (user instanceof User ? { ...user, secret: undefined } : user);
+
+  @Plugin({ name: 'users', version: '1' })
+  class Users {
+    @OnRequest('/redacted', { cache: true })
+    @changing(({ page }) => page.map(redact))
+    redacted() {
+      return { page: [new User()] };
+    }
+    @OnRequest('/mutated', { cache: true })
+    @changing((user) => (user.visits++, delete user.secret, user.joined.getTime(), user))
+    mutated() {
+      return new User();
+    }
+    @OnRequest('/plain', { cache: true })
+    @changing((result) => (result.list.push(1), result))
+    plain() {
+      return { list: [] };
+    }
+    @OnRequest('/private', { cache: true })
+    @changing((vault) => (vault instanceof Vault ? vault.open() : vault))
+    private() {
+      return new Vault();
+    }
+    @OnRequest('/header', { cache: true }) header(@Res({ passthrough: true }) response) {
+      response.setHeader('Cache-Control', 'no-store');
+      return 1;
+    }
+  }
+
+  test.each([
+    ['under an interceptor that redacts by class', 'redacted', 'HIT'],
+    ['under one that changes an instance in place', 'mutated', 'HIT'],
+    ['under one that changes plain data in place', 'plain', 'HIT'],
+    ['for a result that cannot be copied', 'private', 'MISS'],
+    ['for a handler that sets a header', 'header', 'MISS'],
+  ])('%s', async (_, path, later) => {
+    const { send } = await startApp({
+      plugins: [Users],
+      settings: { cache: { enabled: true, mode: mode as 'file', fileDir: folderWith() } },
+    });
+    const ask = async () => {
+      const { status, data, headers } = await send(`/api/v1/${path}`);
+      return [headers.get('x-framex-cache-status'), status, data, headers.get('cache-control')];
+    };
+    const [, ...miss] = await ask();
+    expect([miss[0], JSON.stringify(miss).includes('hidden')]).toEqual([200, false]);
+    expect([await ask(), await ask()]).toEqual(Array(2).fill([later, ...miss]));
+  });
 });

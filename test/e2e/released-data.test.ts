@@ -1,5 +1,5 @@
 // What users stored with a release must open whole in every later one.
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { useCassette } from 'framex/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { folderWith } from '../support/folder.js';
@@ -86,15 +86,18 @@ test('an archive imports', async () => {
   await expectWholeStore(await startService(PLUGINS, { cwd }));
 });
 
-test('a cache file is a hit', async () => {
+test('a cache file is read, once it has the name that its request has today', async () => {
+  const cwd = folderWithData();
+  const folder = `${cwd}/.framex/cache`;
+  const [written] = readdirSync(folder);
   const { send } = await startService(PLUGINS, {
-    cwd: folderWithData(),
+    cwd,
     env: { CACHE: '{"enabled":true,"mode":"file"}' },
   });
-  const { data, headers } = await send('/api/v1/quote', {
-    json: { sku: 'tea' },
-    headers: { authorization: 'k' },
-  });
+  const quote = () => send('/api/v1/quote', { json: { sku: 'tea' } });
+  const key = (await quote()).headers.get('x-framex-cache-key');
+  cpSync(`${folder}/${written}`, `${folder}/${key}.json`);
+  const { data, headers } = await quote();
   expect([headers.get('x-framex-cache-status'), data]).toEqual([
     'HIT',
     'tea in EUR, from the release',

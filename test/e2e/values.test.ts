@@ -322,15 +322,11 @@ test('@RawBody() gets the bytes of any body, within max_body_size', async () => 
 });
 
 test('a cached route that takes the request is not shared between clients that differ', async () => {
-  const logs = captureLogs();
   @Plugin({ name: 'greeter', version: '1' })
   class GreeterPlugin {
     @OnRequest('/hello', { cache: true }) hello(@Req() request) {
       return request.headers['accept-language'];
     }
-    @OnRequest('/keyed', { methods: ['POST'], cache: { keyBuilder: () => 'all' } }) keyed(
-      @Body('a') _a,
-    ) {}
   }
   const { send } = await startApp({
     plugins: [GreeterPlugin],
@@ -344,9 +340,6 @@ test('a cached route that takes the request is not shared between clients that d
     seen.push(`${data} ${headers.get('x-framex-cache-status')}`);
   }
   expect(seen).toEqual(['fr MISS', 'de MISS', 'fr HIT']);
-  expect(logs.text()).toContain(
-    'GreeterPlugin.keyed has a parameter that Nest fills, which its keyBuilder cannot see',
-  );
 });
 
 test('async rules run a hundred at a time, and stop at a hundred faults', async () => {

@@ -1,4 +1,4 @@
-import { request } from 'node:http';
+import { type IncomingHttpHeaders, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { parseEvents } from '#openapi';
 
@@ -60,16 +60,23 @@ export function clientOf(url: string) {
     },
     /** Sends the path as it is written, which `fetch` would normalise. */
     raw(path: string, { method = 'GET', headers, body }: Options = {}) {
-      return new Promise<{ status: number; text: string }>((resolve, reject) => {
-        request(url, { path, method, headers }, (reply) => {
-          buffer(reply).then(
-            (bytes) => resolve({ status: reply.statusCode!, text: bytes.toString() }),
-            reject,
-          );
-        })
-          .on('error', reject)
-          .end(body);
-      });
+      return new Promise<{ status: number; text: string; headers: IncomingHttpHeaders }>(
+        (resolve, reject) => {
+          request(url, { path, method, headers }, (reply) => {
+            buffer(reply).then(
+              (bytes) =>
+                resolve({
+                  status: reply.statusCode!,
+                  text: bytes.toString(),
+                  headers: reply.headers,
+                }),
+              reject,
+            );
+          })
+            .on('error', reject)
+            .end(body);
+        },
+      );
     },
   };
 }

@@ -1,7 +1,12 @@
 import { mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DRAFT_FILE, replaceFile } from '#common';
-import type { CacheEntry, CacheStore } from './cache-stores.js';
+
+export interface CacheEntry {
+  readonly json: string;
+  /** In milliseconds since the epoch; `null` is never. */
+  readonly expires: number | null;
+}
 
 const FILE_FORMAT = 1;
 const ENTRY_FILE = /^[\da-f]{64}\.json$/;
@@ -9,7 +14,7 @@ const ENTRY_FILE = /^[\da-f]{64}\.json$/;
 const ABANDONED_MS = 60_000;
 
 /** A file per entry, which processes on one machine share. When full, drops the oldest. */
-export class FileCacheStore implements CacheStore {
+export class FileCacheStore {
   /** When each file was written, oldest first. */
   private files = new Map<string, number>();
   private untilSurvey = 0;
@@ -46,6 +51,11 @@ export class FileCacheStore implements CacheStore {
       this.files.delete(oldest);
       await rm(join(this.folder, oldest), { force: true });
     }
+  }
+
+  async delete(key: string): Promise<void> {
+    this.files.delete(`${key}.json`);
+    await rm(join(this.folder, `${key}.json`), { force: true });
   }
 
   /** Learns what other processes have written and removed. */

@@ -1,77 +1,60 @@
 import { resolve } from 'node:path';
-import { inspect } from 'node:util';
 import { Injectable, Logger } from '@nestjs/common';
-import type { Request, Response } from 'express';
-import { isRecord, messageOf, sha256 } from '#common';
+import type { Response } from 'express';
+import { messageOf } from '#common';
 import { type FramexSettings, Settings } from '#config';
 import {
-  type Args,
-  type CacheOptions,
   Call,
+  Dispatcher,
   type DispatchOptions,
   faultOf,
   invalidInput,
   isFileResult,
-  isPiped,
   Lifecycle,
   type LocalApi,
   ownerOf,
   type RouteCache,
 } from '#core';
-import { toJson, toPlainInput, withPromisesAwaited } from '#schema';
-import { type CacheStore, MemoryCacheStore } from './cache-stores.js';
+import { toJson, withPromisesAwaited } from '#schema';
 import { FileCacheStore } from './file-cache-store.js';
+import { keyOfRequest } from './key-of-request.js';
+import { MemoryCacheStore } from './memory-cache-store.js';
+import { isPlainData, type Snapshot, snapshotOf } from './snapshot.js';
 
 const STATUS = 'X-FrameX-Cache-Status';
-/** Headers that may say who is calling. Guessing too many only costs hits. */
-const CREDENTIAL = /auth|cookie|key|token|secret|session|user|tenant/;
 
-/** `@Transform` may make a Set, a Map or a BigInt, which JSON would leave empty or refuse. */
-function spellOut(_: string, value: unknown): unknown {
-  if (value instanceof Set || value instanceof Map) return [...value];
-  const isOpaque =
-    typeof value === 'object' && value !== null && !isRecord(value) && !Object.keys(value).length;
-  return isOpaque || typeof value === 'bigint' ? inspect(value) : value;
-}
-
-/** Headers that differ with every request or connection, and say nothing of what is asked. */
-const INCIDENTAL =
-  /^(x-request-id|traceparent|tracestate|baggage|sentry-trace|x-amzn-trace-id|x-framex-.*|connection|keep-alive)$/;
-
-function wholeRequest({
-  url,
-  body,
-  rawBody,
-  ip,
-  headers,
-}: Request & { rawBody?: Buffer }): unknown[] {
-  const asked = Object.entries(headers).filter(([name]) => !INCIDENTAL.test(name));
-  return [url, rawBody?.toString('base64') ?? body, ip, asked.sort()];
-}
+/** A result as JSON or, where something may ask for the classes of its objects, as a snapshot. */
+type Kept = { readonly json: string } | { readonly snapshot: Snapshot };
 
 /** Keeps the results of routes that ask for it. It runs below guards and hooks, which see every call. */
 @Injectable()
 export class ReplyCache implements RouteCache {
   private readonly settings: FramexSettings['cache'];
-  private readonly store: CacheStore;
-  /** The JSON that a running handler will give, or nothing if others cannot use its result. */
-  private readonly filling = new Map<string, Promise<string | undefined>>();
+  private readonly service: string;
+  private readonly ignored: ReadonlySet<string>;
+  private readonly memory: MemoryCacheStore<Kept & { readonly expires: number | null }>;
+  private readonly files?: FileCacheStore;
+  /** What a running handler will give, or nothing if others cannot use its result. */
+  private readonly filling = new Map<string, Promise<Kept | undefined>>();
 
   constructor(
     { values }: Settings,
     private readonly lifecycle: Lifecycle,
+    private readonly dispatcher: Dispatcher,
   ) {
-    const { mode, maxSize, fileDir } = (this.settings = values.cache);
-    this.store =
-      mode === 'file'
-        ? new FileCacheStore(resolve(fileDir ?? `${values.dataDir}/cache`), maxSize)
-        : new MemoryCacheStore(maxSize);
+    const { mode, maxSize, fileDir, ignoreHeaders } = (this.settings = values.cache);
+    this.service = values.service;
+    this.ignored = new Set(ignoreHeaders.map((name) => name.toLowerCase()));
+    this.memory = new MemoryCacheStore(maxSize);
+    if (mode === 'file')
+      this.files = new FileCacheStore(resolve(fileDir ?? `${values.dataDir}/cache`), maxSize);
   }
 
   interceptorFor(
     api: LocalApi,
     response: Response,
-    values: unknown[] = [],
+    values: unknown[],
+    isIntercepted: () => boolean,
   ): DispatchOptions['intercept'] {
     const given = api.handler.declaration.options?.cache;
     if (!given) return undefined;
@@ -90,40 +73,52 @@ export class ReplyCache implements RouteCache {
       return undefined;
     }
 
-    const options = given === true ? {} : given;
-    return async (args, handle) => {
-      const key = this.keyOf(api, options, args, response.req, values);
+    const { ttl = this.settings.ttl } = given === true ? {} : given;
+    return async (args, handle, isHooked) => {
+      const needsClasses = isHooked || isIntercepted();
+      const key = keyOfRequest(
+        { api, request: response.req, args, values, ignored: this.ignored },
+        [
+          this.service,
+          this.lifecycle.runtime(ownerOf(api.description))?.description.version,
+          Object.entries(this.dispatcher.carriers.read() ?? {}).sort(),
+          // JSON that was kept while nothing looked at classes must not answer once something does.
+          needsClasses,
+        ],
+      );
       response
         .setHeader('X-FrameX-Cache-Key', key)
         .setHeader(STATUS, wish === 'use' ? 'MISS' : 'REFRESH');
-      const stored = wish === 'use' ? await this.store.get(key) : undefined;
-      let json = stored && (stored.expires ?? Infinity) > Date.now() ? stored.json : undefined;
-      while (wish === 'use' && json === undefined && this.filling.has(key))
-        json = await this.filling.get(key);
-      if (json === undefined)
-        return this.fill(key, options.ttl ?? this.settings.ttl, response, handle);
+      let kept = wish === 'use' ? await this.find(key) : undefined;
+      while (wish === 'use' && !kept && this.filling.has(key)) kept = await this.filling.get(key);
+      if (!kept)
+        return this.fill(key, response, handle, (value) =>
+          this.keep(key, value, ttl, needsClasses),
+        );
       response.setHeader(STATUS, 'HIT');
-      return JSON.parse(json) as unknown;
+      return 'json' in kept ? (JSON.parse(kept.json) as unknown) : kept.snapshot();
     };
+  }
+
+  private async find(key: string): Promise<Kept | undefined> {
+    const entry = this.memory.get(key) ?? (await this.files?.get(key));
+    return entry && (entry.expires ?? Infinity) > Date.now() ? entry : undefined;
   }
 
   private async fill(
     key: string,
-    ttl: number,
     response: Response,
     handle: () => unknown,
+    keep: (result: unknown) => Promise<Kept | undefined>,
   ): Promise<unknown> {
     const call = Call.current();
-    const status = response.statusCode;
+    const head = headOf(response);
     const running = (async () => await handle())();
     // A handler that never ends must not keep the key past its caller's deadline.
     const result = call?.race(running) ?? running;
     const shared = result
       .then(
-        (value) =>
-          isFileResult(value) || response.statusCode !== status
-            ? undefined
-            : this.keep(key, value, ttl),
+        (value) => (isFileResult(value) || headOf(response) !== head ? undefined : keep(value)),
         (error: unknown) => {
           // Those who wait share a failure, unless it is only that this caller gave up.
           if (call?.reason || faultOf(error).code === 'CALL_CANCELLED') return undefined;
@@ -136,50 +131,32 @@ export class ReplyCache implements RouteCache {
     return result;
   }
 
-  private async keep(key: string, value: unknown, ttl: number): Promise<string> {
-    const json = await withPromisesAwaited(value, toJson);
-    try {
-      await this.store.set(key, { json, expires: ttl < 0 ? null : Date.now() + ttl * 1000 });
-    } catch (error) {
-      new Logger('FrameX').warn(`A reply could not be cached: ${messageOf(error)}`);
+  private async keep(
+    key: string,
+    value: unknown,
+    ttl: number,
+    needsClasses: boolean,
+  ): Promise<Kept | undefined> {
+    const expires = ttl < 0 ? null : Date.now() + ttl * 1000;
+    this.memory.delete(key);
+    if (needsClasses && !isPlainData(value)) {
+      const snapshot = snapshotOf(value);
+      if (snapshot) this.memory.set(key, { snapshot, expires });
+      await this.files?.delete(key).catch(warn);
+      return snapshot && { snapshot };
     }
-    return json;
+    const json = await withPromisesAwaited(value, toJson);
+    if (this.files) await this.files.set(key, { json, expires }).catch(warn);
+    else this.memory.set(key, { json, expires });
+    return { json };
   }
+}
 
-  private keyOf(
-    { description, handler }: LocalApi,
-    { keyBuilder }: CacheOptions,
-    args: Args,
-    request: Request,
-    values: unknown[],
-  ): string {
-    const version = this.lifecycle.runtime(ownerOf(description))?.description.version;
-    const credentials = Object.entries(request.headers)
-      .filter(([name]) => CREDENTIAL.test(name))
-      .sort();
-    // What Nest fills is input too. Through a whole request or response, a handler can read anything.
-    // An argument with pipes counts among them, so that the keys of stored replies stay what they are.
-    const own = { ...args };
-    const ofNest = handler.parameters
-      .flatMap((parameter, index) => {
-        if (!isPiped(parameter)) return parameter === 'nest' ? [values[index]] : [];
-        Reflect.deleteProperty(own, parameter.name);
-        return [toPlainInput(args[parameter.name], 'hooks') ?? undefined];
-      })
-      .map((value) =>
-        typeof value !== 'object' || isRecord(value) || Array.isArray(value)
-          ? value
-          : wholeRequest(request),
-      );
-    const input = keyBuilder ? keyBuilder(args) : [own, ofNest];
-    const parts = [
-      request.method,
-      description.id,
-      version,
-      credentials,
-      (request as { user?: unknown }).user,
-      input,
-    ];
-    return sha256(JSON.stringify(parts, spellOut));
-  }
+/** A hit has only the result, so a reply is not kept if its handler has set a status or a header. */
+function headOf(response: Response): string {
+  return JSON.stringify([response.statusCode, response.getHeaders()]);
+}
+
+function warn(error: unknown): void {
+  new Logger('FrameX').warn(`A reply could not be cached: ${messageOf(error)}`);
 }

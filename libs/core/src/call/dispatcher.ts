@@ -28,7 +28,7 @@ export interface DispatchOptions extends CancellationOptions {
   /** Takes the result within the call, so that reading a file keeps to its deadline, and a failure is the call's. */
   take?: (result: unknown, call: Call) => unknown;
   /** Runs below the hooks in place of the handler, which it may call. The cache uses it. */
-  intercept?: (args: Args, handle: () => unknown) => unknown;
+  intercept?: (args: Args, handle: () => unknown, isHooked: boolean) => unknown;
 }
 
 /** Sees every call that this process runs, as it starts. */
@@ -134,7 +134,7 @@ export class Dispatcher implements CallHost {
       return running;
     };
     const handle = (given: Args): unknown =>
-      intercept ? intercept(given, () => run(given)) : run(given);
+      intercept ? intercept(given, () => run(given), hooks !== undefined) : run(given);
     const result = hooks ? this.hooks.run(hooks, api, args, call, handle) : handle(args);
     // An abort makes a hook or the cache give up at once. The call lasts as long as its handler, as without them.
     return isThenable(result)

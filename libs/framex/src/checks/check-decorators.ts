@@ -89,7 +89,6 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
   const ofNest = nestParametersOf(unit.type, method).filter(
     ({ index }) => parameters[index] === 'nest',
   );
-  const cache = declaration.options?.cache;
   const declared = declaredParametersOf(unit.type.prototype as object, method).values();
   return [
     ...(declaration.stray ?? []).map((stray) => `${subject} has ${stray}`),
@@ -104,9 +103,5 @@ function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string
       `${subject} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
     ofNest.some(({ schema }) => schema) &&
       `${subject} has a schema on a parameter that Nest fills, which only StandardSchemaValidationPipe checks. Put it on a whole @Body(), @Query() or @Param() with no pipe.`,
-    typeof cache === 'object' &&
-      cache.keyBuilder !== undefined &&
-      ofNest.length > 0 &&
-      `${subject} has a parameter that Nest fills, which its keyBuilder cannot see. Clients that differ only in it share a cached reply.`,
   ];
 }

@@ -36,6 +36,7 @@ import { type Exchange, exchangeOf } from '../exchange.js';
 import { interceptorsOf } from '../internals/controller-metadata.js';
 import { isZodPipe } from '../internals/is-zod-pipe.js';
 import { RoutePipes } from '../internals/route-pipes.js';
+import { EnvelopeInterceptor } from '../reply/envelope.interceptor.js';
 
 /** The method of a controller that Nest has called. A run-time API has none of its own. */
 export interface NestRoute {
@@ -160,7 +161,9 @@ export class ApiInvoker {
       http: { isReply: true, nestParameters: values, isSerializedLater },
       intercept: exchange.repliesItself
         ? undefined
-        : this.cache.interceptorFor(api, response, values),
+        : this.cache.interceptorFor(api, response, values, () =>
+            this.isIntercepted(response, route),
+          ),
     };
     const args = api.bind(input, source);
     const dispatch = (bound: Args): unknown => {
@@ -172,11 +175,23 @@ export class ApiInvoker {
     return isThenable(args) ? args.then(dispatch) : dispatch(args);
   }
 
-  private hasSerializer({ controller, method }: NestRoute): boolean {
+  private interceptorsFor(route?: NestRoute): object[] {
     return [
       ...this.config.getGlobalInterceptors(),
-      ...[controller.constructor, method].flatMap(interceptorsOf),
-    ].some(
+      ...(route ? [route.controller.constructor, route.method].flatMap(interceptorsOf) : []),
+    ];
+  }
+
+  private isIntercepted({ app }: Response, route?: NestRoute): boolean {
+    return (
+      this.interceptorsFor(route).some((each) => !(each instanceof EnvelopeInterceptor)) ||
+      this.config.getGlobalRequestInterceptors().length > 0 ||
+      typeof app.get('json replacer') === 'function'
+    );
+  }
+
+  private hasSerializer(route: NestRoute): boolean {
+    return this.interceptorsFor(route).some(
       (each) =>
         each === ClassSerializerInterceptor ||
         (typeof each === 'function' ? each.prototype : each) instanceof ClassSerializerInterceptor,
