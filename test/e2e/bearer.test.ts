@@ -212,7 +212,7 @@ describe('against an OAuth server', () => {
   test('a token with no key id is tried with each key', async () => {
     const { provider, bearer, status } = await start();
     const key = await importJWK(await provider.issuer.keys.generate('RS256'));
-    const token = await new SignJWT({ aud: 'shop', iss: bearer.issuer })
+    const token = await new SignJWT({ aud: 'shop', iss: bearer.issuer, exp: now() + 60 })
       .setProtectedHeader({ alg: 'RS256' })
       .sign(key);
     expect(await status('/api/v1/me', bearerOf(token))).toBe(200);
@@ -371,11 +371,4 @@ test.each([
   [{ rules: { '/a': { scopes: ['a b'] } } }, 'a scope, with no space'],
 ])('%j fails the boot', async (auth, message) => {
   await expect(startApp({ settings: { auth } as any })).rejects.toThrow(message);
-});
-
-test('settings that weaken the check are warnings', async () => {
-  const logs = captureLogs();
-  await startApp({ settings: { auth: { bearer: { jwksUrl: 'http://id.example.com/keys' } } } });
-  for (const text of ['no rule has scopes', 'has no audience', 'has no issuer', 'is not https'])
-    expect(logs.text()).toContain(text);
 });

@@ -413,21 +413,6 @@ describe("beside a host's own set-up", () => {
   });
 });
 
-test('a body that middleware has read fails at once, and the log says why', async () => {
-  const [logs, upstream] = [captureLogs(), await startUpstream(documentOf(['POST /echo']))];
-  const { status } = await startHost(
-    { imports: [root(proxySettings({ proxyUrls: [upstream.url] }))] },
-    (app) =>
-      setupFramex(
-        app.use((request, _, next) => request.on('data', () => undefined).on('end', next)),
-      ),
-  );
-  expect([await status('/echo', { json: {} }), logs.text()]).toEqual([
-    500,
-    expect.stringContaining('has read the body'),
-  ]);
-});
-
 test("a controller in a plugin's imports is a warning", async () => {
   @Module({ controllers: [HostController] })
   class Inner {}

@@ -16,7 +16,7 @@ async function project() {
 load_builtin_plugins = ["echo", "proxy"]
 server.enable_proxy = true
 plugins.proxy.proxy_urls = ["${upstream.url}"]
-auth.rules = { "/api/v1/account" = ["account-key"], "/pets/*" = ["pets-key"] }
+auth.rules = { "/api/v1/account" = ["account-key"], "/pets/*" = ["pets-key"], "/mcp" = "public" }
 [mcp]
 enable = true
 expose = ["/api/v1/add", "/api/v1/account", "/api/v1/guarded", "/api/v1/boom", "/api/v1/count", "/api/v1/upload", "PUT /api/v1/notes/*", "echo.*", "/pets/*"]`;

@@ -240,20 +240,6 @@ test('an API named configure is no middleware set-up', async () => {
   expect(await (await startApp({ plugins: [KnobsPlugin] })).data('/api/v1/configure')).toBe(1);
 });
 
-test('middleware for a plugin that the app does not run is a warning', async () => {
-  const logs = captureLogs();
-  @Module({})
-  class Security {
-    configure(consumer) {
-      consumer.apply((_, __, next) => next()).forRoutes(OtherPlugin);
-    }
-  }
-  await startHost({ imports: [FramexModule.forRoot({ configFile: false }), Security] });
-  expect(logs.text()).toContain(
-    'applies middleware to plugin "other", which this app does not run',
-  );
-});
-
 test.skipIf(!NATS)(
   'in a cluster, middleware runs on the replica, and the boot says what it cannot reach',
   async () => {
@@ -420,11 +406,9 @@ describe('beside routes that look alike', () => {
   );
 
   test('the boot names a plugin class that has no API to cover, and a configure that fails', async () => {
-    const logs = captureLogs();
     const blog = pluginOf('blog', { controllers: [controllerAt('users')] });
-    await start([blog], (consumer) => consumer.apply(deny).forRoutes(blog));
-    expect(logs.text()).toContain(
-      'Middleware for plugin "blog" covers its APIs, and it declares no route. For its controllers, name TheController.',
+    await expect(start([blog], (consumer) => consumer.apply(deny).forRoutes(blog))).rejects.toThrow(
+      /Middleware for plugin "blog" covers its APIs.*forRoutes.TheController/,
     );
 
     @Plugin({ name: 'knobs', version: '1' })

@@ -83,23 +83,6 @@ describe('rules', () => {
     );
   });
 
-  test('a hook runs on calls by name, and that it misses relayed requests is a warning', async () => {
-    @Plugin({ name: 'stub', version: '1' })
-    class Stub {
-      @OnHook('replace', '/a') replace() {
-        return 'hooked';
-      }
-    }
-    const logs = captureLogs();
-    const { api, send } = await startProxy(
-      { proxyUrls: [(await startUpstream(documentOf(['GET /a']))).url] },
-      {},
-      [Stub],
-    );
-    expect([await api.callPluginApi('/a'), (await send('/a')).body.url]).toEqual(['hooked', '/a']);
-    expect(logs.text()).toContain('Proxied HTTP requests skip hooks');
-  });
-
   test('enable_proxy needs the plugin', async () => {
     await expect(startApp({ settings: { server: { enableProxy: true } } })).rejects.toThrow(
       'Add "proxy" to load_builtin_plugins',

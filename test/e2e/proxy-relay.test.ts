@@ -13,6 +13,7 @@ import { folderWith } from '../support/folder.js';
 import { routed, spellingsOf } from '../support/spellings.js';
 import {
   documentOf,
+  OPEN,
   proxySettings,
   sendJson,
   startProxy,
@@ -212,17 +213,10 @@ describe('what the upstream is told', () => {
     }
   });
 
-  test("a caller's own token passes, and a key that anyone could borrow is a warning", async () => {
-    const logs = captureLogs();
+  test("a caller's own token passes", async () => {
     const { send, upstream } = await inFrontOf(undefined);
     await send('/x', { headers: { authorization: 'Bearer theirs' } });
-    expect([
-      upstream.state.requests[0].headers.authorization,
-      logs.text().includes('Anyone'),
-    ]).toEqual(['Bearer theirs', false]);
-    await inFrontOf(undefined, { proxy: { auth: { rules: { '/x': ['their-key'] } } } });
-    expect(logs.text()).toMatch(/Anyone can use the key of upstream .* GET \/x/);
-    expect(logs.text()).not.toContain('their-key');
+    expect(upstream.state.requests[0].headers.authorization).toBe('Bearer theirs');
   });
 });
 
@@ -318,10 +312,13 @@ test('a cassette replays with the upstream off, and holds no key', async () => {
   const session = async () => {
     const cassette = await useCassette(file);
     const { api, send, app } = await openApp({
-      settings: proxySettings({
-        proxyUrls: [upstream.url],
-        auth: { rules: { '/*': ['upstream-secret'] } },
-      }),
+      settings: proxySettings(
+        {
+          proxyUrls: [upstream.url],
+          auth: { rules: { '/*': ['upstream-secret'] } },
+        },
+        OPEN,
+      ),
     });
     onTestFinished(() => app.close().then(() => cassette.eject()));
     const results = [
@@ -364,7 +361,10 @@ test("behind a TLS terminator a redirect still maps, and the host's request keep
       response
         .writeHead(307, { location: `${headers['x-forwarded-proto']}://${headers.host}/y` })
         .end(),
-    { proxy: { auth: { rules: { '/x': ['their-key'] } } } },
+    {
+      proxy: { auth: { rules: { '/x': ['their-key'] } } },
+      settings: { ...OPEN, server: { trustProxy: 1 } },
+    },
   );
   const logged = new Promise((resolve) =>
     app

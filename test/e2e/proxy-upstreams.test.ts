@@ -12,6 +12,7 @@ import { beginPost, openSocket } from '../support/socket.js';
 import { routed, spellingsOf } from '../support/spellings.js';
 import {
   documentOf,
+  OPEN,
   sendJson,
   startProxy,
   startServer,
@@ -82,7 +83,7 @@ describe('relaying', () => {
           }),
         );
       };
-      const { send, api } = await inFrontOf(refuse, {}, KEY);
+      const { send, api } = await inFrontOf(refuse, {}, KEY, OPEN);
       expect(await send('/x')).toMatchObject({
         status,
         body: { message: 'Invalid API Key([hidden])' },
@@ -224,7 +225,7 @@ describe('documents', () => {
       expect(
         (
           await (
-            await startProxy({ proxyUrls: { [upstream.url]: { document } }, ...KEY })
+            await startProxy({ proxyUrls: { [upstream.url]: { document } }, ...KEY }, OPEN)
           ).send('/x')
         ).body,
       ).toBe('upstream-secret');

@@ -11,7 +11,7 @@ import { WebSocket, WebSocketServer } from 'ws';
 import { startHost } from '../support/app.js';
 import { openSocket } from '../support/socket.js';
 import { routed, spellingsOf } from '../support/spellings.js';
-import { documentOf, startProxy, startUpstream } from '../support/upstream.js';
+import { documentOf, OPEN, startProxy, startUpstream } from '../support/upstream.js';
 
 const OURS = { authorization: 'ours' };
 
@@ -131,10 +131,13 @@ test('a refusal tells the client what the upstream wants, without our key', asyn
       .writeHead(401, { 'www-authenticate': `Bearer error="${headers.authorization}"` })
       .end(),
   );
-  const { url } = await startProxy({
-    proxyUrls: { [upstream.url]: { websocketPaths: ['/ws'] } },
-    auth: { rules: { '/ws': ['theirs'] } },
-  });
+  const { url } = await startProxy(
+    {
+      proxyUrls: { [upstream.url]: { websocketPaths: ['/ws'] } },
+      auth: { rules: { '/ws': ['theirs'] } },
+    },
+    OPEN,
+  );
   const [, reply] = await once(
     new WebSocket(`${url.replace('http', 'ws')}/ws`),
     'unexpected-response',

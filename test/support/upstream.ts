@@ -59,3 +59,6 @@ export function proxySettings(proxy: object, { server = {}, ...rest }: any = {})
 export function startProxy(proxy: object, rest?: object, plugins: any[] = []) {
   return startApp({ plugins, settings: proxySettings(proxy, rest) });
 }
+
+/** Settings that let anyone use the routes that get an upstream's key. */
+export const OPEN = { auth: { rules: { '/*': 'public' as const } } };

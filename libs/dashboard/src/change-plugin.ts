@@ -1,5 +1,6 @@
 import { BadRequestException, ConflictException } from '@nestjs/common';
-import type { PluginDirectory, Replicas } from '#core';
+import { describeLiftedHooks, type PluginDirectory } from '#core';
+import type { ServiceView } from './service-view.js';
 
 export const CHANGE_PATH =
   /^\/api\/plugins\/([\w-]+)\/(enable|disable|restart|reload|scale|forget)$/;
@@ -15,11 +16,13 @@ interface Change {
 export async function changePlugin(
   { name, action, query, tell }: Change,
   directory: PluginDirectory,
-  replicas: Replicas | undefined,
+  { cluster, registry }: ServiceView,
 ): Promise<{ message: string; note?: string; canReload?: boolean }> {
+  const replicas = cluster?.replicas;
   if (action === 'enable' || action === 'disable' || action === 'restart') {
     await directory[action](name);
-    if (action !== 'restart') return { message: 'done' };
+    if (action === 'enable') return { message: 'done' };
+    if (action === 'disable') return { message: 'done', note: describeLiftedHooks(registry, name) };
     const canReload = replicas?.summaries.some(({ plugins }) => plugins.includes(name));
     const advice = canReload
       ? 'Reload runs the code that is on disk.'

@@ -114,7 +114,7 @@ export class DashboardServer implements Feature {
     const [, name, action = ''] = CHANGE_PATH.exec(path) ?? [];
     if (method === 'POST' && name) {
       const change = { name, action, query: new URLSearchParams(search), tell };
-      return json(await changePlugin(change, this.directory, this.view.cluster?.replicas));
+      return json(await changePlugin(change, this.directory, this.view));
     }
     const [, job] = /^\/api\/jobs\/([\w-]+)\/retry$/.exec(path) ?? [];
     if (method === 'POST' && job)

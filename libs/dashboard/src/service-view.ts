@@ -74,6 +74,10 @@ export class ServiceView {
     return this.parts.cluster ?? undefined;
   }
 
+  get registry(): ApiRegistry {
+    return this.parts.registry;
+  }
+
   get jobs(): Jobs {
     return this.parts.jobs;
   }

@@ -93,14 +93,15 @@ export function switchPlugin(
     await directory[action](name).catch((error: unknown) => {
       throw new BootError(messageOf(error));
     });
+    const note = action === 'disable' ? lifted : undefined;
     const when =
       app.get<Role>(ROLE).mode === 'cluster'
         ? ''
         : ' A running service follows on SIGHUP, or when it restarts.';
     print(
       flags,
-      { name, enabled: action === 'enable' },
-      () => `Plugin "${name}" is ${action}d.${action === 'disable' ? lifted : ''}${when}`,
+      { name, enabled: action === 'enable', note },
+      () => `Plugin "${name}" is ${action}d.${note ? ` ${note}` : ''}${when}`,
     );
   });
 }

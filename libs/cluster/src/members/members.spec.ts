@@ -31,7 +31,9 @@ test("the registry follows the members' manifests, and the newer version that se
     ],
   });
   const apis: any = { create: (description) => ({ description, origin: 'cluster' }) };
-  const mirror = new RegistryMirror(registry, apis, () => [...members], fetch, false);
+  const mirror = new RegistryMirror(registry, apis, () => [...members], fetch, false, {
+    all: {},
+  } as any);
   const seen = async () => {
     await mirror.update();
     return [registry.find('a.A.get')?.description.summary, mirror.membersWith('a.A.only1').length];
@@ -56,7 +58,9 @@ test('an update gives the APIs that a member has by then, though it changes them
     };
   };
   const apis: any = { create: (description) => ({ description, origin: 'cluster' }) };
-  const mirror = new RegistryMirror(registry, apis, () => [member], fetch, false);
+  const mirror = new RegistryMirror(registry, apis, () => [member], fetch, false, {
+    all: {},
+  } as any);
   void mirror.update();
   // The first fetch is under way, and the member is ahead of its record.
   [member.manifest, latest] = ['2', '3'];
@@ -104,7 +108,9 @@ test('a member that joins costs one change of the registry, and a look at each m
       sources: [{ key: id, owner: id, plugin: { name: id }, apis: [] }],
     });
     const registry = new ApiRegistry();
-    const mirror = new RegistryMirror(registry, {} as any, () => [...members], fetch, false);
+    const mirror = new RegistryMirror(registry, {} as any, () => [...members], fetch, false, {
+      all: {},
+    } as any);
     await mirror.update();
     registry.onChange(() => cost.changes++);
     cost.looks = 0;

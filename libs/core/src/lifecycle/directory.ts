@@ -231,7 +231,7 @@ export class Directory implements PluginDirectory {
     if (action === 'disable') {
       this.warnOfUnmanaged(family);
       const lifted = lifecycle.host.role.ingress && describeLiftedHooks(registry, name);
-      if (lifted) this.logger.warn(`Plugin "${name}" is disabled.${lifted}`);
+      if (lifted) this.logger.warn(`Plugin "${name}" is disabled. ${lifted}`);
       await this.publishAppWide(change);
     }
     if (action !== 'enable') {

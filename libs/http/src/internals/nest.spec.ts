@@ -41,7 +41,7 @@ function recordSteps(adapter) {
     beforeBodyParsers: note('parsers'),
     hostParser: (parser) => parser,
     beforeDefaultParsers: () => undefined,
-    defaultParser: () => undefined,
+    defaultParser: (parser) => parser,
     beforeControllers: note('controllers'),
     beforeNotFound: note('not found'),
     route: (method, path) => !steps.push(`${method} ${path}`),
