@@ -47,7 +47,8 @@ export {
   toPlainUser,
   withPromisesAwaited,
 } from './to-plain.js';
-export { serializeWith } from './serialize-with.js';
+export { createResultEnforcer } from './result/create-result-enforcer.js';
+export { asSerializedType, serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';
 export { type UntypedParts, untypedPartsOf, withUntypedCopied } from './untyped-parts.js';
 export { withExcludedIfDeclared } from './with-excluded-if-declared.js';

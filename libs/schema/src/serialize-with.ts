@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { plainToInstance } from 'class-transformer';
 import { hidesContent } from './hides-content.js';
 import { castTo, type SerializeOptions, serializersOf, serializerWith } from './serializers-of.js';
 import { MAX_DEPTH } from './to-plain.js';
@@ -25,4 +26,14 @@ export function serializeWith(options: SerializeOptions, result: unknown): unkno
       ? castTo(type, { ...item })
       : item;
   return apply(Array.isArray(result) ? result.map(asRow) : asRow(result), 0);
+}
+
+/** The first step of Nest's serializer, which then skips it: each row becomes an instance of the options' `type`. */
+export function asSerializedType(options: SerializeOptions, result: unknown): unknown {
+  const { type } = options;
+  const asInstance = (item: unknown): unknown =>
+    type && typeof item === 'object' && item && !(item instanceof type)
+      ? plainToInstance(type as new () => object, item, options)
+      : item;
+  return Array.isArray(result) ? result.map(asInstance) : asInstance(result);
 }

@@ -1,7 +1,7 @@
 import { BootError, isRecord } from '#common';
 import { readFields } from './dto/read-fields.js';
 import { explainNoJsonSchema, jsonSchemaOf } from './internals/schema-libraries.js';
-import { type ConstraintClass, rulesOf } from './internals/validator.js';
+import type { ConstraintClass } from './internals/validator.js';
 import { checksOf } from './rules/class-checks.js';
 import {
   ANY,
@@ -18,6 +18,7 @@ import {
   type SchemaType,
   type StandardSchema,
 } from './standard/standard-schema.js';
+import { staticSchemaOf } from './standard/static-schema-of.js';
 
 /** Works out shapes from reflection, decorators and default values, once per class. */
 export class ShapeReader {
@@ -51,9 +52,8 @@ export class ShapeReader {
   ofType(type: ValueType | SchemaType): Shape {
     if (Array.isArray(type)) return { kind: 'array', item: this.ofType(type[0] as ValueType) };
     if (isStandardSchema(type)) return this.ofSchema(type);
-    const { schema, name } = type as { schema?: unknown; name: string };
-    if (isStandardSchema(schema) && !rulesOf(type as DtoClass).length)
-      return this.ofSchema(schema, name);
+    const schema = staticSchemaOf(type as DtoClass);
+    if (schema) return this.ofSchema(schema, (type as DtoClass).name);
     return builtInShape(type) ?? this.ofDto(type as DtoClass);
   }
 

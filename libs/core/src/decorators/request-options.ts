@@ -16,7 +16,7 @@ export type HttpMethod = (typeof HTTP_METHODS)[number];
 export interface CacheOptions {
   /** Seconds, or -1 for ever. Default: `cache.ttl`. */
   ttl?: number;
-  /** What tells requests apart, beside the caller's credentials. Default: all the arguments. */
+  /** Stands for the arguments in the key. All else that tells callers apart counts too. Default: all the arguments. */
   keyBuilder?: (args: Record<string, unknown>) => string;
 }
 
@@ -36,7 +36,7 @@ export interface RequestOptions {
   /** Default: the plugin's name. */
   tags?: readonly string[];
   summary?: string;
-  /** The result's type, for the docs, the contract and generated types. A schema also parses the result; a class is not enforced. */
+  /** The result's type, for the docs, the contract and generated types. A schema parses the result. What a class does not declare is left out. */
   returns?: ValueType | SchemaType;
   /** Seconds until the caller gets 504. Default: the unit's. */
   timeout?: number;

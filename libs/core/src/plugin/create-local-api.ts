@@ -1,8 +1,8 @@
 import { isObservable, lastValueFrom } from 'rxjs';
 import { isThenable } from '#common';
 import {
+  asSerializedType,
   type ConstraintSource,
-  createResultParser,
   partOf,
   type SchemaMap,
   serializeWith,
@@ -18,7 +18,7 @@ import type { Api } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import { traitsOf } from '../registry/trigger.js';
 import { iterateEvents } from '../stream/iterate-events.js';
-import { enforceResult } from './enforce-result.js';
+import { enforceResult, resultParserOf } from './enforce-result.js';
 
 type Getter = (args: Args, call: Call) => unknown;
 
@@ -89,20 +89,20 @@ export function createLocalApi(
 
   const produce = description.stream ? stream : single;
   const { serializeOptions } = handler;
+  const parse = resultParserOf(description, options, handler);
   const handle: Getter = serializeOptions
-    ? (args, call) =>
-        call.http?.isSerializedLater
-          ? produce(args, call)
-          : enforceResult(
-              produce(args, call),
-              (result) => ({ value: serializeWith(serializeOptions, result) }),
-              description,
-            )
+    ? (args, call) => {
+        const isLater = call.http?.isSerializedLater;
+        if (isLater && !parse) return produce(args, call);
+        // The transforms of the options' `type` may read fields that `returns` leaves out.
+        const serialize = isLater ? asSerializedType : serializeWith;
+        return enforceResult(
+          produce(args, call),
+          (result) => ({ value: serialize(serializeOptions, result) }),
+          description,
+        );
+      }
     : produce;
-  const parse =
-    handler.repliesItself || (description.stream && options?.rawResponse)
-      ? undefined
-      : createResultParser(options?.returns);
 
   const timeout = traitsOf(description).wrapsCalls
     ? undefined

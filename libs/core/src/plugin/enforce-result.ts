@@ -1,12 +1,55 @@
-import { isThenable } from '#common';
-import { describeIssues, type ResultParser, type SchemaResult } from '#schema';
+import { Logger } from '@nestjs/common';
+import { bytesOf, isThenable } from '#common';
+import {
+  createResultEnforcer,
+  describeIssues,
+  type ResultParser,
+  type SchemaResult,
+} from '#schema';
+import type { RequestOptions } from '../decorators/request-options.js';
+import type { HandlerDefinition } from '../definition/define-plugin.js';
 import { failure } from '../errors/failure.js';
 import { isFileResult } from '../file/as-file.js';
 import type { ApiDescription } from '../registry/api-description.js';
 import { eventIterator } from '../stream/event-iterator.js';
 import { createEvent, type StreamEvent, StreamEventType } from '../stream/stream-event.js';
 
-/** Passes a result, or the data of each of a stream's chunks, through the schema of `returns`. */
+/** What holds an API's results to its `returns`, if anything does. */
+export function resultParserOf(
+  { id, stream }: ApiDescription,
+  { returns, rawResponse }: RequestOptions = {},
+  {
+    repliesItself,
+    serializeOptions,
+  }: Pick<HandlerDefinition, 'repliesItself' | 'serializeOptions'>,
+): ResultParser | undefined {
+  if (repliesItself) return undefined;
+  let hasLogged = false;
+  const parse = createResultEnforcer(returns, {
+    subject: id,
+    asked: serializeOptions ?? {},
+    onUndeclared(type, field) {
+      if (hasLogged) return;
+      hasLogged = true;
+      new Logger('FrameX').warn(
+        `A result of ${id} has "${field}", which ${type} does not declare. Such fields are left out. To send one, declare it in ${type} with @Allow().`,
+      );
+    },
+  });
+  return parse && stream && rawResponse ? forRawChunks(parse) : parse;
+}
+
+/** A raw stream's chunk is its event's `content`. Text and bytes go as they are, and all else as JSON. */
+function forRawChunks(parse: ResultParser): ResultParser {
+  return async (data) => {
+    const { content } = data as { content: unknown };
+    if (typeof content === 'string' || bytesOf(content)) return { value: data };
+    const { value, issues } = await parse(content);
+    return { value: { content: value }, issues };
+  };
+}
+
+/** Passes a result, or the data of each of a stream's chunks, through a parser. */
 export function enforceResult(
   result: unknown,
   parse: ResultParser,

@@ -94,7 +94,7 @@ export function readFields(
   });
 }
 
-function accessorsOf(type: DtoClass): Map<string, 'getter' | 'setter'> {
+export function accessorsOf(type: DtoClass): Map<string, 'getter' | 'setter'> {
   const found = new Map<string, 'getter' | 'setter'>();
   for (
     let level: unknown = type.prototype;

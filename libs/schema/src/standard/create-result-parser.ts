@@ -6,7 +6,7 @@ import { isStandardSchema, keysOf, type SchemaResult, type SchemaType } from './
 /** Gives what a schema makes of a result, or the faults that it finds. */
 export type ResultParser = (result: unknown) => SchemaResult | Promise<SchemaResult>;
 
-/** Nothing for a class, which only describes. */
+/** Nothing for a class. */
 export function createResultParser(
   returns: ValueType | SchemaType | undefined,
 ): ResultParser | undefined {
