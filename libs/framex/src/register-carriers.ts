@@ -1,12 +1,15 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { BootError } from '#common';
 import { type CallCarrier, carrierOf, type RuntimeHost } from '#core';
+import { checkCarriers } from './checks/check-carriers.js';
 
 /** Gives the dispatcher each provider of the app that has `@CallCarrier`. */
-export function registerCarriers(
-  modules: ModulesContainer,
-  { dispatcher: { carriers }, role }: RuntimeHost,
-): void {
+export function registerCarriers(modules: ModulesContainer, host: RuntimeHost): void {
+  const {
+    dispatcher: { carriers },
+    role,
+  } = host;
+  const found: CallCarrier[] = [];
   const seen = new Set<unknown>();
   const owners = new Map<string, { name: string }>();
   for (const wrapper of [...modules.values()].flatMap(({ providers }) => [...providers.values()])) {
@@ -33,5 +36,7 @@ export function registerCarriers(
     if (owner !== type) throw refuse(`is named "${name}", and so is ${owner.name}. Rename one.`);
     owners.set(name, type);
     carriers.add(name, carrier as CallCarrier);
+    found.push(carrier as CallCarrier);
   }
+  checkCarriers(found, modules, host);
 }
