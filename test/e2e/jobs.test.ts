@@ -106,7 +106,7 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
           ['done', 3, undefined],
           ['done', 2, undefined],
           ['done', 2, undefined],
-          ['failed', 3, 'it broke'],
+          ['failed', 3, 'Internal Server Error'],
           ['failed', 1, 'not now'],
         ]);
         await service.waitFor(/ERROR .*has failed for good: it broke/);

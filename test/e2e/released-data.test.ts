@@ -42,13 +42,14 @@ test.skipIf(!NATS)('a store in JetStream opens, with the plugins that were disab
   );
 });
 
-const MAILER = ['--load-plugins', released('1e180a2/mailer.ts')];
+const MAILER = ['--dashboard', '--load-plugins', released('1e180a2/mailer.ts')];
 
-async function expectWholeJobs({ data }: Service) {
+async function expectWholeJobs({ data, askDashboard }: Service) {
   expect(await data('/api/v1/jobs')).toMatchObject([
-    { state: 'failed', attempts: 1, error: { status: 500 } },
+    { state: 'failed', attempts: 1, error: { status: 500, message: 'Internal Server Error' } },
     { api: '/api/v1/send' },
   ]);
+  expect(await (await askDashboard('/api/state')).text()).toContain('smtp://[hidden]@mail');
 }
 
 test('jobs in LMDB open', async () => {

@@ -10,4 +10,4 @@ export { ingressLimits, unitLimits, type UnitLimits } from './unit-limits.js';
 export { checkSetting, Settings } from './settings.js';
 export { realEnvironment } from './sources/environment.js';
 export type { SettingRow } from './list-settings.js';
-export { MASK } from './mask-secrets.js';
+export { MASK, maskText } from './mask-secrets.js';

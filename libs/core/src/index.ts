@@ -77,6 +77,7 @@ export {
   isErrorStatus,
   publicMessage,
 } from './errors/fault.js';
+export { logFailure } from './errors/log-failure.js';
 export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export type { ContainerModule } from './internals/container-module.js';

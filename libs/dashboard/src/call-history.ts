@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { stackOf } from '#common';
+import { maskText } from '#config';
 import { type Api, Call, isMount, ownerOf, traitsOf } from '#core';
 import { labelOf } from './metrics.js';
 import { onOutcome, type Outcome } from './on-outcome.js';
@@ -139,7 +140,7 @@ export class CallHistory {
     if (isPassedOn || isOfReplica) return;
 
     // A copy, since a slice would keep the whole text alive.
-    const cut = (text: string): string => Buffer.from(text.slice(0, MAX_TEXT)).toString();
+    const cut = (text: string): string => Buffer.from(maskText(text).slice(0, MAX_TEXT)).toString();
     record.failure = {
       code: fault?.code,
       message: cut(fault?.message ?? `It answered with status ${status}`),

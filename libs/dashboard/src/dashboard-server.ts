@@ -8,6 +8,7 @@ import {
   explainListenError,
   faultOf,
   type Feature,
+  logFailure,
   type PluginDirectory,
   publicMessage,
 } from '#core';
@@ -94,8 +95,7 @@ export class DashboardServer implements Feature {
       ? json(refusal, refusal.status)
       : await this.route(request, tell).catch((error: unknown) => {
           const fault = faultOf(error);
-          if (fault.hidden)
-            new Logger('FrameX').error(`The dashboard failed: ${fault.message}`, fault.stack);
+          if (fault.hidden) logFailure(new Logger('FrameX'), 'The dashboard failed', fault);
           return json({ status: fault.status, message: publicMessage(fault) }, fault.status);
         });
     if (!response.headersSent)

@@ -9,6 +9,7 @@ import {
   type Jobs,
   JOBS,
   Lifecycle,
+  logFailure,
   matchesPattern,
   type PluginRuntime,
 } from '#core';
@@ -73,13 +74,8 @@ export class EventBus implements PluginBus {
     try {
       await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
     } catch (error) {
-      const { message, stack } = faultOf(error);
-      parent.run(() =>
-        this.logger.error(
-          `A listener of plugin "${api.description.plugin}" failed on "${topic}": ${message}`,
-          stack,
-        ),
-      );
+      const subject = `A listener of plugin "${api.description.plugin}" failed on "${topic}"`;
+      parent.run(() => logFailure(this.logger, subject, faultOf(error)));
     } finally {
       this.delivering--;
       parent.end();

@@ -8,6 +8,7 @@ import {
   faultOf,
   type Feature,
   Lifecycle,
+  logFailure,
   ROLE,
   type Role,
 } from '#core';
@@ -84,8 +85,8 @@ export class Timers implements Feature {
     try {
       await (this.cluster ? this.cluster.once(api.description.id, tick, run) : run());
     } catch (error) {
-      const { message, stack } = faultOf(error);
-      this.logger.error(`A timer of plugin "${api.description.plugin}" failed: ${message}`, stack);
+      const subject = `A timer of plugin "${api.description.plugin}" failed`;
+      logFailure(this.logger, subject, faultOf(error));
     } finally {
       this.running.delete(api);
     }

@@ -1,4 +1,5 @@
 export { JobArchive } from './job-archive.js';
+export { errorForOperator } from './job-error.js';
 export { type JobRecord, viewOf } from './job-record.js';
 export { JobsFeature } from './jobs-feature.js';
 export { FramexJobsModule } from './jobs.module.js';

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { backOffMs, jsonWithBytes, sha256 } from '#common';
 import { type Args, type CallContext, failure, type Fault, faultOf } from '#core';
+import { errorForPlugin, errorToStore, type StoredError } from './job-error.js';
 import type { Job, JobOptions, JobState } from './plugin-jobs.js';
 
 // A job as every back end keeps it, and each change that it can go through.
@@ -8,7 +9,6 @@ import type { Job, JobOptions, JobState } from './plugin-jobs.js';
 export const JOBS_FORMAT = 1;
 /** As for a value of the store. */
 const MAX_BYTES = 512 * 1024;
-const MAX_MESSAGE_LENGTH = 4000;
 const LONGEST_PAUSE_MS = 3_600_000;
 
 export interface JobRecord {
@@ -33,7 +33,7 @@ export interface JobRecord {
   readonly maxAttempts: number;
   readonly backoff: number;
   readonly timeout?: number;
-  readonly error?: Job['error'];
+  readonly error?: StoredError;
   /** These three are JSON. */
   readonly user?: string;
   readonly progress?: string;
@@ -114,10 +114,6 @@ function moved(job: JobRecord, state: JobState, at: number, more?: Partial<JobRe
   return { ...job, state, at, revision: job.revision + 1, runner: undefined, ...more };
 }
 
-function errorOf({ status, code, message }: Fault): Job['error'] {
-  return { status, code, message: message.slice(0, MAX_MESSAGE_LENGTH) };
-}
-
 export function claimed(job: JobRecord, runner: string, now: number): JobRecord {
   return moved(job, 'running', now, { runner, attempts: job.attempts + 1 });
 }
@@ -128,13 +124,13 @@ export function succeeded(job: JobRecord, readResult: () => unknown, now: number
     const result = jsonWithin(readResult(), 'The result has');
     return moved(job, 'done', now, { result, error: undefined });
   } catch (error) {
-    return moved(job, 'done', now, { error: errorOf(faultOf(error)) });
+    return moved(job, 'done', now, { error: errorToStore(faultOf(error)) });
   }
 }
 
 export function failed(job: JobRecord, fault: Fault, now: number): JobRecord {
   const { status } = fault;
-  const error = errorOf(fault);
+  const error = errorToStore(fault);
   const isRefused = status >= 400 && status < 500 && status !== 408 && status !== 429;
   if (isRefused || job.attempts >= job.maxAttempts) return moved(job, 'failed', now, { error });
   // The jitter keeps jobs that failed together from returning together.
@@ -146,7 +142,7 @@ export function failed(job: JobRecord, fault: Fault, now: number): JobRecord {
 
 /** Its process has died. */
 export function lost(job: JobRecord, now: number, pauseMs: number): JobRecord {
-  const error = errorOf(faultOf(failure('JOB_LOST', 'The process that ran the job has died')));
+  const error = errorToStore(faultOf(failure('JOB_LOST', 'The process that ran the job has died')));
   const more = { error, losses: job.losses + 1 };
   return job.attempts >= job.maxAttempts
     ? moved(job, 'failed', now, more)
@@ -190,7 +186,7 @@ export function viewOf({
     attempts,
     progress: progress && JSON.parse(progress),
     result: result && jsonWithBytes.parse(result),
-    error,
+    error: error && errorForPlugin(error),
     user: user && JSON.parse(user),
   };
 }

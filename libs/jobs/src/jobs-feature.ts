@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
-import { commandsToMove } from '#config';
+import { commandsToMove, maskText } from '#config';
 import {
   type Cluster,
   CLUSTER,
@@ -119,7 +119,7 @@ export class JobsFeature implements Jobs {
       id,
       api,
       attempts,
-      message: error?.message ?? '',
+      message: maskText(error?.message ?? ''),
       at,
     }));
   }

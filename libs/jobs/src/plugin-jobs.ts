@@ -13,7 +13,10 @@ export interface Job<Result = unknown> {
   /** What its handler last reported. */
   readonly progress?: unknown;
   readonly result?: Result;
-  /** Why the last attempt failed. A job that is done has one if its result could not be kept. */
+  /**
+   * Why the last attempt failed. A job that is done has one if its result could not be kept.
+   * An unexpected error's message has its secrets masked, and in JSON it is "Internal Server Error".
+   */
   readonly error?: { readonly status: number; readonly code: string; readonly message: string };
   /** For whom it was made. */
   readonly user?: unknown;

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { jsonWithBytes, waitAtMost } from '#common';
+import { maskText } from '#config';
 import { type Api, Call, faultOf, packValue, type RuntimeHost, withFileRead } from '#core';
 import { toPlain } from '#schema';
 import {
@@ -136,9 +137,10 @@ export class Run {
     return new Promise((resolve) => this.waitingForSave.push(resolve));
   }
 
-  private log(level: 'warn' | 'error', what: string, ...stack: (string | undefined)[]): void {
+  private log(level: 'warn' | 'error', what: string, stack?: string): void {
+    const rest = stack === undefined ? [] : [maskText(stack)];
     const write = (): void =>
-      logger[level](`The job ${this.job.id} for "${this.job.api}" ${what}`, ...stack);
+      logger[level](`The job ${this.job.id} for "${this.job.api}" ${maskText(what)}`, ...rest);
     if (this.root) this.root.run(write);
     else write();
   }

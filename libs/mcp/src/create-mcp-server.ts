@@ -6,7 +6,7 @@ import {
   ListToolsRequestSchema,
   McpError,
 } from '@modelcontextprotocol/sdk/types.js';
-import { type Api, type Args, faultOf, FRAMEX_VERSION, publicMessage } from '#core';
+import { type Api, type Args, faultOf, FRAMEX_VERSION, logFailure, publicMessage } from '#core';
 import { refuseRounded } from '#openapi';
 import { presentResult, text } from './present-result.js';
 import { parseToolArguments, type toolsOf } from './tools.js';
@@ -51,7 +51,7 @@ export function createMcpServer(
       } catch (error) {
         const fault = faultOf(error);
         if (fault.hidden && !signal.aborted)
-          new Logger('MCP').error(`${api.description.id} failed: ${fault.message}`, fault.stack);
+          logFailure(new Logger('MCP'), `${api.description.id} failed`, fault);
         return {
           isError: true,
           content: [

@@ -1,6 +1,6 @@
 import type * as SentrySdk from '@sentry/node';
 import { BootError } from '#common';
-import { type FramexSettings } from '#config';
+import { type FramexSettings, maskText } from '#config';
 import {
   type Api,
   Call,
@@ -51,6 +51,7 @@ export async function startSentry(
     tracesSampleRate: traces ? 1 : undefined,
     defaultIntegrations: false,
     integrations: [sentry.linkedErrorsIntegration(), sentry.onUncaughtExceptionIntegration()],
+    beforeSend: withSecretsMasked,
   });
   lifecycle.attach('telemetry', { stop: () => sentry.flush(2000) });
 
@@ -108,10 +109,18 @@ export async function startSentry(
     },
     log: enableLogs
       ? ({ level, message, context, requestId }) => {
-          if (context !== 'HTTP') sentry.logger[level](message, { context, request_id: requestId });
+          if (context !== 'HTTP')
+            sentry.logger[level](maskText(message), { context, request_id: requestId });
         }
       : undefined,
   };
+}
+
+function withSecretsMasked(event: SentrySdk.ErrorEvent): SentrySdk.ErrorEvent {
+  for (const exception of event.exception?.values ?? [])
+    exception.value &&= maskText(exception.value);
+  // Of a thrown object that is no `Error`, `extra` has every field.
+  return { ...event, message: event.message && maskText(event.message), extra: undefined };
 }
 
 /** Sentry's own spans. Where OpenTelemetry traces too, a call's trace has a `scope`, and that one's span. */

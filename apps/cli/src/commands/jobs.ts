@@ -1,5 +1,12 @@
 import { BootError, jsonWithBytes, messageOf, suggest } from '#common';
-import { type JobListOptions, type JobRecord, type JobService, JobsFeature, viewOf } from '#jobs';
+import {
+  errorForOperator,
+  type JobListOptions,
+  type JobRecord,
+  type JobService,
+  JobsFeature,
+  viewOf,
+} from '#jobs';
 import type { Flags } from '../flags.js';
 import { withApp } from '../open-app.js';
 import { print, table } from '../output.js';
@@ -32,7 +39,8 @@ function withJobs(
 
 /** `at` is when a waiting job is due, and else when it came into its state. */
 function describe(job: JobRecord): ReturnType<typeof viewOf> & { plugin: string; at: string } {
-  return { ...viewOf(job), plugin: job.owner, at: new Date(job.at).toISOString() };
+  const error = job.error && errorForOperator(job.error);
+  return { ...viewOf(job), error, plugin: job.owner, at: new Date(job.at).toISOString() };
 }
 
 export function listJobs(flags: JobFlags): Promise<void> {

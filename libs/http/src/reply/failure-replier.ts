@@ -3,11 +3,12 @@ import { Injectable, Logger } from '@nestjs/common';
 import { Settings } from '#config';
 import {
   Dispatcher,
-  isMount,
   errorEventData,
   type Fault,
   faultOf,
   formatEvent,
+  isMount,
+  logFailure,
   publicMessage,
   StreamEventType,
 } from '#core';
@@ -89,10 +90,10 @@ export class FailureReplier {
     return fault;
   }
 
-  private log(request: IncomingMessage, { message, stack }: Fault): void {
+  private log(request: IncomingMessage, fault: Fault): void {
     const call = exchangeOf(request)?.call;
     if (call?.reason) return;
     const subject = `${request.method} ${request.url?.split('?')[0]}`;
-    this.logger.error(`${subject} failed (request ${call?.trace.requestId}): ${message}`, stack);
+    logFailure(this.logger, `${subject} failed (request ${call?.trace.requestId})`, fault);
   }
 }

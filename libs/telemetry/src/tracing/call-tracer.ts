@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Attributes, Context, Span, SpanKind, Tracer as SdkTracer } from '@opentelemetry/api';
+import { maskText } from '#config';
 import {
   type Api,
   Call,
@@ -138,8 +139,8 @@ export class CallTracer implements Tracer {
     const fault = given && given.status >= 500 ? given : undefined;
     if (!fault && status < 500) return;
     span.setAttribute('error.type', fault?.code ?? String(status));
-    span.setStatus({ code: this.api.SpanStatusCode.ERROR, message: fault?.message });
-    if (fault)
-      span.recordException({ code: fault.code, message: fault.message, stack: fault.stack });
+    const [message, stack] = [fault?.message, fault?.stack].map((text) => text && maskText(text));
+    span.setStatus({ code: this.api.SpanStatusCode.ERROR, message });
+    if (fault) span.recordException({ code: fault.code, message, stack });
   }
 }
