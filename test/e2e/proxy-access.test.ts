@@ -49,7 +49,7 @@ describe("the app's own code, before a relay", () => {
       1,
     ]);
     const preflight = { method: 'OPTIONS', headers: { 'access-control-request-method': 'GET' } };
-    expect(await status('/orders/c', preflight)).toBe(200);
+    expect(await status('/orders/c', preflight)).toBe(403);
   });
 
   test("forRoutes('*') covers it under a global prefix, and exclude opens it", async () => {
@@ -171,6 +171,11 @@ describe("a route that gets the upstream's key", () => {
     expect(logs.text()).not.toContain('their-key');
     await api.callPluginApi('/up/orders/{id}', { id: '1' });
     expect(requests.map(({ headers }) => headers.authorization)).toEqual([undefined, 'their-key']);
+  });
+
+  test('is not opened by a rule that covers only some paths of a wildcard', async () => {
+    const { status } = await start({ '/up/ws/{room}': ['key'] });
+    expect(await status('/up/ws/a/socket.io/?EIO=4&transport=polling')).toBe(401);
   });
 
   test('is relayed once those lines are added', async () => {

@@ -24,20 +24,19 @@ export class RelayGuard {
     this.unguarded = new Set(cluster.allowUnguarded?.map(foldKey));
   }
 
-  /** For a route that gets an upstream's key. Returns whether a rule covers it, and logs the line to add if none does. */
-  reviewKeyed(url: string, pattern: string): boolean {
-    if (this.gate?.covers(pattern)) return true;
-    this.say(
-      `${pattern} answers 401, or anyone could use the key of upstream ${url}. In [auth.rules], add: "${pattern}" = ["<a key>"]. If it is meant to be open, add: "${pattern}" = "public"`,
-    );
-    return false;
+  /** For the patterns of routes that get an upstream's key. It names the first that no rule covers, and each other when it is asked for. */
+  reviewKeyed(url: string, patterns: readonly string[]): void {
+    const open = patterns.find((pattern) => !this.gate?.covers(pattern));
+    if (open !== undefined) this.sayKeyed(url, open);
   }
 
   checkKeyed(url: string, pattern: string, path: string): void {
-    if (!this.gate?.covers(path) && !this.reviewKeyed(url, pattern))
-      throw failure('UNAUTHORIZED', 'This route is closed until an auth rule covers it', {
-        headers: { 'WWW-Authenticate': 'APIKey' },
-      });
+    // A rule for a template covers all of its paths. One that happens to match a `*` does not.
+    if (this.gate?.covers(path) || (!pattern.endsWith('*') && this.gate?.covers(pattern))) return;
+    this.sayKeyed(url, pattern);
+    throw failure('UNAUTHORIZED', 'This route is closed until an auth rule covers it', {
+      headers: { 'WWW-Authenticate': 'APIKey' },
+    });
   }
 
   /** A relayed request stays bytes, so a hook cannot see its arguments. Returns a hook that would be skipped, and logs it. */
@@ -65,6 +64,12 @@ export class RelayGuard {
         'GUARD_MISSING',
         'A hook covers this route, and cannot run on a relayed request',
       );
+  }
+
+  private sayKeyed(url: string, pattern: string): void {
+    this.say(
+      `${pattern} answers 401, or anyone could use the key of upstream ${url}. In [auth.rules], add: "${pattern}" = ["<a key>"]. If it is meant to be open, add: "${pattern}" = "public"`,
+    );
   }
 
   private say(text: string): void {

@@ -129,8 +129,10 @@ export class Upstreams {
       const { url } = upstream.settings;
       const routes = upstream.webSockets(unit);
       surface.addWebSockets(routes);
-      for (const pattern of routes.patterns)
-        if (upstream.sendsKey(pattern)) this.guard.reviewKeyed(url, pattern);
+      this.guard.reviewKeyed(
+        url,
+        routes.patterns.filter((pattern) => upstream.sendsKey(pattern)),
+      );
     }
   }
 
@@ -171,10 +173,8 @@ export class Upstreams {
       }
       const served = own.filter(({ method, path }) => !surface.reserves(method, path));
       for (const { api } of served) this.guard.reviewHooks(api.description);
-      // One is enough to tell of the matter. Each other is named when it is asked for.
-      served
-        .filter(({ path }) => upstream.sendsKey(path))
-        .every(({ path }) => this.guard.reviewKeyed(upstream.settings.url, path));
+      const keyed = served.map(({ path }) => path).filter((path) => upstream.sendsKey(path));
+      this.guard.reviewKeyed(upstream.settings.url, keyed);
     }
   }
 

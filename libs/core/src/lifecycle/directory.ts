@@ -38,10 +38,12 @@ export class Directory implements PluginDirectory {
       prepare: async () => {
         for (const name of await this.disabledNames()) registry.disabled.add(name);
       },
-      review: () =>
+      review: () => {
+        for (const name of registry.disabled) this.warnOfLiftedHooks(name);
         this.warnOfUnmanaged(
           lifecycle.hosted.filter(({ description }) => lifecycle.isDisabled(description)),
-        ),
+        );
+      },
       announce: () => this.followEarlyChanges(),
       warnings: () =>
         lifecycle.host.role.ingress
@@ -211,6 +213,11 @@ export class Directory implements PluginDirectory {
       await this.cluster?.publishApis();
   }
 
+  private warnOfLiftedHooks(name: string): void {
+    const lifted = this.lifecycle.host.role.ingress && describeLiftedHooks(this.registry, name);
+    if (lifted) this.logger.warn(`Plugin "${name}" is disabled. ${lifted}`);
+  }
+
   private warnOfUnmanaged(disabled: PluginRuntime[]): void {
     for (const { name, unmanaged } of disabled.filter((runtime) => runtime.unmanaged.length))
       this.logger.warn(
@@ -230,8 +237,7 @@ export class Directory implements PluginDirectory {
     );
     if (action === 'disable') {
       this.warnOfUnmanaged(family);
-      const lifted = lifecycle.host.role.ingress && describeLiftedHooks(registry, name);
-      if (lifted) this.logger.warn(`Plugin "${name}" is disabled. ${lifted}`);
+      this.warnOfLiftedHooks(name);
       await this.publishAppWide(change);
     }
     if (action !== 'enable') {

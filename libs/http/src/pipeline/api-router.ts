@@ -122,17 +122,11 @@ export class ApiRouter {
 
   /** Another process runs the guards itself, with the metadata of its handler. An upstream cannot. */
   private guardAndRelay({ api, params }: RouteMatch, request: Request, response: Response): void {
-    const { route } = api.description;
-    // A preflight has no credentials, and reaches no operation unless one is for OPTIONS.
-    const isPreflight =
-      request.method === 'OPTIONS' &&
-      'access-control-request-method' in request.headers &&
-      !route?.methods.includes('OPTIONS');
-    if (api.origin !== 'upstream' || isPreflight) return this.relay(request, response);
+    if (api.origin !== 'upstream') return this.relay(request, response);
     request.params = Object.fromEntries(
       Object.entries(params).map(([name, value]) => [name, decode(value)]),
     );
-    request.route = { path: route?.path ?? request.path };
+    request.route = { path: api.description.route?.path ?? request.path };
     this.guards.pass(request, response, () => this.relay(request, response));
   }
 
