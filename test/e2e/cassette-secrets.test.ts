@@ -4,6 +4,7 @@ import { text } from 'node:stream/consumers';
 import { useCassette } from 'framex/testing';
 import { expect, test } from 'vitest';
 import { openApp } from '../support/app.js';
+import { collect } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
 import { documentOf, proxySettings, sendJson, startUpstream } from '../support/upstream.js';
 
@@ -80,7 +81,7 @@ test.each([
     (_, response) => response.writeHead(200, { 'content-type': type }).end(body),
     async (call) => {
       const result = await call('/login', { model: {} });
-      if (type === 'text/event-stream') for await (const _ of result);
+      if (type === 'text/event-stream') await collect(result);
     },
   );
   expect(JSON.parse(kept).exchanges.at(-1).reply.text).toBe(

@@ -77,6 +77,13 @@ inBothModes([fixture('outgoing.ts')], env, (service) => {
     },
   );
 
+  test('a job for an API that nothing offers yet is refused such a field', async () => {
+    expect((await service.send('/api/v1/send-later?to=/absent')).body).toMatchObject({
+      code: 'API_UNAVAILABLE',
+      message: expect.stringContaining('Give plain data'),
+    });
+  });
+
   test.each([
     ['detail', 500],
     ['field', 500],

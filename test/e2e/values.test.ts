@@ -1,6 +1,6 @@
 // Values arrive whole or are refused. `oracle.spec.ts` has what DTO classes share with the two libraries.
 import { gzipSync } from 'node:zlib';
-import { Body, Injectable, Module, Query, RawBody, Req } from '@nestjs/common';
+import { Injectable, Module, Query, RawBody, Req } from '@nestjs/common';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import {
   IsBoolean,
@@ -15,7 +15,7 @@ import {
 } from 'class-validator';
 import { Arg, OnHook, OnRequest, Plugin } from 'framex';
 import { describe, expect, test } from 'vitest';
-import { captureLogs, startApp } from '../support/app.js';
+import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 import { startService } from '../support/process.js';
 
