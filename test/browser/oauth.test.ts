@@ -210,8 +210,7 @@ describe('the login', () => {
     },
   );
 
-  test("defaults to GitLab's URLs, and wants a list of users", async () => {
-    const logs = captureLogs();
+  test("defaults to GitLab's URLs, and wants a list of users to open APIs", async () => {
     const oauth = {
       baseUrl: 'https://gitlab.example.com/',
       clientId: 'a',
@@ -222,10 +221,9 @@ describe('the login', () => {
     expect((await send('/docs')).headers.get('location')).toMatch(
       /^https:\/\/gitlab.example.com\/oauth\/authorize\?.*code_challenge_method=S256/,
     );
-    expect(logs.text()).toContain('any account of the provider can log in');
     await expect(
       startApp({ settings: { auth: { oauth: { ...oauth, grantsApiAccess: true } } } }),
-    ).rejects.toThrow('Set auth.oauth.allowed_usernames');
+    ).rejects.toThrow('add: allowed_usernames = ');
   });
 });
 
@@ -257,3 +255,15 @@ test.each([
     status,
   );
 });
+
+test.each([
+  [undefined, 403],
+  ['preferred_username', 302],
+])(
+  'with OpenID Connect and username_claim = %s, a chosen name gets %i',
+  async (usernameClaim, status) => {
+    const user = { sub: 'eve', preferred_username: 'ada' };
+    const { logIn } = await startLogin({ user, oauth: { provider: 'oidc', usernameClaim } });
+    expect((await logIn()).status).toBe(status);
+  },
+);

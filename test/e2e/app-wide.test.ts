@@ -292,7 +292,7 @@ ${gate('providers: [{ provide: core.APP_GUARD, useValue: rules }]', `onStart() {
     await expect.poll(() => service.statuses()).toEqual([200, 200, 200]);
   });
 
-  test("a worker's middleware closes only the routes that it covers, and its interceptor none", async () => {
+  test("a worker's middleware closes only the routes that it covers, and its filter none", async () => {
     const { env } = await startNats();
     const service = await startApp('', { root: 'forRoot({ plugins: [Shop] })', env });
     const worker = await startGuest(
@@ -300,7 +300,7 @@ ${gate('providers: [{ provide: core.APP_GUARD, useValue: rules }]', `onStart() {
         'gate.ts':
           IMPORTS +
           gate(
-            'providers: [{ provide: core.APP_INTERCEPTOR, useValue: { intercept: (_, next) => next.handle() } }]',
+            'providers: [{ provide: core.APP_FILTER, useValue: { catch() {} } }]',
             `configure(consumer) { consumer.apply(refuse('key', 401)).forRoutes('admin/*rest'); }`,
           ),
       },
@@ -309,7 +309,7 @@ ${gate('providers: [{ provide: core.APP_GUARD, useValue: rules }]', `onStart() {
 
     await expect.poll(() => service.statuses()).toEqual([200, 200, 503]);
     expect(worker.seen.output).toMatch(
-      /"gate" provides APP_INTERCEPTOR.* Load it in each ingress and each worker/,
+      /"gate" provides APP_FILTER.* Load it in each ingress and each worker/,
     );
   });
 });

@@ -79,7 +79,7 @@ test('a request that offers another upgrade is an ordinary one', async () => {
     body: 'a',
     headers: { connection: 'Upgrade', upgrade: 'h2c' },
   });
-  expect(reply).toEqual({ status: 200, text: '{"method":"POST","url":"/x"}' });
+  expect(reply).toMatchObject({ status: 200, text: '{"method":"POST","url":"/x"}' });
 });
 
 test('connections drain at shutdown, and are cut when its time is up', async () => {

@@ -1,7 +1,11 @@
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 
-export const ALL_TOOLS = { MCP__ENABLE: 'true', MCP__EXPOSE: '["*"]' };
+export const ALL_TOOLS = {
+  MCP__ENABLE: 'true',
+  MCP__EXPOSE: '["*"]',
+  AUTH__RULES: '{"/mcp": "public"}',
+};
 
 /** A client that has listed the tools, and so checks each result against its schema. */
 export async function mcpClientOf(url: string) {
