@@ -194,13 +194,13 @@ plugins.push(framex.asPlugin(Plain, { name: 'plain', version: '1' }), framex.asP
 
   test("prints the boot's warnings and what a cluster would change, and --strict fails on them", async () => {
     const more = `@nest.Module({ imports: [UsersModule] }) class Auth {}
-plugins.push(framex.asPlugin(Auth, { name: 'auth', version: '1', optionalRemoteApi: [] }));`;
+plugins.push(framex.asPlugin(Auth, { name: 'auth', version: '1', exports: [] }));`;
     const cwd = folderWith({
       'app.ts': appWith({ more }),
       'config.toml': '[log]\nlevel = "error"',
     });
     const stdout = expect.stringMatching(
-      /"optionalRemoteApi", which does nothing[^]*"auth" imports the module of plugin "users"[^]*2 warning/,
+      /"exports", which does nothing[^]*"auth" imports the module of plugin "users"[^]*2 warning/,
     );
 
     expect([

@@ -73,10 +73,10 @@ async function repliesOf({ send, raw }: Service) {
     );
     replies.push({ path, status, text, headers: Object.fromEntries(kept) });
   }
-  return [
-    ...replies,
-    await raw('/shop/v1/tenant', { headers: { ...client, host: 'acme.example.com' } }),
-  ];
+  const { status, text } = await raw('/shop/v1/tenant', {
+    headers: { ...client, host: 'acme.example.com' },
+  });
+  return [...replies, { status, text }];
 }
 
 const operationsOf = async ({ send }: Service) =>

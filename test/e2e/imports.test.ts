@@ -103,7 +103,6 @@ test('the boot warns of what would fail or be missed later, and of nothing else'
       'tsconfig.json': '{ "extends": "./absent.json" }',
       'plugins/late.ts': pluginSource('late', { result: "[__dirname, require('a')]" }),
       'plugins/fine.ts': `const __filename = 'a'; // __dirname\n${pluginSource('fine', { result: "[__filename, '__dirname']" })}`,
-      'plugins/shy.ts': pluginSource('shy').replace('export class', 'class'),
       'plugins/heir.ts': `${pluginSource('base').replace('export class', 'class')}\n@framex.Plugin({ name: 'heir', version: '1' }) export class Heir extends ThePlugin {}`,
     },
     'plugins',
@@ -111,8 +110,20 @@ test('the boot warns of what would fail or be missed later, and of nothing else'
   expect(stdout.split('\n').filter((line) => line.startsWith('Warning'))).toEqual([
     expect.stringContaining('plugins/late.ts uses __dirname, which an ES module does not have'),
     expect.stringContaining('plugins/late.ts uses require'),
-    expect.stringContaining('plugins/shy.ts does not export ThePlugin'),
   ]);
+});
+
+test('a plugin that its file does not export fails the boot', async () => {
+  const files = {
+    'plugins/shop.ts': pluginSource('shop'),
+    'plugins/shy.ts': pluginSource('shy').replace('export class', 'class'),
+  };
+  expect(await check(files, 'plugins')).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(
+      /shy.ts does not export ThePlugin.*Write: export class ThePlugin/,
+    ),
+  });
 });
 
 test('a stack from a thread has the lines of the .ts file', async () => {

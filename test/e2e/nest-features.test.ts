@@ -524,13 +524,10 @@ test('the boot names what does nothing in a plugin', async () => {
     @OnTimer({ every: 60 }) tick() {}
   }
   @Global()
-  @Module({ providers: [] })
-  @Controller('pets')
   @Plugin({
     name: 'pets',
     version: '1',
     exports: [],
-    controller: [],
     controllers: [CatsController],
     providers: [{ provide: 'MADE', useFactory: () => new Made() }],
   } as any)
@@ -558,10 +555,7 @@ test('the boot names what does nothing in a plugin', async () => {
   expect(logs.lines.filter((line) => line.startsWith('warn'))).toEqual(
     [
       'the option "exports"',
-      'the option "controller", which does nothing. Did you mean',
       '@Global()',
-      '@Module() too',
-      '@Controller() too',
       'a path in RouterModule',
       'CatsController, whose version does not apply',
       'pets.PetsPlugin.get has @Version()',
@@ -593,14 +587,30 @@ test.each(['in the settings', 'at run time'])(
   },
 );
 
-test('an unknown option of any decorator is a warning at boot', async () => {
+test('an option or a decorator that is ignored fails the boot, if it may be there to protect', async () => {
+  @Plugin({ name: 'typos', version: '1', provider: [] } as any)
+  @Module({ providers: [] })
+  @Controller({ host: 'admin.example.com' })
+  class Typos {
+    @OnRequest('/a', { call_type: 'func', cache: { keybuilder: String } } as any) a() {}
+  }
+  expect((await startApp({ plugins: [Typos] }).catch(String)).toString().split('\n')).toEqual(
+    [
+      'the option "provider", which does nothing. Did you mean "providers"?',
+      '@Module() too',
+      '@Controller() too',
+      'typos.Typos.a has the option "call_type", which does nothing. Did you mean "callType"?',
+      'typos.Typos.a has the option "keybuilder"',
+    ].map((text) => expect.stringContaining(text)),
+  );
+});
+
+test('an unknown option of any other decorator is a warning at boot', async () => {
   const logs = captureLogs();
   const given: any = (options) => options;
   @Plugin(given({ name: 'typos', version: '1', staticFallback: true }))
   class Typos {
-    @OnRequest('/a', given({ method: 'POST', cache: { tll: 1 } })) a(
-      @Arg('n', given({ optinal: true })) _n: number,
-    ) {}
+    @OnRequest('/a') a(@Arg('n', given({ optinal: true })) _n: number) {}
     @OnHook('before', '/api/v1/a', given({ order: 1 })) b() {}
     @OnCommand('c', given({ description: 'c' })) c() {}
     @OnBusEvent('d', given({ retries: 1 })) d() {}
@@ -612,8 +622,6 @@ test('an unknown option of any decorator is a warning at boot', async () => {
   await startApp({ plugins: [Typos], settings: { server: { corsExposeHeaders: ['X-A'] } } });
   for (const warning of [
     'has staticFallback, which does nothing without staticDir',
-    'typos.Typos.a has the option "method", which does nothing. Did you mean "methods"?',
-    'typos.Typos.a has the option "tll"',
     'Argument "n" of typos.Typos.a has the option "optinal"',
     'Typos.b has the option "order"',
     'Typos.c has the option "description"',

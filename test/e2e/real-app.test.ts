@@ -78,17 +78,12 @@ describe.skipIf(!NATS)('an app on passport, nestjs-cls, CQRS, TypeORM and nestjs
   test.each([
     ['under isolate_calls', ISOLATED],
     ['in a cluster', CLUSTER],
-  ])('with neither group nor carrier, loses its tenant %s', async (_, env) => {
-    const { get } = await start(env);
-
-    expect([await get('/api/v1/tenant'), await get('/me')]).toEqual([
-      'nobody',
-      { id: 'ada', tenant: 'nobody' },
-    ]);
+  ])('with no carrier, does not boot %s', async (_, env) => {
+    await expect(start(env)).rejects.toThrow('The provider ClsService keeps context');
   });
 
   test('with no group, a cluster splits the transaction and the buses, and names the group that mends those', async () => {
-    const { get, lines } = await start(CLUSTER);
+    const { get, lines } = await start({ ...CLUSTER, CARRIER: '1' });
     await get('/api/v1/book?text=undone');
     expect([await get('/api/v1/place'), await get('/api/v1/entries')]).toEqual([500, ['undone']]);
 

@@ -18,7 +18,7 @@ import {
 import { loadPlugins } from '#loader';
 import { loadProxy } from '#proxy';
 import { AppOutline } from './app-wide/app-outline.js';
-import { findUnexported } from './checks/find-unexported.js';
+import { checkExported } from './checks/check-exported.js';
 import type { AppRoot } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
 import { configNamespace } from './internals/config-namespace.js';
@@ -84,7 +84,7 @@ export async function rootModule(
     .map(classOfModule);
   const entries = new Set([...listed, ...loaded.filter((each) => !registered.includes(each))]);
   const definitions = (await Promise.all([...entries].map(readPlugin))).map(definePlugin);
-  const warnings = [...found.warnings, ...findUnexported(found.files, definitions)];
+  checkExported(found.files, definitions);
 
   // A factory may yet turn the cluster on or off, so under one the ingress constructs every plugin.
   const role = roleOf(
@@ -95,7 +95,7 @@ export async function rootModule(
   );
   // A replica loads the same files as its ingress, which has said it.
   if (role.replicaOf === undefined)
-    for (const warning of warnings) new Logger('FrameX').warn(warning);
+    for (const warning of found.warnings) new Logger('FrameX').warn(warning);
   const runsHere = ({ metadata }: PluginDefinition): boolean =>
     role.hosts(metadata) || (isAsync && role.replicaOf === undefined);
   const root = await scanned;

@@ -13,7 +13,7 @@ export interface HandlerDeclaration {
   readonly path?: string;
   readonly options?: RequestOptions;
   readonly trigger?: Trigger;
-  /** What `strayOptions` has found among the decorator's options, for the boot to warn of. */
+  /** What `strayOptions` has found among the decorator's options, for the boot to report. */
   readonly stray?: readonly string[];
   /** The id of a trigger's API, where the default would not do. */
   readonly id?: (plugin: string, method: string) => string;

@@ -5,31 +5,11 @@ import {
   type HandlerDefinition,
   nestParametersOf,
   type PluginDefinition,
-  type PluginMetadata,
   type UnitDefinition,
 } from '#core';
 import { decoratorsOf } from '../internals/nest-decorators.js';
+import { SHARING_OPTIONS } from './check-ignored.js';
 
-const OPTIONS: Record<keyof PluginMetadata, true> = {
-  name: true,
-  version: true,
-  description: true,
-  author: true,
-  url: true,
-  requiredRemoteApis: true,
-  optionalRemoteApis: true,
-  emits: true,
-  configClass: true,
-  extends: true,
-  mount: true,
-  staticDir: true,
-  staticFallback: true,
-  readme: true,
-  imports: true,
-  providers: true,
-  controllers: true,
-  file: true,
-};
 const ARG_OPTIONS: Record<keyof ArgOptions, true> = {
   default: true,
   optional: true,
@@ -48,19 +28,13 @@ export function checkDecorators({ type, metadata, units, wraps }: PluginDefiniti
   const has = decoratorsOf(type);
   const atRoot = metadata.mount === 'root';
   const findings = [
-    'exports' in metadata && `${subject} has the option "exports", which does nothing. ${PRIVATE}`,
-    ...strayOptions(metadata, { ...OPTIONS, exports: true } as typeof OPTIONS).map(
-      (stray) => `${subject} has ${stray}`,
-    ),
+    ...Object.keys(SHARING_OPTIONS)
+      .filter((option) => option in metadata)
+      .map((option) => `${subject} has the option "${option}", which does nothing. ${PRIVATE}`),
     metadata.staticFallback &&
       metadata.staticDir === undefined &&
       `${subject} has staticFallback, which does nothing without staticDir.`,
     has.global && !wraps && `${subject} has @Global(), which does nothing. ${PRIVATE}`,
-    has.module &&
-      !wraps &&
-      `${subject} has @Module() too, which does nothing. Move its lists into @Plugin().`,
-    has.controller &&
-      `${subject} has @Controller() too, which does nothing. Write each whole path in @OnRequest.`,
     has.routerPath &&
       !atRoot &&
       `${subject} has a path in RouterModule, which moves nothing. Add mount: 'root' to @Plugin().`,

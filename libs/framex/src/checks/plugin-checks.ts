@@ -15,6 +15,7 @@ import { classOf } from '../app-wide/module-contents.js';
 import { appWideKindOf } from '../internals/app-wide-providers.js';
 import { runnersOf } from '../internals/nest-decorators.js';
 import { checkDecorators } from './check-decorators.js';
+import { checkIgnored } from './check-ignored.js';
 import { checkImports } from './check-imports.js';
 import { checkSplit } from './check-split.js';
 import { findIdleListeners } from './find-idle-listeners.js';
@@ -49,6 +50,7 @@ export class PluginChecks {
 
   private check(runtime: PluginRuntime): string[] {
     const { name, definition } = runtime;
+    checkIgnored(definition);
     const { providers = [], controllers = [] } = definition.metadata;
     const classes = [
       definition.type,
