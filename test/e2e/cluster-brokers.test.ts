@@ -189,7 +189,7 @@ describe.skipIf(!NATS)("a broker's limits and losses", () => {
         async () => [await data('/api/v1/list'), (await operator.info('store')).state.messages],
         LONG,
       )
-      .toEqual([0, 1]);
+      .toEqual([0, 3]); // The keys format, plugins and service stay.
     await data('/api/v1/fill?keys=3&size=1');
     expect(await data('/api/v1/list')).toBe(3);
 

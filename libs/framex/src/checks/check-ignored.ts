@@ -30,7 +30,7 @@ export function checkIgnored({ type, metadata, units, wraps }: PluginDefinition)
   const subject = `Plugin "${metadata.name}"`;
   const has = decoratorsOf(type);
   const problems = [
-    ...strayOptions(metadata, { ...OPTIONS, ...SHARING_OPTIONS } as typeof OPTIONS).map(
+    ...strayOptions(metadata, { ...OPTIONS, ...SHARING_OPTIONS }).map(
       (stray) =>
         `${subject} has ${stray} Correct it or remove it, since a guard or a hook in it would not run.`,
     ),
