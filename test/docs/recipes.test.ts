@@ -26,6 +26,7 @@ async function serve(titles: string[], plugins: string[], env = {}) {
 
 const tokenOf = (sub: string) =>
   new SignJWT({ sub })
+    .setExpirationTime('1h')
     .setProtectedHeader({ alg: 'HS256' })
     .sign(Buffer.from('only-for-this-recipe-0123456789abcdef'));
 const as = async (sub: string) => ({ headers: { authorization: `Bearer ${await tokenOf(sub)}` } });
