@@ -10,7 +10,7 @@ import {
 } from '@nestjs/common';
 import { Arg, FramexModule, OnRequest, Plugin, PluginApiService } from 'framex';
 import { describe, expect, test } from 'vitest';
-import { captureLogs, startApp, startHost } from '../support/app.js';
+import { startApp, startHost } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
 import { startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';

@@ -1,4 +1,4 @@
-import { OnHook, OnRequest, Plugin, PluginApiService } from 'framex';
+import { OnRequest, Plugin, PluginApiService } from 'framex';
 import { describe, expect, test } from 'vitest';
 import { captureLogs, startApp } from '../support/app.js';
 import { collect } from '../support/client.js';

@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { useCassette } from 'framex/testing';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { captureLogs, openApp } from '../support/app.js';
+import { openApp } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { folderWith } from '../support/folder.js';
 import { routed, spellingsOf } from '../support/spellings.js';

@@ -1,5 +1,5 @@
-import { All, Controller, Req, Res, SetMetadata, VERSION_NEUTRAL } from '@nestjs/common';
-import type { Request, Response } from 'express';
+import { All, Controller, Res, SetMetadata, VERSION_NEUTRAL } from '@nestjs/common';
+import type { Response } from 'express';
 import { ExcludeFromSwagger } from '../internals/swagger-metadata.js';
 import { GlobalGuards } from '../pipeline/global-guards.js';
 import { ROUTE_KEY } from './route-key.js';
@@ -15,7 +15,7 @@ export class RelayController {
   /** It takes the response so that Nest does not send one. */
   @All('framex-relay')
   @SetMetadata(ROUTE_KEY, RELAY_ROUTE)
-  relay(@Req() request: Request, @Res() _response: Response): void {
-    this.guards.proceed(request);
+  relay(@Res() response: Response): void {
+    this.guards.proceed(response.req);
   }
 }

@@ -45,7 +45,8 @@ export class ApiRouter {
     const api = exchangeOf(request)?.match?.api;
     if (api?.origin === 'cluster' && this.lifecycle.supervised.has(api.description.plugin))
       return this.relay(request, response);
-    if (api ? api.relay : this.pages.find('endpoint', request)) this.bodies.keep(request);
+    const needsBytes = api ? api.relay !== undefined : this.pages.find('endpoint', request);
+    if (needsBytes) this.bodies.keep(request);
     next();
   };
 
