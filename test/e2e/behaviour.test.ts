@@ -44,6 +44,7 @@ for (const mode of ['local', 'cluster', 'proxy']) {
         const env = {
           PLUGINS__PROXY__PROXY_URLS: `["${upstream.url}"]`,
           PLUGINS__PROXY__AUTH__RULES: rules,
+          AUTH__RULES: '{"/*": "public"}',
         };
         service = await start(
           [...load('caller'), '--load-builtin-plugins', 'proxy', '--enable-proxy'],

@@ -231,7 +231,7 @@ describe('what is loaded', () => {
 
   test.each([
     ['--help', /Usage: framex/],
-    ['--version', /^0\.1\.0/],
+    ['--version', /^0\.2\.0/],
   ])('%s answers without Nest', async (flag, answer) => {
     const { stdout, stderr } = await loadedBy([flag]);
     expect([stdout, stderr.includes('commander'), stderr.includes('@nestjs')]).toEqual([

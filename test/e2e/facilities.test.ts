@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readEvents } from 'framex/testing';
@@ -40,9 +40,12 @@ for (const mode of ['local', 'cluster']) {
       removeFolder(cwd);
     });
 
-    test('no data folder appears until something is stored', async () => {
+    test('the data folder has no store until something is stored', async () => {
       expect((await store('get', ['nothing'])).data).toBeNull();
-      expect(existsSync(join(cwd, '.framex'))).toBe(false);
+      const folder = join(cwd, '.framex');
+      expect(existsSync(folder) && readdirSync(folder)).toEqual(
+        mode === 'cluster' && ['dashboard'],
+      );
     });
 
     describe('hooks', () => {

@@ -31,9 +31,10 @@ class Shop {
 const { privateKey, publicKey } = await generateKeyPair('RS256');
 const JWKS = { keys: [{ ...(await exportJWK(publicKey)), kid: 'one' }] };
 const FAR = 4_000_000_000;
+const ANY = { issuer: 'https://any.example.com', audience: '*' };
 
 async function bearing(claims: object, header = {}) {
-  const token = await new SignJWT({ sub: 'ada', exp: FAR, ...claims })
+  const token = await new SignJWT({ sub: 'ada', exp: FAR, iss: ANY.issuer, ...claims })
     .setProtectedHeader({ alg: 'RS256', kid: 'one', typ: 'JWT', ...header })
     .sign(privateKey);
   return { headers: { authorization: `Bearer ${token}` } };
@@ -48,7 +49,10 @@ async function start(bearer: object = {}, scopes: string[] = [], settings = {}) 
   const app = await startApp({
     plugins: [Shop],
     settings: {
-      auth: { bearer: { ...bearer, jwks_url: url }, rules: { '/*': { scopes } } },
+      auth: {
+        bearer: { ...('issuer' in bearer ? {} : ANY), ...bearer, jwks_url: url },
+        rules: { '/*': { scopes } },
+      },
       ...settings,
     } as any,
   });
@@ -170,15 +174,6 @@ test('a token that is typed for another use is refused', async () => {
   ]).toEqual([Array(5).fill(200), Array(4).fill(401), 401]);
 });
 
-test('a token with no exp passes, and is logged once', async () => {
-  const logs = captureLogs();
-  const { statusFor } = await start();
-  expect([await statusFor({ exp: undefined }), await statusFor({ exp: undefined })]).toEqual([
-    200, 200,
-  ]);
-  expect(logs.lines.filter((line) => line.includes('no exp'))).toHaveLength(1);
-});
-
 test('variables give lists and claims, and framex settings shows them as they were written', async () => {
   const { jwksUrl } = await start();
   const options = {
@@ -295,7 +290,7 @@ describe('MCP', () => {
 
   test('behind a balancer, each refusal names the metadata at the public URL', async () => {
     const iss = 'https://id.example.com';
-    const { send } = await start({ issuer: [iss] }, ['tools'], {
+    const { send } = await start({ ...ANY, issuer: [iss] }, ['tools'], {
       mcp,
       server: { rootPath: '/shop', trustProxy: true },
     });
@@ -332,7 +327,7 @@ describe('MCP', () => {
     const upstream = await startUpstream(documentOf(['GET /theirs']));
     const { send } = await startProxy(
       { proxyUrls: [upstream.url] },
-      { mcp, auth: { bearer: { jwksUrl }, rules: { '/mcp': { scopes: [] } } } },
+      { mcp, auth: { bearer: { ...ANY, jwksUrl }, rules: { '/mcp': { scopes: [] } } } },
     );
     await send('/mcp', {
       json: { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: 'get_theirs' } },

@@ -12,7 +12,12 @@ class VisitsPlugin {
 }
 
 const auth = {
-  bearer: { jwksUrl: 'https://id.invalid/keys', scopeClaims: ['roles'] },
+  bearer: {
+    jwksUrl: 'https://id.invalid/keys',
+    issuer: 'https://id.invalid',
+    audience: 'shop',
+    scopeClaims: ['roles'],
+  },
   rules: { '/api/v1/visits': { scopes: ['member'] } },
 };
 

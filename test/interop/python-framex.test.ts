@@ -4,7 +4,7 @@ import { deflateSync, inflateSync } from 'node:zlib';
 import { Injectable, NotFoundException } from '@nestjs/common';
 import { Arg, OnProxy, OnRequest, Plugin } from 'framex';
 import { describe, expect, test } from 'vitest';
-import { captureLogs, startApp } from '../support/app.js';
+import { startApp } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { documentOf, sendJson, startProxy, startUpstream } from '../support/upstream.js';
 
@@ -109,12 +109,14 @@ describe("Python's replies, by name", () => {
   });
 });
 
+const OPEN = { auth: { rules: { [REMOTE]: 'public' as const } } };
+
 describe('proxy functions', () => {
   const at = '1970-01-01T00:00:00.000Z';
   const via = (url: string, rest = {}) =>
     startProxy(
       { proxyUrls: [url], proxyFunctions: { [`${url}/`]: ['reports.build_report'] }, ...rest },
-      {},
+      OPEN,
       [ReportsPlugin],
     );
 
@@ -170,10 +172,9 @@ describe('proxy functions', () => {
   });
 
   test("answer Python's request, and refuse what is not served, not encoded or too large", async () => {
-    const logs = captureLogs();
     const { send } = await startApp({
       plugins: [ReportsPlugin],
-      settings: { server: { maxBodySize: 10_000 } },
+      settings: { ...OPEN, server: { maxBodySize: 10_000 } },
     });
     const ask = (name: string, data: string) =>
       send(REMOTE, { json: { func_name: enc(name), data } });
@@ -188,13 +189,9 @@ describe('proxy functions', () => {
     expect(
       (await ask('reports.build_report', enc({ month: 'x'.repeat(1e6) }))).body.message,
     ).toContain('when decompressed');
-    expect(logs.text()).toContain('has no auth rule');
   });
 
-  test('need a rule off loopback, and a URL from proxy_urls', async () => {
-    await expect(
-      startApp({ plugins: [ReportsPlugin], settings: { server: { host: '0.0.0.0' } } }),
-    ).rejects.toThrow('Add one to auth.rules');
+  test('need a URL from proxy_urls', async () => {
     await expect(startProxy({ proxyFunctions: { 'http://127.0.0.1:1': ['a'] } })).rejects.toThrow(
       'not in proxy_urls',
     );
@@ -208,7 +205,7 @@ test("a proxy function's number that JavaScript would round comes as its digits"
   );
   const service = await startProxy(
     { proxyUrls: [url], proxyFunctions: { [url]: ['reports.build_report'] } },
-    {},
+    OPEN,
     [ReportsPlugin],
   );
   expect(await service.data('/api/v1/report?month=may')).toEqual({ id: '9223372036854775807' });
