@@ -4,7 +4,7 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import { Allow } from 'class-validator';
 import { OnRequest, Plugin } from 'framex';
 import { describe, expect, test } from 'vitest';
-import { startApp } from '../support/app.js';
+import { captureLogs, startApp } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { inBothModes } from '../support/modes.js';
 import { fixture } from '../support/process.js';
@@ -56,6 +56,22 @@ function pluginOf(returns: any, result: () => unknown, options?: object, provide
   if (options) SerializeOptions(options)(Users);
   return Users;
 }
+
+test('the log names a field whose objects are sent whole, once', async () => {
+  class Team {
+    @Allow() members: object[];
+    @Allow() lead: { name: string } | null;
+    @Allow() tags: string[];
+    @Allow() since: Date | null;
+    @Type(() => Object) extra: object;
+  }
+  const user = { name: 'ada' };
+  const team = { members: [user], lead: user, tags: ['a'], since: new Date(), extra: user };
+  const logs = captureLogs();
+  const { data } = await startApp({ plugins: [pluginOf([Team], () => [team, team])] });
+  expect(await data('/api/v1/user')).toMatchObject([{ lead: user }, { extra: user }]);
+  expect(logs.text().match(/(?<=has an object in )[\w.]+/g)).toEqual(['Team.members', 'Team.lead']);
+});
 
 test('a class with no field at run time fails the boot, also as a part of another', async () => {
   class Bare {

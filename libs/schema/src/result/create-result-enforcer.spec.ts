@@ -49,6 +49,7 @@ function enforce(returns: ValueType, result: unknown): unknown {
     subject: 'a',
     asked: {},
     onUndeclared: () => undefined,
+    onUntyped: () => undefined,
   });
   return (parse?.(result) as SchemaResult).value;
 }

@@ -20,6 +20,8 @@ export interface ResultClass {
   readonly hasFields: boolean;
   /** The properties that are always sent, and that hold no class whose fields need a look. */
   readonly flat: ReadonlySet<string>;
+  /** The properties that may hold an object whose class cannot be seen, as those of a list or a union do. */
+  readonly untyped: readonly string[];
   /** The classes that its fields name outright. */
   readonly nested: readonly DtoClass[];
   /** The properties with `@Expose`. A serializer reads them even if they are not an instance's own. */
@@ -38,6 +40,7 @@ export interface ResultField {
   readonly classOf: (value: object, holder: object) => unknown;
   /** The classes that it may hold, as far as that is known with no value. Nothing if it surely holds none. */
   readonly classes?: readonly DtoClass[];
+  readonly isUntyped: boolean;
   /** The field that a discriminator reads. */
   readonly tag?: string;
   /** Its TypeScript type. */
@@ -101,6 +104,9 @@ function readClass(type: DtoClass): ResultClass {
         isExcluded || exposure || classes ? [] : key,
       ),
     ),
+    untyped: [...fields].flatMap(([key, field]) =>
+      field.isUntyped && !field.isExcluded ? key : [],
+    ),
     nested: all.flatMap(({ isExcluded, classes = [] }) => (isExcluded ? [] : classes)),
     hasFields: visible.length > 0,
     // A decorator of any other library, such as an ORM's, declares a field too. Those cannot be listed.
@@ -123,7 +129,7 @@ function keysOfBlank(type: DtoClass): string[] {
 function readNesting(
   type: DtoClass,
   property: string,
-): Pick<ResultField, 'classOf' | 'classes' | 'tag' | 'reflected'> {
+): Pick<ResultField, 'classOf' | 'classes' | 'isUntyped' | 'tag' | 'reflected'> {
   const reflected: unknown = Reflect.getMetadata('design:type', type.prototype as object, property);
   const { typeFunction, options } = typeMetadataOf(type, property) ?? {};
   const { property: tag, subTypes = [] } = options?.discriminator ?? {};
@@ -138,6 +144,8 @@ function readNesting(
   const classes = [named, ...subTypes.map(({ value }) => value)].filter(isOwnClass);
   return {
     reflected,
+    isUntyped:
+      !typeFunction && !given && [undefined, Object, Array].some((any) => any === reflected),
     tag,
     classes: classes.length || typeFunction ? classes : undefined,
     classOf: (value, holder): unknown =>

@@ -18,6 +18,8 @@ export interface ResultFilterOptions {
   readonly asked: SerializeOptions;
   /** Hears of a field that would have been sent. */
   readonly onUndeclared: (type: string, field: string) => void;
+  /** Hears of a field whose objects are sent whole, since their class cannot be seen. */
+  readonly onUntyped: (type: string, field: string) => void;
 }
 
 /** Leaves out of one result what its classes do not declare. What has nothing of the kind stays the same object. */
@@ -60,6 +62,9 @@ export class ResultFilter {
       if (writesItself(value, type)) return value;
       throw new TypeError(explainNoFields('A result has a', type));
     }
+    for (const key of declared.untyped)
+      if (holdsFields(Object.hasOwn(source, key) && Reflect.get(source, key)))
+        this.options.onUntyped(type.name, key);
     if (isFlatAndDeclared(source, declared)) return source;
     // A nested row needs a stand-in, since a transform of its holder may read what it leaves out.
     const row = !field && isRecord(source) ? this.ofFlatRow(source, declared) : undefined;
@@ -147,6 +152,12 @@ function isFlatAndDeclared(value: object, { flat }: ResultClass): boolean {
   if ('toJSON' in value || (value.constructor !== Object && serializersOf(value))) return false;
   for (const key in value) if (!flat.has(key)) return false;
   return true;
+}
+
+/** Of a list, the first item tells. */
+function holdsFields(value: unknown): boolean {
+  if (Array.isArray(value)) return holdsFields(value[0]);
+  return typeof value === 'object' && value !== null && !('toJSON' in value) && !bytesOf(value);
 }
 
 /** Whether its `toJSON` is that of the declared class, or gives text as that of a Decimal or an id does. */
