@@ -173,6 +173,13 @@ describe("a route that gets the upstream's key", () => {
     expect(requests.map(({ headers }) => headers.authorization)).toEqual([undefined, 'their-key']);
   });
 
+  test('is named by the boot, with each other such route', async () => {
+    const logs = captureLogs();
+    const { url } = await startUpstream(DOCUMENT);
+    await startProxy({ proxyUrls: [url], auth: { rules: { '/*': ['their-key'] } } });
+    expect(logs.text().match(/\S+(?= answers 401)/g)).toEqual(['/x', '/orders', '/orders/{id}']);
+  });
+
   test('is not opened by a rule that covers only some paths of a wildcard', async () => {
     const { status } = await start({ '/up/ws/{room}': ['key'] });
     expect(await status('/up/ws/a/socket.io/?EIO=4&transport=polling')).toBe(401);

@@ -48,6 +48,31 @@ describe('a rule', () => {
       expect(await open.status('/api/v1/admin/users')).toBe(200);
     },
   );
+
+  test('for a misspelt folder prints each line that opening it takes', async () => {
+    const rules = { '/api/v1/ordres/*': ['key'] };
+    const refusal = await withRules(rules).then(() => '', String);
+    const paths = [...refusal.matchAll(/"([^"]+)" = "public"/g)].map(([, path]) => path);
+    expect(paths).toEqual(['/api/v1/orders', '/api/v1/orders/*']);
+    await withRules({ ...rules, ...Object.fromEntries(paths.map((path) => [path, 'public'])) });
+  });
+
+  test.each([
+    ['/*', '/api/v1/admn/*'],
+    ['/api/v1/*', '/api/v1/admn/*'],
+    ['/api/v1/admin/*', '/api/v1/admin/usres'],
+  ])('below a public %s, the typo in %s fails the boot', async (open, rule) => {
+    await expect(withRules({ [open]: 'public', [rule]: ['key'] })).rejects.toThrow(
+      '/api/v1/admin/users, which it nearly matches',
+    );
+  });
+
+  test.each([[['<a key>']], [['good', 'public']], [{ keys: ['<its key>'] }]])(
+    'with the keys %j fails the boot',
+    async (rule) => {
+      await expect(withRules({ '/api/v1/orders': rule })).rejects.toThrow('a secret of your own');
+    },
+  );
 });
 
 describe('tokens', () => {

@@ -60,6 +60,8 @@ for (const { place, isMissing, table, key, open } of PLACES)
       );
       expect(refusal).toMatch(/belongs to the service "shop".*"@team\/blog".*each other's/);
 
+      expect(refusal.match(/belongs to the service/g)).toHaveLength(1);
+
       const [join, leave] = [...refusal.matchAll(/^ {2}(\w+ = .*)$/gm)].map(([, line]) => line);
       expect([join, leave]).toEqual(['service = "shop"', `${key} = "team_blog"`]);
       for (const settings of [join, `[${table}]\n${leave}`])

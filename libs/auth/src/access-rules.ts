@@ -80,6 +80,15 @@ export class AccessRules {
     return this.for(path).length > 0 || this.rules.find(path) !== undefined;
   }
 
+  /** Whether a rule for `pattern` would close a path that is open now. A public rule that is as exact would still win. */
+  wouldClose(pattern: string, path: string): boolean {
+    if (this.for(path).length) return false;
+    const opening = this.rules.find(path)?.pattern ?? '*';
+    const depthOf = (each: string): number =>
+      each.endsWith('*') ? each.split('/').length : Infinity;
+    return opening.endsWith('*') && depthOf(opening) < depthOf(pattern);
+  }
+
   /** Whether any reading of the path is a URL of the docs. */
   mayBeDocs(path: string): boolean {
     return this.docs.findAll(path).length > 0;

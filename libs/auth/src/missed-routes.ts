@@ -24,7 +24,7 @@ export class MissedRoutes {
   review(registry: ApiRegistry): void {
     const misses = this.find();
     const first = misses.filter(({ pattern }, index) => misses[index - 1]?.pattern !== pattern);
-    if (first.length) throw new BootError(first.map(describe).join('\n'));
+    if (first.length) throw new BootError(first.map((miss) => describe(miss, misses)).join('\n'));
     this.current = registry.view(
       () => new PathRules(this.find().map((miss) => [miss.template, miss] as const)),
     );
@@ -35,9 +35,9 @@ export class MissedRoutes {
   /** For a path that no rule closes. */
   refusalOf(path: string): Error | undefined {
     const miss = this.idle.length ? this.current?.().findAll(path)[0]?.value : undefined;
-    if (!miss || this.rules.covers(path)) return undefined;
+    if (!miss || !this.rules.wouldClose(miss.meant, path)) return undefined;
     if (this.logged.size < this.logged.add(miss.pattern).size)
-      new Logger('FrameX').error(describe(miss));
+      new Logger('FrameX').error(describe(miss, this.find()));
     return failure('GUARD_MISSING', 'An auth rule for this route seems mistaken. The log names it');
   }
 
@@ -48,13 +48,18 @@ export class MissedRoutes {
       templates.map((template) => template.replace(/[/{]*\*.*/, '/\0')),
     );
     this.idle = this.idle.filter((pattern) => unused.includes(pattern));
-    const open = templates.filter(
-      (path) => !this.rules.covers(path) && !HEALTH_PATHS.some((health) => health === path),
+    const routes = templates.filter((path) => !HEALTH_PATHS.some((health) => health === path));
+    return findMisses(this.idle, routes, this.settings.server.rootPath).filter(
+      ({ meant, template }) => this.rules.wouldClose(meant, template),
     );
-    return findMisses(this.idle, open, this.settings.server.rootPath);
   }
 }
 
-function describe({ pattern, template, meant }: Miss): string {
-  return `The auth rule "${pattern}" matches no route, and ${template}, which it nearly matches, would be open to anyone. In [auth.rules], change it to "${meant}". If that route is meant to be open, add: "${meant}" = "public"`;
+function describe({ pattern, template, meant }: Miss, all: Miss[]): string {
+  // A public wildcard does not open its own folder.
+  const paths = all
+    .filter((miss) => miss.pattern === pattern)
+    .map((miss) => (miss.meant === `${miss.template}/*` ? miss.template : miss.meant));
+  const lines = [...new Set(paths)].map((path) => `"${path}" = "public"`);
+  return `The auth rule "${pattern}" matches no route, and ${template}, which it nearly matches, would be open to anyone. In [auth.rules], change it to "${meant}". If that route is meant to be open, add: ${lines.join(' and ')}`;
 }

@@ -86,7 +86,12 @@ export class Connector {
     if (settings.cluster.servers.length) {
       const { buckets, isConnected } = this.connection;
       const store = new KvBackend(() => Promise.resolve(buckets.store), isConnected);
-      await keepNamespace(nats, store, settings, role);
+      await keepNamespace(nats, store, settings, role).catch(async (refusal: unknown) => {
+        // Or what says goodbye at the stop would say it to another service.
+        await this.connection?.close();
+        this.connection = undefined;
+        throw refusal;
+      });
     }
     return this.connection;
   }

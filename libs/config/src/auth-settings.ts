@@ -57,9 +57,16 @@ const oauth = table(
 const scope = refine(text, 'a scope, with no space or quote', (value) =>
   /^[!#-[\]-~]+$/.test(value),
 );
-const ruleTable = table({ keys: withDefault(list(key), []), scopes: list(scope) });
-
 const PUBLIC = 'public';
+
+/** Neither of these is a secret: the sample in one of our messages, and a slip for the rule `"public"`. */
+const ownKey = refine(
+  key,
+  'a secret of your own, such as the output of: openssl rand -hex 32. To open the path, write "public" with no brackets',
+  (value) => !/^<.*>$/.test(value) && value.toLowerCase() !== PUBLIC,
+);
+const ruleTable = table({ keys: withDefault(list(ownKey), []), scopes: list(scope) });
+
 const RULE_FORMS = 'a list of keys, a table, or "public"';
 
 /** A list of keys, a table, or `"public"`. */
@@ -68,7 +75,7 @@ const accessRule: Setting<SettingValue<typeof ruleTable> | typeof PUBLIC> = {
     if ((value instanceof VariableText ? value.text : value) === PUBLIC) return PUBLIC;
     const given = parseVariable(value, place, RULE_FORMS);
     if (isRecord(given)) return ruleTable.read(value, place);
-    return Array.isArray(given) ? list(key).read(value, place) : place.expected(RULE_FORMS);
+    return Array.isArray(given) ? list(ownKey).read(value, place) : place.expected(RULE_FORMS);
   },
   complete: (value, place) =>
     value === PUBLIC

@@ -1,4 +1,3 @@
-import { Logger } from '@nestjs/common';
 import { foldKey, type FramexSettings } from '#config';
 import {
   type AccessGate,
@@ -10,24 +9,30 @@ import {
   ownerOf,
 } from '#core';
 
+/** The boot names this many closed routes of an upstream. Any other is named when it is asked for. */
+const MAX_NAMED = 10;
+
 /** Refuses to relay a request that would get more than anyone has said that it may. */
 export class RelayGuard {
-  private readonly logger = new Logger('proxy');
-  private readonly said = new Set<string>();
   private readonly unguarded: Set<string>;
 
   constructor(
     private readonly registry: ApiRegistry,
     { cluster }: FramexSettings,
+    private readonly warnOnce: (text: string) => void,
     private readonly gate?: AccessGate,
   ) {
     this.unguarded = new Set(cluster.allowUnguarded?.map(foldKey));
   }
 
-  /** For the patterns of routes that get an upstream's key. It names the first that no rule covers, and each other when it is asked for. */
+  /** For the patterns of routes that get an upstream's key. */
   reviewKeyed(url: string, patterns: readonly string[]): void {
-    const open = patterns.find((pattern) => !this.gate?.covers(pattern));
-    if (open !== undefined) this.sayKeyed(url, open);
+    const open = patterns.filter((pattern) => !this.gate?.covers(pattern));
+    for (const pattern of open.slice(0, MAX_NAMED)) this.sayKeyed(url, pattern);
+    if (open.length > MAX_NAMED)
+      this.warnOnce(
+        `So do ${open.length - MAX_NAMED} more routes of upstream ${url}. A rule that ends in /* covers many.`,
+      );
   }
 
   checkKeyed(url: string, pattern: string, path: string): void {
@@ -52,7 +57,7 @@ export class RelayGuard {
       );
     if (!skipped) return undefined;
     const plugin = ownerOf(skipped.api.description);
-    this.say(
+    this.warnOnce(
       `Plugin "${plugin}" hooks "${skipped.trigger.target}", but hooks cannot run on a relayed request, so the proxied routes that this matches answer 503. Narrow its target or, to relay them with no hook, add to [cluster]: allow_unguarded = ["${plugin}"]`,
     );
     return skipped.api;
@@ -67,13 +72,8 @@ export class RelayGuard {
   }
 
   private sayKeyed(url: string, pattern: string): void {
-    this.say(
+    this.warnOnce(
       `${pattern} answers 401, or anyone could use the key of upstream ${url}. In [auth.rules], add: "${pattern}" = ["<a key>"]. If it is meant to be open, add: "${pattern}" = "public"`,
     );
-  }
-
-  private say(text: string): void {
-    if (!this.said.has(text)) this.logger.error(text);
-    this.said.add(text);
   }
 }

@@ -53,7 +53,8 @@ export class Upstreams {
     );
     runtime.units.push(unit);
     this.keys = new PathRules(Object.entries(config.auth.rules));
-    this.guard = new RelayGuard(registry, settings, host.gate);
+    const warn = (text: string): void => this.warnOnce(text);
+    this.guard = new RelayGuard(registry, settings, warn, host.gate);
     const shared = {
       config,
       settings,
@@ -61,7 +62,7 @@ export class Upstreams {
       unit,
       keys: this.keys,
       guard: this.guard,
-      warn: (text: string) => this.warnOnce(text),
+      warn,
     };
     this.upstreams = upstreamsOf(config).map(
       (upstream, rank) => new Upstream(upstream, rank, shared, () => this.review()),

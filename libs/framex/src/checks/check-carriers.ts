@@ -82,7 +82,10 @@ function carrierFor({ token, path }: ContextStore): string {
   const word = `${name}${name === 'ClsService' ? '' : path}`.replace(/\W/g, '');
   const [read, run] =
     name === 'ClsService' ? ['.get', '.runWith'] : [`${path}.getStore`, `${path}.run`];
-  return `@CallCarrier('${word}')
+  return `import { Inject } from '@nestjs/common';
+import { CallCarrier } from 'framex';
+
+@CallCarrier('${word}')
 export class ${word}Carrier {
   constructor(@Inject(${name}) private readonly context: any) {}
   read() { return this.context${read}(); }
