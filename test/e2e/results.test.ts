@@ -1,7 +1,8 @@
 import { ClassSerializerInterceptor, SerializeOptions } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { ApiProperty } from '@nestjs/swagger';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
-import { Allow } from 'class-validator';
+import { Allow, IsObject } from 'class-validator';
 import { OnRequest, Plugin } from 'framex';
 import { describe, expect, test } from 'vitest';
 import { captureLogs, startApp } from '../support/app.js';
@@ -57,20 +58,71 @@ function pluginOf(returns: any, result: () => unknown, options?: object, provide
   return Users;
 }
 
-test('the log names a field whose objects are sent whole, once', async () => {
+describe('a field whose class cannot be seen at run time', () => {
+  class Member {
+    @Allow() name: string;
+  }
   class Team {
-    @Allow() members: object[];
-    @Allow() lead: { name: string } | null;
+    @Allow() members: Member[];
+    @Allow() lead: Member | null;
+    @ApiProperty() guests: Member[];
+    @ApiProperty() host: Member | null;
+    @Allow() byRole: Map<string, Member>;
+    @Allow() all: Set<Member>;
+    @Allow() later: Promise<Member>;
+    owner: unknown = null;
     @Allow() tags: string[];
     @Allow() since: Date | null;
+    @Allow() price: { toJSON(): string } | null;
     @Type(() => Object) extra: object;
+    @IsObject() labels: object;
+    @ApiProperty({ type: 'object', additionalProperties: true }) notes: object;
   }
-  const user = { name: 'ada' };
-  const team = { members: [user], lead: user, tags: ['a'], since: new Date(), extra: user };
-  const logs = captureLogs();
-  const { data } = await startApp({ plugins: [pluginOf([Team], () => [team, team])] });
-  expect(await data('/api/v1/user')).toMatchObject([{ lead: user }, { extra: user }]);
-  expect(logs.text().match(/(?<=has an object in )[\w.]+/g)).toEqual(['Team.members', 'Team.lead']);
+  const user = { name: 'ada', hash: 'secret' };
+
+  test.each<[string, unknown]>([
+    ['members', [user]],
+    ['members', [null, [user]]],
+    ['members', [{ toJSON: () => user }]],
+    ['lead', user],
+    ['lead', Object.assign(new Member(), user)],
+    ['guests', [user]],
+    ['host', user],
+    ['byRole', new Map([['lead', user]])],
+    ['all', new Set([user])],
+    ['later', Promise.resolve(user)],
+    ['owner', user],
+  ])('is refused with an object in it: %s, %j', async (field, value) => {
+    const logs = captureLogs();
+    const { api, send } = await startApp({
+      plugins: [pluginOf([Team], () => [{ [field]: value }])],
+    });
+    const reply = await send('/api/v1/user');
+    expect([reply.status, reply.text.includes('secret')]).toEqual([500, false]);
+    expect(logs.text()).toContain(`Put @Type(() => ItsClass) on Team.${field}.`);
+    await expect(api.callPluginApi('/api/v1/user')).rejects.toThrow();
+  });
+
+  test('is sent with plain values in it, or where it is declared as any JSON', async () => {
+    const team = {
+      members: [],
+      lead: null,
+      tags: ['a'],
+      all: new Set(['a']),
+      since: new Date(0),
+      price: { toJSON: () => '1.50' },
+      extra: user,
+      labels: user,
+      notes: user,
+    };
+    const { data } = await startApp({ plugins: [pluginOf(Team, () => team)] });
+    expect(await data('/api/v1/user')).toEqual({
+      ...team,
+      all: ['a'],
+      since: '1970-01-01T00:00:00.000Z',
+      price: '1.50',
+    });
+  });
 });
 
 test('a class with no field at run time fails the boot, also as a part of another', async () => {

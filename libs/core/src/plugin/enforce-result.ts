@@ -25,7 +25,6 @@ export function resultParserOf(
 ): ResultParser | undefined {
   if (repliesItself) return undefined;
   let hasLogged = false;
-  const untyped = new Set<string>();
   const parse = createResultEnforcer(returns, {
     subject: id,
     asked: serializeOptions ?? {},
@@ -35,12 +34,6 @@ export function resultParserOf(
       new Logger('FrameX').warn(
         `A result of ${id} has "${field}", which ${type} does not declare. Such fields are left out. To send one, declare it in ${type} with @Allow().`,
       );
-    },
-    onUntyped(type, field) {
-      if (untyped.size < untyped.add(`${type}.${field}`).size)
-        new Logger('FrameX').warn(
-          `A result of ${id} has an object in ${type}.${field}, whose class cannot be seen at run time, so all its fields are sent. Put @Type(() => ItsClass) on ${field}. If it may hold any JSON, write @Type(() => Object).`,
-        );
     },
   });
   return parse && stream && rawResponse ? forRawChunks(parse) : parse;

@@ -27,7 +27,7 @@ class Holder {
   @Allow() one!: Item;
   @Allow() money!: Money;
   @Allow() parsed!: Parsed;
-  @Allow() free!: object;
+  @Type(() => Object) free!: object;
   @Type(() => Item) list!: Item[];
   @Type(() => Item) map!: Map<string, Item>;
   @Type(() => Item) either!: Record<string, Item> | Item;
@@ -49,7 +49,6 @@ function enforce(returns: ValueType, result: unknown): unknown {
     subject: 'a',
     asked: {},
     onUndeclared: () => undefined,
-    onUntyped: () => undefined,
   });
   return (parse?.(result) as SchemaResult).value;
 }

@@ -18,10 +18,8 @@ export interface ResultClass {
   readonly type: DtoClass;
   /** Without a decorator or a default, a field exists only in code that is compiled for ES2022 or later. */
   readonly hasFields: boolean;
-  /** The properties that are always sent, and that hold no class whose fields need a look. */
+  /** The properties that are always sent, and that name no class whose fields need a look. */
   readonly flat: ReadonlySet<string>;
-  /** The properties that may hold an object whose class cannot be seen, as those of a list or a union do. */
-  readonly untyped: readonly string[];
   /** The classes that its fields name outright. */
   readonly nested: readonly DtoClass[];
   /** The properties with `@Expose`. A serializer reads them even if they are not an instance's own. */
@@ -40,12 +38,16 @@ export interface ResultField {
   readonly classOf: (value: object, holder: object) => unknown;
   /** The classes that it may hold, as far as that is known with no value. Nothing if it surely holds none. */
   readonly classes?: readonly DtoClass[];
-  readonly isUntyped: boolean;
+  /** Its name, as in `Team.members`, if it neither shows its class at run time nor says that it holds any JSON. */
+  readonly untypedName?: string;
   /** The field that a discriminator reads. */
   readonly tag?: string;
   /** Its TypeScript type. */
   readonly reflected: unknown;
 }
+
+/** What TypeScript records for a list, a union, an interface or a generic. None tells the class of what is inside. */
+const UNTELLING = new Set<unknown>([undefined, Object, Array, Set, Map, Promise]);
 
 const known = new WeakMap<DtoClass, ResultClass>();
 
@@ -68,6 +70,10 @@ export function resultClassOf(type: DtoClass): ResultClass {
 /** `subject` ends where the class's name goes. */
 export function explainNoFields(subject: string, { name }: DtoClass): string {
   return `${subject} ${name}, which has no field that can be seen at run time. So FrameX cannot tell its fields from those that must not be sent, such as a password's hash. Put @Allow() from class-validator on each field of ${name}. To send all that is there, write Object in its place, as in returns: Object or @Type(() => Object).`;
+}
+
+export function explainUntyped(field: string): string {
+  return `A result has an object in ${field}, whose class cannot be seen at run time. So FrameX cannot tell its fields from those that must not be sent, such as a password's hash. Put @Type(() => ItsClass) on ${field}. If it may hold any JSON, write @Type(() => Object).`;
 }
 
 function readClass(type: DtoClass): ResultClass {
@@ -104,9 +110,6 @@ function readClass(type: DtoClass): ResultClass {
         isExcluded || exposure || classes ? [] : key,
       ),
     ),
-    untyped: [...fields].flatMap(([key, field]) =>
-      field.isUntyped && !field.isExcluded ? key : [],
-    ),
     nested: all.flatMap(({ isExcluded, classes = [] }) => (isExcluded ? [] : classes)),
     hasFields: visible.length > 0,
     // A decorator of any other library, such as an ORM's, declares a field too. Those cannot be listed.
@@ -129,7 +132,7 @@ function keysOfBlank(type: DtoClass): string[] {
 function readNesting(
   type: DtoClass,
   property: string,
-): Pick<ResultField, 'classOf' | 'classes' | 'isUntyped' | 'tag' | 'reflected'> {
+): Pick<ResultField, 'classOf' | 'classes' | 'untypedName' | 'tag' | 'reflected'> {
   const reflected: unknown = Reflect.getMetadata('design:type', type.prototype as object, property);
   const { typeFunction, options } = typeMetadataOf(type, property) ?? {};
   const { property: tag, subTypes = [] } = options?.discriminator ?? {};
@@ -138,20 +141,25 @@ function readNesting(
     [typeof given === 'function' && !given.prototype ? (given as () => unknown)() : given].flat(
       Infinity,
     )[0];
-  const untyped = isOwnClass(reflected) ? reflected : documented();
+  const stated = isOwnClass(reflected) ? reflected : documented();
+  const holdsAnyJson =
+    given === 'object' ||
+    rulesOf(type).some((rule) => rule.propertyName === property && rule.name === 'isObject');
   // A `@Type` function that takes an argument chooses by the value.
-  const named = typeFunction ? typeFunction.length === 0 && typeFunction() : untyped;
+  const named = typeFunction ? typeFunction.length === 0 && typeFunction() : stated;
   const classes = [named, ...subTypes.map(({ value }) => value)].filter(isOwnClass);
   return {
     reflected,
-    isUntyped:
-      !typeFunction && !given && [undefined, Object, Array].some((any) => any === reflected),
+    untypedName:
+      !typeFunction && !holdsAnyJson && UNTELLING.has(reflected)
+        ? `${type.name}.${property}`
+        : undefined,
     tag,
     classes: classes.length || typeFunction ? classes : undefined,
     classOf: (value, holder): unknown =>
       subTypes.find(({ name }) => name === Reflect.get(value, tag ?? ''))?.value ??
       subTypes.find((subType) => value instanceof subType.value)?.value ??
       typeFunction?.({ newObject: {}, object: holder, property }) ??
-      untyped,
+      stated,
   };
 }

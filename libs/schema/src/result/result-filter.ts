@@ -6,6 +6,7 @@ import { type DtoClass, isOpaque } from '../shape.js';
 import { describeIssues, type SchemaResult } from '../standard/standard-schema.js';
 import {
   explainNoFields,
+  explainUntyped,
   isOwnClass,
   type ResultClass,
   resultClassOf,
@@ -18,8 +19,6 @@ export interface ResultFilterOptions {
   readonly asked: SerializeOptions;
   /** Hears of a field that would have been sent. */
   readonly onUndeclared: (type: string, field: string) => void;
-  /** Hears of a field whose objects are sent whole, since their class cannot be seen. */
-  readonly onUntyped: (type: string, field: string) => void;
 }
 
 /** Leaves out of one result what its classes do not declare. What has nothing of the kind stays the same object. */
@@ -47,7 +46,11 @@ export class ResultFilter {
     }
 
     const type = classOf(value);
-    if (!isOwnClass(type)) return value;
+    if (!isOwnClass(type)) {
+      if (field?.untypedName && !ArrayBuffer.isView(value) && !writesText(value))
+        throw new TypeError(explainUntyped(field.untypedName));
+      return value;
+    }
     const declared = resultClassOf(type);
     const source = types.isMap(value) ? (Object.fromEntries(value) as object) : value;
     if (field && isDictionary(source, field, declared)) {
@@ -59,12 +62,9 @@ export class ResultFilter {
     }
     if (declared.parse) return parsedBy(declared, declared.parse(source));
     if (!declared.hasFields) {
-      if (writesItself(value, type)) return value;
+      if (writesText(value) || (value instanceof type && 'toJSON' in value)) return value;
       throw new TypeError(explainNoFields('A result has a', type));
     }
-    for (const key of declared.untyped)
-      if (holdsFields(Object.hasOwn(source, key) && Reflect.get(source, key)))
-        this.options.onUntyped(type.name, key);
     if (isFlatAndDeclared(source, declared)) return source;
     // A nested row needs a stand-in, since a transform of its holder may read what it leaves out.
     const row = !field && isRecord(source) ? this.ofFlatRow(source, declared) : undefined;
@@ -76,7 +76,7 @@ export class ResultFilter {
     if ('toJSON' in row) return undefined;
     const copy: Record<string, unknown> = {};
     for (const key of Object.keys(row)) {
-      if (declared.flat.has(key)) copy[key] = row[key];
+      if (declared.flat.has(key) && isFieldless(row[key])) copy[key] = row[key];
       else if (declared.fieldOf(key)) return undefined;
       else this.options.onUndeclared(declared.type.name, key);
     }
@@ -150,23 +150,20 @@ export class ResultFilter {
 /** The common case, which needs no copy. */
 function isFlatAndDeclared(value: object, { flat }: ResultClass): boolean {
   if ('toJSON' in value || (value.constructor !== Object && serializersOf(value))) return false;
-  for (const key in value) if (!flat.has(key)) return false;
+  for (const key in value)
+    if (!flat.has(key) || !isFieldless(value[key as keyof object])) return false;
   return true;
 }
 
-/** Of a list, the first item tells. */
-function holdsFields(value: unknown): boolean {
-  if (Array.isArray(value)) return holdsFields(value[0]);
-  return typeof value === 'object' && value !== null && !('toJSON' in value) && !bytesOf(value);
+function isFieldless(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || value instanceof Date) return true;
+  return Array.isArray(value) && value.every(isFieldless);
 }
 
-/** Whether its `toJSON` is that of the declared class, or gives text as that of a Decimal or an id does. */
-function writesItself(value: object, type: DtoClass): boolean {
+/** Whether its `toJSON` gives text or a number, as that of a Decimal or an id does. */
+function writesText(value: object): boolean {
   const { toJSON } = value as { toJSON?: unknown };
-  return (
-    typeof toJSON === 'function' &&
-    (value instanceof type || typeof toJSON.call(value) !== 'object')
-  );
+  return typeof toJSON === 'function' && typeof toJSON.call(value) !== 'object';
 }
 
 /** As a serializer reads it. A getter that throws is left to that, since it may not ask for the field. */
