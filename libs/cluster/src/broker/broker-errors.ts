@@ -6,6 +6,7 @@ const CODES = {
   /** The key has changed since that revision, or another write to it is on its way. */
   conflict: [10071, 10158, 10164],
   noStream: [10059],
+  tooManyStreams: [10027],
   noJetStream: [10039, 10076],
   needsMaxBytes: [10113],
   needsCluster: [10074],
