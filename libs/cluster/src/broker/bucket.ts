@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import {
   jetstream,
@@ -15,6 +16,9 @@ import { WAIT_MS } from './persist.js';
 
 /** A leader that is cut off takes up to twenty seconds to step down. */
 const SETTLE_MS = 30_000;
+/** Older brokers count each request to make a bucket against the account's limit, also while another member makes the same one. */
+const RACE_RETRIES = 12;
+const RACE_PAUSE_MS = 250;
 const OPERATION = 'KV-Operation';
 /** Room for a write's headers within the broker's limit on a message. */
 const HEADER_BYTES = 300;
@@ -154,12 +158,17 @@ export class Bucket {
     };
   }
 
-  private async use<T>(work: (manager: JetStreamManager) => Promise<T>): Promise<T> {
+  private async use<T>(
+    work: (manager: JetStreamManager) => Promise<T>,
+    retries = RACE_RETRIES,
+  ): Promise<T> {
     const manager = await this.manager;
     try {
       return await work(manager);
     } catch (error) {
       if (!isBrokerError(error, 'noStream')) throw error;
+    }
+    try {
       // A direct read may come from a follower, and be stale.
       await new Kvm(this.js).create(this.name, {
         history: 1,
@@ -167,8 +176,12 @@ export class Bucket {
         storage: this.options.storage ?? 'file',
         replicas: this.options.replicas ?? 1,
       });
-      return work(manager);
+    } catch (error) {
+      if (!isBrokerError(error, 'tooManyStreams') || retries === 0) throw error;
+      await sleep(RACE_PAUSE_MS);
+      return this.use(work, retries - 1);
     }
+    return work(manager);
   }
 
   /** Revisions only grow, so one below what was seen before the request means that data is gone. */

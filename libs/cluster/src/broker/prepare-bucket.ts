@@ -5,9 +5,6 @@ import { denialOf, isBrokerError, isFinal } from './broker-errors.js';
 import type { Bucket } from './bucket.js';
 import { persist } from './persist.js';
 
-/** Older brokers count each request to make a bucket against the account's limit, also while another member makes the same one. */
-const RACE_MS = 3000;
-
 function explain(error: unknown, { name }: Bucket): string {
   const denial = denialOf(error);
   if (denial) return `${denial}. Give it the rights that the manual lists under "Cluster mode".`;
@@ -36,20 +33,12 @@ export async function prepareBucket(
     logger.log(`The bucket "${bucket.name}" goes from ${now} to ${copies} copies.`);
     return copies;
   };
-  let warned = false;
-  let limitedSince: number | undefined;
-  for (;;) {
+  for (let warned = false; ; warned = true) {
     try {
       return await persist(prepare, isConnected);
     } catch (error) {
-      const mayBeRace =
-        isBrokerError(error, 'tooManyStreams') &&
-        Date.now() - (limitedSince ??= Date.now()) < RACE_MS;
-      if (!mayBeRace) {
-        if (isFinal(error) || !keepTrying()) throw new BootError(explain(error, bucket));
-        if (!warned) logger.warn(`${explain(error, bucket)} Waiting for the brokers.`);
-        warned = true;
-      }
+      if (isFinal(error) || !keepTrying()) throw new BootError(explain(error, bucket));
+      if (!warned) logger.warn(`${explain(error, bucket)} Waiting for the brokers.`);
       await sleep(250);
     }
   }

@@ -62,7 +62,7 @@ export class ResultFilter {
     }
     if (declared.parse) return parsedBy(declared, declared.parse(source));
     if (!declared.hasFields) {
-      if (writesText(value) || (value instanceof type && 'toJSON' in value)) return value;
+      if ((value instanceof type && 'toJSON' in value) || writesText(value)) return value;
       throw new TypeError(explainNoFields('A result has a', type));
     }
     if (isFlatAndDeclared(source, declared)) return source;
