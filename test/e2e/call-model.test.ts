@@ -1,13 +1,14 @@
 // A call means the same wherever it runs. The table in docs/architecture.md says what.
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { folderWith } from '../support/folder.js';
+import { inBothModes } from '../support/modes.js';
 import { fixture, type Service, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 /** In seconds. All but a wait takes next to no time, and a wait outlasts any deadline. */
-const MODEL = { DEADLINE: 2, WAIT: 4, SLOTS: 30 };
+const MODEL = { DEADLINE: 2, WAIT: 4, PAUSE: 0.03, SLOTS: 30 };
 const MAX_WAITS = 2;
 
 const { steps: stepsArbitrary } = fc.letrec((tie) => ({
@@ -72,6 +73,16 @@ function programOf(steps, slot: number) {
   };
 }
 
+const ENV = { MODEL: JSON.stringify(MODEL), LOG__JSON: 'true' };
+
+function linesOf(service: Service) {
+  return service.seen.output
+    .split('\n')
+    .slice(0, -1)
+    .filter((line) => line.startsWith('{'))
+    .map((line) => JSON.parse(line));
+}
+
 async function run(service: Service, programs: object[], first: number) {
   const replies = [];
   for (const [index, json] of programs.entries()) {
@@ -89,11 +100,7 @@ async function run(service: Service, programs: object[], first: number) {
     sleep((MAX_WAITS * MODEL.WAIT + 1) * 1000),
   ]);
   return () => {
-    const lines = service.seen.output
-      .split('\n')
-      .slice(0, -1)
-      .filter((line) => line.startsWith('{'))
-      .map((line) => JSON.parse(line));
+    const lines = linesOf(service);
     return answered.map(({ id, reply }, index) => ({
       program: JSON.stringify(programs[index]),
       reply,
@@ -112,7 +119,7 @@ test.skipIf(!NATS)(
       ['--no-use-cluster', '--use-cluster'].map((mode) =>
         startService([mode, '--load-plugins', fixture('model')], {
           cwd: folderWith(),
-          env: { MODEL: JSON.stringify(MODEL), LOG__JSON: 'true' },
+          env: ENV,
         }),
       ),
     );
@@ -148,3 +155,70 @@ test.skipIf(!NATS)(
   },
   0,
 );
+
+const { steps: writesArbitrary } = fc.letrec((tie) => ({
+  steps: fc.array(tie('step'), { minLength: 2, maxLength: 3 }),
+  step: fc.oneof(
+    { maxDepth: 2, depthSize: 'large' },
+    fc.record({ is: fc.constantFrom('pause', 'write', 'write', 'thread') }),
+    fc.record({
+      is: fc.constantFrom('awaited', 'awaited', 'left', 'stream', 'file', 'event'),
+      plugin: fc.constantFrom('a', 'b', 'c'),
+      steps: tie('steps'),
+    }),
+  ),
+}));
+
+inBothModes([fixture('model')], ENV, (service) => {
+  /** What the plugins have logged for a request, less how the handler's own signal ended. */
+  const notesOf = (id: string) =>
+    linesOf(service)
+      .filter(({ requestId, context }) => requestId === id && context === 'model')
+      .map(({ msg }) => msg.replace(/^ended.*/, 'ended'))
+      .sort();
+  const ask = (id: string, method: string, program: object, signal?: AbortSignal) =>
+    service.send(`/api/v1/left?program=${encodeURIComponent(JSON.stringify(program))}`, {
+      method,
+      headers: { 'x-request-id': id },
+      signal,
+    });
+
+  test('a write that has begun runs to its end, whenever its client leaves', async () => {
+    const cases = fc.sample(
+      fc.record({
+        steps: writesArbitrary,
+        method: fc.constantFrom('POST', 'POST', 'PUT', 'PATCH', 'DELETE'),
+        share: fc.integer({ min: 0, max: 100 }),
+      }),
+      { numRuns: fc.readConfigureGlobal().numRuns! * 0.3 },
+    );
+    for (const [index, { steps, method, share }] of cases.entries()) {
+      const program = programOf(steps, 0);
+      const began = Date.now();
+      expect((await ask(`stays-${index}`, method, program)).status).toBe(200);
+      const cut = AbortSignal.timeout(Math.round(((Date.now() - began) * share) / 100));
+      await ask(`leaves-${index}`, method, program, cut).catch(() => undefined);
+    }
+    await vi.waitFor(() => {
+      for (const index of cases.keys()) {
+        const notes = notesOf(`leaves-${index}`);
+        if (notes.length) expect(notes).toEqual(notesOf(`stays-${index}`));
+      }
+    }, 15_000);
+    // Clients did leave while their handlers ran.
+    const cutShort = service.seen.output.match(/ended for undefined: \\"CALL_CANCELLED/g);
+    expect(cutShort?.length).toBeGreaterThan(cases.length / 4);
+  }, 0);
+
+  test('a read stops at once when its client leaves', async () => {
+    const client = new AbortController();
+    const steps = [{ is: 'awaited', plugin: 'b', steps: [{ is: 'write' }, { is: 'wait' }] }];
+    ask('read', 'GET', programOf(steps, 0), client.signal).catch(() => undefined);
+    await vi.waitFor(() => expect(notesOf('read')).toContain('root.0.0 for undefined: 1'), 15_000);
+    client.abort();
+    await vi.waitFor(
+      () => expect(notesOf('read')).toContain('root.0.1 for undefined: "CALL_CANCELLED"'),
+      15_000,
+    );
+  });
+});

@@ -4,6 +4,7 @@ import {
   type Args,
   Call,
   type CallContext,
+  deadlineExceeded,
   type Dispatcher,
   failure,
   type Fault,
@@ -12,10 +13,11 @@ import {
   type HttpSurface,
   isAsyncIterable,
   iterateEvents,
+  mayWrite,
   PluginApiError,
 } from '#core';
 import { toPlain } from '#schema';
-import type { Channel } from '../wire/channel.js';
+import { type Channel, reasonOf } from '../wire/channel.js';
 import { encodeLine, LineReader } from '../wire/lines.js';
 import type { Callee, Channels } from '../wire/channels.js';
 import { requestValue } from './request-value.js';
@@ -47,6 +49,14 @@ function refuseLateNext(): never {
 
 function plainFault(error: unknown): Fault {
   return toPlain(faultOf(error)) as Fault;
+}
+
+/** The caller's process is lost. The call runs to its end, and keeps to that caller's deadline by itself. */
+function goOnAlone(call: Call, reason: Error): void {
+  const { timeout } = call.context;
+  call.abandon(reason);
+  if (timeout !== undefined)
+    call.cancellation.abortAfter(timeout, () => deadlineExceeded('The call', timeout));
 }
 
 /** Serves what other members send to this one. */
@@ -89,7 +99,8 @@ export class CallServer implements Callee {
           end: () => resolve(channel.end()),
           fail: (error) => resolve(channel.abort(error)),
         });
-        channel.onAbort(abort);
+        // Without a reason such as a deadline, it is as if the client had left.
+        channel.onAbort((reason) => abort(reasonOf(faultOf(reason).code) ? reason : undefined));
       });
     try {
       await dispatcher.carriers.run(context.carried, serve);
@@ -106,7 +117,9 @@ export class CallServer implements Callee {
     call.cancellation.setCallersTimeout(head.context?.timeout);
     this.roots.set(channel.id, call);
     const send = (line: ReplyLine): Promise<void> | undefined => channel.write(encodeLine(line));
-    channel.onAbort((reason) => call.abort(reason));
+    channel.onAbort((reason) =>
+      channel.isGivenUp || !this.mayWrite(head) ? call.abort(reason) : goOnAlone(call, reason),
+    );
     try {
       const input = await new LineReader(channel).next();
       const serve = async (): Promise<void> => {
@@ -162,12 +175,22 @@ export class CallServer implements Callee {
         return dispatcher.dispatch(
           api,
           await api.bind(next ? { ...(input as Args), next } : (input as Args)),
-          { parent: call, http: head.headers && { headers: head.headers }, take: forCaller },
+          {
+            parent: call,
+            isServed: true,
+            http: head.headers && { headers: head.headers },
+            take: forCaller,
+          },
         );
       }
       default:
         return lacking();
     }
+  }
+
+  private mayWrite(head: RequestHead): boolean {
+    const api = head.kind === 'call' ? this.parts.registry.index.byId.get(head.api) : undefined;
+    return api !== undefined && mayWrite(api.description);
   }
 
   private update(channel: string, { timeout, held }: CallContext): void {

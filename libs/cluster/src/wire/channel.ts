@@ -7,7 +7,7 @@ const WINDOW = 512 * 1024;
 /** What a callee's signal tells as it is, as it would in its caller's process. */
 const REASONS = ['DEADLINE_EXCEEDED', 'SHUTTING_DOWN', 'PLUGIN_DISABLED'] as const;
 
-function reasonOf(code: unknown): (typeof REASONS)[number] | undefined {
+export function reasonOf(code: unknown): (typeof REASONS)[number] | undefined {
   return REASONS.find((each) => each === code);
 }
 

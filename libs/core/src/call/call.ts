@@ -53,6 +53,8 @@ export class Call {
   home?: string;
   /** Set once it or a caller has subscribed. What it sends to other processes waits for this. */
   publishSubscriptions?: () => Promise<void>;
+  /** At a root: the call that was asked for, such as that of a request's route. */
+  served?: Call;
   private ownPlaces?: Places;
   private ownCancellation?: Cancellation;
   /** Its caller's. Most calls end before they need their own. */
@@ -171,8 +173,11 @@ export class Call {
           if (ends) this.end();
           resolve(value);
         },
-        (error: Error) => {
+        (thrown: Error | undefined) => {
           stopListening();
+          // Node's own functions wrap the reason of a signal in an `AbortError`.
+          const { departure } = this.cancellation;
+          const error = (departure && thrown?.cause === departure ? departure : thrown) as Error;
           if (ends) this.end(error ?? NOTHING_THROWN);
           reject(error);
         },
@@ -183,6 +188,26 @@ export class Call {
   /** Aborts this call and those below it, and none above. */
   abort(reason: Error): void {
     this.cancellation.abort(reason);
+  }
+
+  /** Makes a call the one that this root was made for. Whoever asked for it may have left by now. */
+  serve(call: Call): void {
+    const { reason, departure } = this.cancellation;
+    if (!this.ended) this.served = call;
+    if (reason) call.abort(reason);
+    else if (departure) call.abandon(departure);
+  }
+
+  /**
+   * Whoever asked for a change has left. A change that is half made does harm, so only the signals of this
+   * call and of the one that it serves abort, and their calls, writes and threads go on. What still waits for a place
+   * is dropped. A relay ends, and the process at its far end then follows the same rule.
+   */
+  abandon(reason: Error): void {
+    if (this.places.isQueued || (this.api && this.api.origin !== 'local'))
+      return this.abort(reason);
+    this.cancellation.abortSignal(reason);
+    this.served?.abandon(reason);
   }
 
   /** For work that is about to begin. */
@@ -211,7 +236,7 @@ export class Call {
     this.seat?.leave();
     // A timer or a connection that was made in a call keeps it alive, so it lets go of what is large.
     const { finalizers } = this;
-    this.finalizers = undefined;
+    this.finalizers = this.served = undefined;
     if (finalizers) for (const finalizer of finalizers) finalizer(this.reason ?? error);
   }
 }

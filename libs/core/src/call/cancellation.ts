@@ -18,6 +18,8 @@ export function deadlineExceeded(subject: string, seconds: number, unanswered?: 
 /** A call's deadline and its way to abort. Those of its callers apply too, for as long as they wait for it. */
 export class Cancellation {
   reason?: Error;
+  /** Why its signal has aborted, although the call goes on. */
+  departure?: Error;
   private isClosed = false;
   private own?: { readonly deadline: number; readonly expire: () => void };
   /** That of a caller in another process. It is only passed on, since that caller aborts the call itself. */
@@ -62,7 +64,8 @@ export class Cancellation {
   /** Made on demand: a signal costs more than the rest of a call. */
   get signal(): AbortSignal {
     this.controller ??= new AbortController();
-    if (this.reason) this.controller.abort(this.reason);
+    const reason = this.departure ?? this.reason;
+    if (reason) this.controller.abort(reason);
     return this.controller.signal;
   }
 
@@ -93,6 +96,13 @@ export class Cancellation {
     for (const listener of this.abortListeners ?? []) listener(reason);
     this.controller?.abort(reason);
     this.close();
+  }
+
+  /** Aborts the signal alone. The deadline holds, and nothing below is told. */
+  abortSignal(reason: Error): void {
+    if (this.isClosed) return;
+    this.departure ??= reason;
+    this.controller?.abort(reason);
   }
 
   /** Returns a function that removes the listener. */

@@ -21,6 +21,8 @@ export interface DispatchOptions extends CancellationOptions {
   readonly http?: HttpFields;
   /** Defaults to the current call. */
   parent?: Call;
+  /** The parent is a root that was made for this call. */
+  readonly isServed?: boolean;
   /** The plugin that makes the call, for one that has no parent. */
   readonly caller?: string;
   /** In place of the parent's. `null` is nobody. */
@@ -82,7 +84,7 @@ export class Dispatcher implements CallHost {
 
   /** Gives work that has no arguments to bind, such as a relayed request, the same limits. */
   async run(api: Api, parent: Call, work: (call: Call) => Promise<void>): Promise<void> {
-    const call = this.open(api, parent, {});
+    const call = this.open(api, parent, { isServed: true });
     await call.settle(() => {
       this.check(api, call);
       return api.unit ? api.unit.admit(call, () => work(call), false) : work(call);
@@ -115,6 +117,7 @@ export class Dispatcher implements CallHost {
     if (timeout !== undefined || options.signal || api.description.stream)
       call.limit({ timeout, signal: options.signal });
     if (options.user !== undefined) call.identity = Identity.of(options.user ?? undefined);
+    if (options.isServed) parent?.serve(call);
     call.http = options.http;
     if (this.isolation) call.home = homeOf(api) ?? parent?.home ?? options.caller;
     api.unit?.enter(call);

@@ -146,6 +146,15 @@ export function matchesApi(pattern: string, description: ApiDescription): boolea
   );
 }
 
+export function isReadingMethod(method: string | undefined): boolean {
+  return method === 'GET' || method === 'HEAD';
+}
+
+/** Whether an API may change something. A stream and a route for GET alone are taken not to. */
+export function mayWrite({ stream, route }: ApiDescription): boolean {
+  return !stream && !route?.methods.every(isReadingMethod);
+}
+
 /** The plugin whose code an API is: for one that an extension added, the extension. */
 export function ownerOf({ extension, plugin }: ApiDescription): string {
   return extension ?? plugin;

@@ -21,7 +21,7 @@ export class CurrentCall<User = unknown> {
     return Call.current()?.trace.requestId;
   }
 
-  /** Fires at the deadline, or when the caller leaves. Outside a call it never does. */
+  /** Fires at the deadline, or when the caller stops waiting. Outside a call it never does. */
   get signal(): AbortSignal {
     const call = Call.current();
     return call?.ended === false ? call.signal : new AbortController().signal;

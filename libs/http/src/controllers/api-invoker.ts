@@ -158,6 +158,7 @@ export class ApiInvoker {
       api.handler.serializeOptions && route && !api.description.stream && this.hasSerializer(route);
     const options = {
       parent: exchange.call,
+      isServed: true,
       http: { isReply: true, nestParameters: values, isSerializedLater },
       intercept: exchange.repliesItself
         ? undefined

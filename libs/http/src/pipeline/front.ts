@@ -13,6 +13,7 @@ import {
   INVITE_BODY,
   type Inviting,
   isMount,
+  isReadingMethod,
   Lifecycle,
   type Limiter,
   REQUEST_OBSERVERS,
@@ -32,6 +33,19 @@ import { createIngressLimiter } from './ingress-limit.js';
 import { IngressPlace } from './ingress-place.js';
 import { Shortcut } from './shortcut.js';
 import { shuttingDown, Traffic } from './traffic.js';
+
+function clientLeft(): Error {
+  return failure('CALL_CANCELLED', 'The client left');
+}
+
+/** Whether a request's work serves only its client: it is a read, a stream, or a reply that is being written piece by piece. */
+function isReading({ match }: Exchange, { req, headersSent, writableEnded }: Response): boolean {
+  return (
+    isReadingMethod(req.method) ||
+    match?.api.description.stream === true ||
+    (headersSent && !writableEnded)
+  );
+}
 
 /** The first middleware on the port: request id, CORS, auth and the ingress cap, in that order. */
 @Injectable()
@@ -160,15 +174,21 @@ export class Front {
     const { call } = exchange;
     const began = observed ? performance.now() : undefined;
     this.traffic.begin(call, response);
-    response.on('close', () => {
-      // Node calls a reply finished too when its last write has failed.
-      const answered = response.writableFinished && !request.socket.errored;
-      if (answered) call.identity?.releaseRequest();
-      else call.abort(failure('CALL_CANCELLED', 'The client left'));
+    const end = (): void => {
       if (exchange.error !== undefined || response.statusCode >= 400)
         call.http = { status: response.statusCode, error: exchange.error ?? call.http?.error };
       this.traffic.end(call);
       call.http = undefined; // An error keeps the body alive, and the connection keeps the call.
+    };
+    response.on('close', () => {
+      // Node calls a reply finished too when its last write has failed.
+      const answered = response.writableFinished && !request.socket.errored;
+      if (answered) call.identity?.releaseRequest();
+      else if (isReading(exchange, response)) call.abort(clientLeft());
+      else call.abandon(clientLeft());
+      // A handler that goes on keeps the request's deadline and its place.
+      if (!answered && !call.reason && call.served) call.served.onEnd(end);
+      else end();
       if (began === undefined) return;
       const status = answered || response.headersSent ? response.statusCode : 499;
       const entry = {
