@@ -13,7 +13,7 @@ export { jsonWithBytes } from './json-with-bytes.js';
 export { mergeRecords } from './merge-records.js';
 export { messageOf } from './message-of.js';
 export { parseBoolean } from './parse-boolean.js';
-export { parseExactly } from './parse-exactly.js';
+export { losesDigits, parseExactly } from './parse-exactly.js';
 export { parseNumber } from './parse-number.js';
 export { parseRecord } from './parse-record.js';
 export { pascalCase } from './pascal-case.js';

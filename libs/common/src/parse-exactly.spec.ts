@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseExactly } from './parse-exactly.js';
+import { losesDigits, parseExactly } from './parse-exactly.js';
 
 test('whatever JavaScript wrote reads as JSON.parse does, and any integer keeps its digits', () => {
   fc.assert(
@@ -8,6 +8,16 @@ test('whatever JavaScript wrote reads as JSON.parse does, and any integer keeps 
       const text = JSON.stringify([value, `"${big}`]);
       const [same, number] = parseExactly(`[${text}, ${big}]`) as unknown[];
       expect([same, String(number)]).toEqual([JSON.parse(text), String(big)]);
+    }),
+  );
+});
+
+test('a whole number loses digits however it is written, unless a double gives it back', () => {
+  fc.assert(
+    fc.property(fc.bigInt({ min: -(10n ** 16n) + 1n, max: 10n ** 16n - 1n }), (big) => {
+      const isKept = BigInt(Number(big)) === big;
+      for (const text of [`${big}`, `${big}.0`, `${big}00e-2`])
+        expect(losesDigits(text)).toBe(!isKept);
     }),
   );
 });

@@ -17,6 +17,13 @@ function isExact(token: string): boolean {
   );
 }
 
+/** Whether text is a number past 2^53 that a double cannot hold. One with a large exponent, as 6.02e23, is not meant to be exact. */
+export function losesDigits(text: string): boolean {
+  const size = Math.abs(Number(text));
+  if (!(size > Number.MAX_SAFE_INTEGER) || (size >= 1e21 && /e/i.test(text))) return false;
+  return size === Infinity || (!isExact(text) && digitsOf(text) !== digitsOf(String(BigInt(size))));
+}
+
 /** `JSON.parse`, but a number that it would round stays the text that it was. */
 export function parseExactly(
   text: string,

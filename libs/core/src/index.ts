@@ -1,4 +1,5 @@
 export { argumentsToSend } from './binding/arguments-to-send.js';
+export { createStrayCheck, strayArgument } from './binding/stray-arguments.js';
 export { withBackOff } from './call/with-back-off.js';
 export type { CallContext } from './call/call-context.js';
 export { Call, type TaskRunner } from './call/call.js';

@@ -13,7 +13,7 @@ import {
   matchesPattern,
   type PluginRuntime,
 } from '#core';
-import { toPlain } from '#schema';
+import { toPlain, toPlainPayload } from '#schema';
 import type { PluginBus } from './plugin-bus.js';
 import { Subscriptions } from './subscriptions.js';
 
@@ -46,7 +46,7 @@ export class EventBus implements PluginBus {
   async emit(topic: string, payload?: unknown, emitter?: PluginRuntime): Promise<void> {
     if (typeof topic !== 'string' || !topic)
       throw new TypeError("An event's topic must be text that is not empty.");
-    const plain = toPlain(payload);
+    const plain = toPlainPayload(payload);
     const current = Call.current();
     const { requestId, traceparent, tracestate, user, mark } = current?.contextWithUser ?? {};
     const storing = this.jobs.storeEvent(topic, plain);

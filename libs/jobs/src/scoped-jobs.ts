@@ -13,7 +13,6 @@ import {
   namesOf,
   notArguments,
 } from '#core';
-import { toPlainInput } from '#schema';
 import { checkOptions, JOB_RULES, LIST_RULES } from './job-options.js';
 import { hasEnded, type JobRecord, keyOf, viewOf } from './job-record.js';
 import type { JobsFeature } from './jobs-feature.js';
@@ -35,7 +34,7 @@ export class ScopedJobs {
     const options = checkOptions(given, JOB_RULES, `a job for "${name}"`);
     try {
       const api = this.resolve(name);
-      const args = toPlainInput(argumentsToSend(input, api), 'request');
+      const args = argumentsToSend(input, api);
       if (!isRecord(args)) throw notArguments();
       if (api) await this.check(api, input as Args);
       const key =

@@ -8,6 +8,7 @@ import {
   type ApiRegistry,
   type Args,
   argumentsToSend,
+  createStrayCheck,
   type DocumentFragment,
   failure,
   internalApi,
@@ -61,7 +62,6 @@ export class Upstream {
   private readonly logger = new Logger('proxy');
   private readonly target: UpstreamTarget;
   private readonly relay: Relay;
-  private readonly warned = new Set<string>();
   private readonly stopping = new AbortController();
   private timer?: NodeJS.Timeout;
   private failures = 0;
@@ -188,16 +188,6 @@ export class Upstream {
     return (request as typeof request & { path: string }).path.slice(this.settings.prefix.length);
   }
 
-  private warnOfUnlisted({ id, route, args: listed }: ApiDescription, args: Args): void {
-    const unlisted = Object.keys(args).find(
-      (name) => !takesUnlisted(route, name) && !listed.some((argument) => argument.name === name),
-    );
-    if (unlisted !== undefined && this.warned.size < this.warned.add(id).size)
-      this.logger.warn(
-        `${id} was called with "${unlisted}", which the document of upstream ${this.settings.url} has no place for. It is not sent.`,
-      );
-  }
-
   private mount(document: UpstreamDocument): void {
     const digest = sha256(JSON.stringify(document));
     if (digest === this.mounted?.digest) return;
@@ -246,18 +236,21 @@ export class Upstream {
         ...operation,
         security,
       };
+      const refuseStray = createStrayCheck(ours.args, schemas, (name) =>
+        takesUnlisted(ours.route, name),
+      );
       apis.push({
         description: ours,
         origin: 'upstream',
         schemas,
         unit,
         timeout: unit.limits.timeout,
-        bind: (input) =>
-          checkRequired(ours, argumentsToSend(input, { description: ours, schemas })),
-        handle: (args, call) => {
-          this.warnOfUnlisted(ours, args);
-          return this.client.call({ ...own, stream }, args, call, exposure);
+        bind: (input) => {
+          const args = argumentsToSend(input, { description: ours, schemas });
+          refuseStray(args);
+          return checkRequired(ours, args);
         },
+        handle: (args, call) => this.client.call({ ...own, stream }, args, call, exposure),
         relay: (request, response, call) => {
           const actual = this.ownPathOf(request);
           if (!exposure.admits(path, actual)) throw failure('NOT_FOUND', 'Not Found');

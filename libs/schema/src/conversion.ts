@@ -28,6 +28,7 @@ export class Conversion implements FieldConversion {
   readonly again: boolean;
   readonly fromForm: boolean;
   lenient = false;
+  isPatch = false;
   typeOptions?: TypeHelpOptions;
   private readonly owned: boolean;
 
@@ -79,6 +80,7 @@ export class Conversion implements FieldConversion {
           textual,
           asked: shape.asked,
           owned: this.owned,
+          path: this.issues.path,
         });
         return converted !== undefined
           ? converted
@@ -191,7 +193,12 @@ export class Conversion implements FieldConversion {
   private parse(shape: SchemaShape, value: unknown, textual: boolean): unknown {
     const isPlain = this.owned || this.fromForm || value === undefined;
     const plain = isPlain ? value : toPlainInput(value, 'request');
-    return parseInput(shape, plain, { textual, fromForm: this.fromForm }, this.issues);
+    return parseInput(
+      shape,
+      plain,
+      { textual, fromForm: this.fromForm, isPatch: this.isPatch },
+      this.issues,
+    );
   }
 }
 

@@ -1,5 +1,6 @@
 export { choicesOf, takesType, typesOf } from './choices-of.js';
 export { Conversion } from './conversion.js';
+export { findRounded, findRoundedTexts } from './find-rounded.js';
 export { readFormFile } from './form-file.js';
 export { hasPrivateFields } from './hides-content.js';
 export {
@@ -10,12 +11,19 @@ export {
 } from './internals/validator.js';
 export { isTooDeep } from './is-too-deep.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
-export { describeDefault, type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
+export {
+  ALIAS,
+  describeDefault,
+  type JsonSchema,
+  type SchemaMap,
+  TAKES_NULL,
+} from './json-schema.js';
 export { keepDigits } from './keep-digits.js';
+export { fieldsOf, Misspellings } from './misspellings.js';
 export { parseJsonText } from './parse-json-text.js';
 export { partOf, PATCHES, patchInput, restorePatches } from './patches.js';
 export type { ConstraintSource } from './rules/rule-runner.js';
-export { asText, TOO_LONG_A_NUMBER } from './scalar-converters.js';
+export { asText } from './scalar-converters.js';
 export { SCHEMA_PREFIX, SchemaCatalog } from './schema-catalog.js';
 export { ShapeReader } from './shape-reader.js';
 export {
@@ -39,10 +47,12 @@ export {
   type SchemaType,
   type StandardSchema,
 } from './standard/standard-schema.js';
+export { toKeptJson } from './to-kept.js';
 export {
   type JsonReplacer,
   toJson,
   toPlain,
+  toPlainPayload,
   toPlainInput,
   toPlainUser,
   withPromisesAwaited,
@@ -52,3 +62,4 @@ export { asSerializedType, serializeWith } from './serialize-with.js';
 export type { SerializeOptions } from './serializers-of.js';
 export { type UntypedParts, untypedPartsOf, withUntypedCopied } from './untyped-parts.js';
 export { withExcludedIfDeclared } from './with-excluded-if-declared.js';
+export { WouldChange } from './would-change.js';

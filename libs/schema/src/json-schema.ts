@@ -16,6 +16,9 @@ export type SchemaMap = Record<string, JsonSchema>;
  */
 export const TAKES_NULL = Symbol('framex.takesNull');
 
+/** On the schema of a field that input may also set by this second name. */
+export const ALIAS = Symbol('framex.alias');
+
 /** A default as JSON, or nothing if JSON cannot carry it, as with a RegExp. */
 export function describeDefault(toJson: () => unknown): unknown {
   try {

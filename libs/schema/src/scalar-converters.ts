@@ -1,4 +1,6 @@
-import { isRecord, parseBoolean, parseNumber } from '#common';
+import { isRecord, losesDigits, parseBoolean, parseNumber } from '#common';
+import { TOO_LONG_A_NUMBER } from './find-rounded.js';
+import type { Issue } from './issue.js';
 import type { ScalarKind } from './shape.js';
 import { toPlainInput } from './to-plain.js';
 
@@ -9,6 +11,8 @@ interface Circumstances {
   readonly asked?: boolean;
   /** Nobody else has it. */
   readonly owned?: boolean;
+  /** Where it is in the input. */
+  readonly path?: Issue['loc'];
 }
 
 interface ScalarConverter {
@@ -18,9 +22,6 @@ interface ScalarConverter {
   expected(value: unknown): string;
 }
 
-export const TOO_LONG_A_NUMBER =
-  'a whole number within ±(2^53 − 1), since a longer one loses digits';
-
 const ISO_DATE =
   /^(\d{4}-\d{2}-\d{2})(?:[T ](\d{2}:\d{2}(?::\d{2}(?:\.\d+)?)?)(Z|[+ -]\d{2}:?\d{2})?)?$/i;
 
@@ -28,11 +29,13 @@ function toNumber(value: unknown): number | undefined {
   if (typeof value === 'number') return Number.isFinite(value) ? value : undefined;
   const number = typeof value === 'string' ? parseNumber(value) : undefined;
   // A long id would otherwise turn into its neighbour.
-  return number !== undefined &&
-    !Number.isSafeInteger(number) &&
-    /^\s*[+-]?\d+\s*$/.test(String(value))
-    ? undefined
-    : number;
+  return number !== undefined && isTooLong(value) ? undefined : number;
+}
+
+function isTooLong(value: unknown): boolean {
+  if (typeof value !== 'string' || !(Math.abs(Number(value)) > Number.MAX_SAFE_INTEGER))
+    return false;
+  return /^\s*[+-]?\d+\s*$/.test(value) || losesDigits(value);
 }
 
 /** ISO 8601 alone. A time with no zone is UTC, so that every replica reads the same instant. */
@@ -44,6 +47,16 @@ function toDate(value: unknown): Date | undefined {
   const date = new Date(`${day}T${time}${zone.replace(' ', '+').toUpperCase()}`);
   if (!day || Number.isNaN(date.getTime())) return undefined;
   return new Date(day).toISOString().startsWith(day) ? date : undefined; // `Date` rolls 30 February over.
+}
+
+function copyUntyped(value: unknown, { owned, path }: Circumstances): unknown {
+  return owned
+    ? value
+    : toPlainInput(
+        value,
+        'untyped',
+        path?.findLast((key) => typeof key === 'string'),
+      );
 }
 
 export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
@@ -58,7 +71,11 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
         : undefined;
     },
   },
-  number: { type: 'float_parsing', expected: () => 'a valid number', convert: toNumber },
+  number: {
+    type: 'float_parsing',
+    expected: (value) => (isTooLong(value) ? TOO_LONG_A_NUMBER : 'a valid number'),
+    convert: toNumber,
+  },
   integer: {
     type: 'int_parsing',
     expected: (value) =>
@@ -96,15 +113,15 @@ export const SCALAR_CONVERTERS: Record<ScalarKind, ScalarConverter> = {
   object: {
     type: 'dict_type',
     expected: () => 'an object',
-    convert(value, { owned }) {
-      const plain = owned ? value : toPlainInput(value, 'untyped');
+    convert(value, circumstances) {
+      const plain = copyUntyped(value, circumstances);
       return isRecord(plain) ? plain : undefined;
     },
   },
   any: {
     type: 'any',
     expected: () => 'JSON',
-    convert: (value, { owned }) => (owned ? value : toPlainInput(value, 'untyped')),
+    convert: copyUntyped,
   },
 };
 

@@ -1,6 +1,12 @@
 import { pascalCase } from '#common';
 import { jsonSchemaOf, PREPROCESSED } from './internals/schema-libraries.js';
-import { describeDefault, type JsonSchema, type SchemaMap, TAKES_NULL } from './json-schema.js';
+import {
+  ALIAS,
+  describeDefault,
+  type JsonSchema,
+  type SchemaMap,
+  TAKES_NULL,
+} from './json-schema.js';
 import { enumSchema, keywordsOf } from './rules/keywords-of.js';
 import type { DtoClass, DtoShape, Field, ScalarKind, SchemaShape, Shape } from './shape.js';
 import { refusesNull } from './standard/without-left-out.js';
@@ -118,7 +124,11 @@ export class SchemaCatalog {
       ...Object.fromEntries(documentation),
       default: describeDefault(() => toPlainInput(field.initial, 'request')),
     }) as JsonSchema;
-    return field.optional ? { ...described, [TAKES_NULL]: true } : described;
+    return {
+      ...described,
+      ...(field.optional && { [TAKES_NULL]: true }),
+      ...(field.alias !== undefined && { [ALIAS]: field.alias }),
+    };
   }
 
   /** The properties of an object schema, each as an argument of its own. */

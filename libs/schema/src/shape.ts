@@ -92,6 +92,8 @@ export interface Field {
   readonly accessor: boolean;
   /** Whether `@Type` is there, in which case conversion comes before `@Transform`. */
   readonly typed: boolean;
+  /** Its TypeScript type is not known at run time, as that of a union or a `Record` is not. */
+  readonly opaque: boolean;
   /** The options of `@ApiProperty`. */
   readonly documentation?: Record<string, unknown>;
 }

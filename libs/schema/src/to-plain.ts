@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { bytesOf, isRecord } from '#common';
 import { cannotCarry, hidesContent, isStreamLike, PromiseInside } from './hides-content.js';
 import { type Serializer, serializersOf } from './serializers-of.js';
+import { isNulledByJson, WouldChange } from './would-change.js';
 
 export const MAX_DEPTH = 512;
 
@@ -9,14 +10,19 @@ export const MAX_DEPTH = 512;
  * Which of a class's decorators apply: those that shape a result, only new names, or none for hooks.
  * A user is copied as a result is, but goes along with every call, so what JSON cannot carry is left out. A result
  * that is pending keeps its promises. An untyped argument is copied as a result is, but takes a BigInt as other input does.
+ * An argument, or the payload of an event or a proxy function, is acted on, so what JSON would turn into `null` is refused there.
  */
-type Purpose = 'result' | 'pending' | 'user' | 'untyped' | 'request' | 'hooks';
+type Purpose = 'result' | 'pending' | 'user' | 'payload' | 'untyped' | 'request' | 'hooks';
 
 export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
 
 /** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. Bytes become a Buffer. */
 export function toPlain(value: unknown): unknown {
   return copy(value, 0, 'result') ?? null;
+}
+
+export function toPlainPayload(payload: unknown): unknown {
+  return copy(payload, 0, 'payload') ?? null;
 }
 
 export function toPlainUser(user: unknown): unknown {
@@ -45,9 +51,13 @@ async function awaitInside(plain: unknown, depth: number): Promise<unknown> {
   return Array.isArray(plain) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
 }
 
-/** A copy of input, with a BigInt as text. Unless it is untyped, it keeps what is excluded from results. */
-export function toPlainInput(value: unknown, purpose: 'untyped' | 'request' | 'hooks'): unknown {
-  return copy(value, 0, purpose) ?? null;
+/** A copy of input, with a BigInt as text. Unless it is untyped, it keeps what is excluded from results. An error names the `key`. */
+export function toPlainInput(
+  value: unknown,
+  purpose: 'untyped' | 'request' | 'hooks',
+  key?: string,
+): unknown {
+  return copy(value, 0, purpose, key) ?? null;
 }
 
 /** `JSON.stringify(toPlain(value))`, but only the parts that JSON would get wrong are copied first. */
@@ -133,17 +143,22 @@ function isCollection(value: object): value is Iterable<unknown> {
 }
 
 /** JSON alone would make an object of each, and mostly an empty one. */
-function openCollection(collection: object): object | undefined {
+export function openCollection(collection: object): object | undefined {
   if (!isCollection(collection)) return undefined;
   if (!types.isMap(collection)) return [...collection];
   if ([...collection.keys()].some((key) => typeof key === 'object' && key !== null))
     throw new TypeError('JSON cannot carry a Map whose keys are objects. Use a list of pairs.');
-  return Object.fromEntries(collection as Map<string, unknown>);
+  const opened = Object.fromEntries(collection as Map<string, unknown>);
+  if (Object.keys(opened).length === collection.size) return opened;
+  throw new TypeError(
+    "JSON cannot tell this Map's keys apart, as with 1 and '1'. Use a list of pairs.",
+  );
 }
 
 function copy(value: unknown, depth: number, purpose: Purpose, name?: string): unknown {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
-  if (typeof value === 'number') return Number.isFinite(value) ? value : null;
+  if (typeof value === 'number')
+    return Number.isFinite(value) ? value : nullFor(value, purpose, name);
   if (typeof value === 'bigint') {
     if (!isResult(purpose)) return String(value);
     const json = (value as { toJSON?: () => unknown }).toJSON?.() ?? value;
@@ -155,7 +170,11 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
 
   if (Array.isArray(value))
-    return Array.from(value, (item) => copy(item, depth + 1, purpose, name) ?? null);
+    return Array.from(value, (item) =>
+      isNulledByJson(item)
+        ? nullFor(item, purpose, name)
+        : (copy(item, depth + 1, purpose, name) ?? null),
+    );
 
   const isPlain = isRecord(value);
   const bytes = isPlain ? undefined : bytesOf(value);
@@ -163,6 +182,7 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
   const serializers = purpose === 'hooks' || isPlain ? undefined : serializersOf(value);
   const { toJSON } = value as { toJSON?: unknown };
   const json: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
+  if (json === null && isNulledByJson(value)) return nullFor(value, purpose, name);
   if (json !== value)
     return copy(
       isResult(purpose) && serializers && isRecord(json) ? serializers.withoutExcluded(json) : json,
@@ -197,6 +217,12 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
 
 function isResult(purpose: Purpose): boolean {
   return purpose !== 'request' && purpose !== 'hooks';
+}
+
+function nullFor(value: unknown, purpose: Purpose, name: string | undefined): null {
+  if (purpose === 'request' || purpose === 'untyped' || purpose === 'payload')
+    throw WouldChange.toNull(value, name);
+  return null;
 }
 
 /** For what JSON cannot carry. A hook's copy keeps its place, and the handler gets the value itself. */

@@ -66,11 +66,12 @@ export function untypedPartsOf(args: [name: string, Shape][]): UntypedParts | un
 
 /** The arguments, with each untyped part as the API would copy it in this process. */
 export function withUntypedCopied<T extends object>(args: T, entries?: UntypedParts): T {
-  function visit(value: unknown, part: Part, depth: number): unknown {
+  function visit(value: unknown, part: Part, depth: number, key?: string): unknown {
     if (typeof value !== 'object' || !value || part === undefined) return value;
     // The copy refuses a value that contains itself.
-    if (part === 'untyped' || depth > MAX_DEPTH) return toPlainInput(value, 'untyped');
-    const inner = (item: unknown, at: Part): unknown => visit(item, at, depth + 1);
+    if (part === 'untyped' || depth > MAX_DEPTH) return toPlainInput(value, 'untyped', key);
+    const inner = (item: unknown, at: Part, name = key): unknown =>
+      visit(item, at, depth + 1, name);
     if (Array.isArray(value) || value instanceof Set)
       return Array.from(value, (item) => inner(item, part));
 
@@ -79,7 +80,7 @@ export function withUntypedCopied<T extends object>(args: T, entries?: UntypedPa
     if ('tag' in entry)
       return inner(value, own(entry.variants, String(Reflect.get(value, entry.tag))) ?? entry.base);
     const copyOf = (name: unknown, item: unknown): unknown =>
-      inner(item, 'fields' in entry ? own(entry.fields, String(name)) : entry.values);
+      inner(item, 'fields' in entry ? own(entry.fields, String(name)) : entry.values, String(name));
     if (value instanceof Map)
       return new Map([...value].map(([name, item]) => [name, copyOf(name, item)]));
 

@@ -61,7 +61,7 @@ export function withExcludedIfDeclared(
 }
 
 /** The schemas, and all that they refer to or are composed of. */
-function partsOf(schemas: unknown[], named: SchemaMap): JsonSchema[] {
+export function partsOf(schemas: unknown[], named: SchemaMap): JsonSchema[] {
   const found = new Set<JsonSchema>(schemas.filter(isRecord));
   for (const { $ref, allOf, anyOf, oneOf } of found) {
     const target = $ref?.startsWith(SCHEMA_PREFIX)

@@ -1,5 +1,6 @@
+import { messageOf } from '#common';
 import { Call, failure } from '#core';
-import { toJson } from '#schema';
+import { toKeptJson } from '#schema';
 import type {
   PluginStore,
   StoreListOptions,
@@ -109,7 +110,14 @@ function plainValue(key: string, value: unknown): unknown {
       'STORE_INPUT_INVALID',
       `The value for "${key}" is undefined. Store null, or delete the key.`,
     );
-  return JSON.parse(toJson(value));
+  try {
+    return JSON.parse(toKeptJson(value));
+  } catch (error) {
+    throw failure(
+      'STORE_INPUT_INVALID',
+      `The value for "${key}" cannot be stored. ${messageOf(error)}`,
+    );
+  }
 }
 
 function expiryOf(ttl: number | undefined): number | undefined {

@@ -40,6 +40,12 @@ describe('a change that breaks callers', () => {
     ['it is removed', {}, []],
     ['"PUT /a" no longer calls it', route(['GET', 'PUT']), {}],
     ['"/a" no longer calls it', {}, [{}, { id: 'PUT /a', ...route(['PUT']) }]],
+    ['argument x is removed', taking(string), {}],
+    [
+      'argument x.dryRun is removed, and may now be .simulate',
+      taking(object({ dryRun: string }, [])),
+      taking(object({ simulate: string }, [])),
+    ],
     ['argument x is new and required', {}, taking(string)],
     ['argument x is now required', taking(string, { required: false }), taking(string)],
     [
@@ -96,7 +102,11 @@ describe('a compatible change', () => {
     ['a further method', {}, route(['GET', 'PUT'])],
     ['a move to another owner', giving(string), { ...giving(string), upstream: 'http://a' }],
     ['a new optional argument', {}, taking(string, { required: false })],
-    ['a removed argument', taking(string), {}],
+    [
+      'a removed argument of what only HTTP can call',
+      { ...taking(string), httpOnly: 'why' },
+      { httpOnly: 'why' },
+    ],
     ['an argument made optional', taking(string), taking(string, { required: false })],
     ['a wider type', taking(integer), taking({ anyOf: [number, string] })],
     [

@@ -85,6 +85,10 @@ function changesOf(
       : [`its HTTP replies ${next.raw ? 'lost' : 'gained'} the envelope`]),
     ...(next.httpOnly && !old.httpOnly ? ['it can no longer be called by name'] : []),
     ...ofArguments,
+    // A call by name is refused for an argument that the API does not have.
+    ...(old.httpOnly ? [] : old.args)
+      .filter(({ name }) => !next.args.some((argument) => argument.name === name))
+      .map(({ name }) => `argument ${name} is removed`),
     ...new SchemaComparison('result', oldSchemas, newSchemas)
       .compare(old.returns, next.returns)
       .map((problem) => `result${problem}`),

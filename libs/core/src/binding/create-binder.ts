@@ -2,6 +2,7 @@ import {
   asText,
   type ConstraintSource,
   Conversion,
+  findRoundedTexts,
   itemOf,
   partOf,
   PATCHES,
@@ -12,7 +13,7 @@ import {
   toPlain,
   toPlainInput,
 } from '#schema';
-import { invalidInput } from '../errors/failure.js';
+import { blameInput, invalidInput } from '../errors/failure.js';
 import type { InputSource } from '../registry/api.js';
 import type { Args } from '../registry/api-description.js';
 import type { ArgumentGroup, SingleArgument } from './arguments.js';
@@ -21,6 +22,8 @@ export type Binder = (
   input: Readonly<Args>,
   source?: InputSource,
   constraints?: ConstraintSource,
+  /** The body changes something that exists, and so gets no defaults. */
+  isPatch?: boolean,
 ) => Args | Promise<Args>;
 
 type Step = (
@@ -52,7 +55,7 @@ export function createBinder(parameters: readonly (SingleArgument | ArgumentGrou
     return args;
   };
 
-  return (input, source, constraints) => {
+  return (input, source, constraints, isPatch = false) => {
     const args: Args = {};
     const conversion = new Conversion({
       again: source === 'hooks',
@@ -60,7 +63,14 @@ export function createBinder(parameters: readonly (SingleArgument | ArgumentGrou
       fromForm: source === 'form',
       constraints,
     });
-    for (const step of steps) step(input, args, conversion, source);
+    try {
+      steps.forEach((step, index) => {
+        conversion.isPatch = isPatch && parameters[index]?.in === 'body';
+        step(input, args, conversion, source);
+      });
+    } catch (error) {
+      throw blameInput(error);
+    }
     return (
       conversion.rules.settle()?.then(() => finish(args, conversion)) ?? finish(args, conversion)
     );
@@ -133,11 +143,12 @@ function pipedStep(argument: SingleArgument): Step {
   const { name, in: place, required, shape, pipes = [] } = argument;
   const convert = singleStep(argument);
   const metadata = { type: place === 'path' ? 'param' : 'query', data: name } as const;
-  const pipe = async (given: unknown, args: Args): Promise<void> => {
+  const pipe = async (given: unknown, args: Args, { issues }: Conversion): Promise<void> => {
     let value = given;
     // Over HTTP a list's items are text, and a pipe with no `items` leaves them so.
     if (Array.isArray(value) && itemOf(shape).kind === 'string') value = asText(value);
     for (const each of pipes) value = await each.transform(value, metadata);
+    findRoundedTexts(given, value, issues, locationOf(argument));
     if (value !== undefined) args[name] = value;
   };
   return (input, args, conversion, source) => {
@@ -145,7 +156,8 @@ function pipedStep(argument: SingleArgument): Step {
     if (source === 'http' || source === 'form') args[name] = given;
     else if (!pipes.length || (required && (given ?? undefined) === undefined))
       convert(input, args, conversion, source);
-    else conversion.rules.track(pipe(toPlainInput(given, 'request') ?? undefined, args));
+    else
+      conversion.rules.track(pipe(toPlainInput(given, 'request') ?? undefined, args, conversion));
   };
 }
 

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { messageOf } from '#common';
+import { toKeptJson } from '#schema';
 import type { CallCarrier } from '../decorators/call-carrier.decorator.js';
 import { failure } from '../errors/failure.js';
 import { packValue } from './pack-value.js';
@@ -73,7 +74,7 @@ function jsonOf(name: string, carrier: CallCarrier): string | undefined {
       'CARRIER_FAILED',
       `read() of carrier "${name}" gave a promise. It must give the value itself.`,
     );
-  const packed = packValue(value, 'Carry an id, and look up the rest.');
+  const packed = packValue(value, 'Carry an id, and look up the rest.', toKeptJson);
   if ('json' in packed) return packed.json;
   throw failure('CARRIER_FAILED', `The value of carrier "${name}" ${packed.problem}`);
 }

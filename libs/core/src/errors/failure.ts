@@ -1,4 +1,4 @@
-import { type Issue, MAX_ISSUES } from '#schema';
+import { type Issue, MAX_ISSUES, WouldChange } from '#schema';
 import type { Fault } from './fault.js';
 import { PluginApiError } from './plugin-api-error.js';
 
@@ -70,6 +70,13 @@ export function invalidInput(detail: Issue[]): PluginApiError {
   return failure('VALIDATION_FAILED', `Request validation failed: ${faults.join('; ')}${more}`, {
     data: { detail },
   });
+}
+
+/** An argument that JSON would change is invalid input. Any other error stays as it is. */
+export function blameInput(error: unknown): unknown {
+  return error instanceof WouldChange
+    ? invalidInput([{ type: 'json_type', loc: ['args'], msg: error.message }])
+    : error;
 }
 
 /** For input to a call by name, or to a job, that is no object. */

@@ -8,6 +8,7 @@ import {
   serializeWith,
 } from '#schema';
 import { untypedArguments } from '../binding/arguments.js';
+import { createStrayCheck } from '../binding/stray-arguments.js';
 import type { Call } from '../call/call.js';
 import type { Unit } from '../call/unit.js';
 import type { Method } from '../decorators/handler-declaration.js';
@@ -104,6 +105,12 @@ export function createLocalApi(
       }
     : produce;
 
+  const { trigger, route, args: declared } = description;
+  // FrameX itself makes the input of a hook, a listener or a timer.
+  const refuseStray =
+    !trigger || trigger.on === 'command' ? createStrayCheck(declared, schemas) : undefined;
+  const takesPatch = route?.methods.includes('PATCH') === true;
+
   const timeout = traitsOf(description).wrapsCalls
     ? undefined
     : (options?.timeout ?? unit?.limits.timeout);
@@ -116,7 +123,10 @@ export function createLocalApi(
     retries: options?.retries ?? unit?.limits.retries,
     untyped: untypedArguments(handler.parameters.filter(isArgument)),
     handler,
-    bind: (input, source) => bind(input, source, constraints),
+    bind(input, source, method = 'PATCH') {
+      if (!source) refuseStray?.(input);
+      return bind(input, source, constraints, takesPatch && method === 'PATCH');
+    },
     handle: parse ? (args, call) => enforceResult(handle(args, call), parse, description) : handle,
   };
 }

@@ -25,8 +25,12 @@ export interface Api {
   readonly retries?: number;
   /** For whoever copies arguments before they are bound. */
   readonly untyped?: UntypedParts;
-  /** Checks and converts input. */
-  readonly bind: (input: Readonly<Args>, source?: InputSource) => Args | Promise<Args>;
+  /** Checks and converts input. `method` is that of the request, if it comes from one. */
+  readonly bind: (
+    input: Readonly<Args>,
+    source?: InputSource,
+    method?: string,
+  ) => Args | Promise<Args>;
   /** Where `bind` leaves the checks to another process: has that make them, and run nothing. */
   check?(args: Args, call: Call): Promise<unknown>;
   handle(args: Args, call: Call): unknown;

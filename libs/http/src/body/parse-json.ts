@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer';
-import { messageOf, parseExactly } from '#common';
+import { losesDigits, messageOf, parseExactly } from '#common';
 import { invalidInput } from '#core';
 import { isTooDeep, MAX_NESTING } from '#schema';
 
@@ -35,13 +35,10 @@ export function parseJson(
 
 /** It may also find such a number in a string, which does no harm: only numbers are compared with these. */
 function roundedIn(text: string): Rounded | undefined {
-  if (!/\d{16}|\d[eE]\+?\d{3}/.test(text)) return undefined;
+  if (!/[\d.]{16}|\d[eE]\+?\d{3}/.test(text)) return undefined;
   const rounded = new Set([Infinity, -Infinity]);
-  for (const [, digits = ''] of text.matchAll(/(?:^|[\s:,[])(-?\d{16,309})(?![\d.eE])/g)) {
-    const number = Number(digits);
-    if (Number.isFinite(number) && String(number) !== digits && BigInt(number) !== BigInt(digits))
-      rounded.add(number);
-  }
+  for (const [, token = ''] of text.matchAll(/(?:^|[\s:,[])(-?[\d.]{16}[\d.eE+-]*)/g))
+    if (losesDigits(token)) rounded.add(Number(token));
   return Object.assign(rounded, { exact: () => parseExactly(text) });
 }
 

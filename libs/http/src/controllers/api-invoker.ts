@@ -1,13 +1,10 @@
 import { Readable } from 'node:stream';
 import {
-  type ArgumentMetadata,
   ClassSerializerInterceptor,
   Inject,
   Injectable,
   type Paramtype,
-  type PipeTransform,
   type Type,
-  ValidationPipe,
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Request, Response } from 'express';
@@ -37,6 +34,7 @@ import { interceptorsOf } from '../internals/controller-metadata.js';
 import { isZodPipe } from '../internals/is-zod-pipe.js';
 import { RoutePipes } from '../internals/route-pipes.js';
 import { EnvelopeInterceptor } from '../reply/envelope.interceptor.js';
+import { applyPipes, type Piping, refuseRoundedByPipe, refuseTranslated } from './apply-pipes.js';
 
 /** The method of a controller that Nest has called. A run-time API has none of its own. */
 export interface NestRoute {
@@ -95,7 +93,7 @@ export class ApiInvoker {
 
     const values = route?.values ?? [];
     const pipes = route ? this.pipes.of(route.controller, route.method, request) : [];
-    const piping: Promise<unknown>[] = [];
+    const pipings: (Piping & { index: number })[] = [];
     let query: Args | undefined;
     parameters.forEach((parameter, index) => {
       if (!isArgument(parameter) || isPiped(parameter)) return;
@@ -110,19 +108,23 @@ export class ApiInvoker {
       ) as Args;
       values[index] = data === undefined ? whole : whole[data];
       if (pipes.length)
-        piping.push(
-          applyPipes(
+        pipings.push({
+          index,
+          pipes:
             itemOf(parameter.shape).kind === 'schema'
               ? pipes.filter((pipe) => !isZodPipe(pipe))
               : pipes,
-            values[index],
-            { type, data, metatype: route?.types[index] },
-          ).then((value) => (values[index] = value)),
-        );
+          given: values[index],
+          metadata: { type, data, metatype: route?.types[index] },
+        });
     });
-    return piping.length
-      ? Promise.all(piping).then(() => this.call(exchange, response, values, route))
-      : this.call(exchange, response, values, route);
+    if (!pipings.length) return this.call(exchange, response, values, route);
+    return Promise.all(pipings.map(async (each) => (values[each.index] = await applyPipes(each))))
+      .then(() => this.call(exchange, response, values, route))
+      .catch((error: unknown) => {
+        if (exchange.isDispatched) throw error;
+        return refuseTranslated(error, pipings);
+      });
   }
 
   private call(
@@ -151,6 +153,7 @@ export class ApiInvoker {
         else if (parameter.required && isFormType(response.req)) input[parameter.name] = {};
       } else {
         input[parameter.name] = parameter.pipes ? given : pick(given, parameter.shape);
+        if (parameter.pipes) refuseRoundedByPipe(parameter, given, response.req);
       }
     });
 
@@ -166,7 +169,7 @@ export class ApiInvoker {
             this.isIntercepted(response, route),
           ),
     };
-    const args = api.bind(input, source);
+    const args = api.bind(input, source, response.req.method);
     const dispatch = (bound: Args): unknown => {
       if (exchange.rounded && body !== undefined)
         refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
@@ -198,21 +201,6 @@ export class ApiInvoker {
         (typeof each === 'function' ? each.prototype : each) instanceof ClassSerializerInterceptor,
     );
   }
-}
-
-/** A `ValidationPipe` sees an `Object`, which it lets pass: FrameX validates, and answers 422. */
-async function applyPipes(
-  pipes: readonly PipeTransform[],
-  given: unknown,
-  metadata: ArgumentMetadata,
-): Promise<unknown> {
-  let value = given;
-  for (const pipe of pipes)
-    value = await pipe.transform(
-      value,
-      pipe instanceof ValidationPipe ? { ...metadata, metatype: Object } : metadata,
-    );
-  return value;
 }
 
 /** Of a query parameter that is repeated though it is no list, the last value counts. */

@@ -1,6 +1,6 @@
 import { strayOptions } from '#common';
 import { asPluginApiError, declareHandler } from '#core';
-import { toPlain } from '#schema';
+import { toPlain, toPlainPayload } from '#schema';
 import { FUNCTION_IDS } from './function-ids.js';
 
 export interface ProxyFunctionOptions {
@@ -33,7 +33,7 @@ export function OnProxy(options: ProxyFunctionOptions = {}): MethodDecorator {
         const functionName = nameOf(plugin, method);
         const proxied = registry.index.byId.get(FUNCTION_IDS.proxied + functionName);
         // Arguments, results and errors take one form wherever it runs.
-        const input = toPlain(given);
+        const input = toPlainPayload(given);
         try {
           return toPlain(
             await (proxied ? dispatcher.dispatch(proxied, { input }) : original(input)),

@@ -1,5 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import type { TypeHelpOptions } from 'class-transformer';
+import { isRecord } from '#common';
+import { findRoundedTexts } from '../find-rounded.js';
 import { PLAIN_TO_CLASS } from '../internals/transformer-metadata.js';
 import { Issues, MAX_NESTING } from '../issue.js';
 import { PATCHES } from '../patches.js';
@@ -25,6 +27,8 @@ export interface FieldConversion {
   readonly fromForm: boolean;
   /** What does not fit stays as it is, and no rule runs. */
   lenient: boolean;
+  /** The value changes one that exists, so an instance gets only the fields that were given. */
+  isPatch: boolean;
   /** For a `@Type` function that looks at the input. */
   typeOptions?: TypeHelpOptions;
   convert(shape: Shape, value: unknown, textual: boolean): unknown;
@@ -40,7 +44,7 @@ export function convertDto(
   value: unknown,
   textual: boolean,
 ): unknown {
-  const { issues, again } = conversion;
+  const { issues, again, isPatch } = conversion;
   if (typeof value !== 'object' || value === null || Array.isArray(value))
     return conversion.refuse(value, 'model_attributes_type', 'Input should be an object');
   if (issues.path.length > MAX_NESTING)
@@ -50,7 +54,7 @@ export function convertDto(
       `Input has more than ${MAX_NESTING} levels of nesting`,
     );
   const input = value as Values;
-  const flat = !again && fillFlatDto(dto, input);
+  const flat = !again && !isPatch && fillFlatDto(dto, input);
   if (flat) return flat;
 
   const isInstance = value instanceof dto.type;
@@ -58,6 +62,9 @@ export function convertDto(
 
   const instance = new dto.type() as Values;
   const filling = new Filling(conversion, input, instance, textual);
+  if (isPatch)
+    for (const key of Object.keys(instance))
+      if (typeof instance[key] !== 'function') Reflect.deleteProperty(instance, key);
   let late: [Field, unknown][] | undefined;
   for (const field of dto.fields) {
     const found = isInstance
@@ -66,8 +73,9 @@ export function convertDto(
         ? readPatched(input, field)
         : read(input, field);
     const given = conversion.fromForm ? asFormMeans(field, found) : found;
+    if (isPatch && given === undefined && field.initial !== undefined) filling.skip(field);
     // A condition, or a function that chooses a type, may look at any other field.
-    if (field.conditions.length || itemOf(field.shape).kind === 'chosen')
+    else if (field.conditions.length || itemOf(field.shape).kind === 'chosen')
       (late ??= []).push([field, given]);
     else filling.fill(field, given);
   }
@@ -91,9 +99,18 @@ function readPatched(input: Values, field: Field): unknown {
   );
 }
 
+/** Whether an object is a dictionary of a class, all of whose entries would be dropped as unknown fields. */
+function holdsEntries(value: unknown, { fields }: DtoShape): boolean {
+  return (
+    isRecord(value) &&
+    fields.every((field) => readPatched(value, field) === undefined) &&
+    Object.values(value).some((entry) => typeof entry === 'object' && entry !== null)
+  );
+}
+
 /** The fields of one instance, as they are set. */
 class Filling {
-  /** Properties that have an issue already. */
+  /** Properties whose rules need not run, mostly because they have an issue already. */
   faulty?: Set<string>;
   /** Required properties that the input lacks, and on which a rule of the user's has the last word. */
   absent?: Set<string>;
@@ -122,7 +139,11 @@ class Filling {
       else (this.absent ??= new Set()).add(field.property);
     }
     issues.path.pop();
-    if (issues.list.length > before) (this.faulty ??= new Set()).add(field.property);
+    if (issues.list.length > before) this.skip(field);
+  }
+
+  skip({ property }: Field): void {
+    (this.faulty ??= new Set()).add(property);
   }
 
   fillLate(fields: [Field, unknown][]): void {
@@ -130,9 +151,9 @@ class Filling {
     for (const [field, given] of fields) {
       if (!field.conditions.length) continue;
       // Objects are built once it is known whether their rules apply.
-      if (isNested(field.shape) && !field.transforms.length)
-        instance[field.property] = given === undefined ? instance[field.property] : given;
-      else this.leniently(() => this.fill(field, given));
+      if (!isNested(field.shape) || field.transforms.length)
+        this.leniently(() => this.fill(field, given));
+      else if (given !== undefined) instance[field.property] = given;
     }
     for (const [field, given] of fields) {
       if (
@@ -176,6 +197,12 @@ class Filling {
     // `value.trim()` on a number, or `BigInt('abc')`, is the client's fault, not ours.
     if (!outcome)
       return conversion.refuse(given, 'value_error', 'Input has the wrong type or form');
+    if (!conversion.lenient)
+      findRoundedTexts(
+        [given].flat().filter((each) => typeof each === 'string'),
+        outcome.value,
+        conversion.issues,
+      );
     const value =
       isList && outcome.value === typed && !Array.isArray(typed) ? [typed] : outcome.value;
     // What it has left as it was must still fit.
@@ -236,10 +263,23 @@ class Filling {
     return { value };
   }
 
-  private toShape({ property }: Field, given: unknown, shape: Shape): unknown {
+  private toShape({ property, opaque }: Field, given: unknown, shape: Shape): unknown {
+    const { conversion } = this;
+    const item = itemOf(shape);
+    if (opaque && item.kind === 'dto' && holdsEntries(given, item))
+      return conversion.refuse(
+        given,
+        'model_attributes_type',
+        `Input has none of the fields of ${item.type.name}. For a dictionary, declare ${property} as Map<string, ${item.type.name}>, since @Type cannot see a Record`,
+      );
     if (isNested(shape))
-      this.conversion.typeOptions = { newObject: this.instance, object: this.input, property };
-    return this.conversion.convert(shape, given, this.textual);
+      conversion.typeOptions = { newObject: this.instance, object: this.input, property };
+    const { isPatch } = conversion;
+    // A list in a patch replaces the one that exists, so its items are whole.
+    conversion.isPatch &&= !Array.isArray(given) && !(given instanceof Set);
+    const value = conversion.convert(shape, given, this.textual);
+    conversion.isPatch = isPatch;
+    return value;
   }
 
   private leniently<T>(work: () => T): T {

@@ -9,7 +9,7 @@ import {
 import { rulesOf } from '../internals/validator.js';
 import { checksOf } from '../rules/class-checks.js';
 import { refusesAbsence, standingRules } from '../rules/rule-kinds.js';
-import { type DtoClass, type Field, isNested, itemOf } from '../shape.js';
+import { type DtoClass, type Field, isNested, isOpaque, itemOf } from '../shape.js';
 import { readFieldShape, type Shapes } from './read-field-shape.js';
 
 /** The fields of a class that input may set, as class-transformer would choose them. */
@@ -66,6 +66,11 @@ export function readFields(
     const conditional = optional || conditions.length > 0;
     const required = !conditional && initial === undefined && refuses(undefined) !== 'no';
     const computed = transforms.length > 0 && initial === undefined && exposed.includes(property);
+    const reflected: unknown = Reflect.getMetadata(
+      'design:type',
+      type.prototype as object,
+      property,
+    );
     const name = exposureOf(type, property)?.name ?? property;
     return {
       property,
@@ -89,6 +94,7 @@ export function readFields(
       decorated: Reflect.hasMetadata('design:type', type.prototype as object, property),
       accessor,
       typed,
+      opaque: isOpaque(reflected) && reflected !== Array,
       documentation: documentationOf(blank, property),
     };
   });

@@ -7,6 +7,7 @@ import {
   isOptionalByType,
   PREPROCESSED,
 } from '../internals/schema-libraries.js';
+import { findRoundedTexts } from '../find-rounded.js';
 import { formFileOf } from '../form-file.js';
 import { Issues } from '../issue.js';
 import type { JsonSchema } from '../json-schema.js';
@@ -14,6 +15,7 @@ import { parseJsonText } from '../parse-json-text.js';
 import { partOf } from '../patches.js';
 import { asText, SCALAR_CONVERTERS } from '../scalar-converters.js';
 import type { SchemaShape } from '../shape.js';
+import { dropDefaults } from './drop-defaults.js';
 import { keysOf, type SchemaResult, type StandardSchema } from './standard-schema.js';
 import { validateWithinBounds } from './validate-within-bounds.js';
 import { withoutLeftOut } from './without-left-out.js';
@@ -22,7 +24,7 @@ import { withoutLeftOut } from './without-left-out.js';
 export function parseInput(
   { schema, input }: SchemaShape,
   given: unknown,
-  { textual, fromForm }: { textual: boolean; fromForm: boolean },
+  { textual, fromForm, isPatch }: { textual: boolean; fromForm: boolean; isPatch: boolean },
   issues: Issues,
 ): unknown {
   const converted = textual && input ? fromText(given, input, input) : given;
@@ -36,7 +38,10 @@ export function parseInput(
       if (isAbsent) issues.missing([...loc, ...keys]);
       else issues.add(snakeCase(codeOfIssue(fault)), fault.message, [...loc, ...keys]);
     }
-    return faults ? undefined : parsed;
+    if (faults) return undefined;
+    findRoundedTexts(value, parsed, issues, loc);
+    if (isPatch && input) dropDefaults(parsed, value, input);
+    return parsed;
   };
   const refuse = (error: unknown): undefined => {
     if (!isConversionError(error)) throw error;
