@@ -14,8 +14,8 @@ const folderOfEachPostgres = () =>
   existsSync(DEBIAN_POSTGRES)
     ? readdirSync(DEBIAN_POSTGRES).map((version) => join(DEBIAN_POSTGRES, version, 'bin'))
     : [];
-const hasFastApi = (python) =>
-  spawnSync(python, ['-c', 'import fastapi, uvicorn, multipart']).status === 0;
+const pythonWith = (modules) =>
+  onPath('python3').find((python) => spawnSync(python, ['-c', `import ${modules}`]).status === 0);
 
 const PROGRAMS = {
   chromium: {
@@ -25,8 +25,10 @@ const PROGRAMS = {
   nats: { packages: ['nats-server'], find: () => onPath('nats-server')[0] },
   fastapi: {
     packages: ['python3-fastapi', 'python3-uvicorn', 'python3-multipart'],
-    find: () => onPath('python3').find(hasFastApi),
+    find: () => pythonWith('fastapi, uvicorn, multipart'),
   },
+  requests: { packages: ['python3-requests'], find: () => pythonWith('requests') },
+  curl: { packages: ['curl'], find: () => onPath('curl')[0] },
   postgres: {
     packages: ['postgresql'],
     find: () =>
@@ -69,6 +71,6 @@ export function ensurePrograms(names) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  if (!ensurePrograms(['chromium', 'nats', 'fastapi', 'postgres']) && process.env.CI === 'true')
-    process.exit(1);
+  const needed = ['chromium', 'nats', 'fastapi', 'requests', 'curl', 'postgres'];
+  if (!ensurePrograms(needed) && process.env.CI === 'true') process.exit(1);
 }

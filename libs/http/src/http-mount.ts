@@ -12,7 +12,7 @@ import { RELAY_ROUTE } from './controllers/relay.controller.js';
 import { ROUTE_KEY } from './controllers/route-key.js';
 import { FramexAdapter } from './framex-adapter.js';
 import { hasVersions } from './internals/controller-metadata.js';
-import { decodeFileNames } from './internals/decode-file-names.js';
+import { mendUploads } from './internals/mend-uploads.js';
 import { deferContinue } from './internals/node-http.js';
 import { useFirst } from './internals/use-first.js';
 import { watchAdapter } from './internals/watch-adapter.js';
@@ -104,7 +104,7 @@ export class HttpMount {
         deferContinue(server, app);
         this.upgrades.install(server, app);
         this.controllers.locate();
-        decodeFileNames(this.modules);
+        mendUploads(this.modules);
         afterMiddleware = this.middleware.install(adapter);
       },
       cors: (middleware) => (this.crossOrigin.hostCors = middleware),

@@ -13,6 +13,7 @@ import { bodyKindOf } from './body-kind.js';
 import { KeptBody } from './kept-body.js';
 import { parseJson } from './parse-json.js';
 import { parseMultipart } from './parse-multipart.js';
+import { parseUrlEncoded } from './parse-url-encoded.js';
 
 type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
 
@@ -21,18 +22,13 @@ type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
 export class BodyReader {
   private readonly limits: { maxBodySize: number; maxUploadSize: number };
   private readonly readBytes: ReturnType<typeof bodyParser.raw>;
-  private readonly readForm: ReturnType<typeof bodyParser.urlencoded>;
 
   constructor(
     settings: Settings,
     private readonly replier: FailureReplier,
   ) {
     this.limits = settings.values.server;
-    const limit = this.limits.maxBodySize;
-    const verify = (request: object, _: unknown, rawBody: Buffer): void =>
-      void Object.assign(request, { rawBody });
-    this.readBytes = bodyParser.raw({ type: () => true, limit });
-    this.readForm = bodyParser.urlencoded({ extended: true, limit, verify });
+    this.readBytes = bodyParser.raw({ type: () => true, limit: this.limits.maxBodySize });
   }
 
   /** Whether the request has a body that FrameX is to read, and has yet to. */
@@ -60,14 +56,14 @@ export class BodyReader {
 
   private parse(request: ParsedRequest, response: Response, done: (error?: unknown) => void): void {
     const kind = bodyKindOf(request);
-    (kind === 'form' ? this.readForm : this.readBytes)(request, response, (error?: unknown) => {
+    this.readBytes(request, response, (error?: unknown) => {
       if (error) return done(this.explain(error));
       if (!Buffer.isBuffer(request.body)) return done();
       request.rawBody = request.body;
       try {
-        const { value, rounded } =
-          kind === 'json' ? parseJson(request.rawBody, request.headers['content-type'] ?? '') : {};
-        request.body = value;
+        const type = request.headers['content-type'] ?? '';
+        const { value, rounded } = kind === 'json' ? parseJson(request.rawBody, type) : {};
+        request.body = kind === 'form' ? this.fieldsOf(request, request.rawBody, type) : value;
         const exchange = exchangeOf(request);
         if (exchange) exchange.rounded = rounded;
       } catch (refusal) {
@@ -75,6 +71,17 @@ export class BodyReader {
       }
       done();
     });
+  }
+
+  private fieldsOf(request: Request, bytes: Buffer, type: string): object | undefined {
+    try {
+      return parseUrlEncoded(bytes, type);
+    } catch (error) {
+      // An API that takes the bytes alone loses nothing.
+      const { route, args } = exchangeOf(request)?.match?.api.description ?? {};
+      if (route?.rawBody && !args?.some((argument) => argument.in === 'body')) return undefined;
+      throw this.explain(error);
+    }
   }
 
   /** Reads a multipart form that no interceptor has, into memory and so within the limit of a body. */

@@ -1,9 +1,7 @@
 import { isAscii } from 'node:buffer';
-import { messageOf, parseExactly } from '#common';
+import { charsetOf, decodeText, messageOf, parseExactly } from '#common';
 import { invalidInput } from '#core';
 import { isTooDeep, MAX_NESTING } from '#schema';
-
-const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
 /** What a body's numbers that have too many digits were rounded to. */
 export interface Rounded extends ReadonlySet<number> {
@@ -19,8 +17,7 @@ export function parseJson(
   bytes: Buffer,
   contentType: string,
 ): { value?: unknown; rounded?: Rounded } {
-  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(contentType)?.[1];
-  const text = decode(bytes, charset);
+  const text = decode(bytes, charsetOf(contentType));
   if (!text.trim()) return {};
   let value: unknown;
   try {
@@ -48,7 +45,7 @@ function roundedIn(text: string): Rounded | undefined {
 function decode(bytes: Buffer, charset: string | undefined): string {
   if (!charset && isAscii(bytes)) return bytes.toString('latin1');
   try {
-    return (charset ? new TextDecoder(charset, { fatal: true }) : UTF8).decode(bytes);
+    return decodeText(bytes, charset);
   } catch {
     return refuse('json_invalid', `The body is not valid ${charset ?? 'UTF-8'} text`);
   }

@@ -1,3 +1,4 @@
+import { singleOf } from '#common';
 import { takesBlank } from '../choices-of.js';
 import { keywordsOf } from '../rules/keywords-of.js';
 import { type Field, itemOf } from '../shape.js';
@@ -6,7 +7,7 @@ import { type Field, itemOf } from '../shape.js';
 export function asFormMeans(field: Field, given: unknown): unknown {
   if (field.transforms.length || field.conditions.length) return given;
   const isSingle = !['array', 'any', 'schema', 'chosen'].includes(field.shape.kind);
-  const value: unknown = isSingle && Array.isArray(given) ? given.at(-1) : given;
+  const value: unknown = isSingle && Array.isArray(given) ? singleOf(given) : given;
   return value === '' && refusesBlank(field) ? undefined : value;
 }
 
