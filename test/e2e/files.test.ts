@@ -286,6 +286,37 @@ inBothModes([fixture('transfers/files.plugin.ts')], ENV, (service) => {
     },
   );
 
+  describe('a download that the client has', () => {
+    test('is 304, and its file is closed unread', async () => {
+      const { status, headers } = await service.send('/api/v1/tagged/stream', {
+        headers: { 'if-none-match': '"1"' },
+        signal: AbortSignal.timeout(20_000),
+      });
+      const names = ['etag', 'cache-control', 'content-length', 'content-type'];
+      expect([status, ...names.map((name) => headers.get(name))]).toEqual([
+        304,
+        '"1"',
+        'max-age=600',
+        null,
+        null,
+      ]);
+      await logged('taggedStream is closed');
+    });
+
+    const [SAME, EARLIER] = ['Thu, 01 Jan 2026 00:00:00 GMT', 'Wed, 31 Dec 2025 00:00:00 GMT'];
+    test.each([
+      ['GET', 'response', { 'if-none-match': '"0", "1,2"' }, 304],
+      ['HEAD', 'response', { 'if-none-match': '*' }, 304],
+      ['GET', 'response', { 'if-modified-since': SAME }, 304],
+      ['GET', 'text', { 'if-none-match': 'W/"1"' }, 304],
+      ['GET', 'response', { 'if-modified-since': EARLIER }, 200],
+      ['GET', 'response', { 'if-none-match': '"1"', 'if-modified-since': SAME }, 200],
+      ['POST', 'response', { 'if-none-match': 'W/"1,2"' }, 200],
+    ])('%s of a %s with %j is %i', async (method, kind, headers, status) =>
+      expect(await service.status(`/api/v1/tagged/${kind}`, { method, headers })).toBe(status),
+    );
+  });
+
   test('a deep link gets the page, and an absent script does not', async () => {
     const get = (path, accept = '*/*') =>
       service.send(`/plugins/files/ui/${path}`, { headers: { accept } });

@@ -13,6 +13,7 @@ import { callOf, exchangeOf } from '../exchange.js';
 import { JSON_TYPE, sendBody, successEnvelope } from './envelope.js';
 import { FailureReplier } from './failure-replier.js';
 import { jsonFor } from './json-for.js';
+import { isNotModified, sendNotModified } from './not-modified.js';
 import { writeEvents } from './write-events.js';
 import { writeFile } from './write-file.js';
 
@@ -95,6 +96,7 @@ export class EnvelopeInterceptor implements NestInterceptor {
       typeof result === 'string' &&
       (route?.raw || (chosenType && !chosenType.includes('json')))
     ) {
+      if (isNotModified(response)) return sendNotModified(response);
       return sendBody(response, status, chosenType ?? 'text/plain; charset=utf-8', result);
     }
 

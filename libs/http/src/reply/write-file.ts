@@ -6,6 +6,7 @@ import { contentOf, failure, ResponseFile } from '#core';
 import { FILE_HEADER } from '#openapi';
 import { encodeDisposition } from './encode-disposition.js';
 import type { FailureReplier } from './failure-replier.js';
+import { isNotModified, sendNotModified } from './not-modified.js';
 
 /** Rejects only before the first byte, while a failure can still have its own status. */
 export async function writeFile(
@@ -22,12 +23,15 @@ export async function writeFile(
   else response.once('close', close);
 
   try {
-    await once(content, 'readable');
-    if (file instanceof ResponseFile && file.status !== 200) response.status(file.status);
+    const hasOwnStatus = file instanceof ResponseFile && file.status !== 200;
+    const isKnown = !hasOwnStatus && isNotModified(response, headers);
+    if (!isKnown) await once(content, 'readable');
+    if (hasOwnStatus) response.status(file.status);
     for (const [name, values] of headers) {
       if (name === 'set-cookie') response.appendHeader(name, values);
       else if (!response.hasHeader(name)) response.setHeader(name, values.join(', '));
     }
+    if (isKnown) return sendNotModified(response);
     if (isHead) return void response.end();
     content.pipe(response);
     await finished(content);
