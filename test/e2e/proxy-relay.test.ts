@@ -171,6 +171,31 @@ describe('relaying', () => {
     },
   );
 
+  test.each([
+    ['operation-location', 'UPSTREAM/jobs/1?a=1', '/a/jobs/1?a=1'],
+    ['azure-asyncoperation', 'UPSTREAM/jobs/1', '/a/jobs/1'],
+    ['resource-location', '/y', '/a/y'],
+    ['refresh', '5; url=UPSTREAM/y?a=1;b', '5; url=/a/y?a=1;b'],
+    ['refresh', "0,URL = '/y'", "0,URL = '/a/y'"],
+    ['refresh', '0; /y', '0; /a/y'],
+    ['refresh', '5; url=https://example.com/y', '5; url=https://example.com/y'],
+    ['refresh', '30', '30'],
+    ['proxy-connection', 'keep-alive', null],
+    ['alt-svc', 'h3=":9000"', null],
+  ])("the upstream's %s: %s reaches the client as %s", async (name, value, seen) => {
+    const { send, upstream } = await inFrontOf(
+      (_, response) => response.setHeader(name, value.replace('UPSTREAM', upstream.url)).end(),
+      { upstream: { prefix: '/a' } },
+    );
+    expect((await send('/a/x')).headers.get(name)).toBe(seen);
+  });
+
+  test("a client's Proxy-Connection stops at us", async () => {
+    const { raw, upstream } = await inFrontOf((_, response) => response.end());
+    await raw('/x', { headers: { 'proxy-connection': 'keep-alive' } });
+    expect(upstream.state.requests[0].headers).not.toHaveProperty('proxy-connection');
+  });
+
   test('ingress_config caps relayed requests', async () => {
     const { status, upstream } = await inFrontOf(() => undefined, {
       proxy: { ingressConfig: { maxOngoingRequests: 1, maxQueuedRequests: 0 } },

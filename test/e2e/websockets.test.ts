@@ -58,6 +58,12 @@ test("a client talks both ways with the upstream's key, and each side sees the o
   expect((await once(last, 'close'))[0]).toBe(1006);
 });
 
+test("a client's Proxy-Connection stops at us", async () => {
+  const { url, accepted } = await start();
+  await connect(`${url}/up/ws/room`, { ...OURS, 'proxy-connection': 'keep-alive' });
+  expect(accepted[0].headers).not.toHaveProperty('proxy-connection');
+});
+
 test('a refusal has its status', async () => {
   const { url, upstream, accepted } = await start();
   for (const [path, headers, status] of [

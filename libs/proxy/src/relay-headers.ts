@@ -4,12 +4,14 @@ import { type Call, HAS_OUR_TOKEN } from '#core';
 import type { UpstreamTarget } from './upstream-target.js';
 
 const OUR_COOKIE = /^\s*framex_(token|login_\w+)=/;
-/** They describe one connection, and so stop at us. */
+/** They describe one connection, or how to make one, and so stop at us. */
 const HOP_BY_HOP = new Set([
+  'alt-svc',
   'connection',
   'keep-alive',
   'proxy-authenticate',
   'proxy-authorization',
+  'proxy-connection',
   'te',
   'trailer',
   'upgrade',
@@ -17,6 +19,16 @@ const HOP_BY_HOP = new Set([
 ]);
 /** Without these, a body would be read as the next request. */
 const FRAMING = ['content-length', 'transfer-encoding'];
+
+/** Like `Location`, each holds one address. */
+const ADDRESSES = [
+  'content-location',
+  'operation-location',
+  'resource-location',
+  'azure-asyncoperation',
+];
+/** A `Refresh` is a delay and then an address, which may follow `url=` and may have quotes. */
+const REFRESH = /^([\d.]+\s*[;,\s]\s*(?:url\s*=\s*)?(['"]?))(.+?)\2$/i;
 
 /** They state who the client is, or what it has asked for. Some servers read `_` as `-`. */
 const OF_CLIENT =
@@ -86,7 +98,12 @@ export function replyHeaders(
   for (const name of endToEnd(given)) {
     const value = given[name] ?? '';
     if (name === 'location') headers[name] = target.mapLocation(String(value), path, host);
-    else if (name === 'content-location') headers[name] = published(String(value));
+    else if (ADDRESSES.includes(name)) headers[name] = published(String(value));
+    else if (name === 'refresh')
+      headers[name] = String(value).replace(
+        REFRESH,
+        (_, before: string, quote: string, url: string) => before + published(url) + quote,
+      );
     else if (name === 'link')
       headers[name] = String(value).replace(
         /(^|,\s*)<([^>]*)>/g,
