@@ -4,6 +4,7 @@ import {
   type ApiDescription,
   type Args,
   type Call,
+  failure,
   type HttpFields,
   invalidInput,
   isAsyncIterable,
@@ -16,8 +17,10 @@ import type { Exposure } from './exposure.js';
 import { withOneTrace } from './internals/with-one-trace.js';
 import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
 
-const MAX_REDIRECTS = 5;
+const MAX_REDIRECTS = 20;
 const MAX_RESENDS = 3;
+/** `fetch` drops these with the body, when a redirect turns a request into a GET. */
+const OF_BODY = /^content-(type|encoding|language|location)$/;
 const OURS_TO_SET =
   /^(host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/;
 
@@ -64,6 +67,8 @@ export class UpstreamClient {
       const next = this.redirected(request, reply);
       if (!next || !exposure.reaches(next.path)) break;
       reply.body.destroy();
+      if (request.method === 'POST' && reply.status < 303)
+        throw unclearRedirect(reply.status, this.target.prefix + next.path + next.query);
       reply = await this.send((request = next), call);
     }
     const { location } = reply.headers;
@@ -178,12 +183,23 @@ export class UpstreamClient {
         : undefined;
     if (inside === undefined) return undefined;
     const { pathname: path, search: query } = new URL(inside, this.target.origin);
-    if (status >= 307) return { ...request, path, query };
-    const headers = Object.entries(request.headers).filter(
-      ([name]) => !name.startsWith('content-'),
-    );
+    if (status !== 303 || ['GET', 'HEAD'].includes(request.method))
+      return { ...request, path, query };
+    const headers = Object.entries(request.headers).filter(([name]) => !OF_BODY.test(name));
     return { method: 'GET', path, query, headers: Object.fromEntries(headers) };
   }
+}
+
+/**
+ * Some servers answer a POST so once they have carried it out, and others because it has moved. A GET would then hide
+ * that the write is lost, and a second POST might make it twice. With no `Location`, no client of ours follows it either.
+ */
+function unclearRedirect(status: number, location: string): PluginApiError {
+  return failure(
+    'UPSTREAM_FAILED',
+    `The upstream answered a POST with ${status} to ${location}, which does not say whether it was carried out. If the API has moved, call it there. Or have the upstream answer 303 when it is done, and 307 or 308 when it has moved`,
+    { data: { status, location } },
+  );
 }
 
 /** The call option `headers`, with lower-case names. */

@@ -126,7 +126,12 @@ export class UpstreamTarget {
    * the `Host` that it was sent, if that was not its own.
    */
   inside(location: string, from: string, host?: string): string | undefined {
-    const url = URL.parse(location, this.url + from);
+    // Each character of a header is one byte, which a URL would encode as two.
+    const escaped = location.replace(
+      /[\x80-\xff]/g,
+      (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+    );
+    const url = URL.parse(escaped, this.url + from);
     // By host, since an upstream writes its own address with the scheme that we forwarded.
     const hosts = [this.origin, ...(host ? [`${url?.protocol}//${host}`] : [])];
     if (!url || !hosts.some((each) => URL.parse(each)?.host === url.host)) return undefined;

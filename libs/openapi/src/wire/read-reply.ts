@@ -1,7 +1,8 @@
+import { isUtf8 } from 'node:buffer';
 import { STATUS_CODES } from 'node:http';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { isRecord, parseExactly } from '#common';
+import { charsetOf, decodeText, isRecord, parseExactly } from '#common';
 import {
   codeForStatus,
   eventIterator,
@@ -44,6 +45,7 @@ interface Expectations {
 type Fail = (fault: Fault, said?: Buffer | string, stated?: number) => PluginApiError;
 
 const MAX_LOGGED = 8192;
+const CHARSET_ADVICE = 'It must send UTF-8, or name its charset in Content-Type';
 
 /**
  * An HTTP reply as the result of a call. A FrameX envelope is unwrapped, an event stream becomes
@@ -65,7 +67,7 @@ export async function readReply(given: IncomingReply, expects: Expectations): Pr
   const isText = isRaw
     ? headers['content-length'] === undefined && !type.includes('json')
     : expects.stream && !isEvents && !type.includes('json');
-  if (isText && status < 300) return textOf(body);
+  if (isText && status < 300) return textOf(body, charsetOf(type));
   if (isEvents) {
     const events = eventsOf(reply, fail);
     if (status < 300) return events;
@@ -135,16 +137,20 @@ function decode(bytes: Buffer, type: string, status: number): unknown {
   if (!bytes.length && !type.startsWith('text/')) return null;
   if (/^[^;]*[/+]json\s*(;|$)/.test(type)) {
     try {
-      return parseExactly(new TextDecoder().decode(bytes));
+      // Servers often name a charset that their JSON is not in, so UTF-8 comes first.
+      return parseExactly(decodeText(bytes, isUtf8(bytes) ? 'utf-8' : charsetOf(type)));
     } catch {
       if (status < 300)
-        throw failure('UPSTREAM_FAILED', 'The upstream sent JSON that cannot be read');
+        throw failure(
+          'UPSTREAM_FAILED',
+          `The upstream sent JSON that cannot be read${isUtf8(bytes) ? '' : `. ${CHARSET_ADVICE}`}`,
+        );
       return undefined;
     }
   }
   if (!/^text\/|[/+]xml/.test(type)) return bytes;
   try {
-    return new TextDecoder(/charset=([\w-]+)/i.exec(type)?.[1], { fatal: true }).decode(bytes);
+    return decodeText(bytes, charsetOf(type));
   } catch {
     return bytes;
   }
@@ -187,11 +193,15 @@ function brokeOff(): Error {
   return failure('UPSTREAM_FAILED', 'The upstream broke off in the middle of a stream');
 }
 
-async function* textOf(body: Readable): AsyncGenerator<string> {
-  const decoder = new TextDecoder();
+async function* textOf(body: Readable, charset?: string): AsyncGenerator<string> {
   try {
+    const decoder = new TextDecoder(charset, { fatal: true });
     for await (const chunk of body) yield decoder.decode(chunk as Buffer, { stream: true });
+    decoder.decode(); // Throws if the last character is incomplete.
   } catch (error) {
+    body.destroy();
+    if (String((error as { code?: unknown }).code).startsWith('ERR_ENCODING'))
+      throw failure('UPSTREAM_FAILED', `The upstream's text cannot be decoded. ${CHARSET_ADVICE}`);
     throw error instanceof PluginApiError ? error : brokeOff();
   }
 }
