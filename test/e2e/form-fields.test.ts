@@ -1,4 +1,7 @@
+import { FramexModule } from 'framex';
 import { describe, expect, test } from 'vitest';
+import { OrdersPlugin } from '../fixtures/transfers/orders.plugin.js';
+import { startHost } from '../support/app.js';
 import { inBothModes } from '../support/modes.js';
 import { fixture } from '../support/process.js';
 
@@ -127,9 +130,22 @@ inBothModes(
       expect(await answerOf('query?text=%C3%A9&campaign=caf%E9')).toEqual({ text: 'é' });
     });
 
+    test('a query may have more than 1,000 parameters', async () => {
+      expect((await answerOf(`query?${'tags=a&'.repeat(1001)}`)).tags).toHaveLength(1001);
+    });
+
     test('JSON in Windows-1252 keeps its euro sign', async () => {
       const json = as('application/json; charset=windows-1252', '{"text":"\x80"}');
       expect(await answerOf('dto', json)).toEqual({ text: '€' });
     });
   },
 );
+
+test("a query that a host app's parser cuts short is refused", async () => {
+  const { send } = await startHost({
+    imports: [FramexModule.forRoot({ plugins: [OrdersPlugin], configFile: false })],
+  });
+  const get = (count: number) => send(`/api/v1/query?${'tags=a&'.repeat(count)}`);
+  expect((await get(1000)).data.tags).toHaveLength(1000);
+  expect((await get(1001)).body).toMatchObject(refusal('FramexAdapter'));
+});
