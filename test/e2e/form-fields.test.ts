@@ -98,6 +98,12 @@ inBothModes(
       expect(await answerOf('upload', asParts('notes[0][a]=1&notes[1][a]=2'))).toEqual({ notes });
     });
 
+    test("no folder gets into an upload's name by way of base64", async () => {
+      const filename = `=?utf-8?B?${btoa('../a')}?=`;
+      const parts = part(`; name=file; filename="${filename}"`, 'a');
+      expect((await answerOf('upload', multipart(parts))).filename).toBe(filename);
+    });
+
     test('a field beside an upload is refused if its charset cannot be read', async () => {
       const parts = part('; name=text', '\xb1', inCharset('iso-8859-2'));
       expect(await answerOf('upload', multipart(parts))).toEqual(refusal('UTF-8'));

@@ -27,7 +27,7 @@ export function mendUploads(modules: ModulesContainer): void {
       const filter = multer?.fileFilter;
       if (!multer || typeof filter !== 'function') continue;
       multer.fileFilter = (request, file, done) => {
-        if (!exchangeOf(request)?.match?.atRoot) file.originalname = nameOf(file.originalname);
+        if (!exchangeOf(request)?.match?.atRoot) file.originalname = asUtf8(file.originalname);
         filter(request, file, done);
       };
       for (const name of READERS) {
@@ -61,7 +61,7 @@ function mended(value: unknown, loc: string[]): unknown {
   if (!Array.isArray(value) && !isRecord(value)) return value;
   if (loc.length > MAX_NESTING) refuse(`The body has more than ${MAX_NESTING} levels of nesting`);
   const entries = Object.entries(value).map(([key, item]): [string, unknown] => [
-    nameOf(key),
+    decodePartName(asUtf8(key)),
     mended(item, [...loc, key]),
   ]);
   // Nest looks for unsafe keys only in a body that has no prototype.
@@ -73,8 +73,8 @@ function mended(value: unknown, loc: string[]): unknown {
 }
 
 /** Clients send a name as UTF-8, and multer reads it as Latin-1. */
-function nameOf(given: string): string {
+function asUtf8(given: string): string {
   const bytes = Buffer.from(given, 'latin1');
   const isGarbled = bytes.toString('latin1') === given && isUtf8(bytes);
-  return decodePartName(isGarbled ? bytes.toString() : given);
+  return isGarbled ? bytes.toString() : given;
 }
