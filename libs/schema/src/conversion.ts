@@ -2,12 +2,20 @@ import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import { asCarried } from './as-carried.js';
 import { convertDto, type FieldConversion } from './dto/convert-dto.js';
+import { hasGaps, LIST_WITH_GAPS } from './has-gaps.js';
 import { type Issue, Issues, MAX_NESTING } from './issue.js';
 import { parseJsonText } from './parse-json-text.js';
 import { PATCHES } from './patches.js';
 import { type ConstraintSource, RuleRunner } from './rules/rule-runner.js';
 import { SCALAR_CONVERTERS } from './scalar-converters.js';
-import { itemOf, type ListShape, type SchemaShape, type Shape, type UnionShape } from './shape.js';
+import {
+  isNested,
+  itemOf,
+  type ListShape,
+  type SchemaShape,
+  type Shape,
+  type UnionShape,
+} from './shape.js';
 import { parseInput } from './standard/parse-input.js';
 import { toPlainInput } from './to-plain.js';
 
@@ -98,6 +106,8 @@ export class Conversion implements FieldConversion {
   private convertList(shape: ListShape, value: unknown, textual: boolean): unknown {
     const { item, into, orItem, presumedItem, nests } = shape;
     const { issues, typeOptions } = this;
+    if (textual && hasGaps(value) && (!presumedItem || isNested(item)))
+      return this.refuse(value, 'list_type', LIST_WITH_GAPS);
     const given =
       value instanceof Set
         ? [...value]

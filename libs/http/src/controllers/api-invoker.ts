@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { Request, Response } from 'express';
-import { isThenable } from '#common';
+import { isThenable, singleOf } from '#common';
 import {
   type Args,
   type ArgumentPlace,
@@ -206,7 +206,7 @@ export class ApiInvoker {
 /** Of a query parameter that is repeated though it is no list, the last value counts. */
 function pick(value: unknown, shape: Shape | undefined): unknown {
   return Array.isArray(value) && shape && !['array', 'any', 'schema', 'chosen'].includes(shape.kind)
-    ? value.at(-1)
+    ? singleOf(value)
     : value;
 }
 

@@ -1,4 +1,4 @@
-import { isRecord, parseBoolean } from '#common';
+import { isRecord, parseBoolean, singleOf } from '#common';
 import { snakeCase } from '#config';
 import { choicesOf, literalsOf, takesType, typesOf } from '../choices-of.js';
 import {
@@ -9,6 +9,7 @@ import {
 } from '../internals/schema-libraries.js';
 import { findRoundedTexts } from '../find-rounded.js';
 import { formFileOf } from '../form-file.js';
+import { hasGaps, LIST_WITH_GAPS } from '../has-gaps.js';
 import { Issues } from '../issue.js';
 import type { JsonSchema } from '../json-schema.js';
 import { parseJsonText } from '../parse-json-text.js';
@@ -34,9 +35,14 @@ export function parseInput(
     for (const fault of faults ?? []) {
       if (issues.full) break;
       const keys = keysOf(fault);
-      const isAbsent = keys.reduce<unknown>(partOf, value) === undefined && !isCustomIssue(fault);
-      if (isAbsent) issues.missing([...loc, ...keys]);
-      else issues.add(snakeCase(codeOfIssue(fault)), fault.message, [...loc, ...keys]);
+      const part = keys.reduce<unknown>(partOf, value);
+      const isList = textual && hasGaps(part) && /array/i.test(fault.message);
+      if (part === undefined && !isCustomIssue(fault)) issues.missing([...loc, ...keys]);
+      else
+        issues.add(snakeCase(codeOfIssue(fault)), isList ? LIST_WITH_GAPS : fault.message, [
+          ...loc,
+          ...keys,
+        ]);
     }
     if (faults) return undefined;
     findRoundedTexts(value, parsed, issues, loc);
@@ -105,6 +111,7 @@ function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown
   }
   if (
     list &&
+    !hasGaps(value) &&
     (Array.isArray(value) || choices.every((choice) => choice === list || choice.type === 'null'))
   ) {
     const tuple = (list.prefixItems ?? []) as JsonSchema[];
@@ -113,7 +120,7 @@ function fromText(given: unknown, schema: JsonSchema, root: JsonSchema): unknown
       .map((item: unknown, index) => fromText(item, tuple[index] ?? list.items ?? {}, root));
   }
   // Of a parameter that is repeated though it is no list, the last value counts.
-  if (Array.isArray(value)) return fromText(value.at(-1), schema, root);
+  if (Array.isArray(value)) return fromText(singleOf(value), schema, root);
 
   const isNumeric = takes('number') ?? takes('integer');
   if (typeof value === 'number' || typeof value === 'boolean')
