@@ -247,6 +247,17 @@ describe('starting and stopping', () => {
     expect(await status('/api/v1/off')).toBe(503);
   });
 
+  test("a misspelt name of a plugin's settings fails the boot, unless that plugin has its own", async () => {
+    const start = (plugins: object) =>
+      startApp({ plugins: [plugin('billing')], settings: { plugins } });
+    await expect(start({ biling: { dry_run: true } })).rejects.toThrow(
+      '"billing" would run on its defaults',
+    );
+    expect(
+      await (await start({ biling: { dry_run: true }, billing: {} })).status('/api/v1/billing'),
+    ).toBe(200);
+  });
+
   test('two apps in one process do not see each other', async () => {
     const [first, second] = [
       await startApp({

@@ -134,19 +134,17 @@ describe.skipIf(!POSTGRES)('the tables', () => {
 });
 
 test.skipIf(!POSTGRES || !NATS)(
-  'a worker with no database.url and an ingress with one each warn of the other',
+  'a process does not join others that differ in database.url, unless those are dead',
   async () => {
     const fleet = fleetOn((await startNats()).env);
-    const [worker, ingress] = await Promise.all([
-      fleet.worker('a'),
-      fleet.ingress({ DATABASE__URL: await postgres.createDatabase() }),
-    ]);
-    await expect
-      .poll(() => ingress.seen.output)
-      .toMatch(/WARN .*The worker \d+ on .* has no database.url/);
-    await expect
-      .poll(() => worker.seen.output)
-      .toMatch(/WARN .*The ingress \d+ on .* has a database.url/);
+    const withDatabase = { DATABASE__URL: await postgres.createDatabase() };
+    const worker = await fleet.worker('a');
+    await expect(fleet.ingress(withDatabase)).rejects.toThrow(
+      /The worker \d+ on .* has no database.url/,
+    );
+    await worker.stop();
+    await fleet.ingress(withDatabase);
+    await expect(fleet.worker('b')).rejects.toThrow(/The ingress \d+ on .* has a database.url/);
   },
 );
 

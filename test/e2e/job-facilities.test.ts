@@ -236,7 +236,6 @@ for (const [name, newStorage] of Object.entries(BACK_ENDS))
 test.skipIf(!POSTGRES)(
   'a backup moves jobs and listeners to PostgreSQL and back, and a second import revives none',
   async () => {
-    const logs = captureLogs();
     const [from, to, back] = [
       await BACK_ENDS.LMDB(),
       await BACK_ENDS.PostgreSQL(),
@@ -251,8 +250,9 @@ test.skipIf(!POSTGRES)(
     await first.jobs.enqueue(FAIL, {}, { attempts: 1 });
     await runJobs(first.app);
     await first.app.close();
-    await (await open({ ...from.settings, ...to.settings })).app.close();
-    expect(logs.text()).toMatch(/PostgreSQL has no jobs, but .* has some.*framex store export/);
+    await expect(open({ ...from.settings, ...to.settings })).rejects.toThrow(
+      /PostgreSQL has no jobs, but .* has some.*framex store export/,
+    );
 
     const exported = async ({ options }) => (await framex(['store', 'export'], options)).stdout;
     const restore = async ({ options }, input: string) =>

@@ -521,7 +521,7 @@ test('the boot names what does nothing in a plugin', async () => {
   @Controller({ path: 'cats', version: '2' })
   class CatsController {
     @Get() all() {}
-    @OnTimer({ every: 60 }) tick() {}
+    @OnCommand('count') count() {}
   }
   @Global()
   @Plugin({
@@ -605,10 +605,32 @@ test('an option or a decorator that is ignored fails the boot, if it may be ther
   );
 });
 
-test('an unknown option of any other decorator is a warning at boot', async () => {
+test.each([
+  ['a listener', OnBusEvent('a')],
+  ['a timer', OnTimer({ every: 60 })],
+])('%s that would never run fails the boot', async (kind, On: any) => {
+  class Made {
+    @On run() {}
+  }
+  @Plugin({
+    name: 'pets',
+    version: '1',
+    providers: [{ provide: 'MADE', useFactory: () => new Made() }],
+  })
+  class PetsPlugin {}
+  await expect(startApp({ plugins: [PetsPlugin] })).rejects.toThrow(
+    `Made has ${kind} that would never run`,
+  );
+});
+
+test('an unknown option fails the boot, or is a warning where it can change no result', async () => {
   const logs = captureLogs();
   const given: any = (options) => options;
-  @Plugin(given({ name: 'typos', version: '1', staticFallback: true }))
+  @Controller('cats')
+  class CatsController {
+    @Get() all(@Arg('dryRun') _dryRun: boolean) {}
+  }
+  @Plugin({ name: 'typos', version: '1', controllers: [CatsController] })
   class Typos {
     @OnRequest('/a') a(@Arg('n', given({ optinal: true })) _n: number) {}
     @OnHook('before', '/api/v1/a', given({ order: 1 })) b() {}
@@ -617,19 +639,28 @@ test('an unknown option of any other decorator is a warning at boot', async () =
     @OnTimer(given({ cron: '0 3 * * *', timezone: 'UTC' })) e() {}
     @OnTimer(given({ every: 60, timeZone: 'UTC' })) f() {}
     @OnProxy(given({ served: true })) async g() {}
-    @Remote(given({ threads: 2 })) h() {}
   }
-  await startApp({ plugins: [Typos], settings: { server: { corsExposeHeaders: ['X-A'] } } });
-  for (const warning of [
-    'has staticFallback, which does nothing without staticDir',
-    'Argument "n" of typos.Typos.a has the option "optinal"',
+  const refusal = await startApp({ plugins: [Typos] }).catch(String);
+  for (const problem of [
+    'typos.Typos.a has an argument "n" with the option "optinal"',
     'Typos.b has the option "order"',
     'Typos.c has the option "description"',
     'Typos.d has the option "retries"',
     'Typos.e has the option "timezone", which does nothing. Did you mean "timeZone"?',
     'Typos.f has a timeZone, which does nothing without cron',
     'Typos.g has the option "served"',
-    'Typos.h has the option "threads"',
+    'CatsController.all has @Arg or @CallSignal',
+  ])
+    expect(refusal).toContain(problem);
+
+  @Plugin(given({ name: 'idle', version: '1', staticFallback: true }))
+  class Idle {
+    @Remote(given({ threads: 2 })) h() {}
+  }
+  await startApp({ plugins: [Idle], settings: { server: { corsExposeHeaders: ['X-A'] } } });
+  for (const warning of [
+    'has staticFallback, which does nothing without staticDir',
+    'Idle.h has the option "threads"',
     'cors_expose_headers does nothing without server.cors_origins',
   ])
     expect(logs.text()).toContain(warning);

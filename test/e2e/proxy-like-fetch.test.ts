@@ -37,7 +37,7 @@ describe('a redirect of a call by name', () => {
   test.each([301, 302, 303, 307, 308])('with %i is followed as fetch does', async (status) => {
     const { api, upstream, arrived } = await redirecting(status);
     const headers = { 'content-language': 'fr', 'content-digest': 'a', 'x-own': 'b' };
-    for (const method of METHODS.filter((each) => each !== 'POST' || status > 302)) {
+    for (const method of METHODS.filter((each) => each !== 'POST' || status !== 301)) {
       const hasBody = !['GET', 'HEAD'].includes(method);
       await fetch(`${upstream.url}/old`, {
         method,
@@ -50,12 +50,12 @@ describe('a redirect of a call by name', () => {
     }
   });
 
-  test.each([301, 302])('with %i fails a POST, and sends nothing more', async (status) => {
-    const { api, arrived } = await redirecting(status);
+  test('with 301 fails a POST, and sends nothing more', async () => {
+    const { api, arrived } = await redirecting(301);
     await expect(api.callPluginApi('POST /old')).rejects.toMatchObject({
       status: 502,
-      message: expect.stringContaining('303'),
-      data: { status, location: '/new?a=1' },
+      message: expect.stringContaining('308'),
+      data: { location: '/new?a=1' },
     });
     expect(arrived).toEqual([]);
   });

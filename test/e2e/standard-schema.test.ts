@@ -388,7 +388,6 @@ test('a preprocess gets the text that it expects', async () => {
 });
 
 test('the boot says what a schema cannot do in a query or as settings', async () => {
-  const logs = captureLogs();
   @Plugin({ name: 'strict', version: '1' })
   class StrictPlugin {
     @OnRequest('/strict') get(
@@ -397,12 +396,7 @@ test('the boot says what a schema cannot do in a query or as settings', async ()
       return query;
     }
   }
-  expect(
-    await (await startApp({ plugins: [StrictPlugin] })).data('/api/v1/strict?sizes[a]=1'),
-  ).toEqual({ sizes: { a: 1 } });
-  expect(logs.text()).toContain(
-    'gives the schema of strict.StrictPlugin.get only the keys that it declares',
-  );
+  await expect(startApp({ plugins: [StrictPlugin] })).rejects.toThrow('is strict or loose');
 
   @Plugin({ name: 'set', version: '1', configClass: PriceDto })
   class SetPlugin {}

@@ -24,7 +24,11 @@ export async function startBrokers(config = '') {
     }),
   );
   const urls = nodes.map(({ url }) => url);
-  return { nodes, urls, env: { CLUSTER__SERVERS: JSON.stringify(urls) } };
+  return {
+    nodes,
+    urls,
+    env: { CLUSTER__SERVERS: JSON.stringify(urls), CLUSTER__STORE_IN_BROKER: 'true' },
+  };
 }
 
 /** As `startBrokers`, but the others reach the first only through a relay. It cannot dial them. */

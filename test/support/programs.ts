@@ -39,7 +39,7 @@ export async function natsServer(...args: string[]) {
   return {
     folder,
     url: `nats://127.0.0.1:${port}`,
-    env: { CLUSTER__SERVERS: `["nats://127.0.0.1:${port}"]` },
+    env: { CLUSTER__SERVERS: `["nats://127.0.0.1:${port}"]`, CLUSTER__STORE_IN_BROKER: 'true' },
     async start() {
       running = launch(NATS, [
         '-a',

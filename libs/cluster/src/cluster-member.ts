@@ -1,6 +1,13 @@
 import { waitAtMost } from '#common';
 import type { FramexSettings } from '#config';
-import { type Cluster, type Feature, type PluginDefinition, type RoutePath, serves } from '#core';
+import {
+  Call,
+  type Cluster,
+  type Feature,
+  type PluginDefinition,
+  type RoutePath,
+  serves,
+} from '#core';
 import type { Chore } from './chores.js';
 import { type Connection, MANIFEST_TOPIC } from './connection.js';
 import type { Connector, MemberParts } from './connector.js';
@@ -8,13 +15,14 @@ import { ownSources, sharedApis } from './members/manifest.js';
 import { MemberPublisher } from './members/member-publisher.js';
 import type { MemberRecord } from './members/member-records.js';
 import { routePathsOf } from './members/route-paths.js';
-import { splitStoreCheck } from './members/split-store.js';
+import { refuseSplitStore } from './members/split-store.js';
 import { passTrial } from './processes/pass-trial.js';
 import { ReplicaLink } from './processes/replica-link.js';
 import type { Supervisor } from './processes/supervisor.js';
 
 /** A shutdown waits no longer for brokers that are electing a leader. The others will find this member gone. */
 const LEAVING_MS = 2000;
+const ANSWER_SECONDS = 5;
 
 /** How this process joins the cluster and leaves it, as an ingress, a replica, a worker or a passing command. */
 export class ClusterMember implements Feature {
@@ -61,6 +69,18 @@ export class ClusterMember implements Feature {
     await connection.catchUp();
   }
 
+  async beforeStart(): Promise<void> {
+    const { role, settings, dispatcher } = this.parts;
+    if (role.replicaOf !== undefined) return;
+    const connection = await this.connector.connect();
+    const hasDatabase = Boolean(settings.database?.url);
+    await refuseSplitStore(hasDatabase, connection.membership.live, ({ id }) => {
+      const call = Call.root(dispatcher, { timeout: ANSWER_SECONDS });
+      const asked = connection.ask(id, MANIFEST_TOPIC, null, call).finally(() => call.end());
+      return asked.then(Boolean, () => false);
+    });
+  }
+
   async *turns(): AsyncGenerator<string[]> {
     const { link, supervisor } = this;
     const connection = await this.connector.connect();
@@ -97,11 +117,8 @@ export class ClusterMember implements Feature {
     if (role.ingress) steps.push(() => connection.membership.sweep());
     if (role.replicaOf === undefined)
       steps.push(() => Promise.resolve(this.reportGaps(connection)));
-    if (role.replicaOf === undefined && settings.cluster.servers.length) {
-      const checkStores = splitStoreCheck(Boolean(settings.database?.url));
-      steps.push(() => Promise.resolve(checkStores(connection.membership.live)));
+    if (role.replicaOf === undefined && settings.cluster.servers.length)
       steps.push(() => connection.buckets.store.info()); // It notices lost data.
-    }
     this.stopChores = connection.chores.add(steps);
   }
 

@@ -9,6 +9,7 @@ export { isFile, isFolder } from './is-file.js';
 export { isLoopback } from './is-loopback.js';
 export { isRecord } from './is-record.js';
 export { isSameSecret } from './is-same-secret.js';
+export { isSlipOf } from './is-slip-of.js';
 export { isThenable } from './is-thenable.js';
 export { jsonWithBytes } from './json-with-bytes.js';
 export { mergeRecords } from './merge-records.js';

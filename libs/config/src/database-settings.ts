@@ -12,7 +12,7 @@ function isPostgresUrl(url: string): boolean {
 export const database = table({
   url: refine(
     text,
-    'a URL such as "postgres://user:password@host:5432/name", with any space, "/", "?" or "#" in the password percent-encoded',
+    'a URL such as "postgres://user:password@host:5432/name", with no quotes around it, and with any space, "/", "?" or "#" in the password percent-encoded',
     (url) => url === '' || isPostgresUrl(url),
   ),
   schema: withDefault(

@@ -14,14 +14,18 @@ import {
   type PluginRuntime,
 } from '#core';
 import { toPlain, toPlainPayload } from '#schema';
+import { DroppedEvents } from './dropped-events.js';
 import type { PluginBus } from './plugin-bus.js';
 import { Subscriptions } from './subscriptions.js';
+
+const REFUSALS = ['PLUGIN_DISABLED', 'QUEUE_FULL'];
 
 /** An event is a call to each listener's API. For one in another process, the cluster waits and retries. */
 @Injectable()
 export class EventBus implements PluginBus {
   readonly on: PluginBus['on'];
   private readonly logger = new Logger('FrameX');
+  private readonly dropped = new DroppedEvents();
   private readonly listeners: () => { trigger: { topic: string }; api: Api }[];
   /** A listener in another process is cancelled if this one exits first. */
   private delivering = 0;
@@ -29,7 +33,7 @@ export class EventBus implements PluginBus {
   private readonly early: (() => void)[] = [];
 
   constructor(
-    private readonly registry: ApiRegistry,
+    registry: ApiRegistry,
     private readonly dispatcher: Dispatcher,
     private readonly lifecycle: Lifecycle,
     @Inject(JOBS) private readonly jobs: Jobs,
@@ -48,16 +52,13 @@ export class EventBus implements PluginBus {
       throw new TypeError("An event's topic must be text that is not empty.");
     const plain = toPlainPayload(payload);
     const current = Call.current();
-    const { requestId, traceparent, tracestate, user, mark } = current?.contextWithUser ?? {};
+    const context = current?.contextForLater;
     const storing = this.jobs.storeEvent(topic, plain);
     const stored = storing && (await storing);
     const deliver = (): void => {
       for (const { trigger, api } of this.listeners()) {
-        if (!matchesPattern(trigger.topic, topic) || this.registry.disabledOwner(api) !== undefined)
-          continue;
-        if (stored?.includes(api.description.id)) continue;
-        // A root of its own: a listener has neither the emitter's deadline nor its place in a unit.
-        const root = Call.root(this.dispatcher, { requestId, traceparent, tracestate, user, mark });
+        if (!matchesPattern(trigger.topic, topic) || stored?.includes(api.description.id)) continue;
+        const root = Call.root(this.dispatcher, context);
         root.home = current ? current.home : emitter?.definition.describer.plugin;
         root.cause = { kind: 'event', plugin: emitter?.name };
         void this.call(api, topic, plain, root);
@@ -74,8 +75,15 @@ export class EventBus implements PluginBus {
     try {
       await this.dispatcher.dispatch(api, { topic, payload: toPlain(payload) }, { parent });
     } catch (error) {
+      const fault = faultOf(error);
       const subject = `A listener of plugin "${api.description.plugin}" failed on "${topic}"`;
-      parent.run(() => logFailure(this.logger, subject, faultOf(error)));
+      // With an `api`, it is the failure of a call that the listener has made.
+      const isDropped = REFUSALS.includes(fault.code) && !(error as { api?: string }).api;
+      parent.run(() =>
+        isDropped
+          ? this.dropped.add(api, topic, fault.message)
+          : logFailure(this.logger, subject, fault),
+      );
     } finally {
       this.delivering--;
       parent.end();

@@ -39,7 +39,7 @@ import { FramexStoreModule } from '#store';
 import { FramexTelemetryModule } from '#telemetry';
 import { AppOutline } from './app-wide/app-outline.js';
 import { AppWide } from './app-wide/app-wide.js';
-import { JobsCheck } from './checks/jobs-check.js';
+import { StorageCheck } from './checks/storage-check.js';
 import { PluginChecks } from './checks/plugin-checks.js';
 import type { AppRoot } from './deferred-module.js';
 import { preferGlobalConfig } from './internals/config-namespace.js';
@@ -121,7 +121,13 @@ export class FramexCoreModule {
           ? [preferGlobalConfig(FramexCoreModule, config)]
           : []),
       ],
-      providers: [...providers, outlineProvider(root, elsewhere), AppWide, PluginChecks, JobsCheck],
+      providers: [
+        ...providers,
+        outlineProvider(root, elsewhere),
+        AppWide,
+        PluginChecks,
+        StorageCheck,
+      ],
       exports: [...providers, ...features],
     };
   }

@@ -1,4 +1,4 @@
-import type { DynamicModule, NestApplicationOptions, Type } from '@nestjs/common';
+import { type DynamicModule, Logger, type NestApplicationOptions, type Type } from '@nestjs/common';
 import { ModulesContainer, NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { reportBootFailure } from '#cluster';
@@ -35,7 +35,7 @@ export async function createApp(
   logger: FramexLogger,
 ): Promise<FramexApplication> {
   try {
-    const app = await whileCreating(module, () =>
+    const app = await whileCreating({ root: module, logger }, () =>
       NestFactory.create<NestExpressApplication>(module, new FactoryAdapter(), {
         logger,
         abortOnError: false,
@@ -51,6 +51,9 @@ export async function createApp(
     if (sink) logger.sinks.push(sink);
     return manage(app, settings, role);
   } catch (error) {
+    // What was logged on the way may well say why.
+    Logger.flush();
+    logger.flushEarly();
     explainInjectionError(error);
     await reportBootFailure(error);
     throw error;

@@ -2,7 +2,7 @@ import type { DynamicModule } from '@nestjs/common';
 import { replicaAssignment } from '#cluster';
 import { definePlugin, type PluginDefinition, type PluginEntry, readPlugin } from '#core';
 import { AppOutline } from './app-wide/app-outline.js';
-import { type AppRoot, deferredModule } from './deferred-module.js';
+import { type Creation, deferredModule } from './deferred-module.js';
 import { type Launch, launchOfProcess } from './launch.js';
 import { pluginModules, type Presence } from './plugin-module.js';
 import {
@@ -29,17 +29,20 @@ export class FramexModule {
 
   /** Adds a plugin from any module of an app that has `forRoot`. `config` is its settings in code. */
   static forPlugin(plugin: PluginEntry, { config }: { config?: object } = {}): DynamicModule {
-    return deferredModule(FramexModule, async (root) => {
+    return deferredModule(FramexModule, async (creation) => {
       const definition = definePlugin(await readPlugin(plugin));
-      const presence = await presenceOf(definition, root);
+      const presence = await presenceOf(definition, creation);
       return { module: FramexModule, imports: pluginModules(definition, presence, config) };
     });
   }
 }
 
-async function presenceOf(definition: PluginDefinition, root: Promise<AppRoot>): Promise<Presence> {
+async function presenceOf(
+  definition: PluginDefinition,
+  creation: Promise<Creation>,
+): Promise<Presence> {
   if (replicaAssignment()?.plugins.includes(definition.metadata.name) ?? true) return 'whole';
-  const outline = await AppOutline.of(await root, [definition]);
+  const outline = await AppOutline.of((await creation).root, [definition]);
   return (await outline.appWideAmong([definition])).length ? 'copy' : 'absent';
 }
 
@@ -47,5 +50,5 @@ export function launchModule(
   options: FramexModuleOptions | FramexModuleAsyncOptions,
   launch: Launch,
 ): DynamicModule {
-  return deferredModule(FramexModule, (root) => rootModule(options, launch, root));
+  return deferredModule(FramexModule, (creation) => rootModule(options, launch, creation));
 }

@@ -19,7 +19,7 @@ import { loadPlugins } from '#loader';
 import { loadProxy } from '#proxy';
 import { AppOutline } from './app-wide/app-outline.js';
 import { checkExported } from './checks/check-exported.js';
-import type { AppRoot } from './deferred-module.js';
+import type { Creation } from './deferred-module.js';
 import { FramexCoreModule } from './framex-core.module.js';
 import { configNamespace } from './internals/config-namespace.js';
 import { previewModule } from './internals/preview.js';
@@ -55,7 +55,7 @@ class FramexPluginsModule {}
 export async function rootModule(
   options: FramexModuleOptions | FramexModuleAsyncOptions,
   launch: Launch,
-  scanned: Promise<AppRoot>,
+  creation: Promise<Creation>,
 ): Promise<DynamicModule> {
   const isAsync = 'useFactory' in options;
   const sources = {
@@ -98,7 +98,9 @@ export async function rootModule(
     for (const warning of found.warnings) new Logger('FrameX').warn(warning);
   const runsHere = ({ metadata }: PluginDefinition): boolean =>
     role.hosts(metadata) || (isAsync && role.replicaOf === undefined);
-  const root = await scanned;
+  const { root, logger } = await creation;
+  // From here on, a constructor that logs and then exits or hangs is heard.
+  if (!isAsync) logger?.configure(settings.values.log, role.replicaOf);
   const others = role.transient ? [] : definitions.filter((definition) => !runsHere(definition));
   const copies = others.length
     ? await (await AppOutline.of(root, definitions)).appWideAmong(others)

@@ -59,7 +59,7 @@ export class JobArchive implements ArchivePart {
   }
 
   async write(given: unknown[]): Promise<void> {
-    const { storage } = await this.feature.open();
+    const { storage } = await this.feature.open({ isImport: true });
     const lines = given as Line[];
     for (const line of lines)
       if ('listener' in line) await storage.setListener(line.listener.id, line.listener);

@@ -66,14 +66,8 @@ export class JobService {
 
   /** All or none, each with the context of the current call. Gives them, or for one whose key is taken the job that has it. */
   async add(given: NewJob[]): Promise<JobRecord[]> {
-    const { requestId, traceparent, tracestate, user, mark } =
-      Call.current()?.contextWithUser ?? {};
     const context = {
-      mark,
-      requestId,
-      traceparent,
-      tracestate,
-      user,
+      ...Call.current()?.contextForLater,
       carried: this.host.dispatcher.carriers.read(),
     };
     const jobs: StoredJob[] = given.map(({ args, options, ...place }) =>

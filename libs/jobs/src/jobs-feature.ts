@@ -45,16 +45,11 @@ export class JobsFeature implements Jobs {
     this.host = lifecycle.host;
     this.listeners = new DurableListeners(this.host.registry);
     // A process that has only the API of a job cannot know by itself.
-    cluster?.answer(TOPIC, () => void this.open(false).catch(() => undefined));
-    let warnings: string[] = [];
+    cluster?.answer(TOPIC, () => void this.open({ tellsOthers: false }).catch(() => undefined));
     lifecycle.attach('jobs', {
-      prepare: async () => {
-        await this.discover();
-        // A folder that cannot be read is not in use.
-        warnings = await this.findJobsLeftBehind().catch(() => []);
-      },
+      prepare: () => this.discover(),
+      beforeStart: () => this.refuseJobsLeftBehind(),
       announce: () => this.startRunning(),
-      warnings: () => warnings,
       stopTakingWork: () => this.service?.runner?.drain(),
       busy: () => this.service?.runner?.isBusy === true,
       abortWork: () => this.service?.runner?.abort(),
@@ -78,8 +73,8 @@ export class JobsFeature implements Jobs {
   }
 
   /** The jobs, with their storage made if it is not there. */
-  open(tellsOthers = true): Promise<JobService> {
-    return (this.opening ??= this.outsideCalls(() => this.start(tellsOthers)).catch(
+  open({ tellsOthers = true, isImport = false } = {}): Promise<JobService> {
+    return (this.opening ??= this.outsideCalls(() => this.start(tellsOthers, isImport)).catch(
       (error: unknown) => {
         this.opening = undefined;
         throw error;
@@ -155,7 +150,7 @@ export class JobsFeature implements Jobs {
       const isNeeded = this.user !== undefined && !role.transient;
       if (!role.inspecting && !this.lacksStorage)
         if (isNeeded || ((await this.database?.has('jobs')) ?? existsSync(this.folder)))
-          await this.open(isNeeded);
+          await this.open({ tellsOthers: isNeeded });
       this.isDiscovered = true;
     };
     return (this.discovering ??= discover().catch((error: unknown) => {
@@ -163,10 +158,11 @@ export class JobsFeature implements Jobs {
     }));
   }
 
-  private async start(tellsOthers: boolean): Promise<JobService> {
+  private async start(tellsOthers: boolean, isImport: boolean): Promise<JobService> {
     if (this.lacksStorage) throw failure('JOBS_UNAVAILABLE', this.explainLack());
     if (this.lifecycle.phase === 'stopped')
       throw failure('SHUTTING_DOWN', 'The service has stopped');
+    if (!isImport) await this.refuseJobsLeftBehind();
     const { JobService } = await import('./job-service.js');
     const service = new JobService(await this.openStorage(this.database), this.lifecycle);
     await this.listeners.load(service.storage);
@@ -194,15 +190,15 @@ export class JobsFeature implements Jobs {
       );
   }
 
-  private async findJobsLeftBehind(): Promise<string[]> {
-    if (!this.host.role.ingress || !this.database || !existsSync(this.folder)) return [];
-    if ((await this.service?.storage.fronts())?.length) return [];
+  /** Once PostgreSQL has the tables, the folder's jobs count as moved, since they may have run there and expired. */
+  private async refuseJobsLeftBehind(): Promise<void> {
+    const { database, folder, host } = this;
+    if (!database || !existsSync(folder) || (await database.has('jobs'))) return;
     const old = await this.openStorage();
     const fronts = await old.fronts().finally(() => old.close());
-    return fronts.some(({ state }) => state !== 'done' && state !== 'cancelled')
-      ? [
-          `PostgreSQL has no jobs, but ${this.folder} has some that are not done. To move them with the store, stop the service and run: ${commandsToMove(this.host.settings, ' --no-database --no-use-cluster', '')}`,
-        ]
-      : [];
+    if (fronts.some(({ state }) => state !== 'done' && state !== 'cancelled'))
+      throw new BootError(
+        `PostgreSQL has no jobs, but ${folder} has some that are not done. To start without them, remove that folder. To move them with the store, run: ${commandsToMove(host.settings, ' --no-database --no-use-cluster', '')}`,
+      );
   }
 }

@@ -67,8 +67,8 @@ export class UpstreamClient {
       const next = this.redirected(request, reply);
       if (!next || !exposure.reaches(next.path)) break;
       reply.body.destroy();
-      if (request.method === 'POST' && reply.status < 303)
-        throw unclearRedirect(reply.status, this.target.prefix + next.path + next.query);
+      if (request.method === 'POST' && reply.status === 301)
+        throw postWasMoved(this.target.prefix + next.path + next.query);
       reply = await this.send((request = next), call);
     }
     const { location } = reply.headers;
@@ -183,22 +183,20 @@ export class UpstreamClient {
         : undefined;
     if (inside === undefined) return undefined;
     const { pathname: path, search: query } = new URL(inside, this.target.origin);
-    if (status !== 303 || ['GET', 'HEAD'].includes(request.method))
-      return { ...request, path, query };
+    const isSeeOther =
+      status === 303 ? request.method !== 'HEAD' : status === 302 && request.method === 'POST';
+    if (!isSeeOther || request.method === 'GET') return { ...request, path, query };
     const headers = Object.entries(request.headers).filter(([name]) => !OF_BODY.test(name));
     return { method: 'GET', path, query, headers: Object.fromEntries(headers) };
   }
 }
 
-/**
- * Some servers answer a POST so once they have carried it out, and others because it has moved. A GET would then hide
- * that the write is lost, and a second POST might make it twice. With no `Location`, no client of ours follows it either.
- */
-function unclearRedirect(status: number, location: string): PluginApiError {
+/** `fetch` would go on with a GET, whose success would hide that the write was never made. */
+function postWasMoved(location: string): PluginApiError {
   return failure(
     'UPSTREAM_FAILED',
-    `The upstream answered a POST with ${status} to ${location}, which does not say whether it was carried out. If the API has moved, call it there. Or have the upstream answer 303 when it is done, and 307 or 308 when it has moved`,
-    { data: { status, location } },
+    `The upstream answered a POST with 301 to ${location}, and so has not carried it out. Call the API there, or have the upstream answer 308`,
+    { data: { location } },
   );
 }
 

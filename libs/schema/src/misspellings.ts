@@ -1,5 +1,4 @@
-import { distance } from 'fastest-levenshtein';
-import { isRecord } from '#common';
+import { isRecord, isSlipOf } from '#common';
 import { type Issue, MAX_NESTING } from './issue.js';
 import { ALIAS, type JsonSchema, type SchemaMap } from './json-schema.js';
 import { serializersOf } from './serializers-of.js';
@@ -96,14 +95,4 @@ export function fieldsOf(value: object): Record<string, unknown> {
   if (isRecord(value)) return value;
   if (value instanceof Map) return Object.fromEntries(value as Map<string, unknown>);
   return serializersOf(value)?.request(value) ?? (value as Record<string, unknown>);
-}
-
-/** Whether two names differ only by case and separators or, if they are long, by one letter or by two that have changed places. */
-function isSlipOf(given: string, name: string): boolean {
-  const fold = (text: string): string => text.replace(/[_-]/g, '').toLowerCase();
-  const [one, other] = [fold(given), fold(name)];
-  if (one === other) return !given.startsWith('_');
-  const letters = (text: string): string => [...text].sort().join('');
-  const edits = letters(one) === letters(other) ? 2 : 1;
-  return other.length > 4 && !/\d/.test(one + other) && distance(one, other) <= edits;
 }

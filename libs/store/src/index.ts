@@ -5,6 +5,7 @@ export {
   type StoreScope,
   type StoreWriteOptions,
 } from './plugin-store.js';
+export { explainBrokerStore } from './store-places.js';
 export { Records } from './records.js';
 export { ScopedStore } from './scoped-store.js';
 export { exportStore, importStore, type Progress } from './store-archive.js';

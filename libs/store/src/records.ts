@@ -29,6 +29,8 @@ function within<T>(call: Call | undefined, work: Promise<T>): Promise<T> {
 
 /** Every plugin's records, on whichever back end. */
 export class Records {
+  /** Throws if a plugin may not write here. An import does not ask. */
+  checkWriter?: (plugin: string) => Promise<void>;
   private marked = false;
   /** Changes to one key take turns, so that only other processes can force a retry. */
   private readonly turns = new Turns();

@@ -91,10 +91,15 @@ export class ScopedStore implements PluginStore {
     key: string,
     decide: Parameters<Records['change']>[2],
   ): Promise<Content | undefined> {
+    const { records, owner } = this;
+    const checked: typeof decide = async (current) => {
+      await records.checkWriter?.(owner.plugin);
+      return decide(current);
+    };
     const call = currentCall();
-    if (!call?.reason) return this.records.change(this.owner, key, decide, call);
+    if (!call?.reason) return records.change(owner, key, checked, call);
     const own = Call.root(call.host, { timeout: CLEAN_UP_SECONDS });
-    return this.records.change(this.owner, key, decide, own).finally(() => own.end());
+    return records.change(owner, key, checked, own).finally(() => own.end());
   }
 }
 

@@ -15,7 +15,7 @@ import {
 } from '#core';
 import { Records } from './records.js';
 import { ScopedStore } from './scoped-store.js';
-import { findDataLeftBehind, storePlacesOf } from './store-places.js';
+import { explainBrokerStore, findDataLeftBehind, storePlacesOf } from './store-places.js';
 
 const SWEEP_MS = 3_600_000;
 /** No plugin can have this name. */
@@ -30,14 +30,23 @@ async function createRecords(
 ): Promise<Records> {
   const places = await storePlacesOf(settings.values, database, cluster);
   const [{ records }] = places;
-  let warnings: string[] = [];
+  let leftBehind: Promise<string | undefined> | undefined;
+  const findLeftBehind = (): Promise<string | undefined> =>
+    (leftBehind ??= findDataLeftBehind(places, settings).catch(() => (leftBehind = undefined)));
+  // A write can come before the boot's checks, and would make an empty store look like the one in use.
+  records.checkWriter = async (plugin) => {
+    const isChoice = plugin === DISABLED_PLUGINS.plugin;
+    const problem =
+      (await findLeftBehind()) ??
+      (isChoice ? undefined : explainBrokerStore(`Plugin "${plugin}"`, settings, role));
+    if (problem) throw new BootError(problem);
+  };
   let timer: NodeJS.Timeout | undefined;
   lifecycle.attach('store', {
-    async prepare() {
-      if (!role.transient && role.replicaOf === undefined)
-        warnings = await findDataLeftBehind(places, settings);
+    async beforeStart() {
+      const problem = await findLeftBehind();
+      if (problem) throw new BootError(problem);
     },
-    warnings: () => warnings,
     announce() {
       const report = (error: unknown): void =>
         new Logger('FrameX').warn(`Expired keys could not be swept: ${messageOf(error)}`);

@@ -43,6 +43,12 @@ export class FramexLogger implements LoggerService {
     for (const entry of this.early.splice(0)) this.write(entry, settings);
   }
 
+  /** For a boot that fails before its settings are known. */
+  flushEarly(): void {
+    for (const entry of this.early.splice(0))
+      this.write(entry, { level: 'info', simpleLog: true, ignoredContains: [] });
+  }
+
   verbose(message: unknown, ...rest: unknown[]): void {
     this.add('trace', message, rest);
   }
@@ -117,7 +123,11 @@ export class FramexLogger implements LoggerService {
 
   private write(
     entry: LogEntry,
-    { level: threshold, simpleLog, ignoredContains }: FramexSettings['log'],
+    {
+      level: threshold,
+      simpleLog,
+      ignoredContains,
+    }: Pick<FramexSettings['log'], 'level' | 'simpleLog' | 'ignoredContains'>,
   ): void {
     const { level, message, context, stack, requestId, traceId, fields } = entry;
     if (

@@ -1,15 +1,18 @@
-import { Logger } from '@nestjs/common';
+import { BootError } from '#common';
 import type { MemberRecord } from './member-records.js';
 
-/** Gives a check that warns, once for each, of members that keep the store elsewhere than this one does. */
-export function splitStoreCheck(hasDatabase: boolean): (members: MemberRecord[]) => void {
-  let known = new Set<string>();
-  return (members) => {
-    const others = members.filter((member) => (member.hasDatabase ?? false) !== hasDatabase);
-    for (const { role, host, pid } of others.filter(({ id }) => !known.has(id)))
-      new Logger('Cluster').warn(
-        `The ${role} ${pid} on ${host} has ${hasDatabase ? 'no database.url, and this process has one' : 'a database.url, and this process has none'}. They share no store and no jobs. Give every process the same.`,
-      );
-    known = new Set(others.map(({ id }) => id));
-  };
+/** Refuses to join members that keep the store and jobs elsewhere than this one would. */
+export async function refuseSplitStore(
+  hasDatabase: boolean,
+  members: MemberRecord[],
+  isRunning: (member: MemberRecord) => Promise<boolean>,
+): Promise<void> {
+  for (const member of members) {
+    // One that was killed leaves its record behind.
+    if (member.hasDatabase === hasDatabase || !(await isRunning(member))) continue;
+    const { role, host, pid } = member;
+    throw new BootError(
+      `The ${role} ${pid} on ${host} has ${hasDatabase ? 'no database.url, and this process has one' : 'a database.url, and this process has none'}. They would share no store and no jobs. Give every process the same. To change it, stop them all first.`,
+    );
+  }
 }

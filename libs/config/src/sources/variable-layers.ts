@@ -35,8 +35,9 @@ function hasKey(table: string, key: string): boolean {
   );
 }
 
+/** One that still has its quotes, as from `docker run --env-file`, is ours, and is refused. */
 function isForeignUrl({ name, value }: Variable): boolean {
-  return name.toLowerCase() === 'database__url' && !/^(postgres(ql)?:|$)/i.test(value);
+  return name.toLowerCase() === 'database__url' && !/^([\s'"]*postgres(ql)?:|$)/i.test(value);
 }
 
 /** A shared table counts once a variable sets a key that we know in it, and not if its URL is another kind of database's. */

@@ -1,11 +1,9 @@
 import type { Carried } from './carriers.js';
 import type { PackedValue } from './pack-value.js';
+import type { TraceContext } from './trace.js';
 
 /** What a call takes along to a thread, a replica or an upstream. */
-export interface CallContext {
-  readonly requestId?: unknown;
-  readonly traceparent?: unknown;
-  readonly tracestate?: unknown;
+export interface CallContext extends TraceContext {
   /** It goes to threads and replicas, and never upstream. */
   readonly user?: PackedValue;
   /** It goes to replicas alone. */

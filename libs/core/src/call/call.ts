@@ -73,11 +73,9 @@ export class Call {
   }
 
   /** A call that comes from outside, and so can be aborted. */
-  static root(
-    host: CallHost,
-    { requestId, traceparent, tracestate, user, timeout, held, mark }: CallContext = {},
-  ): Call {
-    const call = new Call(host, new Trace(requestId, traceparent, tracestate));
+  static root(host: CallHost, context: CallContext = {}): Call {
+    const { user, timeout, held, mark } = context;
+    const call = new Call(host, new Trace(context));
     call.identity = Identity.of(UserRecord.unpack(user));
     if (mark) call.mark = mark;
     if (held) call.places.ofCallers = held;
@@ -121,18 +119,24 @@ export class Call {
   get context(): CallContext & Trace['context'] {
     const deadline = (this.ownCancellation ?? this.inherited)?.deadline ?? Infinity;
     const held = this.places.keys;
-    const { requestId, traceparent, tracestate } = this.trace.context;
+    const { requestId, traceparent, tracestate, hasNoSpan } = this.trace.context;
     return {
       requestId,
       traceparent,
       tracestate,
+      hasNoSpan,
       timeout: deadline === Infinity ? undefined : (deadline - Date.now()) / 1000,
       held: held.length ? held : undefined,
       mark: this.mark,
     };
   }
 
-  /** For a thread, a replica or a listener, and never for an upstream. */
+  /** For an event or a job, which has neither the deadline nor the places of the call that makes it. */
+  get contextForLater(): CallContext {
+    return { ...this.trace.context, user: this.identity?.record?.packed, mark: this.mark };
+  }
+
+  /** For a thread or a replica, and never for an upstream. */
   get contextWithUser(): CallContext {
     return { ...this.context, user: this.identity?.record?.packed };
   }

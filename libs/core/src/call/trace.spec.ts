@@ -15,7 +15,7 @@ test.each([
   [`00-${ID}-${'0'.repeat(16)}-01`, false],
   [`00-${ID.toUpperCase()}-${SPAN}-01`, false],
 ])('%s is read as W3C says (%s), and tracestate only beside it', (traceparent, isValid) => {
-  expect(new Trace(undefined, traceparent, 'a=b').parent).toEqual(
+  expect(new Trace({ traceparent, tracestate: 'a=b' }).parent).toEqual(
     isValid
       ? { traceId: ID, spanId: SPAN, flags: expect.any(String), tracestate: 'a=b' }
       : undefined,
@@ -28,7 +28,7 @@ test('whatever the headers are, what is passed on can be a header', () => {
       fc.oneof(fc.string(), fc.constant(`00-${ID}-${SPAN}-01`)),
       fc.string({ unit: 'binary' }),
       (traceparent, state) => {
-        const { traceId, parent } = new Trace(undefined, traceparent, state);
+        const { traceId, parent } = new Trace({ traceparent, tracestate: state });
         expect([traceId, parent?.tracestate ?? '']).toEqual([
           expect.stringMatching(/^[\da-f]{32}$/),
           expect.stringMatching(/^[\t -~]*$/),

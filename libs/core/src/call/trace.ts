@@ -15,6 +15,15 @@ export interface SpanIds {
   readonly tracestate?: string;
 }
 
+/** A trace as it travels. It may come from a client's headers. */
+export interface TraceContext {
+  readonly requestId?: unknown;
+  readonly traceparent?: unknown;
+  readonly tracestate?: unknown;
+  /** Nothing has traced it so far. Its `traceparent` only gives the trace's id, and whoever traces next decides on sampling. */
+  readonly hasNoSpan?: true;
+}
+
 export function isSampled({ flags }: Pick<SpanIds, 'flags'>): boolean {
   return (Number.parseInt(flags, 16) & 1) === 1;
 }
@@ -42,12 +51,13 @@ export class Trace {
   private ownRequestId?: string;
   private ownTraceId?: string;
 
-  constructor(requestId?: unknown, traceparent?: unknown, state?: unknown) {
+  constructor({ requestId, traceparent, tracestate: state, hasNoSpan }: TraceContext = {}) {
     if (typeof requestId === 'string' && REQUEST_ID.test(requestId)) this.ownRequestId = requestId;
     const match = typeof traceparent === 'string' ? TRACEPARENT.exec(traceparent) : null;
     if (!match) return;
     const [, traceId = '', spanId = '', flags = ''] = match;
     this.ownTraceId = traceId;
+    if (hasNoSpan) return;
     this.parent = {
       traceId,
       spanId,
@@ -70,10 +80,16 @@ export class Trace {
   }
 
   /** What a thread, a replica or an upstream needs to go on with it. */
-  get context(): { requestId: string; traceparent: string; tracestate?: string } {
-    const { spanId = randomHex(16), flags = '01', tracestate } = this.nearestSpan ?? {};
+  get context(): TraceContext & { requestId: string; traceparent: string; tracestate?: string } {
+    const span = this.nearestSpan;
+    const { spanId = randomHex(16), flags = '00', tracestate } = span ?? {};
     const traceparent = `00-${this.traceId}-${spanId}-${flags}`;
-    return { requestId: this.requestId, traceparent, tracestate };
+    return {
+      requestId: this.requestId,
+      traceparent,
+      tracestate,
+      hasNoSpan: span ? undefined : true,
+    };
   }
 
   /** The same trace, for a call that has a span of its own. */

@@ -109,8 +109,8 @@ function readNestParameter(
       `The schema of parameter ${nest.index + 1} of ${context.subject} does not list its fields, each of which is an argument. Use an object schema that gives JSON Schema, or one @Arg for each.`,
     );
   if (object.additionalProperties !== undefined)
-    context.shapes.warnings.add(
-      `gives the schema of ${context.subject} only the keys that it declares, since each is an argument. Others are neither refused nor kept.`,
+    throw new BootError(
+      `The schema of parameter ${nest.index + 1} of ${context.subject} is strict or loose, but it would get only the keys that it declares, so others would be neither refused nor kept. Use a plain object schema, such as z.object(). For the other keys, take @Query() with no schema.`,
     );
   return { ...group, shape, fields: Object.keys(object.properties).map((name) => ({ name })) };
 }

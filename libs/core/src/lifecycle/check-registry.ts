@@ -1,6 +1,4 @@
 import { BootError, suggest } from '#common';
-import { foldKey, type Settings } from '#config';
-import type { PluginRuntime } from '../plugin/plugin-runtime.js';
 import type { ApiSource } from '../registry/api.js';
 import { matchesApi, type PluginDescription } from '../registry/api-description.js';
 import { describeClash } from '../registry/api-index.js';
@@ -119,57 +117,4 @@ function checkDeclarations(
       `${subject} extends "${plugin.extends}", which is not loaded or is an extension itself. Load that plugin too.`,
     );
   }
-}
-
-/** A misspelt name in `disabled_plugins` would leave a plugin serving. With a shared broker, it may be a worker's. */
-export function checkDisabledNames({ plugins }: ApiRegistry, settings: Settings): void {
-  const { disabledPlugins, cluster } = settings.values;
-  const names = plugins.map(({ name }) => name);
-  const serving = names.filter((name) => !disabledPlugins.includes(name));
-  for (const given of disabledPlugins.filter((name) => !names.includes(name))) {
-    const near = cluster.servers.length
-      ? serving.filter((name) => foldKey(name) === foldKey(given))
-      : serving;
-    const hint = suggest(given, near);
-    if (hint)
-      throw new BootError(
-        `disabled_plugins names "${given}", which is not loaded, and a plugin with nearly that name would serve.${hint} Correct the name, or remove it.`,
-      );
-  }
-}
-
-/** Settings may name a plugin that a worker brings, so a stray name is only a warning. */
-export function checkSettingNames(
-  registry: ApiRegistry,
-  settings: Settings,
-  runtimes: readonly PluginRuntime[],
-): string[] {
-  const plugins = registry.plugins.map(({ name }) => name);
-  const units = [
-    ...runtimes.flatMap((runtime) => runtime.units.map(({ name }) => name)),
-    ...registry.index.apis.flatMap(({ description }) => description.unit ?? []),
-  ];
-  const hintFor = (name: string, known: string[]): string =>
-    Object.hasOwn(settings.values.cluster.groups ?? {}, name)
-      ? " It is a group, so name the group's plugins."
-      : suggest(name, known);
-  const stray = (key: string, names: string[], known: string[]): string[] => {
-    const folded = new Set(known.map(foldKey));
-    return names
-      .filter((name) => !folded.has(foldKey(name)))
-      .map((name) => `${key} names "${name}", which is not loaded.${hintFor(name, known)}`);
-  };
-  const { units: limits, disabledPlugins, cluster, server } = settings.values;
-  return [
-    ...stray('[plugins]', settings.configuredPlugins, plugins),
-    ...stray('[units]', Object.keys(limits), [...plugins, ...units]),
-    ...stray('disabled_plugins', disabledPlugins, plugins),
-    // It is mostly for workers' plugins.
-    ...stray(
-      'server.ready_ignores',
-      cluster.servers.length ? [] : (server.readyIgnores ?? []),
-      plugins,
-    ),
-    ...stray('[cluster.groups]', Object.values(cluster.groups ?? {}).flat(), [...plugins, '*']),
-  ];
 }

@@ -28,6 +28,8 @@ export interface Feature {
   prepare?(): unknown;
   /** What looks wrong in this process, for the boot and `framex check` to say. */
   warnings?(): string[];
+  /** Throws if the plugins must not start. A command that starts none, such as a backup, does not get here. */
+  beforeStart?(): unknown;
   /** Gives plugins to start, by name, in step with other processes. The rest start when it ends. */
   turns?(): AsyncIterable<string[]>;
   /** Runs once the plugins of this process have started. */

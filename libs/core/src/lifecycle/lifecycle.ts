@@ -16,7 +16,8 @@ import { type Role, ROLE } from '../ports/role.js';
 import type { PluginDescription } from '../registry/api-description.js';
 import { ApiRegistry } from '../registry/api-registry.js';
 import { checkGroups } from './check-groups.js';
-import { checkDisabledNames, checkRegistry, checkSettingNames } from './check-registry.js';
+import { checkRegistry } from './check-registry.js';
+import { checkNearNames, checkSettingNames } from './check-setting-names.js';
 import { drainSecondsOf } from './drain-seconds-of.js';
 import { type Feature, FEATURE_ORDER, type FeatureName } from './feature.js';
 import { findUnapplied } from './find-unapplied.js';
@@ -103,6 +104,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     try {
       await this.prepare();
       this.check();
+      await this.each('beforeStart');
       for (const feature of this.features)
         for await (const names of feature.turns?.() ?? [])
           await this.startPlugins(this.hosted, names);
@@ -159,7 +161,7 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
 
     const warnings = checkRegistry(this.registry, (name) => this.supervised.has(name));
     checkGroups(this.settings.values, this.registry.plugins);
-    if (this.role.ingress) checkDisabledNames(this.registry, this.settings);
+    if (this.role.ingress) checkNearNames(this.registry, this.settings);
     if (this.role.ingress)
       warnings.push(
         ...this.settings.warnings,
@@ -272,7 +274,9 @@ export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
     this.phase = 'stopped';
   }
 
-  private async each(step: 'prepare' | 'start' | 'review' | 'announce'): Promise<void> {
+  private async each(
+    step: 'prepare' | 'beforeStart' | 'start' | 'review' | 'announce',
+  ): Promise<void> {
     for (const feature of this.features) await feature[step]?.();
   }
 

@@ -1,7 +1,4 @@
-import { strayOptions } from '#common';
 import {
-  type ArgOptions,
-  declaredParametersOf,
   type HandlerDefinition,
   nestParametersOf,
   type PluginDefinition,
@@ -10,15 +7,6 @@ import {
 import { decoratorsOf } from '../internals/nest-decorators.js';
 import { SHARING_OPTIONS } from './check-ignored.js';
 
-const ARG_OPTIONS: Record<keyof ArgOptions, true> = {
-  default: true,
-  optional: true,
-  type: true,
-  schema: true,
-  enum: true,
-  description: true,
-  positional: true,
-};
 const PRIVATE =
   "A plugin's providers are its own: offer an API, or move them to a module that both import.";
 
@@ -45,34 +33,17 @@ export function checkDecorators({ type, metadata, units, wraps }: PluginDefiniti
           `${subject} has ${name}, whose version does not apply below /plugins/${metadata.name}/. Add mount: 'root' to @Plugin().`,
       ),
     ...units.flatMap((unit) => unit.handlers.flatMap((handler) => checkHandler(unit, handler))),
-    ...(metadata.controllers ?? []).flatMap(({ name, prototype }) =>
-      Object.getOwnPropertyNames(prototype)
-        .filter((method) => declaredParametersOf(prototype as object, method).size)
-        .map(
-          (method) =>
-            `${name}.${method} has @Arg or @CallSignal, which give nothing in a controller. Use Nest's decorators, or inject CurrentCall.`,
-        ),
-    ),
   ];
   return findings.filter((finding) => typeof finding === 'string');
 }
 
 function checkHandler(unit: UnitDefinition, handler: HandlerDefinition): (string | false)[] {
-  const { method, metadata, parameters, declaration } = handler;
+  const { method, metadata, parameters } = handler;
   const subject = `${unit.name}.${method}`;
   const ofNest = nestParametersOf(unit.type, method).filter(
     ({ index }) => parameters[index] === 'nest',
   );
-  const declared = declaredParametersOf(unit.type.prototype as object, method).values();
   return [
-    ...(declaration.stray ?? []).map((stray) => `${subject} has ${stray}`),
-    ...[...declared]
-      .filter((parameter) => typeof parameter === 'object')
-      .flatMap(({ name, options }) =>
-        strayOptions(options, ARG_OPTIONS).map(
-          (stray) => `Argument "${name}" of ${subject} has ${stray}`,
-        ),
-      ),
     decoratorsOf(metadata).version &&
       `${subject} has @Version(), which does nothing on an API. Write @OnRequest(path, { version: 2 }).`,
     ofNest.some(({ schema }) => schema) &&

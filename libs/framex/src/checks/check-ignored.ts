@@ -1,5 +1,11 @@
+import type { Type } from '@nestjs/common';
 import { BootError, strayOptions } from '#common';
-import type { PluginDefinition, PluginMetadata } from '#core';
+import {
+  type ArgOptions,
+  declaredParametersOf,
+  type PluginDefinition,
+  type PluginMetadata,
+} from '#core';
 import { decoratorsOf } from '../internals/nest-decorators.js';
 
 const OPTIONS: Record<keyof PluginMetadata, true> = {
@@ -22,10 +28,19 @@ const OPTIONS: Record<keyof PluginMetadata, true> = {
   controllers: true,
   file: true,
 };
+const ARG_OPTIONS: Record<keyof ArgOptions, true> = {
+  default: true,
+  optional: true,
+  type: true,
+  schema: true,
+  enum: true,
+  description: true,
+  positional: true,
+};
 /** A module's options that protect nothing, and so are only warned of. */
 export const SHARING_OPTIONS = { exports: true, global: true } as const;
 
-/** Fails the boot for an option or a decorator that we would ignore, if it may be there to protect something. */
+/** Fails the boot for an option or a decorator that we would ignore, if it may be there to protect something or to shape a result. */
 export function checkIgnored({ type, metadata, units, wraps }: PluginDefinition): void {
   const subject = `Plugin "${metadata.name}"`;
   const has = decoratorsOf(type);
@@ -39,14 +54,30 @@ export function checkIgnored({ type, metadata, units, wraps }: PluginDefinition)
       `${subject} has @Module() too, which does nothing, so a guard or a hook in its lists would not run. Move them: @Plugin({ name, version, imports, providers, controllers })`,
     has.controller &&
       `${subject} has @Controller() too, which does nothing, so its routes would be served outside that path and host. Remove it, and write each whole path in @OnRequest.`,
-    ...units.flatMap(({ name, handlers }) =>
-      handlers.flatMap(({ method, declaration: { trigger, stray = [] } }) =>
-        (trigger ? [] : stray).map(
+    ...units.flatMap(({ name, type: unit, handlers }) =>
+      handlers.flatMap(({ method, declaration: { stray = [] } }) =>
+        [...stray, ...strayOfArguments(unit, method)].map(
           (each) =>
-            `${name}.${method} has ${each} Correct it or remove it, since the API could be more open than you mean.`,
+            `${name}.${method} has ${each} Correct it or remove it, since the method would not run as you mean.`,
         ),
       ),
     ),
+    ...(metadata.controllers ?? []).flatMap(({ name, prototype }) =>
+      Object.getOwnPropertyNames(prototype)
+        .filter((method) => declaredParametersOf(prototype as object, method).size)
+        .map(
+          (method) =>
+            `${name}.${method} has @Arg or @CallSignal, which give nothing in a controller. Use Nest's decorators, or inject CurrentCall.`,
+        ),
+    ),
   ].filter((problem) => typeof problem === 'string');
   if (problems.length) throw new BootError(problems.join('\n'));
+}
+
+function strayOfArguments(unit: Type, method: string): string[] {
+  return [...declaredParametersOf(unit.prototype as object, method).values()]
+    .filter((parameter) => typeof parameter === 'object')
+    .flatMap(({ name, options }) =>
+      strayOptions(options, ARG_OPTIONS).map((stray) => `an argument "${name}" with ${stray}`),
+    );
 }

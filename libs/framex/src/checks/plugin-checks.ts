@@ -20,6 +20,13 @@ import { checkImports } from './check-imports.js';
 import { checkSplit } from './check-split.js';
 import { findIdleListeners } from './find-idle-listeners.js';
 
+/** Nothing would show that a handler with one of these triggers was never found. */
+const LOSSES: Partial<Record<string, string>> = {
+  hook: 'a hook that would never run, so its targets would be served without it',
+  event: 'a listener that would never run, so its events would be lost',
+  timer: 'a timer that would never run',
+};
+
 /** Says at boot what a module could do and a plugin, or a plugin in a cluster, does otherwise. */
 @Injectable()
 export class PluginChecks {
@@ -87,9 +94,12 @@ export class PluginChecks {
         if (!hasHandlers(instance)) continue;
         const type = (instance as object).constructor as Type;
         if (units.has(type)) continue;
-        if (handlersOf(type).some(({ declaration }) => declaration.trigger?.on === 'hook'))
+        const [loss] = handlersOf(type).flatMap(
+          ({ declaration }) => LOSSES[declaration.trigger?.on ?? ''] ?? [],
+        );
+        if (loss)
           throw new BootError(
-            `${type.name} has a hook that would never run, so its targets would be served without it. In a plugin's options, write: providers: [${type.name}]`,
+            `${type.name} has ${loss}. In a plugin's options, write: providers: [${type.name}]`,
           );
         stray.add(type.name);
       }
