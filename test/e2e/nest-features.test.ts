@@ -623,6 +623,19 @@ test.each([
   );
 });
 
+test('an argument whose class shows no field fails the boot', async () => {
+  class Note {
+    declare text: string;
+  }
+  @Plugin({ name: 'notes', version: '1' })
+  class NotesPlugin {
+    @OnRequest('/notes', { methods: ['POST'] }) add(@Arg('model') _model: Note) {}
+  }
+  await expect(startApp({ plugins: [NotesPlugin] })).rejects.toThrow(
+    'takes Note, which has no field',
+  );
+});
+
 test('an unknown option fails the boot, or is a warning where it can change no result', async () => {
   const logs = captureLogs();
   const given: any = (options) => options;

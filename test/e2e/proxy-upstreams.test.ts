@@ -474,3 +474,28 @@ describe.each([
     ]);
   });
 });
+
+test('a call by name with a misspelt argument or field sends nothing to the upstream', async () => {
+  const flag = { type: 'boolean' };
+  const schema = { type: 'object', properties: { keepFiles: flag } };
+  const { url, state } = await startUpstream(
+    documentOf({
+      'POST /purge': {
+        parameters: [{ name: 'dryRun', in: 'query', schema: flag }],
+        requestBody: { content: { 'application/json': { schema } } },
+      },
+    }),
+  );
+  const { api } = await startProxy({ proxyUrls: [url] });
+  for (const [args, meant] of [
+    [{ dry_run: true }, 'dryRun'],
+    [{ model: { keep_files: true } }, 'keepFiles'],
+  ])
+    await expect(api.callPluginApi('/purge', args)).rejects.toMatchObject({
+      status: 422,
+      message: expect.stringContaining(`Did you mean "${meant}"?`),
+    });
+  expect(state.requests).toEqual([]);
+  await api.callPluginApi('/purge', { dryRun: true, other: undefined });
+  expect(state.requests).toMatchObject([{ url: '/purge?dryRun=true' }]);
+});

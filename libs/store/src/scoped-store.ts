@@ -1,4 +1,3 @@
-import { messageOf } from '#common';
 import { Call, failure } from '#core';
 import { toKeptJson } from '#schema';
 import type {
@@ -118,9 +117,10 @@ function plainValue(key: string, value: unknown): unknown {
   try {
     return JSON.parse(toKeptJson(value));
   } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
     throw failure(
       'STORE_INPUT_INVALID',
-      `The value for "${key}" cannot be stored. ${messageOf(error)}`,
+      `The value for "${key}" cannot be stored. ${error.message}`,
     );
   }
 }

@@ -240,6 +240,13 @@ export function checkArguments(
   );
   if (repeated)
     throw new BootError(`${subject} has two arguments named "${repeated.name}". Rename one.`);
+  for (const { shape } of parameters.filter(isArgument)) {
+    const item = itemOf(shape);
+    if (item.kind === 'dto' && !item.fields.length)
+      throw new BootError(
+        `${subject} takes ${item.type.name}, which has no field that can be seen at run time, so all that a caller sends would be dropped. Put @Allow() or another rule of class-validator on each field. To take any JSON, write @Arg('${BODY_NAME}', { type: Object }).`,
+      );
+  }
   if (path === undefined && parameters.includes('nest')) {
     throw new BootError(
       `${subject} has no route, so Nest cannot fill its parameters. Declare them with @Arg.`,
