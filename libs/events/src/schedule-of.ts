@@ -25,7 +25,8 @@ export async function scheduleOf(
   }
   const { Cron } = await import('croner');
   try {
-    const pattern = new Cron(cron, { timezone: timeZone });
+    // When the clocks change, times that a pattern lists are neither skipped nor repeated.
+    const pattern = new Cron(cron, { timezone: timeZone, fixedTimeRule: 'no-wildcard' });
     return (after) => pattern.nextRun(new Date(after))?.getTime();
   } catch (error) {
     throw new BootError(
