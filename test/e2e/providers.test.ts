@@ -1,4 +1,4 @@
-// Tokens in the shapes that four providers document, against the manual's own samples.
+// Tokens in the shapes that providers document, against the manual's own samples.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
@@ -73,6 +73,12 @@ const AUTH0 = { iss: 'https://example.eu.auth0.com/' };
 const ENTRA = { iss: `https://login.microsoftonline.com/${TENANT}/v2.0`, aud: API, tid: TENANT };
 const KEYCLOAK = { iss: 'https://id.example.com/realms/shop', azp: 'web' };
 const COGNITO = { iss: 'https://cognito-idp.eu-west-1.amazonaws.com/eu-west-1_EXAMPLE' };
+const ZITADEL = { iss: 'https://example.zitadel.cloud', aud: ['web', '123456789012345678'] };
+const zitadelRoles = (roles: string[]) => ({
+  'urn:zitadel:iam:org:project:roles': Object.fromEntries(
+    roles.map((role) => [role, { '987654321': 'example.zitadel.cloud' }]),
+  ),
+});
 
 test.each([
   {
@@ -123,6 +129,11 @@ test.each([
       },
     ],
     id: { ...COGNITO, token_use: 'id', aud: 'your-app-client-id', 'cognito:groups': ['orders'] },
+  },
+  {
+    provider: 'Zitadel',
+    access: (rights) => [{ ...ZITADEL, jti: 'V2_1', ...zitadelRoles(rights) }],
+    id: { ...ZITADEL, azp: 'web', nonce: 'n', ...zitadelRoles(['orders']) },
   },
 ])(
   "$provider's sample takes its access token, and not its ID token",

@@ -17,8 +17,21 @@ export function claimAt(claims: unknown, name: string): unknown {
 export function scopesOf(claims: Claims, names: readonly string[]): string[] {
   return names
     .map((name) => claimAt(claims, name))
+    .map((value) =>
+      isRecord(value) ? Object.keys(value).filter((key) => isGrant(value[key])) : value,
+    )
     .flatMap((value) => (typeof value === 'string' ? value.split(' ') : value))
     .filter((scope) => typeof scope === 'string');
+}
+
+/** Whether a key's value is `true`, or organisations' ids with their domains, as Zitadel writes them. Any other may be a denial. */
+function isGrant(value: unknown): boolean {
+  const grantors = isRecord(value) ? Object.values(value) : [];
+  return (
+    value === true ||
+    (grantors.length > 0 &&
+      grantors.every((domain) => typeof domain === 'string' && domain.includes('.')))
+  );
 }
 
 /** How a token falls short of `auth.bearer.claims`, if it does. It tells no value. */
