@@ -8,6 +8,7 @@ import { FramexAdapter } from '#http';
 import { SENTRY, type SentryHooks } from '#telemetry';
 import type { FramexApplication } from './framex-application.js';
 import { ownProcess } from './own-process.js';
+import { tellPm2 } from './tell-pm2.js';
 
 /** Tells the cluster that this app's entry file can serve as a replica. */
 export class FactoryAdapter extends FramexAdapter {
@@ -64,6 +65,7 @@ export function manage(
       await close().catch(() => undefined);
       throw error;
     }
+    if (!role.transient && role.replicaOf === undefined) void tellPm2(lifecycle);
     return app.getHttpServer();
   };
 

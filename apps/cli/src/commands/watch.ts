@@ -98,10 +98,11 @@ export function watch(flags: Flags): void {
         [ADDRESS_VARIABLE]: JSON.stringify(port.address),
       },
     }));
-    started.on(
-      'message',
-      (message) => message === 'serving' && child === started && port.handTo(started),
-    );
+    started.on('message', (message) => {
+      if (message === 'serving' && child === started) port.handTo(started);
+      // It is meant for pm2, whose child is this process.
+      if (message === 'ready') process.send?.(message, () => undefined);
+    });
     started.once('exit', () => child === started && fail());
   };
 
