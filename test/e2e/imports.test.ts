@@ -78,7 +78,7 @@ test.each<[string, Record<string, string>, string]>([
   ["import '@shared/money.js'", {}, 'neither an installed package nor an alias'],
   ["import 'lib/money'", { 'lib/money.ts': '' }, 'neither an installed package nor an alias'],
   [
-    "import 'shared/money.js'",
+    'class A { id?: number }',
     { 'tsconfig.json': '{ "extends": "./absent.json" }' },
     'tsconfig.json cannot be read',
   ],
@@ -100,7 +100,6 @@ test.each<[string, Record<string, string>, string]>([
 test('the boot warns of what would fail or be missed later, and of nothing else', async () => {
   const { stdout } = await check(
     {
-      'tsconfig.json': '{ "extends": "./absent.json" }',
       'plugins/late.ts': pluginSource('late', { result: "[__dirname, require('a')]" }),
       'plugins/fine.ts': `const __filename = 'a'; // __dirname\n${pluginSource('fine', { result: "[__filename, '__dirname']" })}`,
       'plugins/heir.ts': `${pluginSource('base').replace('export class', 'class')}\n@framex.Plugin({ name: 'heir', version: '1' }) export class Heir extends ThePlugin {}`,
