@@ -58,6 +58,65 @@ inBothModes([fixture('tool-shapes.ts')], ALL_TOOLS, (service) => {
         expect(JSON.parse((await mcp.call(tool, { model })).content[0].text).status).toBe(422);
   });
 
+  test('JSON text is parsed at any depth, except where text is taken', async () => {
+    const [id, json] = [{ id: 1 }, JSON.stringify];
+    const kept = { note: json(id), either: json(id) };
+    const model = {
+      lines: json([json({ item: json({ id: '1' }), ...kept })]),
+      byName: { a: json(id) },
+      pair: ['1', '1'],
+      tree: { children: [json({ children: '[]' })] },
+      any: '1',
+    };
+    for (const tool of bothWays('takes_nested'))
+      expect((await mcp.call(tool, { model })).structuredContent?.model).toEqual({
+        lines: [{ item: id, ...kept }],
+        byName: { a: id },
+        pair: ['1', 1],
+        tree: { children: [{ children: [] }] },
+        any: '1',
+      });
+    for (const tool of bothWays('takes_filter')) {
+      const call = (owner: string) => mcp.call(tool, { model: { owner } });
+      expect((await call(json(id))).structuredContent).toEqual({ model: { owner: id } });
+      expect((await call('{"id":9007199254740993}')).isError).toBe(true);
+    }
+  });
+
+  test("an argument has a name that models take, in the tool's schema, calls and errors", async () => {
+    const { properties, required } = mcp.tools.find(
+      ({ name }) => name === 'get_renamed',
+    )!.inputSchema;
+    const [size, ...others] = Object.keys(properties!);
+    expect([size, others, required]).toEqual([
+      expect.stringMatching(/^filter_size_[\da-f]{8}$/),
+      ['filter_size', 'top', 'dryRun'],
+      [size],
+    ]);
+    expect(
+      (await mcp.call('get_renamed', { [size]: '1', filter_size: 'a', top: 'b' }))
+        .structuredContent,
+    ).toEqual({ size: 1, plain: 'a', top: 'b', dryRun: false });
+    for (const args of [{}, { [size]: 'large' }])
+      expect(JSON.parse((await mcp.call('get_renamed', args)).content[0].text)).toMatchObject({
+        message: expect.stringContaining(`query.${size}:`),
+        data: { detail: [{ loc: ['query', size] }] },
+      });
+  });
+
+  test('an unknown argument is refused, with the name that is near it', async () => {
+    for (const [tool, args, near] of [
+      ['get_renamed', { dry_run: true }, 'dryRun'],
+      ['shapes_takes_mode', { model: 'a' }, 'mode'],
+      ['shapes_takes_number', { model: 1, modle: 2 }, 'model'],
+    ] as const)
+      expect(JSON.parse((await mcp.call(tool, args)).content[0].text)).toMatchObject({
+        status: 422,
+        message: expect.stringContaining(`Did you mean "${near}"?`),
+        data: { detail: [{ loc: ['args', Object.keys(args).at(-1)] }] },
+      });
+  });
+
   test('an object may be an argument in the query', async () => {
     const owner = { id: 1 };
     expect((await mcp.call('get_filtered', { owner })).structuredContent).toEqual({ owner });

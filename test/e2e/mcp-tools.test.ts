@@ -1,10 +1,13 @@
+import * as latest from '@modelcontextprotocol/client';
+import * as latestStdio from '@modelcontextprotocol/client/stdio';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { ToolListChangedNotificationSchema } from '@modelcontextprotocol/sdk/types.js';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { folderWith } from '../support/folder.js';
-import { CLI, startService } from '../support/process.js';
+import { PINNED } from '../support/mcp.js';
+import { CLI, framex, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
 const FILES = {
@@ -26,6 +29,7 @@ export class Tools {
   }
   @OnRequest('/waits', { returns: Object }) state() { return this.waits; }
   @OnRequest('/slow', { stream: true }) async *slow() { for (const word of 'abcdef') yield sleep(500, word); }
+  @OnRequest('/nap') nap() { return sleep(200, 'rested'); }
   @OnRequest('/row', { returns: Row }) row() { return { id: 1, note: null }; }
   @OnRequest('/rows', { returns: [Row] }) rows() { return [{ id: 1 }]; }
   @OnRequest('/png') png() { return Buffer.from('89504e470d0a1a0a', 'hex'); }
@@ -41,15 +45,23 @@ async function connect(transport) {
   await client.connect(transport);
   return client;
 }
-const overStdio = () =>
-  connect(
-    new StdioClientTransport({
-      command: process.execPath,
-      args: [CLI, 'mcp'],
-      cwd: folderWith(FILES),
-      stderr: 'ignore',
-    }),
+const command = () => ({
+  command: process.execPath,
+  args: [CLI, 'mcp'],
+  cwd: folderWith(FILES),
+  stderr: 'ignore' as const,
+});
+async function connectPinned(url: string, options = {}): Promise<any> {
+  const client = new latest.Client({ name: 'test', version: '1' }, { ...PINNED, ...options });
+  onTestFinished(() => client.close());
+  await client.connect(
+    url
+      ? new latest.StreamableHTTPClientTransport(new URL(`${url}/mcp`))
+      : new latestStdio.StdioClientTransport(command()),
   );
+  return client;
+}
+const overStdio = () => connect(new StdioClientTransport(command()));
 const overHttp = (url: string, headers = {}) =>
   connect(new StreamableHTTPClientTransport(new URL(`${url}/mcp`), { requestInit: { headers } }));
 const serve = (args: string[] = []) => startService(args, { cwd: folderWith(FILES) });
@@ -100,6 +112,50 @@ describe.each(['stdio', 'HTTP', ...(NATS ? ['HTTP in a cluster'] : [])])('over %
       { type: 'image', mimeType: 'image/png', data: 'iVBORw0KGgo=' },
     ]);
   });
+});
+
+describe.each(['stdio', 'HTTP', ...(NATS ? ['HTTP in a cluster'] : [])])('over %s', (way) => {
+  test('a client that is pinned to the specification of 2026-07-28 sees the same', async () => {
+    const url = way === 'stdio' ? '' : (await serve(way === 'HTTP' ? [] : ['--use-cluster'])).url;
+    const client = await connectPinned(url);
+    expect(await namesOf(client)).toContain('get_rows');
+    expect((await client.callTool({ name: 'get_rows' })).structuredContent).toEqual({
+      result: [{ id: 1 }],
+    });
+
+    const said = [];
+    await client.callTool(
+      { name: 'get_slow' },
+      { onprogress: ({ message }) => said.push(message) },
+    );
+    expect(said.join('')).toMatch(/^abcde/);
+
+    const controller = new AbortController();
+    const waits = async () => JSON.parse(await textOf(client, 'get_waits'));
+    client
+      .callTool({ name: 'get_wait', arguments: { id: 'mine' } }, { signal: controller.signal })
+      .catch(() => undefined);
+    await expect.poll(waits).toEqual({ mine: 'waiting' });
+    controller.abort();
+    await expect.poll(waits).toEqual({ mine: 'aborted' });
+  });
+});
+
+test('over stdio, a pinned client that listens is told of a new tool', async () => {
+  let names: string[] = [];
+  const onChanged = (_, tools) => void (names = tools.map(({ name }) => name));
+  const client = await connectPinned('', { listChanged: { tools: { onChanged } } });
+  await client.callTool({ name: 'get_grow' });
+  await expect.poll(() => names).toContain('get_grown');
+});
+
+test('over stdio, a call is answered though the input has ended', async () => {
+  const call = { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: 'get_nap' } };
+  const { json } = await framex(['mcp'], {
+    cwd: folderWith(FILES),
+    input: `${JSON.stringify(call)}\n`,
+  });
+  expect(json().result.content).toEqual([{ type: 'text', text: 'rested' }]);
 });
 
 test('over stdio, a new tool is announced', async () => {

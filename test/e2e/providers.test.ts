@@ -1,6 +1,7 @@
 // Tokens in the shapes that providers document, against the manual's own samples.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as latest from '@modelcontextprotocol/client';
 import { UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
@@ -11,6 +12,7 @@ import { parse } from 'smol-toml';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { captureLogs, startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
+import { PINNED } from '../support/mcp.js';
 import { fixture, framex, ROOT, startService } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 import {
@@ -251,9 +253,24 @@ test('while the provider is down its last keys serve for a day, and it is asked 
 describe('MCP', () => {
   const mcp = { enable: true, expose: ['*'] };
 
-  test.each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])(
-    "the SDK's client logs in at the provider, given only our URL (%s)",
-    async (mode) => {
+  const SDKS = {
+    first: { Client, StreamableHTTPClientTransport, UnauthorizedError, options: {} },
+    pinned: { ...latest, options: PINNED },
+  };
+
+  test.each([
+    ['first', '--no-use-cluster'],
+    ['pinned', '--no-use-cluster'],
+    ...(NATS
+      ? [
+          ['first', '--use-cluster'],
+          ['pinned', '--use-cluster'],
+        ]
+      : []),
+  ])(
+    "the %s SDK's client logs in given only our URL, and again for a tool's scope (%s)",
+    async (name, mode) => {
+      const sdk = SDKS[name];
       const provider = new OAuth2Server();
       await provider.issuer.keys.generate('RS256');
       await provider.start(0, '127.0.0.1');
@@ -264,9 +281,9 @@ describe('MCP', () => {
         Object.assign(payload, { sub: 'ada', aud: 'shop', scope: asked.searchParams.get('scope') }),
       );
       const cwd = folderWith({
-        'config.toml': `[mcp]\nenable = true\nexpose = ["/api/v1/whoami"]
+        'config.toml': `[mcp]\nenable = true\nexpose = ["/api/v1/whoami", "/api/v1/add"]
 [auth.bearer]\njwks_url = "${issuer}/jwks"\nissuer = "${issuer}"\naudience = "shop"
-[auth.rules]\n"/*" = { scopes = ["tools"] }`,
+[auth.rules]\n"/*" = { scopes = ["tools"] }\n"/api/v1/add" = { scopes = ["sums"] }`,
       });
       const { url } = await startService([mode, '--load-plugins', fixture('shop/provider')], {
         cwd,
@@ -279,25 +296,75 @@ describe('MCP', () => {
         clientMetadata: { redirect_uris: [redirectUrl] },
         clientInformation: () => ({ client_id: 'agent' }),
         tokens: () => kept.tokens,
-        saveTokens: (tokens) => void (kept.tokens = tokens),
+        // A refresh cannot add a scope, and the first SDK would try nothing else.
+        saveTokens: (tokens) => void (kept.tokens = { ...tokens, refresh_token: undefined }),
+        discoveryState: () => kept.discovery,
+        saveDiscoveryState: (state) => void (kept.discovery = state),
         codeVerifier: () => kept.verifier,
         saveCodeVerifier: (verifier) => void (kept.verifier = verifier),
         redirectToAuthorization: (url) => void (asked = url),
       };
-      const open = () => new StreamableHTTPClientTransport(new URL(`${url}/mcp`), { authProvider });
-      const [first, client] = [open(), new Client({ name: 'agent', version: '1' })];
-      await expect(client.connect(first)).rejects.toThrow(UnauthorizedError);
+      const open = () =>
+        new sdk.StreamableHTTPClientTransport(new URL(`${url}/mcp`), { authProvider });
+      const logIn = async (transport) => {
+        const back = (await fetch(asked, { redirect: 'manual' })).headers.get('location')!;
+        await transport.finishAuth(new URL(back).searchParams.get('code')!);
+      };
+      const [first, second] = [open(), open()];
+      const client = new sdk.Client({ name: 'agent', version: '1' }, sdk.options);
+      await expect(client.connect(first)).rejects.toThrow(sdk.UnauthorizedError);
       expect([asked!.origin, asked!.searchParams.get('resource')]).toEqual([issuer, `${url}/mcp`]);
 
-      const back = (await fetch(asked!, { redirect: 'manual' })).headers.get('location')!;
-      await first.finishAuth(new URL(back).searchParams.get('code')!);
-      await client.connect(open());
+      await logIn(first);
+      await client.connect(second);
       onTestFinished(() => client.close());
       expect((await client.callTool({ name: 'get_whoami' })).structuredContent).toMatchObject({
         sub: 'ada',
       });
+
+      const add = () => client.callTool({ name: 'get_add', arguments: { a: 1 } });
+      await expect(add()).rejects.toThrow(sdk.UnauthorizedError);
+      expect(asked!.searchParams.get('scope')).toContain('tools sums');
+      await logIn(second);
+      expect((await add()).content).toEqual([{ type: 'text', text: '11' }]);
     },
   );
+
+  test("where /mcp is public, a tool's refusal of a token is a challenge, also for a stream", async () => {
+    const { jwksUrl } = await start();
+    const { url, send } = await startApp({
+      plugins: [Shop],
+      settings: {
+        mcp,
+        auth: {
+          bearer: { ...ANY, jwksUrl },
+          rules: { '/mcp': 'public', '/api/v1/orders': { scopes: ['orders'] } },
+        },
+      },
+    });
+    const params = { name: 'get_orders', _meta: { progressToken: 1 } };
+    const challenge = async ({ headers = {} } = {}) => {
+      const reply = await send('/mcp', {
+        json: { jsonrpc: '2.0', id: 1, method: 'tools/call', params },
+        headers: { ...headers, accept: 'application/json, text/event-stream' },
+      });
+      return [reply.status, reply.headers.get('www-authenticate')];
+    };
+    const metadata = '/.well-known/oauth-protected-resource/mcp';
+    const rest = `scope="orders", resource_metadata="${url}${metadata}"`;
+    expect([
+      await challenge(),
+      await challenge(await bearing({ exp: 1 })),
+      await challenge(await bearing({ scope: 'other' })),
+      await challenge(await bearing({ scope: 'orders' })),
+    ]).toEqual([
+      [401, `Bearer ${rest}`],
+      [401, `Bearer error="invalid_token", ${rest}`],
+      [403, `Bearer error="insufficient_scope", ${rest}`],
+      [200, null],
+    ]);
+    expect((await send(metadata)).body.authorization_servers).toEqual([ANY.issuer]);
+  });
 
   test('behind a balancer, each refusal names the metadata at the public URL', async () => {
     const iss = 'https://id.example.com';

@@ -7,6 +7,9 @@ export const ALL_TOOLS = {
   AUTH__RULES: '{"/mcp": "public"}',
 };
 
+/** The options of a client that speaks only the specification of 2026-07-28. */
+export const PINNED = { versionNegotiation: { mode: { pin: '2026-07-28' } } };
+
 /** A client that has listed the tools, and so checks each result against its schema. */
 export async function mcpClientOf(url: string) {
   const client = new Client({ name: 'test', version: '1' });

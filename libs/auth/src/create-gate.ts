@@ -41,9 +41,11 @@ export async function createGate(
   config.addGlobalGuard(new RulesGuard(gate));
 
   const mcpScopes = gate.opensWith(MCP_PATH).scopes;
-  if (resource && mcpScopes)
+  if (resource && scopes)
     for (const path of resource.paths)
-      surface.addPage(path, (request, response) => resource.serve(request, response, mcpScopes));
+      surface.addPage(path, (request, response) =>
+        resource.serve(request, response, mcpScopes ?? []),
+      );
 
   lifecycle.attach('auth', {
     review() {

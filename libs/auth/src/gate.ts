@@ -13,6 +13,8 @@ import type { Login } from './oauth/login.js';
 type Next = (error?: unknown) => void;
 
 const CHECKED = Symbol('framex.checkedPath');
+/** On a request for `/mcp` that a token may open: that path's rules. A request that is derived from it, for a tool, has them too. */
+const MCP_RULES = Symbol('framex.mcpRules');
 
 /** Checks keys and runs the passport strategies, as middleware ahead of everything and again as a Nest guard. */
 export class Gate implements AccessGate {
@@ -62,18 +64,15 @@ export class Gate implements AccessGate {
       incoming as Request & { [CHECKED]?: string },
       outgoing as Response,
     ];
-    const { login, resource } = this;
+    const { login } = this;
     const { path } = request;
-    const next: Next =
-      resource && path === MCP_PATH
-        ? (error) => done(error && resource.nameIn(error, request))
-        : done;
     // MCP clients can only send `Bearer <key>`. The tools that they call get the header too.
     const wrapped =
       path === MCP_PATH &&
       this.keys.find(/^Bearer +(.+)/i.exec(request.headers.authorization ?? '')?.[1]);
     if (wrapped) request.headers.authorization = wrapped;
     const rules = this.rules.for(path, request.method, alias);
+    const next = this.namingResource(request, rules, done);
     const needsLogin = login !== undefined && this.rules.mayBeDocs(path);
     request[CHECKED] = request.url;
     const pass =
@@ -99,6 +98,20 @@ export class Gate implements AccessGate {
         this.authenticate('oauth', request, response, next, refuse);
       else refuse();
     });
+  }
+
+  /** Has a refusal tell an MCP client where to get a token. One for a tool must open `/mcp` too. */
+  private namingResource(
+    request: Request & { [MCP_RULES]?: AccessRule[] },
+    rules: AccessRule[],
+    done: Next,
+  ): Next {
+    const { resource } = this;
+    const [isMcp, outer] = [request.path === MCP_PATH, request[MCP_RULES]];
+    if (!resource || !(isMcp || outer)) return done;
+    if (isMcp && (!rules.length || takesToken(rules))) request[MCP_RULES] = rules;
+    return (error) =>
+      done(error && resource.nameIn(error, request, outer && scopesFor([...outer, ...rules])));
   }
 
   private checkToken(

@@ -7,7 +7,12 @@ const SESSION = 'mcp-session-id';
 const CANCEL_TOPIC = 'mcp.cancel';
 
 export type Message = Record<string, unknown> & {
-  params?: { name?: unknown; requestId?: unknown; _meta?: { progressToken?: unknown } };
+  params?: {
+    name?: unknown;
+    arguments?: unknown;
+    requestId?: unknown;
+    _meta?: { progressToken?: unknown };
+  };
 };
 
 /** Gives what cannot be read as `null`, which the transport refuses in JSON-RPC's words. */
@@ -33,8 +38,9 @@ export async function readMessages(
 }
 
 /**
- * The calls in flight over HTTP. A cancellation comes in a request of its own, to any ingress, and
- * clients number their calls alike. So each client gets a session id, of which nothing is stored.
+ * The calls in flight over HTTP. Before the specification of 2026-07-28, a cancellation comes
+ * in a request of its own, to any ingress, and clients number their calls alike. So each such client
+ * gets a session id, of which nothing is stored.
  */
 export class McpExchanges {
   private readonly open = new Map<string, ServerResponse>();

@@ -12,6 +12,7 @@ import {
   type Cluster,
   CLUSTER,
   failure,
+  faultOf,
   HTTP_SURFACE,
   type HttpSurface,
   Lifecycle,
@@ -23,8 +24,8 @@ import {
 } from '#core';
 import { buildRequest, checkRequired, type OutgoingRequest } from '#openapi';
 import { callAsClient } from './call-as-client.js';
-import type { createMcpServer, ToolCaller } from './create-mcp-server.js';
 import { McpExchanges, type Message, readMessages } from './mcp-exchanges.js';
+import { readArguments } from './tool-arguments.js';
 import { toolsOf } from './tools.js';
 
 function hasRoute({ description: { route } }: Api): boolean {
@@ -77,16 +78,23 @@ export class McpService {
 
   /** Resolves when the client has closed standard input. */
   async serveStdio(input: Readable, output: Writable): Promise<void> {
-    const { StdioServerTransport } = await import('@modelcontextprotocol/sdk/server/stdio.js');
-    const server = await this.createServer(this.callByName, { listChanged: true });
+    const { createMcpServer } = await import('./create-mcp-server.js');
+    const { answerOverStdio } = await import('./transports.js');
     this.warn();
     const ended = new Promise((resolve) => input.once('end', resolve));
-    await server.connect(new StdioServerTransport(input, output));
+    // A client may first ask which specifications are spoken, and then the last server is the one that it uses.
+    let latest: ReturnType<typeof createMcpServer> | undefined;
+    answerOverStdio(
+      () => (latest = createMcpServer(this.tools, this.callByName, { listChanged: true })),
+      input,
+      output,
+    );
     const fingerprint = (): string =>
       JSON.stringify([...this.tools().values()].map(({ tool }) => tool));
     let listed = fingerprint();
     const announce = (): void => {
-      if (listed !== (listed = fingerprint())) server.sendToolListChanged().catch(() => undefined);
+      if (listed !== (listed = fingerprint()))
+        latest?.server.sendToolListChanged().catch(() => undefined);
     };
     this.registry.onChange(() => setImmediate(announce));
     await ended;
@@ -109,6 +117,7 @@ export class McpService {
       throw failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', { headers: { Allow: 'POST' } });
 
     const { body, messages } = await readMessages(request, maxBodySize);
+    for (const message of messages) await this.challenge(request, response, message);
     this.exchanges.follow(messages, response);
     // A tool with a route meets the guards on that route, with its handler's metadata.
     const isRouteless = ({ method, params }: Message): boolean => {
@@ -141,9 +150,10 @@ export class McpService {
         () => false,
       );
 
-    const { StreamableHTTPServerTransport } =
-      await import('@modelcontextprotocol/sdk/server/streamableHttp.js');
-    const server = await this.createServer(
+    const { createMcpServer } = await import('./create-mcp-server.js');
+    const { answerOverHttp } = await import('./transports.js');
+    const server = createMcpServer(
+      this.tools,
       async (api, args, signal) => {
         const { route } = api.description;
         if (hasRoute(api))
@@ -167,17 +177,24 @@ export class McpService {
       },
       { isListed: this.settings.mcp.hideLocked ? isListed : undefined },
     );
-    const transport = new StreamableHTTPServerTransport({
-      sessionIdGenerator: undefined,
-      // Progress needs an event stream.
-      enableJsonResponse: messages.every(
-        ({ params }) => params?._meta?.progressToken === undefined,
-      ),
-    });
-    if (response.writableEnded) return;
-    response.once('close', () => void server.close());
-    await server.connect(transport);
-    await transport.handleRequest(request, response, body);
+    await answerOverHttp(server, request, response, { body, messages });
+  }
+
+  /** Refuses the request itself if another token would open its tool. A client logs in at that, and not at a tool error. */
+  private async challenge(
+    request: IncomingMessage,
+    response: ServerResponse,
+    { method, params }: Message,
+  ): Promise<void> {
+    const found = method === 'tools/call' && this.tools().get(String(params?.name));
+    if (!found || !found.api.description.route || !this.settings.auth.bearer) return;
+    try {
+      const args = readArguments(found, Object(params?.arguments) as Args);
+      await this.checkKey(request, response, await buildRequest(found.api.description, args));
+    } catch (error) {
+      // The call meets any other failure again, and gives it as a tool error.
+      if (faultOf(error).headers?.['WWW-Authenticate']?.includes('resource_metadata=')) throw error;
+    }
   }
 
   /** Whether no rule says who may call a tool that has no route of its own. */
@@ -206,13 +223,6 @@ export class McpService {
         );
       else resolve(undefined);
     });
-  }
-
-  private async createServer(
-    callTool: ToolCaller,
-    options: Parameters<typeof createMcpServer>[2],
-  ): Promise<ReturnType<typeof createMcpServer>> {
-    return (await import('./create-mcp-server.js')).createMcpServer(this.tools, callTool, options);
   }
 
   private warn(): void {

@@ -1,6 +1,5 @@
-import type { CallToolResult, Tool } from '@modelcontextprotocol/sdk/types.js';
-import { AjvJsonSchemaValidator } from '@modelcontextprotocol/sdk/validation/ajv';
-import type { JsonSchemaValidator } from '@modelcontextprotocol/sdk/validation';
+import type { CallToolResult, JsonSchemaValidator, Tool } from '@modelcontextprotocol/server';
+import { AjvJsonSchemaValidator } from '@modelcontextprotocol/server/validators/ajv';
 import { isRecord } from '#common';
 import { type Api, isAsyncIterable, type StreamEvent } from '#core';
 import { structuredResultOf } from './structured-result.js';

@@ -58,7 +58,7 @@ function keepAgreed(node: JsonSchema, root: JsonSchema): void {
 export function structuredResultOf(
   result: unknown,
   api: Api,
-  outputSchema: { required?: string[] } | undefined,
+  outputSchema: JsonSchema | undefined,
 ): Record<string, unknown> | undefined {
   const isObject = isRecord(result) && !wrapsResult(api);
   if (!outputSchema) return isObject ? result : undefined;

@@ -1,7 +1,7 @@
-import type { Tool } from '@modelcontextprotocol/sdk/types.js';
+import type { Tool } from '@modelcontextprotocol/server';
 import { sha256 } from '#common';
-import { type Api, type ApiIndex, type Args, matchesApi } from '#core';
-import { choicesOf, parseJsonText, takesType } from '#schema';
+import { type Api, type ApiIndex, matchesApi } from '#core';
+import { argumentNamesOf } from './argument-names.js';
 import { standalone } from './standalone.js';
 import { outputSchemaOf } from './structured-result.js';
 
@@ -9,11 +9,18 @@ const MAX_NAME_LENGTH = 64;
 /** A part of an id of which a tool's name would keep nothing. */
 const LOST_IN_NAME = /[/.][^ -~]+([/.]|$)/;
 
+export interface ApiTool {
+  readonly tool: Tool;
+  readonly api: Api;
+  /** The API's name for each of the tool's arguments. */
+  readonly names: Map<string, string>;
+}
+
 /** The tools that `mcp.expose` allows, by name. A view of the registry, like the docs. */
 export function toolsOf(
   { publicApis }: ApiIndex,
   patterns: readonly string[],
-): Map<string, { tool: Tool; api: Api }> {
+): Map<string, ApiTool> {
   const exposed = publicApis.filter(
     ({ description }) =>
       !description.httpOnly && patterns.some((pattern) => matchesApi(pattern, description)),
@@ -33,41 +40,34 @@ export function toolsOf(
       ) {
         name = `${name.slice(0, MAX_NAME_LENGTH - 9)}_${sha256(api.description.id).slice(0, 8)}`;
       }
-      return [name, { api, tool: describeTool(name, api) }];
+      const names = argumentNamesOf(api.description.args.map((argument) => argument.name));
+      return [name, { api, names, tool: describeTool(name, api, names) }];
     }),
   );
 }
 
-function describeTool(name: string, api: Api): Tool {
+function describeTool(name: string, api: Api, names: ApiTool['names']): Tool {
   const { id, args, summary, route } = api.description;
+  const named = [...names].flatMap(([key, own]) =>
+    args.filter((argument) => argument.name === own).map((argument) => ({ ...argument, key })),
+  );
   const input = {
     type: 'object',
     properties: Object.fromEntries(
-      args.map((argument) => [
-        argument.name,
-        { description: argument.description, ...argument.schema },
+      named.map(({ key, name: own, description, schema }) => [
+        key,
+        // A new name may have lost what the argument's own says.
+        { description: description ?? (key === own ? undefined : own), ...schema },
       ]),
     ),
-    required: args.filter(({ required }) => required).map((argument) => argument.name),
+    required: named.filter(({ required }) => required).map(({ key }) => key),
   };
   return {
     name,
     title: id,
     description: summary ?? id,
-    inputSchema: standalone(input, api),
+    inputSchema: standalone(input, api) as Tool['inputSchema'],
     outputSchema: outputSchemaOf(api),
     annotations: { readOnlyHint: route?.methods[0] === 'GET' },
   };
-}
-
-/** Some clients send an object, a list or a number as JSON text. That is parsed where the argument takes no text. */
-export function parseToolArguments({ description, schemas }: Api, given: Args): Args {
-  const parsed = description.args.flatMap(({ name, schema }) => {
-    const text = given[name];
-    const choices = choicesOf(schema, { components: { schemas } });
-    if (typeof text !== 'string' || takesType(choices, 'string')) return [];
-    const list = parseJsonText(`[${text}]`);
-    return Array.isArray(list) && list.length === 1 ? [[name, list[0] as unknown]] : [];
-  });
-  return { ...given, ...(Object.fromEntries(parsed) as Args) };
 }

@@ -33,13 +33,17 @@ export class ProtectedResource {
     response.writeHead(200, { 'Content-Type': 'application/json' }).end(JSON.stringify(metadata));
   }
 
-  /** The refusal, with the metadata's URL in its challenge. */
-  nameIn(refusal: unknown, request: IncomingMessage): unknown {
+  /** The refusal, with the metadata's URL in its challenge, and with these scopes in place of its own. */
+  nameIn(refusal: unknown, request: IncomingMessage, scopes: string[] = []): unknown {
     const { code, message, headers } = faultOf(refusal);
     const challenge = headers?.['WWW-Authenticate'];
     if (!challenge?.startsWith('Bearer')) return refusal;
-    const url = this.urlOf(request, WELL_KNOWN + MCP_PATH);
-    const named = `${challenge}${challenge === 'Bearer' ? '' : ','} resource_metadata="${url}"`;
+    const fields = [
+      /error="[^"]*"/.exec(challenge)?.[0],
+      scopes.length ? `scope="${scopes.join(' ')}"` : /scope="[^"]*"/.exec(challenge)?.[0],
+      `resource_metadata="${this.urlOf(request, WELL_KNOWN + MCP_PATH)}"`,
+    ];
+    const named = `Bearer ${fields.filter(Boolean).join(', ')}`;
     return failure(code as 'UNAUTHORIZED', message, { headers: { 'WWW-Authenticate': named } });
   }
 
