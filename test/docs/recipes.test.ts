@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { formOf } from '../support/client.js';
-import { folderWith, writeFiles } from '../support/folder.js';
+import { folderWith, pluginSource, writeFiles } from '../support/folder.js';
 import { POSTGRES, startPostgres } from '../support/postgres.js';
 import { ROOT, run, startService } from '../support/process.js';
 import { CHROMIUM, NATS, openPage } from '../support/programs.js';
@@ -51,6 +51,45 @@ test.skipIf(!POSTGRES)('a database in a plugin, and a typed client for it', asyn
   });
   expect(await stop('SIGTERM')).toBe(0);
 });
+
+test.for(['false', 'true'])(
+  'MikroORM works in a call by name, a job, a listener and a timer (use_cluster = %s)',
+  async (mode, { skip }) => {
+    skip(!POSTGRES || (mode === 'true' && !NATS));
+    const { 'notes.ts': notes } = filesOfRecipe('MikroORM in jobs, listeners and timers');
+    const ADD = "'notes.NotesPlugin.add'";
+    const cwd = folderWith({
+      'notes.ts': notes.replace('every: 60', 'every: 1'),
+      'shop.ts': pluginSource('shop', {
+        options: `requiredRemoteApis: [${ADD}]`,
+        members:
+          'constructor(private api: framex.PluginApiService, private jobs: framex.PluginJobs, private bus: framex.PluginBus) {}',
+        result: `Promise.all([
+          this.api.callPluginApi(${ADD}, { text: 'by name' }),
+          this.api.callPluginApi(${ADD}, { text: '' }),
+          this.jobs.enqueue(${ADD}, { text: 'as a job' }),
+          this.bus.emit('order.paid', { id: 7 }),
+        ]).then(() => 'sent')`,
+      }),
+    });
+    symlinkSync(`${ROOT}node_modules`, join(cwd, 'node_modules'));
+    const { data, stop } = await startService(
+      ['--load-plugins', 'notes', '--load-plugins', 'shop'],
+      {
+        cwd,
+        env: {
+          NOTES_DATABASE_URL: await (await startPostgres()).createDatabase(),
+          SERVER__USE_CLUSTER: mode,
+        },
+      },
+    );
+    expect(await data('/api/v1/shop')).toBe('sent');
+    await expect
+      .poll(async () => (await data('/api/v1/notes')).sort())
+      .toEqual(['Order 7 is paid', 'as a job', 'by name']);
+    expect(await stop('SIGTERM')).toBe(0);
+  },
+);
 
 test('an upload and a download', async () => {
   const { data, send, status } = await serve(['An upload and a download'], ['attachments']);
