@@ -93,7 +93,7 @@ const WITH_JSON = {
     import { passed } from './passed.js';`,
     'data, version: [data.version, passed.version], list: [list[1], list.length, typeof list.map, whole ?? list]',
   ),
-  'passed.ts': "export * as passed from './data.json';",
+  'passed.ts': "export * as passed from './data.json' with { type: 'json' };",
 };
 
 test.each([

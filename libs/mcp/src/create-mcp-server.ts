@@ -8,7 +8,7 @@ import type { ApiTool } from './tools.js';
 
 export type ToolCaller = (api: Api, args: Args, signal: AbortSignal) => Promise<unknown>;
 
-// The SDK would validate the arguments of a tool that is registered with it, and those tools would not follow the registry.
+// The tools change with the registry, and their APIs validate the arguments, so none is registered with the SDK.
 export function createMcpServer(
   tools: () => Map<string, ApiTool>,
   callTool: ToolCaller,

@@ -15,7 +15,7 @@ export type Message = Record<string, unknown> & {
   };
 };
 
-/** Gives what cannot be read as `null`, which the transport refuses in JSON-RPC's words. */
+/** Gives what cannot be read as `null`, which the SDK refuses in JSON-RPC's words. */
 export async function readMessages(
   request: IncomingMessage,
   limit: number,

@@ -117,8 +117,8 @@ export class McpService {
       throw failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', { headers: { Allow: 'POST' } });
 
     const { body, messages } = await readMessages(request, maxBodySize);
-    for (const message of messages) await this.challenge(request, response, message);
     this.exchanges.follow(messages, response);
+    for (const message of messages) await this.challenge(request, response, message);
     // A tool with a route meets the guards on that route, with its handler's metadata.
     const isRouteless = ({ method, params }: Message): boolean => {
       const { api } = this.tools().get(String(params?.name)) ?? {};

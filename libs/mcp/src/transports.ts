@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
+import { NodeStreamableHTTPServerTransport, toNodeHandler } from '@modelcontextprotocol/node';
 import {
-  NodeStreamableHTTPServerTransport,
-  toNodeHandler,
-  toWebRequest,
-} from '@modelcontextprotocol/node';
-import { createMcpHandler, isLegacyRequest, type McpServer } from '@modelcontextprotocol/server';
+  classifyInboundRequest,
+  createMcpHandler,
+  type McpServer,
+} from '@modelcontextprotocol/server';
 import { serveStdio, StdioServerTransport } from '@modelcontextprotocol/server/stdio';
 import type { Message } from './mcp-exchanges.js';
 
@@ -16,13 +16,14 @@ export async function answerOverHttp(
   response: ServerResponse,
   { body, messages }: { body: unknown; messages: Message[] },
 ): Promise<void> {
-  // No server outlives its request, so there is nothing to subscribe to.
-  if (!(await isLegacyRequest(await toWebRequest(request, body), body)))
-    return toNodeHandler(createMcpHandler(() => server, { maxSubscriptions: 0 }))(
-      request,
-      response,
-      body,
-    );
+  const protocolVersionHeader = request.headers['mcp-protocol-version']?.toString();
+  if (
+    classifyInboundRequest({ httpMethod: 'POST', protocolVersionHeader, body }).kind !== 'legacy'
+  ) {
+    // No server outlives its request, so there is nothing to subscribe to.
+    const handler = createMcpHandler(() => server, { maxSubscriptions: 0 });
+    return toNodeHandler(handler)(request, response, body);
+  }
 
   // Before 2026-07-28. The SDK's handler would answer each of these requests with an event stream, which only progress needs.
   const transport = new NodeStreamableHTTPServerTransport({
