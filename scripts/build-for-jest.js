@@ -25,7 +25,7 @@ function convert(file) {
     .replaceAll('import.meta.url', '__twin')
     // Jest compiles a plugin's file itself, and takes a path.
     .replace('import(pathToFileURL(file).href)', 'import(file)')
-    .replace(/\bregister\('\.\/typescript-hooks\.js', __twin, \{.*\}\);/, '');
+    .replace('(hooked ??= addHooks())', 'undefined');
   const { code } = transformSync(source, {
     swcrc: false,
     jsc: { target: 'es2023', parser: { syntax: 'ecmascript' } },
