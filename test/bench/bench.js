@@ -324,7 +324,12 @@ const PARTS = {
       LMDB: (name) => ({ DATA_DIR: join(folder, name) }),
       JetStream: (namespace) => ({
         SERVER: '{"use_cluster":true,"enable_dashboard":false}',
-        CLUSTER: JSON.stringify({ servers: [broker], namespace, groups: { ingress: ['paging'] } }),
+        CLUSTER: JSON.stringify({
+          servers: [broker],
+          storeInBroker: true,
+          namespace,
+          groups: { ingress: ['paging'] },
+        }),
       }),
       PostgreSQL: (name) => ({ DATABASE__URL: postgres.urlOf('postgres'), DATABASE__SCHEMA: name }),
     };

@@ -37,6 +37,7 @@ export async function drillBrokers() {
     SERVER__PORT: port,
     LOG__LEVEL: 'silent',
     CLUSTER__SERVERS: JSON.stringify(urlsOf(ports)),
+    CLUSTER__STORE_IN_BROKER: 'true',
     CLUSTER__COPIES: 3,
   };
   const brokers = [0, 1, 2].map(startBroker);

@@ -6,6 +6,7 @@ import { back, CLI, openStage, steadyLoad, stop, until } from './operating-stage
 
 const serversAt = (...ports) => ({
   CLUSTER__SERVERS: JSON.stringify(ports.map((port) => `127.0.0.1:${port}`)),
+  CLUSTER__STORE_IN_BROKER: 'true',
 });
 const answers = (url) =>
   fetch(url).then(

@@ -113,6 +113,7 @@ async function drill(mode) {
     LOG__LEVEL: 'silent',
     SERVER__USE_CLUSTER: mode === 'cluster',
     CLUSTER__SERVERS: `["127.0.0.1:${natsPort}"]`,
+    CLUSTER__STORE_IN_BROKER: 'true',
     PLUGINS__PROXY: JSON.stringify({ proxy_urls: [upstream.url], refresh_interval: 0 }),
   };
   const flags = [

@@ -350,7 +350,7 @@ for (const mode of ['local', 'cluster', 'proxy']) {
         expect(await call('/api/v1/whoami', {}, { user })).toEqual({
           value: mode === 'proxy' ? null : user,
         });
-        expect(await call('/api/v1/whoami', { user })).toEqual({ value: null });
+        expect(await call('/api/v1/whoami', { user })).toMatchObject({ error: { status: 422 } });
       });
 
       describe('limits and cancellation', () => {

@@ -70,6 +70,29 @@ inBothModes([BANK], {}, (service) => {
   });
 });
 
+inBothModes(
+  [BANK],
+  {
+    MCP: '{"enable":true,"expose":["bank.Bank.move","/api/v1/transfer"]}',
+    AUTH__RULES: '{"/mcp":"public"}',
+  },
+  (service) => {
+    test.each(['bank_Bank_move', 'post_transfer'])('the MCP tool %s is completed', async (name) => {
+      await leave(service, '/mcp', `debiting ${name}`, {
+        headers: { accept: 'application/json, text/event-stream' },
+        json: {
+          jsonrpc: '2.0',
+          id: 1,
+          method: 'tools/call',
+          params: { name, arguments: { id: name } },
+        },
+      });
+      await service.waitFor(new RegExp(`credited ${name}|${name}: \\w+`));
+      expect(service.seen.output).not.toContain(`${name}: CALL_CANCELLED`);
+    });
+  },
+);
+
 test("a transfer by a controller of the app's own is completed", async () => {
   const cwd = folderWith({
     'app.ts': `

@@ -96,6 +96,7 @@ describe.skipIf(!NATS)('on three brokers', { timeout: 180_000 }, () => {
     const holder = await operator.leaderOf('members');
     const fleet = fleetOn({
       CLUSTER__SERVERS: JSON.stringify(urls.filter((_, index) => index !== holder)),
+      CLUSTER__STORE_IN_BROKER: 'true',
     });
     await fleet.worker('a');
     const ingress = await fleet.ingress();

@@ -14,7 +14,7 @@ const range = (length: number) => Array.from({ length }, (_, index) => index);
 async function open(url: string) {
   const settings = {
     server: { useCluster: true, enableDashboard: false },
-    cluster: { servers: [url], groups: { ingress: ['storing'] } },
+    cluster: { servers: [url], storeInBroker: true, groups: { ingress: ['storing'] } },
   };
   const { app } = await startApp({ plugins: [StoringPlugin], settings });
   const { store } = app.get(StoringPlugin);

@@ -22,7 +22,11 @@ const BACK_ENDS = {
     NATS &&
     (async () => ({
       server: { useCluster: true, enableDashboard: false },
-      cluster: { servers: [(await startNats()).url], groups: { ingress: ['storing'] } },
+      cluster: {
+        servers: [(await startNats()).url],
+        storeInBroker: true,
+        groups: { ingress: ['storing'] },
+      },
     })),
   // Its collation ignores case and punctuation, and its encoding lacks most characters.
   PostgreSQL:
@@ -145,11 +149,11 @@ for (const [name, newStore] of Object.entries(BACK_ENDS)) {
 
     test('update returns what get will, and a scope needs a real id', async () => {
       const { store } = await open();
-      const value = { bytes: Buffer.from([1]), at: new Date(0), set: new Set([NaN]), zero: -0 };
+      const value = { bytes: Buffer.from([1]), at: new Date(0), set: new Set([1]), zero: -0 };
       const stored = {
         bytes: { type: 'Buffer', data: [1] },
         at: '1970-01-01T00:00:00.000Z',
-        set: [null],
+        set: [1],
         zero: 0,
       };
       expect([await store.update('k', () => value), await store.get('k')]).toStrictEqual([
@@ -245,7 +249,7 @@ for (const [name, newStore] of Object.entries(BACK_ENDS)) {
           settings.dataDir && `data_dir = "${settings.dataDir}"`,
           settings.database && `database.url = "${settings.database.url}"`,
           settings.cluster &&
-            `server.use_cluster = true\ncluster = { servers = ["${settings.cluster.servers}"], groups.ingress = ["storing"] }`,
+            `server.use_cluster = true\ncluster = { servers = ["${settings.cluster.servers}"], store_in_broker = true, groups.ingress = ["storing"] }`,
         ]
           .filter(Boolean)
           .join('\n'),

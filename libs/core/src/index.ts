@@ -17,6 +17,7 @@ export { logStray } from './call/log-stray.js';
 export { packValue } from './call/pack-value.js';
 export type { RunningJob } from './call/running-job.js';
 export { isSampled } from './call/trace.js';
+export { UserRecord } from './call/user-record.js';
 export { resolveLimits, Unit } from './call/unit.js';
 export {
   Arg,

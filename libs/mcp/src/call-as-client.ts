@@ -34,12 +34,13 @@ export async function callAsClient(
     body,
   } = await buildRequest(description, checkRequired(description, args));
   const passed = Object.entries(client.headers).filter(([name]) => !NOT_PASSED.test(name));
-  const { requestId, traceparent, tracestate } = Call.current()?.trace.context ?? {};
+  const { requestId, traceparent, tracestate, hasNoSpan } = Call.current()?.trace.context ?? {};
   const headers = {
     ...own,
     ...Object.fromEntries(passed),
     'x-request-id': requestId,
-    traceparent,
+    // As a header, it would say that the trace is not to be sampled.
+    ...(!hasNoSpan && { traceparent }),
     ...(tracestate && { tracestate }),
   };
   const request = {

@@ -11,6 +11,7 @@ import {
   type Args,
   type Cluster,
   CLUSTER,
+  Dispatcher,
   failure,
   faultOf,
   HTTP_SURFACE,
@@ -18,12 +19,12 @@ import {
   Lifecycle,
   matchesPattern,
   MCP_PATH,
-  PluginApiService,
   type Role,
   ROLE,
 } from '#core';
 import { buildRequest, checkRequired, type OutgoingRequest } from '#openapi';
 import { callAsClient } from './call-as-client.js';
+import { callByName } from './call-by-name.js';
 import { McpExchanges, type Message, readMessages } from './mcp-exchanges.js';
 import { readArguments } from './tool-arguments.js';
 import { toolsOf } from './tools.js';
@@ -47,13 +48,12 @@ export class McpService {
     args: Args,
     signal: AbortSignal,
     user?: unknown,
-  ): Promise<unknown> =>
-    this.api.callPluginApi(this.registry.index.nameOf(api), args, { signal, user });
+  ): Promise<unknown> => callByName(this.dispatcher, api, args, signal, user);
 
   constructor(
     { values }: Settings,
     private readonly registry: ApiRegistry,
-    private readonly api: PluginApiService,
+    private readonly dispatcher: Dispatcher,
     lifecycle: Lifecycle,
     @Inject(HTTP_SURFACE) private readonly surface: HttpSurface,
     @Inject(ROLE) role: Role,

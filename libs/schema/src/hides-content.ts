@@ -1,8 +1,8 @@
 import { StreamableFile } from '@nestjs/common';
 import { isRecord, tagOf } from '#common';
 
-/** A field such as `#cents`, as it is written or as `tsc` compiles it for older targets. */
-const PRIVATE_FIELD = /\bthis\.#|__classPrivateField/;
+/** A field such as `#cents`, as it is written or as `tsc` or swc compiles it for older targets. */
+const PRIVATE_FIELD = /\bthis\.#|__classPrivateField|_class_private_field/;
 
 /** A stream of Node's or of a library's, an Observable, or a file. JSON would show only its workings. */
 export function isStreamLike(value: object): boolean {

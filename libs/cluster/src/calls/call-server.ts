@@ -51,7 +51,7 @@ function plainFault(error: unknown): Fault {
   return toPlain(faultOf(error)) as Fault;
 }
 
-/** The caller's process is lost. The call runs to its end, and keeps to that caller's deadline by itself. */
+/** The caller's process is lost, or its client has left. The call runs to its end, and keeps to that caller's deadline by itself. */
 function goOnAlone(call: Call, reason: Error): void {
   const { timeout } = call.context;
   call.abandon(reason);
@@ -117,9 +117,11 @@ export class CallServer implements Callee {
     call.cancellation.setCallersTimeout(head.context?.timeout);
     this.roots.set(channel.id, call);
     const send = (line: ReplyLine): Promise<void> | undefined => channel.write(encodeLine(line));
-    channel.onAbort((reason) =>
-      channel.isGivenUp || !this.mayWrite(head) ? call.abort(reason) : goOnAlone(call, reason),
-    );
+    channel.onAbort((reason) => {
+      const isCancelled = channel.isGivenUp && !channel.isAbandoned;
+      if (isCancelled || !this.mayWrite(head)) call.abort(reason);
+      else goOnAlone(call, reason);
+    });
     try {
       const input = await new LineReader(channel).next();
       const serve = async (): Promise<void> => {

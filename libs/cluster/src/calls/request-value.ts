@@ -52,7 +52,9 @@ export async function requestValue(
 
 /** Tells the callee when the call is aborted, or left running by a caller. Returns what stops that. */
 function follow(channels: Channels, channel: Channel, call: Call): () => void {
-  const stopAborting = call.onAbort((reason) => channel.abort(reason));
+  const stopAborting = call.onAbort((reason) =>
+    channel.abort(reason, reason === call.cancellation.departure || undefined),
+  );
   const stopUpdating = call.cancellation.onChange(() => {
     const member = channels.calleeOf(channel);
     if (member === undefined || channel.isOver) return;

@@ -29,6 +29,8 @@ export class Channel {
   error?: Error;
   /** The other side has aborted it, and so knows why. */
   isGivenUp = false;
+  /** The caller has aborted it only because its client has left. */
+  isAbandoned = false;
   private over = false;
   private sentFrames = 0;
   private receivedFrames = 0;
@@ -113,17 +115,19 @@ export class Channel {
   }
 
   /** Gives up, and tells the other side. */
-  abort(error: Error): void {
+  abort(error: Error, abandoned?: true): void {
     if (this.over) return;
     const code = reasonOf(faultOf(error).code);
-    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message, code }, []);
+    if (this.sentFrames || !this.isCaller) this.send({ abort: error.message, code, abandoned }, []);
     this.close(error);
   }
 
-  receive({ from, seq, head, end, credit = 0, abort, code }: FrameHeader, bytes: Buffer): void {
+  receive(header: FrameHeader, bytes: Buffer): void {
+    const { from, seq, head, end, credit = 0, abort, code, abandoned } = header;
     this.peer = from;
     this.heardAt = Date.now();
     this.isGivenUp = abort !== undefined;
+    this.isAbandoned = abandoned === true;
     if (abort !== undefined)
       return this.close(
         this.isCaller

@@ -22,6 +22,8 @@ export interface FrameHeader {
   abort?: string;
   /** With a caller's `abort`: the code of its reason, where that is not `CALL_CANCELLED`. */
   code?: string;
+  /** With a caller's `abort`: its client has left, so a change that has begun is to be completed. */
+  abandoned?: true;
   /** In a first frame to one member: the queue that the call is for. */
   queue?: string;
   /** With `queue`: another member may have room, so this one need not queue the call. */

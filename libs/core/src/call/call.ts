@@ -205,13 +205,13 @@ export class Call {
   /**
    * Whoever asked for a change has left. A change that is half made does harm, so only the signals of this
    * call and of the one that it serves abort, and their calls, writes and threads go on. What still waits for a place
-   * is dropped. A relay ends, and the process at its far end then follows the same rule.
+   * is dropped. A call to another process ends here, and that process follows the same rule.
    */
   abandon(reason: Error): void {
-    if (this.places.isQueued || (this.api && this.api.origin !== 'local'))
-      return this.abort(reason);
     this.cancellation.abortSignal(reason);
-    this.served?.abandon(reason);
+    const isElsewhere = this.api?.origin === 'cluster' || this.api?.origin === 'upstream';
+    if (this.places.isQueued || isElsewhere) this.abort(reason);
+    else this.served?.abandon(reason);
   }
 
   /** For work that is about to begin. */
