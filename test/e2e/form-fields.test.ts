@@ -96,6 +96,13 @@ inBothModes(
       expect(await answerOf('upload', asParts('notes[0][a]=1&notes[1][a]=2'))).toEqual({ notes });
     });
 
+    test.each([
+      ['notes[][a]=1', 'Number the items'],
+      ['notes[a]=1&notes=2', 'in one way'],
+    ])('%s beside an upload is refused, as in any form', async (fields, advice) => {
+      expect(await answerOf('upload', asParts(fields))).toEqual(refusal(advice));
+    });
+
     test("no folder gets into an upload's name by way of base64", async () => {
       const filename = `=?utf-8?B?${btoa('../a')}?=`;
       const parts = part(`; name=file; filename="${filename}"`, 'a');

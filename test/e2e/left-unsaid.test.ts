@@ -77,6 +77,7 @@ describe.each(NATS ? ['--no-use-cluster', '--use-cluster'] : ['--no-use-cluster'
         { cwd },
       );
       expect([code, output]).toEqual([1, expect.stringContaining('The licence has expired')]);
+      if (ending.startsWith('throw')) expect(output).toMatch(/at new ThePlugin .*broken.ts/);
     },
   );
 });

@@ -34,7 +34,39 @@ inBothModes([fixture('whole')], {}, (service) => {
     );
   });
 
+  describe('an instance that is passed to a call', () => {
+    const forward = (to: string) =>
+      service.send(`/api/v1/forward?to=${to}`, { json: { amount: 5 } });
+
+    test.each(['pay', 'job', 'query'])(
+      'is refused where a transform would change it a second time: %s',
+      async (to) => {
+        const { status, body } = await forward(to);
+        expect([status, body.message]).toEqual([
+          422,
+          expect.stringContaining('Payment.amount has run already'),
+        ]);
+      },
+    );
+
+    test('passes where the receiver has no transform, or a second run changes nothing', async () => {
+      expect((await forward('cents')).data).toBe(500);
+      expect(await service.data('/api/v1/forward-name', { json: { name: ' ada ' } })).toBe('ada');
+    });
+
+    test('keeps what its toJSON hides, only where the API takes a class', async () => {
+      expect(await service.data('/api/v1/user')).toEqual([
+        { name: 'ada', hash: 'secret' },
+        { name: 'ADA' },
+      ]);
+    });
+  });
+
   describe('a misspelt argument', () => {
+    test('is refused in the payload of a declared event', async () => {
+      expect(await service.data('/api/v1/emit')).toContain('Did you mean "dryRun"?');
+    });
+
     test.each([false, true])('is refused, and nothing runs (as a job: %s)', async (later) => {
       const { status, body } = await call('/api/v1/purge', { dry_run: true }, later);
       expect([status, body.data.detail[0].loc]).toEqual([422, ['args', 'dry_run']]);
@@ -87,6 +119,12 @@ inBothModes([fixture('whole')], {}, (service) => {
       expect(await patch('hooked', { title: 'New' })).toEqual({ title: 'New', body: 'stamped' });
     });
 
+    test('does not take null for left out', async () => {
+      expect(
+        await service.status('/api/v1/schema', { method: 'PATCH', json: { title: null } }),
+      ).toBe(422);
+    });
+
     test('still checks what was sent, and leaves the defaults to a PUT', async () => {
       const reply = await service.send('/api/v1/post', { method: 'PATCH', json: { published: 7 } });
       expect(reply.status).toBe(422);
@@ -103,6 +141,8 @@ inBothModes([fixture('whole')], {}, (service) => {
     for (const { status, body } of [
       await service.send('/api/v1/stock', { json: model }),
       await call('/api/v1/stock', { model }),
+      await service.send('/api/v1/stock', { json: { each: {} } }),
+      await service.send('/api/v1/stock', { json: { each: { a: 5 } } }),
     ])
       expect([status, body.message]).toEqual([
         422,

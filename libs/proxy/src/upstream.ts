@@ -4,9 +4,7 @@ import { backOffMs, messageOf, sha256 } from '#common';
 import { type FramexSettings } from '#config';
 import {
   type Api,
-  type ApiDescription,
   type ApiRegistry,
-  type Args,
   argumentsToSend,
   createStrayCheck,
   type DocumentFragment,

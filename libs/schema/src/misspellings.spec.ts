@@ -18,6 +18,10 @@ test('a name in another case, or with one slip of a finger, is found', () => {
   );
 });
 
+test('two letters that have changed places are found in a short name too', () => {
+  expect(find('qyt', 'qty')).toContain('Did you mean');
+});
+
 test.each([
   ['createdAt', 'createdBy'],
   ['userId', 'user'],

@@ -63,7 +63,7 @@ export class Misspellings {
         return {
           type: 'extra_forbidden',
           loc: [key],
-          msg: `There is no such field. Did you mean "${meant}"?`,
+          msg: `There is no such field. Did you mean "${meant}"? If not, leave it out`,
         };
       const found = typeof item === 'object' && below(key, item, isKnown ? fields.get(key) : rest);
       if (found) return found;

@@ -24,6 +24,13 @@ class Masking {
     return { ...this, iban: '****' };
   }
 }
+class Renaming {
+  _id = 7;
+  _balance = 100;
+  toJSON() {
+    return { id: this._id };
+  }
+}
 class Wallet {
   owner = 'ada';
   #cents = 5;
@@ -35,11 +42,12 @@ class Wallet {
 test.each([
   [new Hiding(), 'The toJSON of Hiding leaves out or changes "password"'],
   [new Masking(), 'The toJSON of Masking leaves out or changes "iban"'],
+  [new Renaming(), 'leaves out or changes "_balance"'],
   [new Wallet(), 'the private fields of Wallet'],
   [{ cause: Object.assign(new Error('lost'), { code: 1 }) }, 'the Error in "cause"'],
   [{ done: () => 1 }, 'a function in "done"'],
   [() => 1, 'a function.'],
-  [{ id: 1n }, 'a BigInt'],
+  [{ id: 1n }, 'a BigInt in "id"'],
   [
     new Map<unknown, number>([
       [1, 1],

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { bytesOf, isRecord, tagOf } from '#common';
 import { cannotCarry, hasPrivateFields, hidesContent } from './hides-content.js';
-import { serializersOf } from './serializers-of.js';
-import { MAX_DEPTH, openCollection, toPlain } from './to-plain.js';
+import { wrapsData } from './own-fields.js';
+import { MAX_DEPTH, openCollection, toPlainPayload } from './to-plain.js';
 import { isNulledByJson, WouldChange } from './would-change.js';
 
 /**
@@ -15,7 +15,7 @@ export function toKeptJson(value: unknown): string {
 
 function keep(value: unknown, depth: number, key?: string): unknown {
   if (isNulledByJson(value)) throw WouldChange.toNull(value, key);
-  if (typeof value !== 'object' || value === null) return toPlain(value);
+  if (typeof value !== 'object' || value === null) return toPlainPayload(value, key);
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
   const inner = (item: unknown, name = key): unknown => keep(item, depth + 1, name);
   if (Array.isArray(value)) return Array.from(value, (item) => inner(item));
@@ -50,23 +50,18 @@ function fieldsOf(value: object): [string, unknown][] {
   );
 }
 
-/**
- * A `toJSON` that shows some of an object's fields and not others was written for readers. One that shows none, as that of
- * an ORM's model, gives the data in place of the workings.
- */
+/** A `toJSON` that hides or masks a field was written for readers. One that only renames it, as `_id` to `id`, loses nothing. */
 function fieldHiddenBy(
   json: Record<string, unknown>,
   value: object,
   copy: (item: unknown, name: string) => unknown,
 ): string | undefined {
-  const fields = fieldsOf(value);
-  if (!serializersOf(value) && !fields.some(([name]) => Object.hasOwn(json, name)))
-    return undefined;
-  return fields.find(
-    ([name, item]) =>
-      item !== json[name] &&
-      (json[name] === undefined || !isDeepStrictEqual(copy(item, name), copy(json[name], name))),
-  )?.[0];
+  if (wrapsData(value, json)) return undefined;
+  return fieldsOf(value).find(([name, item]) => {
+    const shown = json[name] !== undefined ? json[name] : json[name.replace(/^_/, '')];
+    if (shown === undefined) return true;
+    return shown !== item && !isDeepStrictEqual(copy(item, name), copy(shown, name));
+  })?.[0];
 }
 
 function nameOf(value: object): string {

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { bytesOf, isRecord } from '#common';
 import { cannotCarry, hidesContent, isStreamLike, PromiseInside } from './hides-content.js';
+import { withOwnFields } from './own-fields.js';
 import { type Serializer, serializersOf } from './serializers-of.js';
 import { isNulledByJson, WouldChange } from './would-change.js';
 
@@ -21,8 +22,8 @@ export function toPlain(value: unknown): unknown {
   return copy(value, 0, 'result') ?? null;
 }
 
-export function toPlainPayload(payload: unknown): unknown {
-  return copy(payload, 0, 'payload') ?? null;
+export function toPlainPayload(payload: unknown, key?: string): unknown {
+  return copy(payload, 0, 'payload', key) ?? null;
 }
 
 export function toPlainUser(user: unknown): unknown {
@@ -164,7 +165,9 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
     const json = (value as { toJSON?: () => unknown }).toJSON?.() ?? value;
     if (typeof json !== 'bigint') return copy(json, depth + 1, purpose);
     if (purpose === 'untyped') return String(value);
-    throw new TypeError('JSON cannot carry a BigInt. Use text or a number.');
+    throw new TypeError(
+      `JSON cannot carry a BigInt${name ? ` in "${name}"` : ''}. Use text or a number.`,
+    );
   }
   if (typeof value !== 'object') return undefined;
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
@@ -183,6 +186,8 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
   const { toJSON } = value as { toJSON?: unknown };
   const json: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value;
   if (json === null && isNulledByJson(value)) return nullFor(value, purpose, name);
+  if (json !== value && purpose === 'request')
+    return copy(withOwnFields(value, json), depth + 1, purpose, name);
   if (json !== value)
     return copy(
       isResult(purpose) && serializers && isRecord(json) ? serializers.withoutExcluded(json) : json,

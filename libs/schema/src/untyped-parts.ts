@@ -1,27 +1,32 @@
 // An instance that is given for a class keeps all its fields. One that is given for any JSON is copied as a result is,
 // with `@Exclude` applied. Only the sender has the instance, so an API tells its callers which parts are which.
+import { refuseSecondTransform } from './dto/transformed.js';
 import { serializersOf } from './serializers-of.js';
 import { itemOf, type Shape } from './shape.js';
 import { MAX_DEPTH, toPlainInput } from './to-plain.js';
 
-/** Untyped, or the index of its entry, since a class may contain itself. A list is as its items are. */
-type Part = 'untyped' | number | undefined;
+/** Untyped, given to a `@Transform`, or the index of its entry, since a class may contain itself. A list is as its items are. */
+type Part = 'untyped' | 'transformed' | number | undefined;
 type Parts = Record<string, Part>;
 type Entry = { fields: Parts } | { values: Part } | { tag: string; variants: Parts; base: Part };
 
-/** Where an API takes any JSON, as plain data. The first entry is for its arguments. */
+/** Where an API takes any JSON or has a `@Transform`, as plain data. The first entry is for its arguments. */
 export type UntypedParts = readonly Entry[];
 
-/** Nothing if all is typed. */
-export function untypedPartsOf(args: [name: string, Shape][]): UntypedParts | undefined {
+/** Nothing if it has no such part. */
+export function untypedPartsOf(
+  args: [name: string, Shape | 'transformed'][],
+): UntypedParts | undefined {
   const entries: Entry[] = [{ fields: {} }];
   const indexes = new Map<Shape, number>();
   let isFound = false;
 
-  const partsOf = (shapes: [unknown, Shape][]): Parts =>
+  const partsOf = (shapes: [unknown, Shape | 'transformed'][]): Parts =>
     Object.fromEntries(shapes.map(([name, shape]) => [String(name), partOf(shape)]));
 
-  function partOf(whole: Shape): Part {
+  function partOf(whole: Shape | 'transformed'): Part {
+    isFound ||= whole === 'transformed';
+    if (whole === 'transformed') return whole;
     const shape = itemOf(whole);
     const enter = (describe: () => Entry): number => {
       const known = indexes.get(shape);
@@ -47,12 +52,14 @@ export function untypedPartsOf(args: [name: string, Shape][]): UntypedParts | un
       case 'dto':
         return enter(() => ({
           fields: partsOf(
-            shape.fields
-              .filter(({ transforms }) => !transforms.length) // A transform is given the whole value.
-              .flatMap(({ name, alias = name, shape }) => [
-                [name, shape],
-                [alias, shape],
-              ]),
+            shape.fields.flatMap(({ name, alias = name, shape, transforms }) => {
+              // A transform is given the whole value.
+              const part = transforms.length ? 'transformed' : shape;
+              return [
+                [name, part],
+                [alias, part],
+              ];
+            }),
           ),
         }));
       default:
@@ -67,7 +74,8 @@ export function untypedPartsOf(args: [name: string, Shape][]): UntypedParts | un
 /** The arguments, with each untyped part as the API would copy it in this process. */
 export function withUntypedCopied<T extends object>(args: T, entries?: UntypedParts): T {
   function visit(value: unknown, part: Part, depth: number, key?: string): unknown {
-    if (typeof value !== 'object' || !value || part === undefined) return value;
+    if (typeof value !== 'object' || !value || part === undefined || part === 'transformed')
+      return value;
     // The copy refuses a value that contains itself.
     if (part === 'untyped' || depth > MAX_DEPTH) return toPlainInput(value, 'untyped', key);
     const inner = (item: unknown, at: Part, name = key): unknown =>
@@ -76,6 +84,8 @@ export function withUntypedCopied<T extends object>(args: T, entries?: UntypedPa
       return Array.from(value, (item) => inner(item, part));
 
     const entry = entries?.[part];
+    for (const [name, at] of entry && 'fields' in entry ? Object.entries(entry.fields) : [])
+      if (at === 'transformed') refuseSecondTransform(value, name);
     if (!entry || typeof Reflect.get(value, 'toJSON') === 'function') return value;
     if ('tag' in entry)
       return inner(value, own(entry.variants, String(Reflect.get(value, entry.tag))) ?? entry.base);

@@ -7,7 +7,7 @@ export function isNulledByJson(value: unknown): boolean {
   return value === undefined || typeof value === 'function' || typeof value === 'symbol';
 }
 
-/** JSON could be written for a value, but another value would be read from it. */
+/** A value could be sent or stored, but another value would arrive. */
 export class WouldChange extends TypeError {
   /** `key` is the field that holds the value, if one does. */
   static toNull(value: unknown, key: string | undefined): WouldChange {

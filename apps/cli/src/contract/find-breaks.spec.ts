@@ -46,6 +46,11 @@ describe('a change that breaks callers', () => {
       taking(object({ dryRun: string }, [])),
       taking(object({ simulate: string }, [])),
     ],
+    [
+      'argument x.userIds is removed, and may now be .userId',
+      taking(object({ userId: string, userIds: string }, [])),
+      taking(object({ userId: string }, [])),
+    ],
     ['argument x is new and required', {}, taking(string)],
     ['argument x is now required', taking(string, { required: false }), taking(string)],
     [

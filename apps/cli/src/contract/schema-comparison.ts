@@ -1,3 +1,4 @@
+import { isSlipOf } from '#common';
 import type { JsonSchema, SchemaMap } from '#schema';
 import { type Variant, variantsOf } from './schema-variants.js';
 
@@ -87,15 +88,19 @@ export class SchemaComparison {
     for (const name of this.direction === 'input' ? (after.required ?? []) : []) {
       if (!before.required?.includes(name)) problems.push(`.${name} is now required`);
     }
-    const added = Object.keys(after.properties ?? {}).find((name) => !before.properties?.[name]);
+    const successorOf = (name: string): string | undefined =>
+      Object.keys(after.properties ?? {}).find(
+        (each) => !before.properties?.[each] || isSlipOf(name, each),
+      );
     for (const [name, schema] of Object.entries(before.properties ?? {})) {
       const next = after.properties?.[name];
       if (next) problems.push(...this.compare(schema, next).map((problem) => `.${name}${problem}`));
       // An input that drops a field still takes it, unless it refuses what it does not know.
       else if (this.direction === 'result' || after.additionalProperties === false)
         problems.push(`.${name} is removed`);
-      // Callers that still send it would get the default of its successor, with no error.
-      else if (added !== undefined) problems.push(`.${name} is removed, and may now be .${added}`);
+      // Callers that still send it would get the default of its successor, or be told that they have misspelt that.
+      else if (successorOf(name))
+        problems.push(`.${name} is removed, and may now be .${successorOf(name)}`);
       if (next && this.direction === 'result' && has(before, name) && !has(after, name))
         problems.push(`.${name} may now be absent`);
     }

@@ -26,8 +26,10 @@ export function replicaAssignment(): ReplicaAssignment | undefined {
 /** A replica that cannot boot hands its error to the ingress, which shows it once, and exits. */
 export async function reportBootFailure(error: unknown): Promise<void> {
   if (!replicaAssignment()) return;
+  // Our own errors say what to do. Any other needs its stack, to show whose it is.
+  const stack = error instanceof Error && error.name !== 'BootError' ? error.stack : undefined;
   await new Promise((resolve) =>
-    process.send?.({ type: 'failed', message: messageOf(error) }, resolve),
+    process.send?.({ type: 'failed', message: stack ?? messageOf(error) }, resolve),
   );
   process.exit(1);
 }

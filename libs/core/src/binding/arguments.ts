@@ -40,7 +40,13 @@ export function untypedArguments(
   const singles = parameters.flatMap<Partial<SingleArgument> & { name: string }>((parameter) =>
     'fields' in parameter ? parameter.fields : [parameter],
   );
+  const transformed = parameters
+    .flatMap(({ shape, ...rest }) => ('fields' in rest && shape.kind === 'dto' ? shape.fields : []))
+    .filter(({ transforms }) => transforms.length)
+    .map(({ name }) => name);
   return untypedPartsOf(
-    singles.flatMap(({ name, shape, pipes }) => (shape && !pipes?.length ? [[name, shape]] : [])),
+    singles.flatMap(({ name, shape, pipes }) =>
+      shape && !pipes?.length ? [[name, transformed.includes(name) ? 'transformed' : shape]] : [],
+    ),
   );
 }

@@ -4,6 +4,7 @@ import {
   Conversion,
   createResultParser,
   type JsonSchema,
+  Misspellings,
   type ResultParser,
   type Shape,
 } from '#schema';
@@ -29,6 +30,7 @@ export function defineEvents(
     throw new BootError(
       `The emits of plugin "${name}" is a list. Give each topic its payload, as in { 'order.paid': OrderPaid }.`,
     );
+  const misspellings = new Misspellings(catalog.schemas);
   const entries = Object.entries(emits).map(([topic, type]): [string, EventDefinition] => {
     const refuse = (problem: string): BootError =>
       new BootError(`Plugin "${name}" emits "${topic}", ${problem}`);
@@ -41,12 +43,20 @@ export function defineEvents(
       );
     const shape = shapes.ofType(type);
     const prefix = `${pascalCase(topic)}Event`;
+    const input = catalog.schemaOf(shape, prefix);
+    const parse: EventDefinition['parse'] =
+      parser ?? ((payload, constraints) => convert(shape, payload, constraints));
     return [
       topic,
       {
-        input: catalog.schemaOf(shape, prefix),
+        input,
         payload: catalog.schemaOf(shape, prefix, 'output'),
-        parse: parser ?? ((payload, constraints) => convert(shape, payload, constraints)),
+        parse(payload, constraints) {
+          const slip = misspellings.find(payload, input);
+          return slip
+            ? { issues: [{ path: slip.loc, message: slip.msg }] }
+            : parse(payload, constraints);
+        },
       },
     ];
   });

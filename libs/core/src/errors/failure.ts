@@ -67,9 +67,13 @@ export function invalidInput(detail: Issue[]): PluginApiError {
   const stopped = detail.length >= MAX_ISSUES ? `. Validation stopped at ${MAX_ISSUES} faults` : '';
   const more =
     detail.length > faults.length ? `; and ${detail.length - faults.length} more${stopped}` : '';
-  return failure('VALIDATION_FAILED', `Request validation failed: ${faults.join('; ')}${more}`, {
-    data: { detail },
-  });
+  return failure(
+    'VALIDATION_FAILED',
+    `Request validation failed: ${faults.join('; ').replaceAll('.; ', '; ')}${more}`,
+    {
+      data: { detail },
+    },
+  );
 }
 
 /** An argument that JSON would change is invalid input. Any other error stays as it is. */

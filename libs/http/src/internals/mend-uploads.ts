@@ -3,7 +3,7 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { Request, RequestHandler } from 'express';
 import { asNumbered, isRecord } from '#common';
 import { invalidInput, pluginOfModule } from '#core';
-import { MAX_NESTING } from '#schema';
+import { MAX_NESTING, partOf } from '#schema';
 import { decodePartName } from '../body/decode-part-name.js';
 import { exchangeOf } from '../exchange.js';
 
@@ -60,6 +60,11 @@ function mended(value: unknown, loc: string[]): unknown {
   if (value === undefined) refuse('The text cannot be decoded. Send it as UTF-8');
   if (!Array.isArray(value) && !isRecord(value)) return value;
   if (loc.length > MAX_NESTING) refuse(`The body has more than ${MAX_NESTING} levels of nesting`);
+  // multer keeps `a[][x]` as one name, and puts `a=1` under an empty key beside `a[x]=2`.
+  if (Object.keys(value).some((key) => key.includes('[][')))
+    refuse('A name with "[][" does not say which item it belongs to. Number the items');
+  if (loc.length > 1 && partOf(value, ''))
+    refuse('The field is given both with keys in brackets and without. Send it in one way');
   const entries = Object.entries(value).map(([key, item]): [string, unknown] => [
     decodePartName(asUtf8(key)),
     mended(item, [...loc, key]),

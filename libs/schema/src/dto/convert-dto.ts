@@ -2,8 +2,8 @@ import { HttpException } from '@nestjs/common';
 import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import { findRoundedTexts } from '../find-rounded.js';
-import { PLAIN_TO_CLASS } from '../internals/transformer-metadata.js';
 import { Issues, MAX_NESTING } from '../issue.js';
+import { withOwnFields } from '../own-fields.js';
 import { PATCHES } from '../patches.js';
 import { checksOf } from '../rules/class-checks.js';
 import { applies, RuleRunner } from '../rules/rule-runner.js';
@@ -18,6 +18,7 @@ import {
 } from '../shape.js';
 import { asFormMeans } from './as-form-means.js';
 import { fillFlatDto } from './flat-dto.js';
+import { noteTransformed, refuseSecondTransform, runTransforms } from './transformed.js';
 
 /** As much of a conversion as the fields of a DTO need. */
 export interface FieldConversion {
@@ -53,13 +54,13 @@ export function convertDto(
       'too_deep',
       `Input has more than ${MAX_NESTING} levels of nesting`,
     );
-  const input = value as Values;
-  const flat = !again && !isPatch && fillFlatDto(dto, input);
+  const flat = !again && !isPatch && fillFlatDto(dto, value as Values);
   if (flat) return flat;
 
   const isInstance = value instanceof dto.type;
   if (isInstance && again) return value;
 
+  const input = isInstance || again ? (value as Values) : fieldsOf(value);
   const instance = new dto.type() as Values;
   const filling = new Filling(conversion, input, instance, textual);
   if (isPatch)
@@ -67,6 +68,7 @@ export function convertDto(
       if (typeof instance[key] !== 'function') Reflect.deleteProperty(instance, key);
   let late: [Field, unknown][] | undefined;
   for (const field of dto.fields) {
+    if (field.transforms.length && !again) refuseSecondTransform(value, field.name);
     const found = isInstance
       ? input[field.property]
       : again
@@ -85,6 +87,16 @@ export function convertDto(
   return instance;
 }
 
+/** Those of another class's instance are as they would come from another process. */
+function fieldsOf(value: object): Values {
+  const { toJSON } = value as { toJSON?: unknown };
+  const json =
+    typeof toJSON === 'function' &&
+    !ArrayBuffer.isView(value) &&
+    withOwnFields(value, toJSON.call(value));
+  return isRecord(json) ? json : (value as Values);
+}
+
 function read(input: Values, { name, alias }: Field): unknown {
   if (Object.hasOwn(input, name)) return input[name];
   return alias !== undefined && Object.hasOwn(input, alias) ? input[alias] : undefined;
@@ -100,11 +112,14 @@ function readPatched(input: Values, field: Field): unknown {
 }
 
 /** Whether an object is a dictionary of a class, all of whose entries would be dropped as unknown fields. */
-function holdsEntries(value: unknown, { fields }: DtoShape): boolean {
+function holdsEntries(value: unknown, { fields }: DtoShape, whole: Shape): boolean {
+  // Its rules say `each`, so it is a collection of some kind.
+  const isCollection = whole.kind === 'array' && !whole.presumedItem;
   return (
     isRecord(value) &&
     fields.every((field) => readPatched(value, field) === undefined) &&
-    Object.values(value).some((entry) => typeof entry === 'object' && entry !== null)
+    (isCollection ||
+      Object.values(value).some((entry) => typeof entry === 'object' && entry !== null))
   );
 }
 
@@ -203,6 +218,7 @@ class Filling {
         outcome.value,
         conversion.issues,
       );
+    if (outcome.value !== typed) noteTransformed(this.instance, field);
     const value =
       isList && outcome.value === typed && !Array.isArray(typed) ? [typed] : outcome.value;
     // What it has left as it was must still fit.
@@ -242,31 +258,19 @@ class Filling {
   }
 
   /** Nothing if a transform has tripped over the value. */
-  private transform(
-    { transforms, property }: Field,
-    given: unknown,
-  ): { value: unknown } | undefined {
-    let value = given;
+  private transform(field: Field, given: unknown): { value: unknown } | undefined {
     try {
-      for (const transform of transforms)
-        value = transform({
-          value,
-          key: property,
-          obj: this.input,
-          type: PLAIN_TO_CLASS,
-          options: {},
-        });
+      return { value: runTransforms(field, given, this.input) };
     } catch (error) {
       if (error instanceof HttpException || error instanceof ReferenceError) throw error;
       return undefined;
     }
-    return { value };
   }
 
   private toShape({ property, opaque }: Field, given: unknown, shape: Shape): unknown {
     const { conversion } = this;
     const item = itemOf(shape);
-    if (opaque && item.kind === 'dto' && holdsEntries(given, item))
+    if (opaque && item.kind === 'dto' && holdsEntries(given, item, shape))
       return conversion.refuse(
         given,
         'model_attributes_type',

@@ -29,7 +29,9 @@ export function parseInput(
   issues: Issues,
 ): unknown {
   const converted = textual && input ? fromText(given, input, input) : given;
-  const value = input ? withoutLeftOut(converted, input, fromForm) : converted;
+  // In a patch, `null` asks for a field to be cleared.
+  const value =
+    input && (fromForm || !isPatch) ? withoutLeftOut(converted, input, fromForm) : converted;
   const loc = [...issues.path];
   const conclude = ({ value: parsed, issues: faults }: SchemaResult): unknown => {
     for (const fault of faults ?? []) {
