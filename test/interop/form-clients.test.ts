@@ -111,7 +111,7 @@ const CLIENTS: [name: string, isThere: unknown, start: () => Post | Promise<Post
   ],
 ];
 
-inBothModes([fixture('transfers/orders.plugin.ts')], {}, (service) => {
+inBothModes([fixture('form-orders.ts')], {}, (service) => {
   describe.each(CLIENTS)('a form from %s', (_, isThere, start) => {
     test.skipIf(!isThere)('gives the same DTO, URL-encoded or multipart', async () => {
       const post = await start();
