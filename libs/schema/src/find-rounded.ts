@@ -58,12 +58,13 @@ export function findRoundedTexts(
 }
 
 function collectRounded(value: unknown, rounded: number[]): void {
-  if (typeof value === 'string' && value.length > 15) {
+  if (typeof value === 'string') {
+    if (value.length < 16) return;
     for (const text of value.match(LONG_NUMBER) ?? [])
       if (losesDigits(text)) rounded.push(Number(text));
   } else if (Array.isArray(value)) {
     for (const item of value) collectRounded(item, rounded);
-  } else if (isRecord(value)) {
-    for (const key in value) collectRounded(value[key], rounded);
+  } else if (typeof value === 'object' && value && !ArrayBuffer.isView(value)) {
+    for (const key in value) collectRounded(value[key as keyof object], rounded);
   }
 }
