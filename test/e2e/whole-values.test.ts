@@ -56,7 +56,7 @@ inBothModes([fixture('whole')], {}, (service) => {
 
     test('keeps what its toJSON hides, only where the API takes a class', async () => {
       expect(await service.data('/api/v1/user')).toEqual([
-        { name: 'ada', hash: 'secret' },
+        { name: 'ada', hash: 'secret', friend: { name: 'ADA' } },
         { name: 'ADA' },
       ]);
     });

@@ -27,7 +27,7 @@ export class EventBus implements PluginBus {
   private readonly logger = new Logger('FrameX');
   private readonly dropped = new DroppedEvents();
   private readonly listeners: () => { trigger: { topic: string }; api: Api }[];
-  /** A listener in another process is cancelled if this one exits first. */
+  /** An event that is on its way to another process is lost if this one exits first. */
   private delivering = 0;
   /** Events from `onStart` wait here until their listeners have started too. */
   private readonly early: (() => void)[] = [];

@@ -198,7 +198,7 @@ export class JobsFeature implements Jobs {
     const fronts = await old.fronts().finally(() => old.close());
     if (fronts.some(({ state }) => state !== 'done' && state !== 'cancelled'))
       throw new BootError(
-        `PostgreSQL has no jobs, but ${folder} has some that are not done. To start without them, remove that folder, and the folder "store" beside it if there is one. To move them with the store, run: ${commandsToMove(host.settings, ' --no-database --no-use-cluster', '')}`,
+        `PostgreSQL has no jobs, but ${folder} has some that are not done. To start without them, remove that folder. The boot then checks the store in the same way. To move them with the store, run: ${commandsToMove(host.settings, ' --no-database --no-use-cluster', '')}`,
       );
   }
 }

@@ -22,6 +22,14 @@ export function withOwnFields(instance: object, json: unknown): unknown {
   return { ...json, ...Object.fromEntries(own) };
 }
 
+/** The same, as the fields of an argument. Nothing for a value with no `toJSON`, or whose JSON is no object. */
+export function fieldsByToJson(value: object): Record<string, unknown> | undefined {
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON !== 'function' || ArrayBuffer.isView(value)) return undefined;
+  const json = withOwnFields(value, toJSON.call(value));
+  return isRecord(json) ? json : undefined;
+}
+
 function isPlain(value: unknown): boolean {
   if (Array.isArray(value)) return value.every(isPlain);
   if (typeof value !== 'object') return typeof value !== 'function';

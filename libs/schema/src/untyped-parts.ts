@@ -1,6 +1,7 @@
 // An instance that is given for a class keeps all its fields. One that is given for any JSON is copied as a result is,
 // with `@Exclude` applied. Only the sender has the instance, so an API tells its callers which parts are which.
 import { refuseSecondTransform } from './dto/transformed.js';
+import { fieldsByToJson } from './own-fields.js';
 import { serializersOf } from './serializers-of.js';
 import { itemOf, type Shape } from './shape.js';
 import { MAX_DEPTH, toPlainInput } from './to-plain.js';
@@ -86,7 +87,8 @@ export function withUntypedCopied<T extends object>(args: T, entries?: UntypedPa
     const entry = entries?.[part];
     for (const [name, at] of entry && 'fields' in entry ? Object.entries(entry.fields) : [])
       if (at === 'transformed') refuseSecondTransform(value, name);
-    if (!entry || typeof Reflect.get(value, 'toJSON') === 'function') return value;
+    const byToJson = fieldsByToJson(value);
+    if (!entry || (!byToJson && typeof Reflect.get(value, 'toJSON') === 'function')) return value;
     if ('tag' in entry)
       return inner(value, own(entry.variants, String(Reflect.get(value, entry.tag))) ?? entry.base);
     const copyOf = (name: unknown, item: unknown): unknown =>
@@ -94,7 +96,7 @@ export function withUntypedCopied<T extends object>(args: T, entries?: UntypedPa
     if (value instanceof Map)
       return new Map([...value].map(([name, item]) => [name, copyOf(name, item)]));
 
-    const given = Object.entries(serializersOf(value)?.request(value) ?? value);
+    const given = Object.entries(byToJson ?? serializersOf(value)?.request(value) ?? value);
     const copied = given.map(([name, item]) => [name, copyOf(name, item)]);
     // What has no such part stays as it is, so that a stream or the like is still refused.
     return copied.some(([, item], index) => item !== given[index]?.[1])

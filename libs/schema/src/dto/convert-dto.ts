@@ -3,7 +3,7 @@ import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import { findRoundedTexts } from '../find-rounded.js';
 import { Issues, MAX_NESTING } from '../issue.js';
-import { withOwnFields } from '../own-fields.js';
+import { fieldsByToJson } from '../own-fields.js';
 import { PATCHES } from '../patches.js';
 import { checksOf } from '../rules/class-checks.js';
 import { applies, RuleRunner } from '../rules/rule-runner.js';
@@ -60,7 +60,7 @@ export function convertDto(
   const isInstance = value instanceof dto.type;
   if (isInstance && again) return value;
 
-  const input = isInstance || again ? (value as Values) : fieldsOf(value);
+  const input = ((!isInstance && !again && fieldsByToJson(value)) || value) as Values;
   const instance = new dto.type() as Values;
   const filling = new Filling(conversion, input, instance, textual);
   if (isPatch)
@@ -85,16 +85,6 @@ export function convertDto(
   if (!conversion.lenient)
     conversion.rules.check(dto.checks, instance, filling.faulty, filling.absent);
   return instance;
-}
-
-/** Those of another class's instance are as they would come from another process. */
-function fieldsOf(value: object): Values {
-  const { toJSON } = value as { toJSON?: unknown };
-  const json =
-    typeof toJSON === 'function' &&
-    !ArrayBuffer.isView(value) &&
-    withOwnFields(value, toJSON.call(value));
-  return isRecord(json) ? json : (value as Values);
 }
 
 function read(input: Values, { name, alias }: Field): unknown {
