@@ -1,5 +1,5 @@
 import type { FramexSettings } from '#config';
-import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, type PathAlias } from '#core';
+import { DOCS_ASSETS, DOCS_PATHS, HEALTH_PATHS, isReadingMethod, type PathAlias } from '#core';
 import { type PathRule, PathRules, ruleTableOf } from '#paths';
 
 /** Ours, and those that `@nestjs/swagger` adds in an app that mounts it at `/docs` itself. */
@@ -106,7 +106,7 @@ export class AccessRules {
     if (alias?.isTemplate) return this.rules.withTemplate(this.allFor(path, method), alias.path);
     if (alias) return [...this.allFor(path, method), ...this.allFor(alias.path, 'GET')];
     // With another method, `/health` may be a value in some route's template.
-    const exempt = method === 'GET' || method === 'HEAD' ? this.exactOnly.get(path) : undefined;
+    const exempt = isReadingMethod(method) ? this.exactOnly.get(path) : undefined;
     if (exempt) return exempt;
     const rules = this.rules.findAll(path);
     // Static files: a folder serves its index.

@@ -46,8 +46,7 @@ function clusterProvider(elsewhere: PluginDefinition[]): Provider {
       { httpAdapter }: HttpAdapterHost,
     ) {
       // No worker can find a private broker. A replica leaves the verdict to its ingress.
-      const isClustered = role.mode === 'cluster' || (role.checks && values.server.useCluster);
-      if (isClustered && (values.cluster.servers.length > 0 || role.replicaOf !== undefined))
+      if (role.isClustered && (values.cluster.servers.length > 0 || role.replicaOf !== undefined))
         registry.suppliers.push({ name: 'cluster worker', couldSupply: () => true });
       if (role.mode === 'local') return null;
       if (role.supervises && !('madeByFactory' in Object(httpAdapter))) {

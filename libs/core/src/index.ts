@@ -71,7 +71,13 @@ export {
 } from './definition/define-plugin.js';
 export { isArgument, isPiped } from './definition/read-parameters.js';
 export { explainListenError } from './errors/explain-listen-error.js';
-export { ERROR_STATUSES, failure, invalidInput, notArguments } from './errors/failure.js';
+export {
+  clientLeft,
+  ERROR_STATUSES,
+  failure,
+  invalidInput,
+  notArguments,
+} from './errors/failure.js';
 export {
   codeForStatus,
   type Fault,

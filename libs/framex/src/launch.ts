@@ -46,6 +46,7 @@ export function roleOf(
 
   return {
     mode: clustered ? 'cluster' : 'local',
+    isClustered: clustered || (purpose === 'check' && server.useCluster),
     ingress,
     supervises,
     replicaOf: assignment?.group.name,

@@ -135,9 +135,8 @@ export class JobsFeature implements Jobs {
   /** Processes on several machines share no folder. */
   get lacksStorage(): boolean {
     const { role, settings } = this.host;
-    const { server, cluster, database } = settings.values;
-    const isClustered = role.mode === 'cluster' || (role.checks && server.useCluster);
-    return isClustered && cluster.servers.length > 0 && !database?.url;
+    const { cluster, database } = settings.values;
+    return role.isClustered && cluster.servers.length > 0 && !database?.url;
   }
 
   private explainLack(): string {

@@ -1,11 +1,19 @@
 import type { Agent, ClientRequest, IncomingMessage, Server, ServerResponse } from 'node:http';
 import { createProxyMiddleware, type RequestHandler } from 'http-proxy-middleware';
-import { bodyOf, type Call, failure, flushHead, INVITE_BODY, type Inviting } from '#core';
+import {
+  bodyOf,
+  type Call,
+  failure,
+  flushHead,
+  INVITE_BODY,
+  type Inviting,
+  isReadingMethod,
+} from '#core';
 import { hasBody } from '#openapi';
 import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { createAgent } from './create-agent.js';
 import { replyHeaders, requestHeaders } from './relay-headers.js';
-import { isRepeatable, type Replied, type UpstreamTarget } from './upstream-target.js';
+import { type Replied, type UpstreamTarget } from './upstream-target.js';
 
 /** How long a client waits for an upstream that may not know `Expect`. */
 const CONTINUE_MS = 1000;
@@ -48,8 +56,10 @@ export class Relay {
     path: string,
     call: Call,
   ): Promise<void> {
-    return this.target.attempt(call, isRepeatable(request.method) && !hasBody(request), (replied) =>
-      this.passOnce(request, response, path, call, replied),
+    return this.target.attempt(
+      call,
+      isReadingMethod(request.method) && !hasBody(request),
+      (replied) => this.passOnce(request, response, path, call, replied),
     );
   }
 
@@ -218,7 +228,7 @@ export class Relay {
       !attempt.answered &&
       !attempt.settled &&
       !attempt.call.reason &&
-      isRepeatable(request.method) &&
+      isReadingMethod(request.method) &&
       !hasBody(request)
     )
       attempt.send();

@@ -8,6 +8,7 @@ import {
   type HttpFields,
   invalidInput,
   isAsyncIterable,
+  isReadingMethod,
   PluginApiError,
 } from '#core';
 import { buildRequest, type IncomingReply, type OutgoingRequest, readReply } from '#openapi';
@@ -15,7 +16,7 @@ import { concealKey, mayQuoteKey } from './conceal-key.js';
 import { detourFor } from './detour.js';
 import type { Exposure } from './exposure.js';
 import { withOneTrace } from './internals/with-one-trace.js';
-import { isRepeatable, type UpstreamTarget } from './upstream-target.js';
+import { type UpstreamTarget } from './upstream-target.js';
 
 const MAX_REDIRECTS = 20;
 const MAX_RESENDS = 3;
@@ -89,7 +90,7 @@ export class UpstreamClient {
   async send(request: OutgoingRequest, call: Call): Promise<IncomingReply> {
     const { target } = this;
     const headers = { ...target.headersFor(request.path, call), ...request.headers };
-    const reply = await target.attempt(call, isRepeatable(request.method), async (replied) => {
+    const reply = await target.attempt(call, isReadingMethod(request.method), async (replied) => {
       const begun = await this.request({ ...request, headers }, target.address, call.signal).catch(
         (error: Error) => {
           throw call.reason ?? error;
@@ -164,7 +165,7 @@ export class UpstreamClient {
         );
         if (
           !closed ||
-          !isRepeatable(request.method) ||
+          !isReadingMethod(request.method) ||
           resends === MAX_RESENDS ||
           this.target.retries
         )

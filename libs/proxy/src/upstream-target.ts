@@ -164,8 +164,3 @@ export class UpstreamTarget {
     return failure('UPSTREAM_FAILED', `The upstream cannot be reached or broke off (${code})`);
   }
 }
-
-/** Only these are sent again after a pooled connection turns out to be closed. */
-export function isRepeatable(method: string | undefined): boolean {
-  return method === 'GET' || method === 'HEAD';
-}

@@ -1,7 +1,8 @@
 import type { TypeHelpOptions } from 'class-transformer';
 import { isRecord } from '#common';
 import { asCarried } from './as-carried.js';
-import { convertDto, type FieldConversion } from './dto/convert-dto.js';
+import { convertDto } from './dto/convert-dto.js';
+import type { FieldConversion } from './dto/filling.js';
 import { hasGaps, LIST_WITH_GAPS } from './has-gaps.js';
 import { type Issue, Issues, MAX_NESTING } from './issue.js';
 import { parseJsonText } from './parse-json-text.js';

@@ -12,8 +12,8 @@ export {
 export { isTooDeep } from './is-too-deep.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
 export {
-  ALIAS,
   describeDefault,
+  inputNamesOf,
   type JsonSchema,
   type SchemaMap,
   TAKES_NULL,

@@ -1,8 +1,8 @@
 import { isRecord, isSlipOf } from '#common';
 import { type Issue, MAX_NESTING } from './issue.js';
-import { ALIAS, type JsonSchema, type SchemaMap } from './json-schema.js';
+import { inputNamesOf, type JsonSchema, type SchemaMap } from './json-schema.js';
+import { partsOf } from './parts-of.js';
 import { serializersOf } from './serializers-of.js';
-import { partsOf } from './with-excluded-if-declared.js';
 
 /** What a schema says of an object or a list. A part that it describes in several ways has no schema here. */
 interface Layout {
@@ -77,7 +77,7 @@ export class Misspellings {
     const parts = partsOf([schema], this.named);
     const fields: Layout['fields'] = new Map();
     for (const [name, field] of parts.flatMap(({ properties }) => Object.entries(properties ?? {})))
-      for (const key of [name, (Object(field) as { [ALIAS]?: string })[ALIAS] ?? []].flat())
+      for (const key of inputNamesOf(name, field))
         fields.set(key, fields.has(key) || !isRecord(field) ? undefined : field);
     const rests = parts.map((part) => part.items ?? part.additionalProperties).filter(isRecord);
     const layout = {

@@ -71,9 +71,8 @@ export function explainBrokerStore(
   settings: Settings,
   role: Role,
 ): string | undefined {
-  const { server, cluster, database } = settings.values;
-  const isClustered = role.mode === 'cluster' || (role.checks && server.useCluster);
-  if (!isClustered || !cluster.servers.length || database?.url || cluster.storeInBroker)
+  const { cluster, database } = settings.values;
+  if (!role.isClustered || !cluster.servers.length || database?.url || cluster.storeInBroker)
     return undefined;
   return `${user} uses the store. With cluster.servers and no database it would be in JetStream, which can lose acknowledged writes at a power cut. Set database.url, and the next boot says how to move any data. To keep the store in JetStream, add to [cluster]: store_in_broker = true`;
 }

@@ -44,7 +44,8 @@ async function createRecords(
   let timer: NodeJS.Timeout | undefined;
   lifecycle.attach('store', {
     async beforeStart() {
-      const problem = await findLeftBehind();
+      // A replica's ingress has looked already.
+      const problem = role.replicaOf === undefined && (await findLeftBehind());
       if (problem) throw new BootError(problem);
     },
     announce() {

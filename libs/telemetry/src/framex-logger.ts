@@ -32,7 +32,7 @@ export class FramexLogger implements LoggerService {
   configure(settings: FramexSettings['log'], replica?: string): void {
     this.settings = settings;
     this.replica = replica;
-    if (settings.json) {
+    if (settings.json && !this.json) {
       const { pino } = createRequire(import.meta.url)('pino') as { pino: typeof Pino };
       const formatters = { level: (level: string) => ({ level }) };
       this.json = pino(

@@ -4,6 +4,7 @@ import type { Request } from 'express';
 import {
   type ApiDescription,
   type Call,
+  clientLeft,
   drained,
   failure,
   faultOf,
@@ -107,7 +108,7 @@ export async function relayRequest(
     throw current?.isGivenUp ? new PluginApiError({ ...faultOf(error), relayed: true }) : error;
   } finally {
     stopListening();
-    if (current?.isOver === false) current.abort(failure('CALL_CANCELLED', 'The client left'));
+    if (current?.isOver === false) current.abort(clientLeft());
   }
 }
 

@@ -1,5 +1,5 @@
 import { suggest } from '#common';
-import { ALIAS, fieldsOf, type Issue, Misspellings, type SchemaMap } from '#schema';
+import { fieldsOf, inputNamesOf, type Issue, Misspellings, type SchemaMap } from '#schema';
 import { invalidInput } from '../errors/failure.js';
 import type { Args, ArgumentDescription } from '../registry/api-description.js';
 
@@ -25,9 +25,7 @@ export function createStrayCheck(
 ): (input: Readonly<Args>) => void {
   const byName = new Map(
     declared.flatMap((argument) =>
-      [argument.name, (argument.schema as { [ALIAS]?: string })[ALIAS] ?? []]
-        .flat()
-        .map((name) => [name, argument] as const),
+      inputNamesOf(argument.name, argument.schema).map((name) => [name, argument] as const),
     ),
   );
   const misspellings = new Misspellings(schemas);

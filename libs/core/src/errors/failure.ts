@@ -62,6 +62,10 @@ export function failure(
   return new PluginApiError({ status, code, message, hidden: status === 500, ...more });
 }
 
+export function clientLeft(): PluginApiError {
+  return failure('CALL_CANCELLED', 'The client left');
+}
+
 export function invalidInput(detail: Issue[]): PluginApiError {
   const faults = detail.slice(0, 3).map(({ loc, msg }) => `${loc.join('.')}: ${msg}`);
   const stopped = detail.length >= MAX_ISSUES ? `. Validation stopped at ${MAX_ISSUES} faults` : '';

@@ -1,6 +1,8 @@
 /** What this process does in the service. */
 export interface Role {
   readonly mode: 'local' | 'cluster';
+  /** It is in a cluster, or checks a service that will be. */
+  readonly isClustered: boolean;
   /** Serves the port. In a cluster, workers and replicas do not. */
   readonly ingress: boolean;
   /** An ingress that runs each plugin, or each group of them, in processes of its own. */

@@ -146,6 +146,7 @@ export function matchesApi(pattern: string, description: ApiDescription): boolea
   );
 }
 
+/** Such a request changes nothing, so it may be stopped halfway, or sent again. */
 export function isReadingMethod(method: string | undefined): boolean {
   return method === 'GET' || method === 'HEAD';
 }

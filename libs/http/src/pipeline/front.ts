@@ -6,6 +6,7 @@ import {
   type AccessGate,
   ApiRegistry,
   Call,
+  clientLeft,
   Dispatcher,
   failure,
   homeOf,
@@ -33,10 +34,6 @@ import { createIngressLimiter } from './ingress-limit.js';
 import { IngressPlace } from './ingress-place.js';
 import { Shortcut } from './shortcut.js';
 import { shuttingDown, Traffic } from './traffic.js';
-
-function clientLeft(): Error {
-  return failure('CALL_CANCELLED', 'The client left');
-}
 
 /** Whether a request's work serves only its client: it is a read, a stream, or a reply that is being written piece by piece. */
 function isReading({ match }: Exchange, { req, headersSent, writableEnded }: Response): boolean {

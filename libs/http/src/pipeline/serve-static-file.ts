@@ -1,7 +1,7 @@
 import { realpath } from 'node:fs/promises';
 import { extname, join, sep } from 'node:path';
 import type { Request, Response } from 'express';
-import { failure } from '#core';
+import { failure, isReadingMethod } from '#core';
 
 const UI = /^\/plugins\/[\w-]+\/ui(\/.*)?$/;
 
@@ -12,7 +12,7 @@ export function serveStaticFile(
   response: Response,
   refuse: (error: Error) => void,
 ): boolean {
-  const match = ['GET', 'HEAD'].includes(request.method) ? UI.exec(request.path) : null;
+  const match = isReadingMethod(request.method) ? UI.exec(request.path) : null;
   if (!match) return false;
   const [, rest] = match;
   const notFound = (): void => refuse(failure('NOT_FOUND', 'Not Found'));

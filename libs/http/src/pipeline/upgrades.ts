@@ -5,8 +5,8 @@ import {
   ACCESS_GATE,
   type AccessGate,
   Call,
+  clientLeft,
   Dispatcher,
-  failure,
   REQUEST_OBSERVERS,
   type RequestObserver,
   type WebSocketRoutes,
@@ -125,7 +125,7 @@ export class Upgrades {
     this.traffic.begin(call, response);
     socket.once('close', () => {
       const status = response.statusCode === 200 ? 499 : response.statusCode;
-      if (status === 499) call.abort(failure('CALL_CANCELLED', 'The client left'));
+      if (status === 499) call.abort(clientLeft());
       this.traffic.end(call);
       for (const observe of this.observers)
         call.run(() =>

@@ -1,4 +1,5 @@
 import type { Response } from 'express';
+import { isReadingMethod } from '#core';
 
 /**
  * Whether the client has the content that the reply's `ETag` or `Last-Modified` describes. Express's `fresh` says no
@@ -7,7 +8,7 @@ import type { Response } from 'express';
  */
 export function isNotModified(response: Response, toSet?: Map<string, string[]>): boolean {
   const { method, headers } = response.req;
-  if (response.statusCode !== 200 || (method !== 'GET' && method !== 'HEAD')) return false;
+  if (response.statusCode !== 200 || !isReadingMethod(method)) return false;
   const { 'if-none-match': tags, 'if-modified-since': since = '' } = headers;
   const headerOf = (name: string): string =>
     String(response.getHeader(name) ?? toSet?.get(name)?.[0] ?? '');

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { finished } from 'node:stream/promises';
 import { StreamableFile } from '@nestjs/common';
 import type { Response } from 'express';
-import { contentOf, failure, ResponseFile } from '#core';
+import { clientLeft, contentOf, ResponseFile } from '#core';
 import { FILE_HEADER } from '#openapi';
 import { encodeDisposition } from './encode-disposition.js';
 import type { FailureReplier } from './failure-replier.js';
@@ -18,7 +18,7 @@ export async function writeFile(
   const isHead = response.req.method === 'HEAD';
   const length = response.getHeader('content-length') ?? headers.get('content-length')?.[0];
   const content = contentOf(file, isHead ? undefined : Number(length));
-  const close = (): void => void content.destroy(failure('CALL_CANCELLED', 'The client left'));
+  const close = (): void => void content.destroy(clientLeft());
   if (response.destroyed) close();
   else response.once('close', close);
 
