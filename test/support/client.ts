@@ -56,7 +56,8 @@ export function clientOf(url: string) {
     },
     /** Events as they arrive. */
     async stream(path: string, options?: Options) {
-      return parseEvents((await open(path, options)).body!);
+      // Locked at once, since Node cancels an unlocked body when it collects its response.
+      return parseEvents((await open(path, options)).body!.values());
     },
     /** Sends the path as it is written, which `fetch` would normalise. */
     raw(path: string, { method = 'GET', headers, body }: Options = {}) {
