@@ -2,9 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import type { ClientConfig, default as Pg, Pool, PoolClient } from 'pg';
 import { startThread, waitAtMost } from '#common';
-import { Limiter } from '#core';
+import { type Database, Limiter } from '#core';
 import { isDatabaseError, isTimeout, reasonOf, wasRefused } from './database-errors.js';
-import { listen } from './listen.js';
 
 const CONNECT_MS = 5000;
 const STATEMENT_MS = 10_000;
@@ -37,11 +36,7 @@ export class Connections {
   private answeredAt = 0;
   private probe?: Promise<string[]>;
 
-  constructor(
-    private readonly pg: typeof Pg,
-    url: string,
-    size: number,
-  ) {
+  constructor(pg: typeof Pg, url: string, size: number) {
     this.places = new Limiter('The database', size, -1);
     this.config = {
       connectionString: url,
@@ -95,15 +90,11 @@ export class Connections {
       : reasons.map((reason) => `the database cannot be reached: ${reason}`);
   }
 
-  listen(channel: string, listener: (payload?: string) => void): () => void {
-    return listen(() => new this.pg.Client(this.config), channel, listener);
-  }
-
-  repeat(statement: string, values: unknown[], everyMs: number): () => void {
+  repeat(...[statement, values, everyMs, report]: Parameters<Database['repeat']>): () => void {
     return startThread(
       new URL('repeat-thread.js', import.meta.url),
       { config: this.config, statement, values, everyMs },
-      ({ message }) => this.logger.error(`A thread for the database has failed: ${message}`),
+      report,
     );
   }
 

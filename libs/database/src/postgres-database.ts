@@ -19,16 +19,13 @@ interface Options {
 
 export class PostgresDatabase implements Database {
   readonly schema: string;
-  readonly channel: string;
   private reaching?: Promise<void>;
 
   constructor(
     private readonly connections: Connections,
     private readonly options: Options,
   ) {
-    const { schema } = options;
-    this.schema = `"${schema}"`;
-    this.channel = `framex ${schema}`.slice(0, 63);
+    this.schema = `"${options.schema}"`;
   }
 
   /** Waits for the database's first answer, if this is a boot. Fails if the schema is another service's. */
@@ -65,12 +62,8 @@ export class PostgresDatabase implements Database {
     return format > 0;
   }
 
-  listen(listener: (payload?: string) => void): () => void {
-    return this.connections.listen(this.channel, listener);
-  }
-
-  repeat(statement: string, values: unknown[], everyMs: number): () => void {
-    return this.connections.repeat(statement, values, everyMs);
+  repeat(...given: Parameters<Database['repeat']>): () => void {
+    return this.connections.repeat(...given);
   }
 
   private async checkService(): Promise<void> {

@@ -1,6 +1,6 @@
 // A thread that runs one statement again and again. It loads nothing but `pg`.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { workerData } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import pg, { type PoolConfig } from 'pg';
 
 const { config, statement, values, everyMs } = workerData as {
@@ -10,12 +10,17 @@ const { config, statement, values, everyMs } = workerData as {
   everyMs: number;
 };
 
-// The main thread reports what is wrong with the database.
+// A connection that breaks while it is idle just leaves the pool.
 const ignore = (): void => undefined;
 const pool = new pg.Pool({ ...config, max: 1, query_timeout: 2 * everyMs }).on('error', ignore);
 
 async function repeat(): Promise<never> {
-  for (; ; await sleep(everyMs)) await pool.query(statement, values).catch(ignore);
+  for (; ; await sleep(everyMs))
+    parentPort?.postMessage(
+      await pool
+        .query(statement, values)
+        .then(ignore, (error: Error) => error.message || error.name),
+    );
 }
 
 void repeat();

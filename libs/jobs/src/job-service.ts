@@ -41,7 +41,6 @@ export class JobService {
   private readonly host: RuntimeHost;
   /** How far tests have moved the jobs' clock, in milliseconds. */
   private skipped = 0;
-  private stopListening?: () => void;
   private expiring?: Promise<void>;
   private counted?: { counts: Promise<JobCounts[]>; until: number };
   private isClosed = false;
@@ -61,7 +60,6 @@ export class JobService {
     this.runner ??= new Runner(this.storage, this.lifecycle, concurrency, this.now, (fronts) => {
       this.expiring ??= this.expire(fronts).finally(() => (this.expiring = undefined));
     });
-    this.stopListening ??= this.storage.listen((api) => this.notice(api));
   }
 
   /** All or none, each with the context of the current call. Gives them, or for one whose key is taken the job that has it. */
@@ -171,7 +169,6 @@ export class JobService {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    this.stopListening?.();
     this.watchers.close();
     await this.runner?.stop();
     await this.storage.close();

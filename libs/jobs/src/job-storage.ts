@@ -68,11 +68,9 @@ export interface JobStorage {
   setListener(id: string, listener?: Listener): Promise<void>;
 
   /** Shows that a runner lives, also while its event loop is busy. Returns what stops that. */
-  beat(runner: string, everyMs: number): () => void;
+  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void;
   /** By runner, something that changes with each beat. Beats from long ago are removed. */
   beats(): Promise<Map<string, number>>;
 
-  /** Tells of writes by any process, with the API if that is known. It may miss some. Returns what stops it. */
-  listen(listener: (api?: string) => void): () => void;
   close(): Promise<void>;
 }

@@ -164,16 +164,12 @@ export class LmdbStorage implements JobStorage {
     );
   }
 
-  beat(runner: string, everyMs: number): () => void {
-    return this.signals.beat(runner, everyMs);
+  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void {
+    return this.signals.beat(runner, everyMs, report);
   }
 
   beats(): Promise<Map<string, number>> {
     return this.signals.beats();
-  }
-
-  listen(listener: () => void): () => void {
-    return this.signals.listen(listener);
   }
 
   close(): Promise<void> {
@@ -199,7 +195,6 @@ export class LmdbStorage implements JobStorage {
       each.catch(async (error: unknown) => Promise.reject(await lmdbWriteFailure(error, SUBJECT))),
     );
     const [, ...outcomes] = await Promise.all(heard);
-    this.signals.notify();
     return outcomes;
   }
 

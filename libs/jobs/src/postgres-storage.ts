@@ -93,28 +93,26 @@ export class PostgresStorage implements JobStorage {
     // `= ANY` beside each join keeps a planner with old statistics from reading the whole table.
     const found = await this.sql.write<Row & { id: string; input: Buffer | null }>(
       `WITH change AS (
-         SELECT * FROM unnest($2::text[], $3::int[], $4::text[], $5::int[], $6::float8[], $7::text[], $8::int[], $9::bytea[])
+         SELECT * FROM unnest($1::text[], $2::int[], $3::text[], $4::int[], $5::float8[], $6::text[], $7::int[], $8::bytea[])
            AS given (id, expected, ${COLUMNS})
        ), changed AS (
          UPDATE ${jobs} job SET (${COLUMNS}) = (c.state, c.revision, c.at, c.runner, c.attempts, c.record) FROM change c
-         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NOT NULL RETURNING job.id, job.api
+         WHERE job.id = ANY ($1) AND job.id = c.id AND job.revision = c.expected AND c.state IS NOT NULL RETURNING job.id
        ), removed AS (
          DELETE FROM ${jobs} job USING change c
-         WHERE job.id = ANY ($2) AND job.id = c.id AND job.revision = c.expected AND c.state IS NULL RETURNING job.id, job.api
+         WHERE job.id = ANY ($1) AND job.id = c.id AND job.revision = c.expected AND c.state IS NULL RETURNING job.id
        ), claimed AS (
-         UPDATE ${jobs} SET state = 'running', revision = revision + 1, at = $11, runner = $10, attempts = attempts + 1
+         UPDATE ${jobs} SET state = 'running', revision = revision + 1, at = $10, runner = $9, attempts = attempts + 1
          WHERE id = ANY (ARRAY (
-           SELECT due.id FROM unnest($12::text[], $13::float8[], $14::int[]) AS wanted (api, earliest, count), LATERAL (
-             SELECT id FROM ${jobs} WHERE state = 'waiting' AND api = wanted.api AND at BETWEEN wanted.earliest AND $11
+           SELECT due.id FROM unnest($11::text[], $12::float8[], $13::int[]) AS wanted (api, earliest, count), LATERAL (
+             SELECT id FROM ${jobs} WHERE state = 'waiting' AND api = wanted.api AND at BETWEEN wanted.earliest AND $10
              ORDER BY at, id LIMIT wanted.count FOR UPDATE SKIP LOCKED) due))
-         RETURNING id, api, ${COLUMNS}, input
+         RETURNING id, ${COLUMNS}, input
        )
-       SELECT id, ${COLUMNS}, input, pg_notify($1, api) FROM (
-         SELECT * FROM claimed
-         UNION ALL SELECT id, api, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM (TABLE changed UNION ALL TABLE removed) saved
-       ) touched ORDER BY id`,
+       SELECT * FROM claimed
+       UNION ALL SELECT id, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM (TABLE changed UNION ALL TABLE removed) saved
+       ORDER BY id`,
       [
-        this.database.channel,
         ...columnsOf(rows, 8),
         runner,
         now,
@@ -213,7 +211,7 @@ export class PostgresStorage implements JobStorage {
       : this.sql.write(`DELETE FROM ${table} WHERE id = $1`, [id]));
   }
 
-  beat(runner: string, everyMs: number): () => void {
+  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void {
     const table = `${this.schema}.job_runners`;
     return this.database.repeat(
       `WITH old AS (
@@ -222,6 +220,7 @@ export class PostgresStorage implements JobStorage {
        INSERT INTO ${table} VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET beat = now()`,
       [runner],
       everyMs,
+      report,
     );
   }
 
@@ -230,10 +229,6 @@ export class PostgresStorage implements JobStorage {
       `SELECT id, date_part('epoch', beat) AS beat FROM ${this.schema}.job_runners`,
     );
     return new Map(rows.map(({ id, beat }) => [id, beat]));
-  }
-
-  listen(listener: (api?: string) => void): () => void {
-    return this.database.listen(listener);
   }
 
   /** The pool is the database's to close. */
@@ -253,10 +248,10 @@ export class PostgresStorage implements JobStorage {
     ]);
     const added = await this.sql.write<{ id: string }>(
       `INSERT INTO ${this.jobs} (id, owner, api, key, ${COLUMNS}, input)
-       SELECT * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[],
-         $6::text[], $7::int[], $8::float8[], $9::text[], $10::int[], $11::bytea[], $12::bytea[]) ORDER BY 4, 1
-       ON CONFLICT DO NOTHING RETURNING id, pg_notify($1, api)`,
-      [this.database.channel, ...columnsOf(rows, 11)],
+       SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[],
+         $5::text[], $6::int[], $7::float8[], $8::text[], $9::int[], $10::bytea[], $11::bytea[]) ORDER BY 4, 1
+       ON CONFLICT DO NOTHING RETURNING id`,
+      columnsOf(rows, 11),
     );
     return new Set(added.map(({ id }) => id));
   }

@@ -217,7 +217,11 @@ export class Runner {
     if (this.state !== 'running' || run.isOver || !hasPlace()) return run.giveBack(0);
     if (run.job.losses >= SUSPECT_LOSSES && [...this.runs].some(isSuspect))
       return run.giveBack(TICK_MS);
-    this.stopBeating ??= this.storage.beat(this.id, BEAT_MS);
+    this.stopBeating ??= this.storage.beat(
+      this.id,
+      BEAT_MS,
+      (problem) => problem && this.logger.warn(problem),
+    );
     this.times.lastRun = performance.now();
     void run.perform();
     // Requests get their turn between handlers that compute.

@@ -13,12 +13,16 @@ export interface Database {
   tables(part: string, migrations: readonly string[]): Tables;
   /** Whether a part's tables have been made. */
   has(part: string): Promise<boolean>;
-  /** For `pg_notify`. */
-  readonly channel: string;
-  /** Hears the channel's payloads. It gets none when some may have been missed. Returns what stops it. */
-  listen(listener: (payload?: string) => void): () => void;
-  /** Runs a statement again and again from a thread, which a busy event loop does not hold up. Returns what stops it. */
-  repeat(statement: string, values: unknown[], everyMs: number): () => void;
+  /**
+   * Runs a statement again and again from a thread, which a busy event loop does not hold up, on a connection
+   * beside the pool. After each run, `report` gets the reason if it has failed. Returns what stops it.
+   */
+  repeat(
+    statement: string,
+    values: unknown[],
+    everyMs: number,
+    report: (problem: string | undefined) => void,
+  ): () => void;
 }
 
 /** Gives `null` with no `database.url`, and to a command that only inspects. */
