@@ -88,6 +88,7 @@ export {
 export { logFailure } from './errors/log-failure.js';
 export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
+export { MAX_VALUE_BYTES, refuseIfTooLarge } from './errors/refuse-if-too-large.js';
 export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,

@@ -9,6 +9,7 @@ export {
   constraintFromLibrary,
   rulesOf,
 } from './internals/validator.js';
+export { isSurelyLarger } from './is-surely-larger.js';
 export { isTooDeep } from './is-too-deep.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
 export {

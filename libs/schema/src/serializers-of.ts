@@ -22,9 +22,13 @@ interface Serializers {
   ) => Record<string, unknown>;
   /** For what the instance's own `toJSON` gave. */
   readonly withoutExcluded: Serializer;
+  /** Whether a result has the field, with no `@Transform` applied. */
+  readonly keeps: (key: string) => boolean;
+  /** The class whose decorators the plain rows in a field follow. */
+  readonly rowTypeOf: (instance: object, key: string) => Class | undefined;
 }
 
-type Class = abstract new () => object;
+export type Class = abstract new () => object;
 
 /** What Nest's `@SerializeOptions` takes. */
 export interface SerializeOptions extends ClassTransformOptions {
@@ -40,7 +44,10 @@ const knownFor = new WeakMap<SerializeOptions, WeakMap<Class, Serializer>>();
  * Decimal or URL into its internals.
  */
 export function serializersOf(instance: object): Serializers | null {
-  const type = instance.constructor as Class | undefined;
+  return serializersOfClass(instance.constructor as Class | undefined);
+}
+
+export function serializersOfClass(type: Class | undefined): Serializers | null {
   if (typeof type !== 'function') return null;
   let serializers = known.get(type);
   if (serializers === undefined)
@@ -127,6 +134,9 @@ function createSerializers(type: Class, asked: SerializeOptions): Serializers {
           ([key]) => isShown(key) || ([...names.values()].includes(key) && !excluded.has(key)),
         ),
       ),
+    keeps: (key) =>
+      isShown(key) && !transformerMetadata.findTransformMetadatas(type, key, CLASS_TO_PLAIN).length,
+    rowTypeOf: (instance, key) => rowTypeOf(type, instance, key),
   };
 }
 
@@ -148,10 +158,15 @@ function valueOf(
       value = transformFn({ value, key, obj: instance, type: CLASS_TO_PLAIN, options: asked });
   }
 
-  // A plain row under `@Type(() => User)` follows the decorators of `User`.
+  const rowType = rowTypeOf(type, instance, key);
+  return rowType ? castTo(rowType, value) : value;
+}
+
+/** A plain row under `@Type(() => User)` follows the decorators of `User`. */
+function rowTypeOf(type: Class, instance: object, key: string): Class | undefined {
   const declared = typeMetadataOf(type, key);
   const nested = declared?.typeFunction?.({ newObject: {}, object: instance, property: key });
-  return !nested || builtInShape(nested) ? value : castTo(nested as Class, value);
+  return !nested || builtInShape(nested) ? undefined : (nested as Class);
 }
 
 /** Lets a plain row, or each of a collection, follow the decorators of a class. */

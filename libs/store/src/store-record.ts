@@ -1,5 +1,5 @@
 import { sha256 } from '#common';
-import { failure } from '#core';
+import { failure, MAX_VALUE_BYTES } from '#core';
 
 // The store's format, the same on every back end. A record is JSON under the id `<space>.<key>`,
 // both hashed: NATS allows few characters in a key and LMDB few bytes. A space is one owner's.
@@ -7,8 +7,6 @@ import { failure } from '#core';
 export const STORE_FORMAT = 1;
 export const FORMAT_ID = 'format';
 const MAX_KEY_LENGTH = 4096;
-/** Well under the megabyte that a NATS message may hold. */
-const MAX_VALUE_BYTES = 512 * 1024;
 
 export interface Owner {
   readonly plugin: string;

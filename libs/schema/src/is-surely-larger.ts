@@ -1,0 +1,71 @@
+import { types } from 'node:util';
+import { bytesOf, isRecord, tagOf } from '#common';
+import { isStreamLike } from './hides-content.js';
+import { type Class, serializersOfClass } from './serializers-of.js';
+import { MAX_DEPTH } from './to-plain.js';
+
+/**
+ * Whether a value's JSON has more than `limit` bytes, however it is written: as a result, as an argument or for the store.
+ * It copies nothing, and stops at the limit. What a `toJSON` or a decorator could hide is not counted, so `false` proves
+ * nothing. A value that contains itself gives `false`, and is left to the copy, which names that fault.
+ */
+export function isSurelyLarger(value: unknown, limit: number): boolean {
+  const parents: object[] = [];
+  let size = 0;
+  let isEndless = false;
+
+  const add = (bytes: number): boolean => (size += bytes) > limit;
+
+  /** Returns whether to stop. A plain row follows the decorators of `rowType`. */
+  function visit(item: unknown, rowType?: Class): boolean {
+    if (typeof item === 'string') return add(item.length + 2);
+    if (typeof item === 'number' || typeof item === 'boolean' || item === null) return add(1);
+    if (typeof item !== 'object') return false;
+    isEndless = parents.length > MAX_DEPTH || parents.includes(item);
+    if (isEndless) return true;
+    parents.push(item);
+    const stops = visitParts(item, rowType);
+    parents.pop();
+    return stops;
+  }
+
+  function visitParts(item: object, rowType?: Class): boolean {
+    const isPlain = isRecord(item);
+    const bytes = isPlain || Array.isArray(item) ? undefined : bytesOf(item);
+    if (bytes) return add(bytes.length);
+    if (typeof (item as { toJSON?: unknown }).toJSON === 'function') return false;
+    if (isPlain) return !(rowType && 'toJSON' in rowType.prototype) && visitFields(item, rowType);
+    if (Array.isArray(item) || types.isSet(item)) {
+      for (const each of item as Iterable<unknown>) if (add(1) || visit(each, rowType)) return true;
+      return add(1);
+    }
+    if (types.isMap(item)) {
+      for (const [key, each] of item)
+        if (visitField(typeof key === 'string' ? key : '', each, rowType)) return true;
+      return add(2);
+    }
+    if (types.isTypedArray(item)) return add(item.length);
+    if (tagOf(item) !== 'Object' || isStreamLike(item)) return false;
+    return visitFields(item, item.constructor as Class);
+  }
+
+  function visitFields(fields: object, type: Class | undefined): boolean {
+    const serializers = serializersOfClass(type);
+    for (const key of Object.keys(fields)) {
+      if (serializers && !serializers.keeps(key)) continue;
+      // A decorator may give the field a shorter name.
+      const name = serializers ? '' : key;
+      if (visitField(name, Reflect.get(fields, key), serializers?.rowTypeOf(fields, key)))
+        return true;
+    }
+    return add(2);
+  }
+
+  function visitField(name: string, item: unknown, rowType?: Class): boolean {
+    const before = size;
+    // A field whose value has no JSON is left out, and its name with it.
+    return visit(item, rowType) || (size > before && add(name.length + 3));
+  }
+
+  return visit(value) && !isEndless;
+}
