@@ -36,6 +36,7 @@ const PROGRAMS = {
         .map((folder) => join(folder, 'postgres'))
         .find(existsSync),
   },
+  pgbouncer: { packages: ['pgbouncer'], find: () => onPath('pgbouncer')[0] },
   haproxy: { packages: ['haproxy'], find: () => onPath('haproxy')[0] },
   redis: { packages: ['redis-server'], find: () => onPath('redis-server')[0] },
   wrk: { packages: ['wrk'], find: () => onPath('wrk')[0] },
@@ -71,6 +72,6 @@ export function ensurePrograms(names) {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const needed = ['chromium', 'nats', 'fastapi', 'requests', 'curl', 'postgres'];
+  const needed = ['chromium', 'nats', 'fastapi', 'requests', 'curl', 'postgres', 'pgbouncer'];
   if (!ensurePrograms(needed) && process.env.CI === 'true') process.exit(1);
 }

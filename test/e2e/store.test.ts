@@ -7,7 +7,7 @@ import { Records } from '#store';
 import { StoringPlugin } from '../fixtures/storing.js';
 import { startApp } from '../support/app.js';
 import { folderWith } from '../support/folder.js';
-import { POSTGRES, sharedPostgres } from '../support/postgres.js';
+import { PGBOUNCER, POSTGRES, sharedPostgres } from '../support/postgres.js';
 import { fixture, startService } from '../support/process.js';
 import { NATS, startNats } from '../support/programs.js';
 
@@ -36,6 +36,10 @@ const BACK_ENDS = {
         url: await postgres.createDatabase("ENCODING LATIN1 LOCALE_PROVIDER icu ICU_LOCALE 'en'"),
       },
     })),
+  'PostgreSQL behind PgBouncer':
+    POSTGRES &&
+    PGBOUNCER &&
+    (async () => ({ database: { url: await postgres.pooled(await postgres.createDatabase()) } })),
 };
 
 async function pagesOf(store: Pick<PluginStore, 'list'>, prefix: string, limit: number) {

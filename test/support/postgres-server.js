@@ -1,21 +1,17 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
 import { findProgram } from '../../scripts/system-programs.js';
-
-/** PostgreSQL refuses to run as root. */
-const NOBODY = process.getuid?.() === 0 ? 65534 : undefined;
+import { NOBODY, postgresPooler, serverFolder } from './postgres-pooler.js';
 
 /** A PostgreSQL on loopback that keeps its port and its files across restarts. Every account but `test` needs its password. */
 export async function postgresServer(port) {
   const program = findProgram('postgres');
-  const cwd = mkdtempSync(join(tmpdir(), 'framex-postgres-'));
-  if (NOBODY) chownSync(cwd, NOBODY, NOBODY);
+  const cwd = serverFolder();
   const options = { cwd, uid: NOBODY };
   await promisify(execFile)(
     join(dirname(realpathSync(program)), 'initdb'),
@@ -28,7 +24,7 @@ export async function postgresServer(port) {
   );
 
   const urlOf = (name, account = 'test') => `postgres://${account}@127.0.0.1:${port}/${name}`;
-  let [child, count] = [undefined, 0];
+  let [child, pooler, count] = [undefined, undefined, 0];
   const isRunning = () => child?.exitCode === null && child.signalCode === null;
 
   /** Its processes are each in a group of their own. The first is held, so that it starts no more. */
@@ -78,9 +74,17 @@ export async function postgresServer(port) {
     /** As a restart does it. */
     shutDown: () => stop('SIGINT'),
     async remove() {
+      await (await pooler)?.remove();
       await stop('SIGQUIT');
       process.off('exit', killAll);
       rmSync(cwd, { recursive: true, force: true, maxRetries: 3 });
+    },
+    /** Gives the URL of the same database through a PgBouncer in transaction mode. */
+    async pooled(url) {
+      const through = (await (pooler ??= postgresPooler(port))).urlOf(url);
+      // Two at once make it open two connections, which it then uses in turn.
+      await Promise.all([1, 2].map(() => query(through, 'SELECT pg_sleep(0.1)')));
+      return through;
     },
     /** Gives the URL of a new, empty database. */
     async createDatabase(clauses = '') {

@@ -4,6 +4,7 @@ import { postgresServer } from './postgres-server.js';
 import { freePort } from './process.js';
 
 export const POSTGRES = findProgram('postgres');
+export const PGBOUNCER = findProgram('pgbouncer');
 
 /** A server for this test alone. */
 export async function startPostgres() {
