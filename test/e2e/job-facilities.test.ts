@@ -13,6 +13,7 @@ import { StoringPlugin } from '../fixtures/storing.js';
 import { captureLogs, startApp } from '../support/app.js';
 import { collect } from '../support/client.js';
 import { folderWith, pluginSource } from '../support/folder.js';
+import { hasBackEnd } from '../support/jobs.js';
 import { POSTGRES, sharedPostgres } from '../support/postgres.js';
 import { framex } from '../support/process.js';
 import { documentOf, proxySettings, startUpstream } from '../support/upstream.js';
@@ -39,6 +40,11 @@ async function open(settings: object, mocks = {}, plugins: any[] = []) {
   return { ...started, jobs: jobs as any, bus };
 }
 
+const storageAt = (url: string) => ({
+  settings: { database: { url } },
+  options: { cwd: folderWith(), env: { DATABASE__URL: url } },
+});
+
 /** Each gives new, empty storage: as settings, and for the command line. */
 const BACK_ENDS = {
   async LMDB() {
@@ -46,16 +52,15 @@ const BACK_ENDS = {
     return { settings: { dataDir }, options: { cwd: dataDir, env: { DATA_DIR: dataDir } } };
   },
   async PostgreSQL() {
-    const url = await postgres.createDatabase('ENCODING LATIN1');
-    return {
-      settings: { database: { url } },
-      options: { cwd: folderWith(), env: { DATABASE__URL: url } },
-    };
+    return storageAt(await postgres.createDatabase('ENCODING LATIN1'));
+  },
+  async PgBouncer() {
+    return storageAt(await postgres.pooled(await postgres.createDatabase()));
   },
 };
 
 for (const [name, newStorage] of Object.entries(BACK_ENDS))
-  describe.skipIf(name === 'PostgreSQL' && !POSTGRES)(`jobs in ${name}`, () => {
+  describe.skipIf(!hasBackEnd(name))(`jobs in ${name}`, () => {
     test('pauses double up to an hour, and a job that has not failed is kept for jobs.keep', async () => {
       captureLogs();
       const { settings } = await newStorage();
@@ -267,7 +272,9 @@ test.skipIf(!POSTGRES)(
     const { app, jobs } = await open(to.settings, { '/api/v1/hold': ({ bytes }) => bytes });
     await runJobs(app);
     await restore(to, archive);
-    expect(await jobs.enqueue('/api/v1/hold', {}, { key: 'k' })).toMatchObject({
+    expect(
+      await jobs.enqueue('/api/v1/hold', { bytes: Buffer.from([0, 255]) }, { key: 'k' }),
+    ).toMatchObject({
       id: waiting.id,
       state: 'done',
       result: Buffer.from([0, 255]),

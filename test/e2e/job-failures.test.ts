@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { pidsOf } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
-import { jobsOf, loading } from '../support/jobs.js';
+import { BACK_ENDS, hasBackEnd, jobsOf, loading, storageIn } from '../support/jobs.js';
 import { POSTGRES, sharedPostgres, startPostgres } from '../support/postgres.js';
 import { CLI, forThisTest, framex, freeze, launch, startService } from '../support/process.js';
 import { NATS, startNats } from '../support/programs.js';
@@ -15,68 +15,64 @@ async function start(args: string[], options: { cwd: string; env?: object }) {
   return { ...service, ...jobsOf(service, options.cwd) };
 }
 
-for (const backEnd of ['LMDB', 'PostgreSQL'])
-  describe.skipIf(backEnd === 'PostgreSQL' && !POSTGRES)(
-    `in ${backEnd}`,
-    { timeout: 120_000 },
-    () => {
-      const optionsWith = async (config = '') => ({
-        cwd: folderWith({ 'config.toml': config }),
-        env: backEnd === 'LMDB' ? {} : { DATABASE__URL: await postgres.createDatabase() },
-      });
+for (const backEnd of BACK_ENDS)
+  describe.skipIf(!hasBackEnd(backEnd))(`in ${backEnd}`, { timeout: 120_000 }, () => {
+    const optionsWith = async (config = '') => ({
+      cwd: folderWith({ 'config.toml': config }),
+      env: await storageIn(backEnd, postgres),
+    });
 
-      // Each takes the time in which a process is found dead, so they share it.
-      test.skipIf(!NATS)(
-        'a dead or frozen process loses its jobs, a busy one keeps them, and a deadly job runs out of attempts',
-        async () => {
-          const [alone, clustered] = [
-            await optionsWith(),
-            await optionsWith('units.busy.num_replicas = 2\nunits.frozen.num_replicas = 2'),
-          ];
-          async function inOneProcess() {
-            const first = await start(loading('maker', 'doer'), alone);
-            const { id } = await first.jobs.enqueue(HOLD, { gate: 'killed' });
-            await first.until(id, { progress: {} });
-            await first.stop();
-            first.openGate('killed');
-            await (
-              await start(loading('maker', 'doer'), alone)
-            ).until(id, { state: 'done', attempts: 2 }, 60_000);
-          }
-          async function inCluster() {
-            const { jobs, until, timesNoted, openGate } = await start(
-              ['--use-cluster', ...loading('maker', 'fragile')],
-              clustered,
-            );
-            const busy = await jobs.enqueue('/api/v1/spin', { seconds: 20 });
-            const deadly = await jobs.enqueue('/api/v1/die', {}, { attempts: 2 });
-            const frozen = await jobs.enqueue('/api/v1/freeze');
-            const { progress: pid } = await until(frozen.id, { progress: expect.any(Number) });
-            await freeze(pid);
-            const second = await until(
-              frozen.id,
-              { state: 'done', result: 'second' },
-              60_000,
-            ).finally(() => {
-              openGate('thaw');
-              process.kill(pid, 'SIGCONT');
-            });
-            await until(busy.id, { state: 'done', attempts: 1 }, 60_000);
-            await until(
-              deadly.id,
-              { state: 'failed', attempts: 2, error: { code: 'JOB_LOST' } },
-              60_000,
-            );
-            expect([
-              await jobs.get(frozen.id),
-              ...['first ended', 'spin began', 'die began'].map(timesNoted),
-            ]).toEqual([second, 1, 1, 2]);
-          }
-          await Promise.all([inOneProcess(), inCluster()]);
-        },
-      );
-    },
-  );
+    // Each takes the time in which a process is found dead, so they share it.
+    test.skipIf(!NATS)(
+      'a dead or frozen process loses its jobs, a busy one keeps them, and a deadly job runs out of attempts',
+      async () => {
+        const [alone, clustered] = [
+          await optionsWith(),
+          await optionsWith('units.busy.num_replicas = 2\nunits.frozen.num_replicas = 2'),
+        ];
+        async function inOneProcess() {
+          const first = await start(loading('maker', 'doer'), alone);
+          const { id } = await first.jobs.enqueue(HOLD, { gate: 'killed' });
+          await first.until(id, { progress: {} });
+          await first.stop();
+          first.openGate('killed');
+          await (
+            await start(loading('maker', 'doer'), alone)
+          ).until(id, { state: 'done', attempts: 2 }, 60_000);
+        }
+        async function inCluster() {
+          const { jobs, until, timesNoted, openGate } = await start(
+            ['--use-cluster', ...loading('maker', 'fragile')],
+            clustered,
+          );
+          const busy = await jobs.enqueue('/api/v1/spin', { seconds: 20 });
+          const deadly = await jobs.enqueue('/api/v1/die', {}, { attempts: 2 });
+          const frozen = await jobs.enqueue('/api/v1/freeze');
+          const { progress: pid } = await until(frozen.id, { progress: expect.any(Number) });
+          await freeze(pid);
+          const second = await until(
+            frozen.id,
+            { state: 'done', result: 'second' },
+            60_000,
+          ).finally(() => {
+            openGate('thaw');
+            process.kill(pid, 'SIGCONT');
+          });
+          await until(busy.id, { state: 'done', attempts: 1 }, 60_000);
+          await until(
+            deadly.id,
+            { state: 'failed', attempts: 2, error: { code: 'JOB_LOST' } },
+            60_000,
+          );
+          expect([
+            await jobs.get(frozen.id),
+            ...['first ended', 'spin began', 'die began'].map(timesNoted),
+          ]).toEqual([second, 1, 1, 2]);
+        }
+        await Promise.all([inOneProcess(), inCluster()]);
+      },
+    );
+  });
 
 test.skipIf(!NATS)('a backlog counts for autoscaling', async () => {
   const cwd = folderWith({

@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { metricOf } from '../support/cluster.js';
 import { makeFolder, removeFolder } from '../support/folder.js';
-import { jobsOf, loading } from '../support/jobs.js';
-import { POSTGRES, sharedPostgres } from '../support/postgres.js';
+import { BACK_ENDS, hasBackEnd, jobsOf, loading, storageIn } from '../support/jobs.js';
+import { sharedPostgres } from '../support/postgres.js';
 import { framex, launchService, type Service, serving } from '../support/process.js';
 import { NATS } from '../support/programs.js';
 
@@ -17,10 +17,9 @@ const [CONTEXT, FAIL, HOLD, LIMITED] = ['context', 'fail', 'hold', 'limited'].ma
 const BYTES = 'doer.DoerPlugin.bytes';
 const range = (length: number) => Array.from({ length }, (_, index) => index);
 
-for (const backEnd of ['LMDB', 'PostgreSQL'])
+for (const backEnd of BACK_ENDS)
   for (const mode of ['--no-use-cluster', '--use-cluster']) {
-    const isMissing =
-      (backEnd === 'PostgreSQL' && !POSTGRES) || (mode === '--use-cluster' && !NATS);
+    const isMissing = !hasBackEnd(backEnd) || (mode === '--use-cluster' && !NATS);
     describe.skipIf(isMissing)(`jobs in ${backEnd}, with ${mode}`, () => {
       let [cwd, env] = ['', {}];
       let service: Service;
@@ -38,7 +37,7 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
 
       beforeAll(async () => {
         cwd = makeFolder({ 'config.toml': 'server.shutdown_timeout = 1\njobs.concurrency = 3' });
-        env = backEnd === 'LMDB' ? {} : { DATABASE__URL: await postgres.createDatabase() };
+        env = await storageIn(backEnd, postgres);
         await start('maker', 'doer');
       });
       afterAll(async () => {
@@ -58,7 +57,7 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
           ...made,
           state: 'done',
           attempts: 1,
-          result: { n: 7, job: [id, 1], user, requestId: 'r1', tenant: 'acme' },
+          result: { n: 7, job: [id, 1, 5], user, requestId: 'r1', tenant: 'acme' },
         });
         expect(await service.data(`${CONTEXT}?n=1`)).not.toHaveProperty('job');
       });
@@ -115,7 +114,7 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
       test('a key gives one job to many who ask at once, by any name of the API', async () => {
         const made = await Promise.all(
           range(12).map((n) =>
-            jobs.enqueue(n % 2 ? CONTEXT : `GET ${CONTEXT}`, { n }, { key: 'k\0' }),
+            jobs.enqueue(n % 2 ? CONTEXT : `GET ${CONTEXT}`, { n: 0 }, { key: 'k\0' }),
           ),
         );
         await until(made[0].id, { state: 'done' });
@@ -129,6 +128,81 @@ for (const backEnd of ['LMDB', 'PostgreSQL'])
           ofOther.api,
         ]).toEqual([1, 'done', BYTES]);
         await until(ofOther.id, { result: { type: 'Buffer', data: [7, 7] } });
+      });
+
+      test('a known key with other arguments or another user is refused, unless its job is asked for', async () => {
+        const enqueue = (args: object, options = {}) =>
+          jobs.enqueue(BYTES, args, { key: 'order 7', ...options });
+        const { id } = await enqueue({ size: 1, padding: 'a' });
+        const conflict = (message: string) => ({
+          status: 409,
+          code: 'JOB_KEY_CONFLICT',
+          message: expect.stringContaining(message),
+        });
+        await expect(enqueue({ size: 3, padding: 'a' })).rejects.toMatchObject(
+          conflict('other arguments'),
+        );
+        for (const user of [{ sub: 'bob' }, null])
+          await expect(enqueue({ size: 1, padding: 'a' }, { user })).rejects.toMatchObject(
+            conflict('another user'),
+          );
+        expect([
+          await enqueue({ padding: 'a', size: 1 }),
+          await enqueue({ size: 1, padding: 'a' }, { user: { sub: 'ada', exp: 2 } }),
+          await enqueue({ size: 3 }, { onConflict: 'keep' }),
+        ]).toMatchObject([{ id }, { id }, { id }]);
+      });
+
+      test('a job runs for the user that is named, or for nobody', async () => {
+        const [bob, nobody] = [
+          await jobs.enqueue(CONTEXT, { n: 1 }, { user: { sub: 'bob' }, attempts: 1 }),
+          await jobs.enqueue(CONTEXT, { n: 1 }, { user: null }),
+        ];
+        const user = { sub: 'bob' };
+        await until(bob.id, { user, result: { user, job: [bob.id, 1, 1] } });
+        const { user: ofJob, result } = await until(nobody.id, { state: 'done' });
+        expect([ofJob, result.user]).toEqual([undefined, undefined]);
+      });
+
+      test('an event with a key makes one job for each durable listener and topic', async () => {
+        for (const topic of ['bill.made', 'bill.made', 'bill.paid'])
+          await bus.emit(topic, { n: 70 }, { key: 'order 7' });
+        await bus.emit('bill.made', { n: 71 }, { key: 'order 8' });
+        const lines = ['bill.made 71 acme', 'bill.paid 70 acme', 'bill.made 70 acme', 'glanced 70'];
+        await expect.poll(() => lines.map(timesNoted)).toEqual([1, 1, 1, 3]);
+        for (const options of [{ key: 7 }, { kye: 'a' }])
+          await expect(bus.emit('bill.made', {}, options)).rejects.toMatchObject({
+            name: 'TypeError',
+          });
+      });
+
+      test('a name that no job can have gives an empty list', async () => {
+        for (const api of ['a\0b', 'x'.repeat(5000), '\ud800'])
+          expect([await jobs.list({ api }), await jobs.list({ api, state: 'done' })]).toEqual([
+            [],
+            [],
+          ]);
+      });
+
+      test('handlers that ignore their abort keep their places', async () => {
+        const enqueue = () =>
+          jobs.enqueue(HOLD, { gate: 'deaf', heeds: false }, { timeout: 0.05, attempts: 1 });
+        const made = await Promise.all(range(5).map(enqueue));
+        const states = async () => (await statesOf(made)).sort();
+        await expect.poll(states).toEqual(['failed', 'failed', 'failed', 'waiting', 'waiting']);
+        await sleep(300);
+        expect(timesNoted('deaf began')).toBe(3);
+        openGate('deaf');
+        await expect.poll(() => timesNoted('deaf began')).toBe(5);
+      });
+
+      test('a listener that emits its own topic holds up no other work', async () => {
+        for (const times of [1, 2]) {
+          await bus.emit('echo', { times });
+          await until((await jobs.enqueue(CONTEXT, { n: 1 })).id, { state: 'done' });
+          if (times === 2) await service.waitFor(/Does one emit its own topic, "echo"/);
+          openGate(`quiet ${times}`);
+        }
       });
 
       test('a result that is too large does not run the job again', async () => {

@@ -1,10 +1,23 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { PGBOUNCER, POSTGRES, type sharedPostgres } from './postgres.js';
 import { fixture, type Service } from './process.js';
 
 export const loading = (...names: string[]) =>
   names.flatMap((name) => ['--load-plugins', fixture(`jobs/${name}.ts`)]);
+
+export const BACK_ENDS = ['LMDB', 'PostgreSQL', 'PgBouncer'];
+
+export const hasBackEnd = (name: string) =>
+  name === 'LMDB' || Boolean(POSTGRES && (name === 'PostgreSQL' || PGBOUNCER));
+
+/** The variables for new, empty storage. */
+export async function storageIn(backEnd: string, postgres: ReturnType<typeof sharedPostgres>) {
+  if (backEnd === 'LMDB') return {};
+  const url = await postgres.createDatabase();
+  return { DATABASE__URL: backEnd === 'PgBouncer' ? await postgres.pooled(url) : url };
+}
 
 /** The services of `fixtures/jobs/maker.ts` over HTTP, and what the handlers have noted in `cwd`. */
 export function jobsOf({ data }: Service, cwd: string) {

@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { NatsConnection, PermissionViolationError } from '@nats-io/transport-node';
-import { BootError, waitAtMost } from '#common';
+import { BootError, parseRecord, waitAtMost } from '#common';
 import { type FramexSettings } from '#config';
 import { type ApiRegistry, type Call, type Dispatcher, failure, type HttpSurface } from '#core';
 import { denialOf } from './broker/broker-errors.js';
@@ -132,9 +132,13 @@ export class Connection {
       subjects.queue(''),
       subjects.probe(channels.id),
       subjects.everyone,
+      subjects.news,
     ])
       nats.publish(subject);
     nats.subscribe(subjects.changed, { callback: () => this.refresh() });
+    nats.subscribe(subjects.news, {
+      callback: (error, message) => void (error ?? this.hear(message.string())),
+    });
     const buckets = shared ? Object.values(this.buckets) : [this.buckets.members];
     const counts = await Promise.all(
       buckets.map((bucket) =>
@@ -191,6 +195,14 @@ export class Connection {
     return requestValue(this.channels, { member }, { kind: 'ask', topic }, payload, call);
   }
 
+  tell(topic: string, payload: unknown): void {
+    if (this.channels.connected && !this.nats.isClosed())
+      this.nats.publish(
+        this.subjects.news,
+        JSON.stringify({ from: this.parts.id, topic, payload }),
+      );
+  }
+
   async close(): Promise<void> {
     const { connected } = this.channels;
     this.chores.stop();
@@ -235,6 +247,11 @@ export class Connection {
     this.wasBlind = isBlind;
     if (isBlind)
       await leaveCutOffBroker(this.nats, this.parts.settings.cluster, this.buckets.members.name);
+  }
+
+  private hear(text: string): void {
+    const { from, topic, payload } = parseRecord(text) ?? {};
+    if (from !== this.parts.id) this.parts.answers.get(String(topic))?.(payload);
   }
 
   private refresh(): void {

@@ -79,6 +79,10 @@ export class Peers implements Cluster {
     return answers;
   }
 
+  tell(topic: string, payload: unknown): void {
+    this.connector.connection?.tell(topic, payload);
+  }
+
   async loads(): Promise<Map<string, MemberLoad>> {
     const loads = new Map<string, MemberLoad>(this.members.map(({ id }) => [id, { calls: {} }]));
     for (const [id, answer] of await this.ask(LOAD_TOPIC, null, 0.5)) {

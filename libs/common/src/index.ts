@@ -2,6 +2,7 @@ export { assume } from './assume.js';
 export { backOffMs } from './back-off-ms.js';
 export { BootError } from './boot-error.js';
 export { bytesOf } from './bytes-of.js';
+export { type Changes, changesOf, findNewChange } from './changes-of.js';
 export { charsetOf, decodeText } from './charset.js';
 export { decodePointerToken } from './decode-pointer-token.js';
 export { encodingOf } from './encoding-of.js';

@@ -1,10 +1,13 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Inject, Injectable, Logger } from '@nestjs/common';
+import { strayOptions } from '#common';
 import {
   type Api,
   ApiRegistry,
+  APP,
   Call,
   Dispatcher,
+  failure,
   faultOf,
   type Jobs,
   JOBS,
@@ -14,11 +17,16 @@ import {
   type PluginRuntime,
 } from '#core';
 import { toPlain, toPlainPayload } from '#schema';
+import { asDeclared } from './as-declared.js';
 import { DroppedEvents } from './dropped-events.js';
+import { Pacer } from './pacer.js';
 import type { PluginBus } from './plugin-bus.js';
+import type { EmitOptions } from './plugin-events.js';
 import { Subscriptions } from './subscriptions.js';
 
 const REFUSALS = ['PLUGIN_DISABLED', 'QUEUE_FULL'];
+/** With this many events waiting, a listener may emit no more. One that emits two for each would fill the memory. */
+const MAX_WAITING = 10_000;
 
 /** An event is a call to each listener's API. For one in another process, the cluster waits and retries. */
 @Injectable()
@@ -26,6 +34,7 @@ export class EventBus implements PluginBus {
   readonly on: PluginBus['on'];
   private readonly logger = new Logger('FrameX');
   private readonly dropped = new DroppedEvents();
+  private readonly pacer = new Pacer();
   private readonly listeners: () => { trigger: { topic: string }; api: Api }[];
   /** An event that is on its way to another process is lost if this one exits first. */
   private delivering = 0;
@@ -47,14 +56,39 @@ export class EventBus implements PluginBus {
   }
 
   /** `emitter` is the plugin whose bus this is, if any. */
-  async emit(topic: string, payload?: unknown, emitter?: PluginRuntime): Promise<void> {
-    if (typeof topic !== 'string' || !topic)
-      throw new TypeError("An event's topic must be text that is not empty.");
-    const plain = toPlainPayload(payload);
+  async emit(
+    topic: string,
+    payload?: unknown,
+    options?: EmitOptions,
+    emitter?: PluginRuntime,
+  ): Promise<void> {
+    const key = checkEmit(topic, options);
+    if (Call.current()?.parent?.cause?.kind === 'event' && this.pacer.waiting >= MAX_WAITING)
+      throw failure(
+        'QUEUE_FULL',
+        `Listeners emit events faster than they are delivered, and ${MAX_WAITING} wait. Does one emit its own topic, "${topic}"?`,
+      );
+    this.delivering++;
+    try {
+      this.jobs.checkEvent(topic, payload);
+      const sent = emitter?.definition.events ? await asDeclared(emitter, topic, payload) : payload;
+      const event = { topic, payload: toPlainPayload(sent), emitter: emitter?.name ?? APP, key };
+      const storing = this.jobs.storeEvent(event);
+      await this.send(topic, event.payload, storing && (await storing), emitter);
+    } finally {
+      this.delivering--;
+    }
+  }
+
+  /** To each listener but those that have it `stored` as a job. */
+  private async send(
+    topic: string,
+    plain: unknown,
+    stored: string[] | undefined,
+    emitter?: PluginRuntime,
+  ): Promise<void> {
     const current = Call.current();
     const context = current?.contextForLater;
-    const storing = this.jobs.storeEvent(topic, plain);
-    const stored = storing && (await storing);
     const deliver = (): void => {
       for (const { trigger, api } of this.listeners()) {
         if (!matchesPattern(trigger.topic, topic) || stored?.includes(api.description.id)) continue;
@@ -67,7 +101,7 @@ export class EventBus implements PluginBus {
     // No listener runs in the middle of the emitter's code, nor before it could answer the emitter's own.
     await current?.publishSubscriptions?.();
     if (this.lifecycle.phase === 'starting') this.early.push(AsyncResource.bind(deliver));
-    else deliver();
+    else await this.pacer.run(deliver);
   }
 
   private async call(api: Api, topic: string, payload: unknown, parent: Call): Promise<void> {
@@ -89,4 +123,15 @@ export class EventBus implements PluginBus {
       parent.end();
     }
   }
+}
+
+/** These are mistakes in the caller's code. Gives the key. */
+function checkEmit(topic: string, options: EmitOptions | undefined): string | undefined {
+  if (typeof topic !== 'string' || !topic)
+    throw new TypeError("An event's topic must be text that is not empty.");
+  const [stray] = strayOptions(options, { key: true });
+  if (stray) throw new TypeError(`The emit of "${topic}" has ${stray}`);
+  const key = options?.key ?? undefined;
+  if (key === undefined || (typeof key === 'string' && key !== '')) return key;
+  throw new TypeError(`The key of the event "${topic}" must be text that is not empty.`);
 }

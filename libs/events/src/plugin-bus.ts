@@ -1,4 +1,4 @@
-import type { EmittedPayload, EmittedTopic, HeardPayload } from './plugin-events.js';
+import type { EmitOptions, EmittedPayload, EmittedTopic, HeardPayload } from './plugin-events.js';
 
 /**
  * Tells other plugins that something happened, with no knowledge of who listens.
@@ -7,6 +7,12 @@ import type { EmittedPayload, EmittedTopic, HeardPayload } from './plugin-events
  * await this.bus.emit('order.placed', { id });
  */
 export abstract class PluginBus {
+  /** With a `key`, emitting the event again makes no second job for a durable listener. */
+  abstract emit<Topic extends string>(
+    topic: EmittedTopic<Topic>,
+    payload: EmittedPayload<Topic>[0],
+    options: EmitOptions | undefined,
+  ): Promise<void>;
   /** Resolves once the event is on its way, and stored for the listeners that are `durable`. It does not wait for listeners. */
   abstract emit<Topic extends string>(
     topic: EmittedTopic<Topic>,

@@ -20,6 +20,11 @@ export type EmittedTopic<Topic> = Typed extends true
       : keyof PluginEvents
   : string;
 
+export interface EmitOptions {
+  /** Each durable listener gets one job for this key and topic, however often the plugin emits it. Other listeners get every event. */
+  key?: string;
+}
+
 export type EmittedPayload<Topic> = Typed extends true
   ? Topic extends keyof PluginEvents
     ? PluginEvents[Topic] extends { input: infer Input }

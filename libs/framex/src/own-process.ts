@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { Logger } from '@nestjs/common';
 import { messageOf } from '#common';
-import { type Lifecycle, logStray } from '#core';
+import { Call, type Lifecycle, logStray } from '#core';
 
 interface OwnedApp {
   readonly lifecycle: Lifecycle;
@@ -48,6 +48,10 @@ export function ownProcess({ lifecycle, close, serves, report }: OwnedApp): () =
     report?.(error);
     if (exitCode) return;
     exitCode = 1;
+    lifecycle.breakdown = {
+      reason: `an exception was not caught: ${messageOf(error)}`,
+      call: Call.current(),
+    };
     logger.warn('Draining, to exit after an uncaught exception.');
     exit();
   };

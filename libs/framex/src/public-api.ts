@@ -51,6 +51,7 @@ export {
 } from '#core';
 export {
   type BusEventOptions,
+  type EmitOptions,
   type EventPayload,
   OnBusEvent,
   OnTimer,

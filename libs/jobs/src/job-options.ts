@@ -23,6 +23,8 @@ export const JOB_RULES: Record<keyof JobOptions, Rule> = {
     `a number of seconds, above 0 and up to ${MAX_SECONDS}`,
   ],
   key: [(value) => typeof value === 'string' && value !== '', 'text that is not empty'],
+  onConflict: [(value) => value === 'keep', "'keep'"],
+  user: [() => true, 'any JSON'],
 };
 
 export const LIST_RULES: Record<keyof JobListOptions, Rule> = {

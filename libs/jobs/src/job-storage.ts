@@ -33,8 +33,8 @@ export interface Change {
 export interface Claim {
   readonly runner: string;
   readonly now: number;
-  /** `from` is the earliest `at` that is worth a look. */
-  readonly wanted: readonly { api: string; from: number; count: number }[];
+  /** Jobs whose `at` is no later than `until`. `from` is the earliest that is worth a look. */
+  readonly wanted: readonly { api: string; from: number; until: number; count: number }[];
 }
 
 /** A durable listener, which is remembered so that its events are stored while its plugin is away. */
@@ -67,10 +67,10 @@ export interface JobStorage {
   /** With no listener, forgets it. */
   setListener(id: string, listener?: Listener): Promise<void>;
 
-  /** Shows that a runner lives, also while its event loop is busy. Returns what stops that. */
-  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void;
-  /** By runner, something that changes with each beat. Beats from long ago are removed. */
-  beats(): Promise<Map<string, number>>;
+  /** Shows that a runner lives. Gives, by runner, something that changes with each beat. Beats from long ago are removed. */
+  beat(runner: string): Promise<Map<string, number>>;
+  /** Beats from a thread. After each beat, `report` gets the reason if it has failed. Returns what stops it. */
+  keepBeating(runner: string, everyMs: number, report: (problem?: string) => void): () => void;
 
   close(): Promise<void>;
 }

@@ -5,6 +5,8 @@ import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
 import { commandsToMove, maskText } from '#config';
 import {
+  Call,
+  type CallContext,
   type Cluster,
   CLUSTER,
   type Database,
@@ -14,24 +16,33 @@ import {
   type JobFailure,
   type Jobs,
   Lifecycle,
-  matchesPattern,
+  refuseIfTooLarge,
   type RuntimeHost,
+  UserRecord,
 } from '#core';
-import { DurableListeners } from './durable-listeners.js';
+import { DurableListeners, LISTENERS_MS } from './durable-listeners.js';
+import { Hints } from './hints.js';
+import { jsonWithin, keyOf } from './job-record.js';
 import type { JobService } from './job-service.js';
 import type { JobStorage } from './job-storage.js';
+import { RecentRead } from './recent-read.js';
+
+type EmittedEvent = Parameters<Jobs['storeEvent']>[0];
 
 const TOPIC = 'jobs';
+/** How often a process looks whether another has made a storage for jobs. */
+const DISCOVERY_MS = 2000;
 
-/** Turns jobs on once the service uses them. Until then it has no storage, thread or timer. */
+/** Turns jobs on once the service uses them. Until then it has no storage or thread, and only looks for a storage now and then. */
 @Injectable()
 export class JobsFeature implements Jobs {
   readonly host: RuntimeHost;
-  readonly listeners: DurableListeners;
+  private readonly listeners: DurableListeners;
+  private readonly storageRead = new RecentRead(() => this.readStorage(), LISTENERS_MS);
   private service?: JobService;
   private opening?: Promise<JobService>;
-  private discovering?: Promise<void>;
-  private isDiscovered = false;
+  private discovery?: NodeJS.Timeout;
+  private isStopped = false;
   /** What in this process uses jobs, as a message names it. */
   private user?: string;
   /** Jobs may first be used inside a request, whose context they must not keep. */
@@ -44,17 +55,22 @@ export class JobsFeature implements Jobs {
   ) {
     this.host = lifecycle.host;
     this.listeners = new DurableListeners(this.host.registry);
-    // A process that has only the API of a job cannot know by itself.
-    cluster?.answer(TOPIC, () => void this.open({ tellsOthers: false }).catch(() => undefined));
+    cluster?.answer(TOPIC, (apis) => {
+      if (!this.service) void this.storageRead.ensure();
+      else if (Array.isArray(apis)) for (const api of apis) this.service.notice(String(api));
+    });
     lifecycle.attach('jobs', {
-      prepare: () => this.discover(),
+      prepare: () => this.find(),
       beforeStart: () => this.refuseJobsLeftBehind(),
+      start: () =>
+        this.service && !this.host.role.transient && this.listeners.register(this.service.storage),
       announce: () => this.startRunning(),
       stopTakingWork: () => this.service?.runner?.drain(),
       busy: () => this.service?.runner?.isBusy === true,
       abortWork: () => this.service?.runner?.abort(),
       stop: async () => {
-        this.listeners.stop();
+        this.isStopped = true;
+        clearInterval(this.discovery);
         await (await this.opening?.catch(() => undefined))?.close();
       },
     });
@@ -73,8 +89,8 @@ export class JobsFeature implements Jobs {
   }
 
   /** The jobs, with their storage made if it is not there. */
-  open({ tellsOthers = true, isImport = false } = {}): Promise<JobService> {
-    return (this.opening ??= this.outsideCalls(() => this.start(tellsOthers, isImport)).catch(
+  open({ isImport = false } = {}): Promise<JobService> {
+    return (this.opening ??= this.outsideCalls(() => this.start(isImport)).catch(
       (error: unknown) => {
         this.opening = undefined;
         throw error;
@@ -82,26 +98,38 @@ export class JobsFeature implements Jobs {
     ));
   }
 
-  /** The jobs, if there is a storage. */
+  /** The jobs, if there is a storage or this process needs one. */
   async find(): Promise<JobService | undefined> {
-    await this.discover();
-    return this.service;
+    const { role } = this.host;
+    if (this.service ?? (role.inspecting || this.lacksStorage)) return this.service;
+    try {
+      const isNeeded = this.user !== undefined && !role.transient;
+      if (isNeeded || ((await this.database?.has('jobs')) ?? existsSync(this.folder)))
+        return await this.open();
+    } catch (error) {
+      throw new BootError(messageOf(error));
+    }
   }
 
-  storeEvent(topic: string, payload: unknown): Promise<string[]> | undefined {
-    if (!this.isDiscovered)
-      return this.discover().then(() => this.storeEvent(topic, payload) ?? []);
-    const listeners = this.listeners.all.filter((each) => matchesPattern(each.topic, topic));
-    if (!listeners.length) return undefined;
-    const jobs = listeners.map(({ id, owner, attempts, backoff }) => ({
-      owner,
-      api: id,
-      args: { topic, payload },
-      options: { attempts, backoff },
-    }));
-    return this.open()
-      .then((service) => service.add(jobs))
-      .then(() => listeners.map(({ id }) => id));
+  /** What a job that is made now takes along. A `user` is in place of the current one, and `null` is nobody. */
+  contextNow(user?: unknown): CallContext {
+    const context = {
+      ...Call.current()?.contextForLater,
+      carried: this.host.dispatcher.carriers.read(),
+    };
+    if (user === undefined) return context;
+    const record = UserRecord.of(user);
+    record?.read(); // Fails here if it cannot be stored.
+    return { ...context, user: record?.packed };
+  }
+
+  checkEvent(topic: string, payload: unknown): void {
+    if (this.listeners.of(topic).length) refuseIfTooLarge(payload, subjectOf(topic));
+  }
+
+  storeEvent(event: EmittedEvent): Promise<string[]> | undefined {
+    const reading = this.storageRead.ensure();
+    return reading ? reading.then(() => this.addEvent(event) ?? []) : this.addEvent(event);
   }
 
   async counts(): Promise<JobCounts[]> {
@@ -143,31 +171,41 @@ export class JobsFeature implements Jobs {
     return `${this.user ?? 'Something'} uses jobs. With cluster.servers they need PostgreSQL, since a broker may lose what it has acknowledged. Set database.url.`;
   }
 
-  private discover(): Promise<void> {
-    const discover = async (): Promise<void> => {
-      const { role } = this.host;
-      const isNeeded = this.user !== undefined && !role.transient;
-      if (!role.inspecting && !this.lacksStorage)
-        if (isNeeded || ((await this.database?.has('jobs')) ?? existsSync(this.folder)))
-          await this.open({ tellsOthers: isNeeded });
-      this.isDiscovered = true;
-    };
-    return (this.discovering ??= discover().catch((error: unknown) => {
-      throw new BootError(messageOf(error));
-    }));
+  private async readStorage(): Promise<void> {
+    const service = await this.find();
+    if (service) await this.listeners.load(service.storage);
   }
 
-  private async start(tellsOthers: boolean, isImport: boolean): Promise<JobService> {
+  private addEvent({ topic, payload, emitter, key }: EmittedEvent): Promise<string[]> | undefined {
+    const listeners = this.listeners.of(topic);
+    if (!listeners.length) return undefined;
+    const [argsJson, context] = [
+      jsonWithin({ topic, payload }, subjectOf(topic)),
+      this.contextNow(),
+    ];
+    const jobs = listeners.map(({ id, owner, attempts, backoff }) => ({
+      owner,
+      api: id,
+      key: key && keyOf(owner, id, key, emitter, topic),
+      argsJson,
+      options: { attempts, backoff },
+    }));
+    return this.open()
+      .then((service) => service.add(jobs, context))
+      .then(() => listeners.map(({ id }) => id));
+  }
+
+  private async start(isImport: boolean): Promise<JobService> {
+    const { cluster, lifecycle } = this;
     if (this.lacksStorage) throw failure('JOBS_UNAVAILABLE', this.explainLack());
-    if (this.lifecycle.phase === 'stopped')
-      throw failure('SHUTTING_DOWN', 'The service has stopped');
+    if (this.isStopped) throw failure('SHUTTING_DOWN', 'The service has stopped');
     if (!isImport) await this.refuseJobsLeftBehind();
     const { JobService } = await import('./job-service.js');
-    const service = new JobService(await this.openStorage(this.database), this.lifecycle);
+    const hints = cluster && new Hints((apis) => cluster.tell(TOPIC, apis));
+    const service = new JobService(await this.openStorage(this.database), lifecycle, hints);
     await this.listeners.load(service.storage);
     this.service = service;
-    if (tellsOthers) this.cluster?.ask(TOPIC, null, 5).catch(() => undefined);
-    if (this.lifecycle.phase === 'serving') await this.startRunning();
+    if (lifecycle.phase === 'serving') this.startRunning();
     return service;
   }
 
@@ -177,11 +215,15 @@ export class JobsFeature implements Jobs {
       : (await import('./lmdb-storage.js')).LmdbStorage.open(this.folder);
   }
 
-  private async startRunning(): Promise<void> {
+  private startRunning(): void {
     const { service, cluster, host } = this;
-    if (!service || host.role.transient) return;
+    clearInterval(this.discovery);
+    if (host.role.transient || this.lacksStorage) return;
+    if (!service) {
+      this.discovery = setInterval(() => void this.storageRead.ensure(), DISCOVERY_MS).unref();
+      return;
+    }
     service.startRunning();
-    await this.listeners.follow(service.storage, host.role.ingress);
     if (!cluster?.replicas) return;
     cluster.replicas.jobCounts = async () =>
       (await this.counts().catch(() => [])).filter(
@@ -200,4 +242,8 @@ export class JobsFeature implements Jobs {
         `PostgreSQL has no jobs, but ${folder} has some that are not done. To start without them, remove that folder. The boot then checks the store in the same way. To move them with the store, run: ${commandsToMove(host.settings, ' --no-database --no-use-cluster', '')}`,
       );
   }
+}
+
+function subjectOf(topic: string): string {
+  return `The event "${topic}", which has a durable listener,`;
 }

@@ -1,7 +1,8 @@
+import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { Database, RootDatabase } from 'lmdb';
 import { failure, lmdbWriteFailure, openLmdb } from '#core';
-import { FolderSignals } from './folder-signals.js';
+import { FolderBeats } from './folder-beats.js';
 import { claimed, type JobRecord, JOBS_FORMAT, type StoredJob } from './job-record.js';
 import type {
   Change,
@@ -40,7 +41,7 @@ export class LmdbStorage implements JobStorage {
 
   private constructor(
     private readonly root: RootDatabase<number, string>,
-    private readonly signals: FolderSignals,
+    private readonly beats: FolderBeats,
   ) {
     this.records = root.openDB('records', { encoding: 'json', useVersions: true });
     this.inputs = root.openDB('inputs', { encoding: 'string' });
@@ -55,7 +56,8 @@ export class LmdbStorage implements JobStorage {
       if (!root.doesExist('format'))
         await root.ifNoExists('format', () => root.put('format', JOBS_FORMAT));
       const format = root.get('format');
-      if (format === JOBS_FORMAT) return new LmdbStorage(root, new FolderSignals(folder));
+      if (format === JOBS_FORMAT)
+        return new LmdbStorage(root, new FolderBeats(join(folder, 'runners')));
       await root.close();
       throw failure(
         'STORE_FORMAT_UNKNOWN',
@@ -82,8 +84,8 @@ export class LmdbStorage implements JobStorage {
   async save(changes: readonly Change[], claim?: Claim): ReturnType<JobStorage['save']> {
     this.root.resetReadTxn();
     const { runner = '', now = 0, wanted = [] } = claim ?? {};
-    const claims = wanted.flatMap(({ api, count }) =>
-      this.firstNow({ state: 'waiting', api }, now, count).map((from) => ({
+    const claims = wanted.flatMap(({ api, until, count }) =>
+      this.firstNow({ state: 'waiting', api }, until, count).map((from) => ({
         from,
         to: claimed(from, runner, now),
         input: this.inputs.get(from.id) ?? '',
@@ -164,12 +166,12 @@ export class LmdbStorage implements JobStorage {
     );
   }
 
-  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void {
-    return this.signals.beat(runner, everyMs, report);
+  beat(runner: string): Promise<Map<string, number>> {
+    return this.beats.beat(runner);
   }
 
-  beats(): Promise<Map<string, number>> {
-    return this.signals.beats();
+  keepBeating(...given: Parameters<JobStorage['keepBeating']>): () => void {
+    return this.beats.keepBeating(...given);
   }
 
   close(): Promise<void> {

@@ -31,8 +31,12 @@ export interface JobOptions {
   delay?: number;
   /** Seconds for each attempt. It cannot extend the API's own. Default: that. */
   timeout?: number;
-  /** While a job of this plugin and API with this key is kept, that job is returned, and no other is made. */
+  /** While a job of this plugin and API with this key is kept, that job is returned, and no other is made. If its arguments or its user differ, the call fails with 409. */
   key?: string;
+  /** With `keep`, the job that has the key is returned whatever its arguments and its user. */
+  onConflict?: 'keep';
+  /** For whom the job runs, in place of the current user. `null` is nobody. */
+  user?: unknown;
 }
 
 export interface JobListOptions {

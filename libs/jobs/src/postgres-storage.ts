@@ -66,6 +66,8 @@ export class PostgresStorage implements JobStorage {
   private readonly sql: Tables;
   private readonly schema: string;
   private readonly jobs: string;
+  private readonly runners: string;
+  private readonly oneBeat: string;
   private readonly inserts = new GroupCommit(
     (jobs: StoredJob[]) => this.insert(jobs),
     ({ input }) => Math.max(1 / 500, input.length / 4e6),
@@ -74,6 +76,8 @@ export class PostgresStorage implements JobStorage {
   constructor(private readonly database: Database) {
     this.schema = database.schema;
     this.jobs = `${database.schema}.jobs`;
+    this.runners = `${database.schema}.job_runners`;
+    this.oneBeat = `INSERT INTO ${this.runners} VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET beat = now()`;
     this.sql = database.tables('jobs', migrationsOf(database.schema));
   }
 
@@ -104,8 +108,8 @@ export class PostgresStorage implements JobStorage {
        ), claimed AS (
          UPDATE ${jobs} SET state = 'running', revision = revision + 1, at = $10, runner = $9, attempts = attempts + 1
          WHERE id = ANY (ARRAY (
-           SELECT due.id FROM unnest($11::text[], $12::float8[], $13::int[]) AS wanted (api, earliest, count), LATERAL (
-             SELECT id FROM ${jobs} WHERE state = 'waiting' AND api = wanted.api AND at BETWEEN wanted.earliest AND $10
+           SELECT due.id FROM unnest($11::text[], $12::float8[], $13::float8[], $14::int[]) AS wanted (api, earliest, latest, count), LATERAL (
+             SELECT id FROM ${jobs} WHERE state = 'waiting' AND api = wanted.api AND at BETWEEN wanted.earliest AND wanted.latest
              ORDER BY at, id LIMIT wanted.count FOR UPDATE SKIP LOCKED) due))
          RETURNING id, ${COLUMNS}, input
        )
@@ -117,8 +121,8 @@ export class PostgresStorage implements JobStorage {
         runner,
         now,
         ...columnsOf(
-          wanted.map(({ api, from, count }) => [api, from, count]),
-          3,
+          wanted.map(({ api, from, until, count }) => [api, from, until, count]),
+          4,
         ),
       ],
     );
@@ -211,24 +215,20 @@ export class PostgresStorage implements JobStorage {
       : this.sql.write(`DELETE FROM ${table} WHERE id = $1`, [id]));
   }
 
-  beat(runner: string, everyMs: number, report: (problem?: string) => void): () => void {
-    const table = `${this.schema}.job_runners`;
-    return this.database.repeat(
-      `WITH old AS (
-         DELETE FROM ${table} WHERE id IN (
-           SELECT id FROM ${table} WHERE id <> $1 AND beat < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
-       INSERT INTO ${table} VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET beat = now()`,
+  async beat(runner: string): Promise<Map<string, number>> {
+    const { runners } = this;
+    const rows = await this.sql.write<{ id: string; beat: number }>(
+      `WITH own AS (${this.oneBeat}), old AS (
+         DELETE FROM ${runners} WHERE id IN (
+           SELECT id FROM ${runners} WHERE id <> $1 AND beat < now() - interval '1 hour' FOR UPDATE SKIP LOCKED))
+       SELECT id, date_part('epoch', beat) AS beat FROM ${runners}`,
       [runner],
-      everyMs,
-      report,
-    );
-  }
-
-  async beats(): Promise<Map<string, number>> {
-    const rows = await this.sql.read<{ id: string; beat: number }>(
-      `SELECT id, date_part('epoch', beat) AS beat FROM ${this.schema}.job_runners`,
     );
     return new Map(rows.map(({ id, beat }) => [id, beat]));
+  }
+
+  keepBeating(...[runner, everyMs, report]: Parameters<JobStorage['keepBeating']>): () => void {
+    return this.database.repeat(this.oneBeat, [runner], everyMs, report);
   }
 
   /** The pool is the database's to close. */

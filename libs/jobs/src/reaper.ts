@@ -1,39 +1,46 @@
 import { Logger } from '@nestjs/common';
-import { type JobRecord, lost } from './job-record.js';
-import type { JobStorage } from './job-storage.js';
+import { failure, faultOf } from '#core';
+import { givenBack, type JobRecord, lost } from './job-record.js';
+import type { Change, JobStorage } from './job-storage.js';
 
-export const BEAT_MS = 2000;
-const SILENCE_MS = 15_000;
-/** Jobs that died together return one after another, so that one which kills its process takes no others along. */
-const SPACING_MS = 250;
-const LONGEST_SPREAD_MS = 5000;
+/** After how many checks with no new beat a runner counts as dead. */
+const SILENT_CHECKS = 15;
 
-/** Frees the jobs of runners that have stopped beating. It times their silence itself, so it compares no clocks. */
+/**
+ * Frees the jobs of runners that have stopped beating. It counts its own checks, so it compares no clocks.
+ * Each check writes a beat too, so a time in which nobody can write counts against no runner.
+ */
 export class Reaper {
   private readonly logger = new Logger('Jobs');
-  private heard = new Map<string | undefined, { beat?: number; at: number }>();
+  private heard = new Map<string | undefined, { beat?: number; silences: number }>();
 
-  constructor(private readonly storage: JobStorage) {}
+  constructor(
+    private readonly storage: JobStorage,
+    private readonly runner: string,
+  ) {}
 
-  /** Call it every second or so, with the jobs that other runners have. */
+  /** Call it every second, with all running jobs. */
   async check(running: JobRecord[], now: number): Promise<void> {
-    const beats = running.length ? await this.storage.beats() : undefined;
-    const at = performance.now();
+    const beats = running.length ? await this.storage.beat(this.runner) : undefined;
+    const others = running.filter(({ runner }) => runner !== this.runner);
     this.heard = new Map(
-      running.map(({ runner = '' }) => {
+      others.map(({ runner = '' }) => {
         const [before, beat] = [this.heard.get(runner), beats?.get(runner)];
-        return [runner, before && before.beat === beat ? before : { beat, at }];
+        return [
+          runner,
+          { beat, silences: before && before.beat === beat ? before.silences + 1 : 0 },
+        ];
       }),
     );
-    const orphans = running.filter(
-      ({ runner }) => at - (this.heard.get(runner)?.at ?? at) > SILENCE_MS,
+    const changes = [...this.heard].flatMap(([dead, { silences }]) =>
+      silences < SILENT_CHECKS
+        ? []
+        : freed(
+            others.filter(({ runner }) => runner === dead),
+            now,
+          ),
     );
-    if (!orphans.length) return;
-    const spacing = Math.min(SPACING_MS, LONGEST_SPREAD_MS / orphans.length);
-    const changes = orphans.map((from, index) => ({
-      from,
-      to: lost(from, now, Math.round(index * spacing)),
-    }));
+    if (!changes.length) return;
     const { saved } = await this.storage.save(changes);
     if (saved.length)
       this.logger.warn(
@@ -45,4 +52,14 @@ export class Reaper {
   startOver(): void {
     this.heard.clear();
   }
+}
+
+/** What becomes of the jobs of one dead runner. One that was running alone is taken for the cause. */
+function freed(jobs: JobRecord[], now: number): Change[] {
+  const fault = faultOf(failure('JOB_LOST', 'The process that ran the job has died'));
+  const isBlamed = jobs.filter(({ hasBegun }) => hasBegun !== false).length === 1;
+  return jobs.map((from) => ({
+    from,
+    to: from.hasBegun === false ? givenBack(from, now) : lost(from, fault, isBlamed, now),
+  }));
 }

@@ -1,13 +1,16 @@
 import { Logger } from '@nestjs/common';
 import { jsonWithBytes, waitAtMost } from '#common';
 import { maskText } from '#config';
-import { type Api, Call, faultOf, packValue, type RuntimeHost, withFileRead } from '#core';
-import { toPlain } from '#schema';
+import { type Api, Call, failure, faultOf, type Lifecycle, packValue, withFileRead } from '#core';
+import { bindWhole, UnfitArguments } from './job-arguments.js';
 import {
+  attemptsAllowed,
   failed,
   givenBack,
+  handedBack,
   type JobInput,
   type JobRecord,
+  lost,
   type StoredJob,
   succeeded,
 } from './job-record.js';
@@ -27,11 +30,12 @@ const GRACE_MS = 10_000;
 const logger = new Logger('Jobs');
 
 export interface RunHost {
-  readonly dispatcher: RuntimeHost['dispatcher'];
+  readonly lifecycle: Lifecycle;
   readonly now: () => number;
-  readonly isStopping: () => boolean;
-  /** A run has something to be written. */
+  /** A run has something to be written, or has freed its place. */
   readonly changed: () => void;
+  /** A run has handed its job back for its arguments. */
+  readonly handedBack: (job: JobRecord) => void;
 }
 
 /** One attempt at a job. It is a call by name, with the user, the trace and the carried values of the call that made the job. */
@@ -40,11 +44,16 @@ export class Run {
   readonly job: JobRecord;
   /** What is yet to be written. */
   unsaved?: JobRecord;
-  /** `unsaved` is its outcome. */
+  /** It has its outcome, which is in `unsaved` until it is written. */
   isOver = false;
+  /** It has begun, and its handler has not ended. A handler that ignores an abort outlasts the outcome. */
+  isWorking = false;
+  /** By `performance.now()`. */
+  beganAt?: number;
   /** How long it took, once it is over. */
   tookMs = Infinity;
-  private beganAt?: number;
+  /** Whether another job has been at work in this process beside it. */
+  hadCompany = false;
   private latest: JobRecord;
   private readonly waitingForSave: (() => void)[] = [];
   private root?: Call;
@@ -57,52 +66,42 @@ export class Run {
     this.job = this.latest = stored.record;
   }
 
-  get hasBegun(): boolean {
-    return this.beganAt !== undefined;
+  /** It is claimed, and has not begun. */
+  get isPending(): boolean {
+    return this.beganAt === undefined && !this.isOver;
+  }
+
+  /** Has the next write say that it has begun. */
+  markBegun(): void {
+    this.unsaved = this.latest = { ...this.latest, hasBegun: true };
   }
 
   /** Never rejects. */
   async perform(): Promise<void> {
     const { api, job, host } = this;
-    const { dispatcher } = host;
+    const { dispatcher } = host.lifecycle.host;
     let handler: { call?: Call; work: unknown } | undefined;
     const intercept = (_: unknown, handle: () => unknown): unknown =>
       (handler = { call: Call.current(), work: handle() }).work;
-    this.beganAt = performance.now();
+    [this.beganAt, this.isWorking] = [performance.now(), true];
     try {
-      const { args, context } = jsonWithBytes.parse(this.stored.input) as JobInput;
-      const parent = (this.root = Call.root(dispatcher, context));
-      parent.job = { id: job.id, attempt: job.attempts, progress: (value) => this.report(value) };
-      parent.cause = { kind: 'job', plugin: job.owner };
+      const input = jsonWithBytes.parse(this.stored.input) as JobInput;
+      const parent = this.open(input);
       const options = { parent, timeout: job.timeout, take: withFileRead, intercept };
       const call = async (): Promise<unknown> =>
-        dispatcher.dispatch(api, await api.bind(args), options);
-      const result = await parent.run(() => dispatcher.carriers.run(context.carried, call));
-      this.end(succeeded(this.latest, () => toPlain(result), host.now()));
-      if (this.unsaved?.error)
-        this.log('warn', `is done, but its result is not kept. ${this.unsaved.error.message}`);
+        dispatcher.dispatch(api, await bindWhole(api, input, host.lifecycle.host), options);
+      const result = await parent.run(() => dispatcher.carriers.run(input.context.carried, call));
+      const outcome = succeeded(this.latest, result, host.now());
+      this.end(outcome);
+      if (outcome.error)
+        this.log('warn', `is done, but its result is not kept. ${outcome.error.message}`);
     } catch (error) {
-      const fault = faultOf(error);
-      // The same code from a call that the handler has made is a failure like any other.
-      const isOwn = !handler || handler.call?.reason === error || host.isStopping();
-      const isRefused = isOwn && REFUSALS.includes(fault.code);
-      const outcome = (): JobRecord =>
-        isRefused
-          ? givenBack(this.latest, host.now() + (host.isStopping() ? 0 : REFUSED_PAUSE_MS))
-          : failed(this.latest, fault, host.now());
-      const wasStopped = this.root?.reason !== undefined;
-      const isFinal = !wasStopped && outcome().state === 'failed';
-      if (!isFinal) await waitAtMost(GRACE_MS, Promise.resolve(handler?.work));
-      this.end(outcome());
-      if (isFinal) this.log('error', `has failed for good: ${fault.message}`, fault.stack);
-      else if (!isRefused && !wasStopped)
-        this.log(
-          'warn',
-          `has failed in attempt ${job.attempts} of ${job.maxAttempts}: ${fault.message}`,
-        );
-    } finally {
-      this.root?.end();
+      await this.fail(error, handler);
     }
+    this.root?.end();
+    await Promise.allSettled([handler?.work]);
+    this.isWorking = false;
+    host.changed();
   }
 
   abort(reason: Error): void {
@@ -110,15 +109,70 @@ export class Run {
     else this.giveBack(0);
   }
 
-  /** Ends it now, at the cost of no attempt. */
+  /** Ends it now. That costs no attempt, unless the process must stop for something that the job may have done. */
   giveBack(pauseMs: number): void {
-    this.end(givenBack(this.latest, this.host.now() + pauseMs));
+    const { latest, host } = this;
+    const { breakdown } = host.lifecycle;
+    if (!breakdown || this.beganAt === undefined || this.isOver)
+      return this.end(givenBack(latest, host.now() + pauseMs));
+    // Memory may have been taken by a job that has ended, so being alone once proves nothing.
+    const isBlamed = breakdown.call
+      ? this.owns(breakdown.call)
+      : latest.losses > 0 && !this.hadCompany;
+    const reason = `The process that ran the job had to stop: ${breakdown.reason}`;
+    const fault = { ...faultOf(failure('JOB_LOST', reason)), hidden: true };
+    const outcome = lost(latest, fault, isBlamed, host.now());
+    this.end(outcome);
+    if (outcome.state === 'failed') this.log('error', `has failed for good: ${reason}`);
   }
 
   /** The write of this record is over, for better or worse. */
   saved(record: JobRecord | undefined): void {
     if (this.unsaved === record) this.unsaved = undefined;
     for (const resolve of this.waitingForSave.splice(0)) resolve();
+  }
+
+  private open({ context }: JobInput): Call {
+    const { job } = this;
+    const root = Call.root(this.host.lifecycle.host.dispatcher, context);
+    root.job = {
+      id: job.id,
+      attempt: job.attempts,
+      maxAttempts: attemptsAllowed(job),
+      progress: (value) => this.report(value),
+    };
+    root.cause = { kind: 'job', plugin: job.owner };
+    return (this.root = root);
+  }
+
+  private owns(call: Call | undefined): boolean {
+    return call !== undefined && (call === this.root || this.owns(call.parent));
+  }
+
+  private async fail(error: unknown, handler?: { call?: Call; work: unknown }): Promise<void> {
+    const { job, host } = this;
+    if (error instanceof UnfitArguments) {
+      const outcome = handedBack(this.latest, error.message, host.now());
+      this.end(outcome);
+      return host.handedBack(outcome);
+    }
+    const fault = faultOf(error);
+    const isStopping = host.lifecycle.phase !== 'serving';
+    // The same code from a call that the handler has made is a failure like any other.
+    const isOwn = !handler || handler.call?.reason === error || isStopping;
+    const isRefused = isOwn && REFUSALS.includes(fault.code);
+    const wasStopped = this.root?.reason !== undefined;
+    const isFinal =
+      !isRefused && !wasStopped && failed(this.latest, fault, host.now()).state === 'failed';
+    if (!isFinal) await waitAtMost(GRACE_MS, Promise.resolve(handler?.work));
+    if (isRefused) return this.giveBack(isStopping ? 0 : REFUSED_PAUSE_MS);
+    this.end(failed(this.latest, fault, host.now()));
+    if (isFinal) this.log('error', `has failed for good: ${fault.message}`, fault.stack);
+    else if (!wasStopped)
+      this.log(
+        'warn',
+        `has failed in attempt ${job.attempts} of ${attemptsAllowed(job)}: ${fault.message}`,
+      );
   }
 
   private end(outcome: JobRecord): void {

@@ -2,26 +2,33 @@ import { randomUUID } from 'node:crypto';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { messageOf, waitAtMost } from '#common';
-import { failure, type Lifecycle } from '#core';
+import { failure } from '#core';
 import { Alarm } from './alarm.js';
-import { JobPlaces } from './job-places.js';
-import { givenBack, type JobRecord } from './job-record.js';
-import type { Change, Front, JobStorage } from './job-storage.js';
-import { BEAT_MS, Reaper } from './reaper.js';
+import { Heartbeat } from './heartbeat.js';
+import { type Dealt, JobPlaces } from './job-places.js';
+import { givenBack, type JobRecord, needsMark, type StoredJob } from './job-record.js';
+import type { Front, JobStorage } from './job-storage.js';
+import { Reaper } from './reaper.js';
 import { Run, type RunHost } from './run.js';
+import { isSuspect, mayBegin } from './suspects.js';
 
 /** How often it looks at the storage when nothing tells it to. */
 const TICK_MS = 1000;
 /** The least time between two looks. */
 const GAP_MS = 10;
-/** Nothing tells it when a request gives up its place in a unit. */
+/** How often it tries again while a job is due and cannot begin. Nothing tells it when a request frees a place in a unit. */
 const BLOCKED_MS = 50;
-/** No slower job counts as quick, and one that was claimed ahead waits no longer for its place. */
+/** Jobs that take less than this may be claimed ahead. One that then finds no place within this time is given back. */
 const QUICK_MS = 5;
-const IDLE_BEAT_MS = 60_000;
 const MAX_RUNNING = 100_000;
-/** A job that has died with this many processes may be the cause. No two such jobs run at once. */
-const SUSPECT_LOSSES = 2;
+
+export interface RunnerHost extends Omit<RunHost, 'changed'> {
+  readonly concurrency: number;
+  /** Is told each second what the storage has. */
+  readonly ticked: (fronts: Front[]) => void;
+  /** The runner has changed a job of this API in the storage. */
+  readonly wrote: (api: string) => void;
+}
 
 /** Runs the jobs of the APIs that this process has. One loop does all its reads and writes, so none of them overlap. */
 export class Runner {
@@ -29,52 +36,48 @@ export class Runner {
   private readonly id = randomUUID();
   private readonly alarm = new Alarm();
   private readonly places: JobPlaces;
+  private readonly heartbeat: Heartbeat;
   private readonly reaper: Reaper;
   private readonly runHost: RunHost;
-  /** From their claim until their outcome is written. */
-  private readonly runs = new Set<Run>();
+  /** From their claim until their outcome is written and their handler has ended. */
+  private runs: Run[] = [];
   /** By name: when its first waiting job is due. */
   private due = new Map<string, number>();
   private state: 'running' | 'draining' | 'stopped' = 'running';
   /** Times of `performance.now()`. */
-  private readonly times = { look: 0, lastLook: 0, tick: 0, lastRun: 0 };
-  private stopBeating?: () => void;
+  private readonly times = { look: 0, lastLook: 0, tick: 0 };
   private isFailing = false;
   private readonly waitingForRest: ((nextDue: number) => void)[] = [];
   private readonly looping: Promise<void>;
 
   constructor(
     private readonly storage: JobStorage,
-    lifecycle: Lifecycle,
-    concurrency: number,
-    private readonly now: () => number,
-    /** Is told each second what the storage has. */
-    private readonly onTick: (fronts: Front[]) => void,
+    private readonly host: RunnerHost,
   ) {
-    this.places = new JobPlaces(lifecycle, concurrency);
-    this.reaper = new Reaper(storage);
-    const isStopping = (): boolean => this.state !== 'running';
+    const wake = (): void => this.alarm.ring();
+    this.places = new JobPlaces(host.lifecycle, host.concurrency);
+    this.heartbeat = new Heartbeat(storage, this.id, wake);
+    this.reaper = new Reaper(storage, this.id);
     this.runHost = {
-      dispatcher: lifecycle.host.dispatcher,
-      now,
-      isStopping,
-      changed: () => this.alarm.ring(),
+      ...host,
+      changed: wake,
+      handedBack: (job) => {
+        this.places.noteUnfit(job.api);
+        host.handedBack(job);
+      },
     };
     this.looping = this.loop();
   }
 
+  /** Whether it has a job whose outcome is not written yet. */
   get isBusy(): boolean {
-    return this.runs.size > 0;
+    return this.runs.some(({ isOver, unsaved }) => !isOver || unsaved);
   }
 
-  /** Some process has changed a job of this name, or of any. */
-  notice(name?: string): void {
-    const { times } = this;
+  /** Some process has changed a job of this name. */
+  notice(name: string): void {
     // With a backlog, it asks for more as soon as it has room.
-    if (name !== undefined && (!this.places.apiOf(name) || this.isDue(name))) return;
-    if (times.look <= times.lastLook + GAP_MS) return;
-    times.look = times.lastLook + GAP_MS;
-    this.alarm.ring();
+    if (this.places.apiOf(name) && !this.isDue(name)) this.lookSoon();
   }
 
   /** Resolves when no job runs here and none is due, with the time when the next one is. */
@@ -86,6 +89,7 @@ export class Runner {
 
   drain(): void {
     this.state = 'draining';
+    for (const run of this.runs) if (run.isPending) run.giveBack(0);
   }
 
   abort(): void {
@@ -98,13 +102,17 @@ export class Runner {
     this.state = 'stopped';
     this.alarm.ring();
     await waitAtMost(3000, this.looping);
-    this.stopBeating?.();
+    this.heartbeat.stop();
   }
 
   private async loop(): Promise<void> {
     for (let isLast = false; !isLast;) {
       isLast = this.state === 'stopped';
       if (isLast) for (const run of this.runs) run.giveBack(0);
+      this.runs = this.runs.filter(
+        ({ isOver, unsaved, isWorking }) => !isOver || unsaved || isWorking,
+      );
+      if (this.isBusy && !isLast) this.heartbeat.keep();
       try {
         if (!isLast && performance.now() >= this.times.look) await this.look();
         await this.exchange();
@@ -119,6 +127,13 @@ export class Runner {
     }
   }
 
+  private lookSoon(): void {
+    const { times } = this;
+    if (times.look <= times.lastLook + GAP_MS) return;
+    times.look = times.lastLook + GAP_MS;
+    this.alarm.ring();
+  }
+
   private async look(): Promise<void> {
     const { times } = this;
     times.lastLook = performance.now();
@@ -130,21 +145,15 @@ export class Runner {
     this.due = new Map(
       fronts.flatMap(({ state, api, at }) => (state === 'waiting' ? [[api, at]] : [])),
     );
-    const isBacklogged = [...this.runs].every(({ job }) => this.isDue(job.api));
+    const isBacklogged = this.runs.every(({ job, isOver }) => isOver || this.isDue(job.api));
     if (!isTick && isBacklogged) return;
     const running = fronts.some(({ state }) => state === 'running')
       ? await this.storage.find({ state: 'running', limit: MAX_RUNNING })
       : [];
     await this.reconcile(running.filter(({ runner }) => runner === this.id));
     if (!isTick) return;
-    await this.reaper.check(
-      running.filter(({ runner }) => runner !== this.id),
-      this.now(),
-    );
-    this.onTick(fronts);
-    if (this.runs.size || performance.now() - times.lastRun < IDLE_BEAT_MS) return;
-    this.stopBeating?.();
-    this.stopBeating = undefined;
+    await this.reaper.check(running, this.host.now());
+    this.host.ticked(fronts);
   }
 
   /** Aborts the runs whose jobs are no longer ours, and gives back the jobs of a claim whose reply was lost. */
@@ -161,90 +170,112 @@ export class Runner {
       );
   }
 
-  /** Writes outcomes and progress, and claims jobs for the places that are free, all in one commit. */
+  /** In one commit, writes outcomes, progress and one job's start, and claims jobs for the places that are free. */
   private async exchange(): Promise<void> {
-    const runs = [...this.runs];
-    const changes: (Change & { run: Run; isOutcome: boolean })[] = runs.flatMap((run) =>
-      run.unsaved ? { from: run.job, to: run.unsaved, run, isOutcome: run.isOver } : [],
+    const marked = this.nextToMark();
+    marked?.markBegun();
+    const changes = this.runs.flatMap((run) =>
+      run.unsaved ? { from: run.job, to: run.unsaved, run } : [],
     );
-    const names = [...this.due.keys()].filter(
-      (name) => this.state === 'running' && this.isDue(name),
-    );
-    const dealt = this.places.deal(
-      names,
-      runs.filter(({ isOver }) => !isOver),
-    );
+    const dealt = this.deal();
     if (!changes.length && !dealt.size) return;
 
+    const [began, now] = [performance.now(), this.host.now()];
     const wanted = [...dealt].map(([api, { count }]) => ({
       api,
       count,
       from: this.due.get(api) ?? 0,
+      until: now - this.places.lagOf(api),
     }));
-    const began = performance.now();
-    const { claimed } = await this.storage.save(changes, {
-      runner: this.id,
-      now: this.now(),
-      wanted,
-    });
-    this.places.noteTimes(runs, Math.min(performance.now() - began, QUICK_MS));
-    for (const { run, to, isOutcome } of changes) {
-      run.saved(to);
-      if (isOutcome) this.runs.delete(run);
-    }
+    const { saved, claimed } = await this.storage.save(changes, { runner: this.id, now, wanted });
+    this.places.noteTimes(this.runs, Math.min(performance.now() - began, QUICK_MS));
+    for (const { run, to } of changes) run.saved(to);
+    // First of all, since a death from now on counts as one during this job.
+    if (marked) this.begin(marked, saved.includes(marked.job.id));
+
+    for (const { api } of [
+      ...changes.map(({ from }) => from),
+      ...claimed.map(({ record }) => record),
+    ])
+      this.host.wrote(api);
     for (const { api, count } of wanted)
       if (claimed.filter(({ record }) => record.api === api).length < count) this.due.delete(api);
     if (
-      changes.some(({ to }) => to?.state === 'waiting') ||
+      changes.some(({ to }) => to.state === 'waiting') ||
       wanted.some(({ api }) => !this.due.has(api))
     )
-      this.notice();
+      this.lookSoon();
+    await this.take(claimed, dealt);
+  }
 
-    const begun = claimed.flatMap((job) => {
+  /** The places that are free for the jobs that are due. None while other runners could take this one for dead. */
+  private deal(): Dealt {
+    const { runs, heartbeat } = this;
+    const isOpen =
+      this.state === 'running' &&
+      mayBegin(runs) &&
+      !runs.some((run) => run.isPending && isSuspect(run));
+    const dealt = this.places.deal(
+      [...this.due.keys()].filter((name) => isOpen && this.isDue(name)),
+      runs.filter(({ isPending, isWorking }) => isPending || isWorking),
+    );
+    if (dealt.size) heartbeat.keep();
+    if (!heartbeat.works) dealt.clear();
+    return dealt;
+  }
+
+  /** Begins the jobs of a claim, but for those that wait for their mark. Of the suspects it keeps one, and leaves the rest to others. */
+  private async take(claimed: StoredJob[], dealt: Dealt): Promise<void> {
+    const taken = claimed.flatMap((job) => {
       const api = dealt.get(job.record.api)?.api;
       return api ? new Run(job, api, this.runHost) : [];
     });
-    for (const run of begun) this.runs.add(run);
+    this.runs.push(...taken);
+    for (const run of taken.filter(isSuspect).slice(1)) run.giveBack(0);
     const until = performance.now() + QUICK_MS;
-    for (const run of begun) await this.begin(run, until);
+    for (const run of taken.filter(({ job }) => !needsMark(job))) {
+      // Requests get their turn between handlers that compute.
+      await setImmediate();
+      while (!this.places.hasPlace(run.api, this.runs) && performance.now() < until) await sleep(1);
+      this.begin(run, true);
+    }
   }
 
-  private async begin(run: Run, until: number): Promise<void> {
-    const isSuspect = ({ job, hasBegun, isOver }: Run): boolean =>
-      job.losses >= SUSPECT_LOSSES && hasBegun && !isOver;
-    const hasPlace = (): boolean => this.places.hasPlace(run.api, [...this.runs]);
-    while (!hasPlace() && performance.now() < until) await sleep(1);
-    if (this.state !== 'running' || run.isOver || !hasPlace()) return run.giveBack(0);
-    if (run.job.losses >= SUSPECT_LOSSES && [...this.runs].some(isSuspect))
-      return run.giveBack(TICK_MS);
-    this.stopBeating ??= this.storage.beat(
-      this.id,
-      BEAT_MS,
-      (problem) => problem && this.logger.warn(problem),
-    );
-    this.times.lastRun = performance.now();
+  /** A suspect comes last, since it waits for the others to end. */
+  private nextToMark(): Run | undefined {
+    const pending = this.runs.filter(({ isPending }) => isPending);
+    const next = pending.find((run) => !isSuspect(run)) ?? pending[0];
+    return next && mayBegin(this.runs, next) ? next : undefined;
+  }
+
+  private begin(run: Run, isOurs: boolean): void {
+    const { runs } = this;
+    if (!isOurs || this.state !== 'running' || run.isOver || !this.places.hasPlace(run.api, runs))
+      return run.giveBack(0);
+    for (const other of runs) if (other.isWorking) other.hadCompany = run.hadCompany = true;
     void run.perform();
-    // Requests get their turn between handlers that compute.
-    await setImmediate();
   }
 
   /** How long to sleep. If there is nothing to do, it says so to those who wait for that. */
   private pause(): number {
-    const times = [...this.due].flatMap(([name, at]) => (this.places.apiOf(name) ? at : []));
+    if (this.nextToMark()) return 0;
+    const now = this.host.now();
+    const times = [...this.due.keys()].flatMap((name) =>
+      this.places.apiOf(name) ? this.dueAt(name) : [],
+    );
     const [nextDue, untilLook] = [Math.min(...times), this.times.look - performance.now()];
-    const pauses = times.map((at) => (at > this.now() ? at - this.now() : BLOCKED_MS));
-    if (
-      !this.runs.size &&
-      nextDue > this.now() &&
-      this.times.look === this.times.tick &&
-      untilLook > 0
-    )
+    const pauses = times.map((at) => (at > now ? at - now : BLOCKED_MS));
+    if (!this.isBusy && nextDue > now && this.times.look === this.times.tick && untilLook > 0)
       for (const resolve of this.waitingForRest.splice(0)) resolve(nextDue);
     return Math.min(untilLook, ...pauses);
   }
 
+  private dueAt(name: string): number {
+    return (this.due.get(name) ?? Infinity) + this.places.lagOf(name);
+  }
+
   private isDue(name: string): boolean {
-    return (this.due.get(name) ?? Infinity) <= this.now();
+    return this.dueAt(name) <= this.host.now();
   }
 
   private noteProblem(error: unknown): void {

@@ -2,7 +2,6 @@ import { isRecord } from '#common';
 import {
   type Api,
   type ApiCaller,
-  type Args,
   argumentsToSend,
   asPluginApiError,
   Call,
@@ -12,14 +11,13 @@ import {
   faultOf,
   namesOf,
   notArguments,
+  refuseIfTooLarge,
 } from '#core';
+import { acceptArguments } from './job-arguments.js';
 import { checkOptions, JOB_RULES, LIST_RULES } from './job-options.js';
-import { hasEnded, type JobRecord, keyOf, viewOf } from './job-record.js';
+import { hasEnded, type JobRecord, jsonWithin, keyOf, viewOf } from './job-record.js';
 import type { JobsFeature } from './jobs-feature.js';
 import type { Job, JobListOptions, JobOptions } from './plugin-jobs.js';
-
-/** How long a replica gets to check a job's arguments. If it is away, they are checked when the job runs. */
-const CHECK_SECONDS = 1;
 
 /** `PluginJobs` for one plugin, or for the rest of the app. */
 export class ScopedJobs {
@@ -30,19 +28,21 @@ export class ScopedJobs {
   ) {}
 
   async enqueue(name: string, input: object = {}, given?: JobOptions): Promise<Job> {
-    const { owner } = this;
+    const { owner, feature } = this;
     const options = checkOptions(given, JOB_RULES, `a job for "${name}"`);
+    const subject = `The arguments of a job for "${name}"`;
     try {
+      const context = feature.contextNow(given?.user);
       const api = this.resolve(name);
+      refuseIfTooLarge(input, subject);
       const args = argumentsToSend(input, api);
       if (!isRecord(args)) throw notArguments();
-      if (api) await this.check(api, input as Args);
+      const argsJson = jsonWithin(args, subject);
+      const accepted = api && (await acceptArguments(api, args, feature.host));
       const key =
         options.key && keyOf(owner, (api && namesOf(api.description)[0]) ?? name, options.key);
-      const [job] = await (
-        await this.feature.open()
-      ).add([{ owner, api: name, key, args, options }]);
-      return viewOf(job as JobRecord);
+      const job = { owner, api: name, key, argsJson, accepted, options };
+      return viewOf(await (await feature.open()).addOne(job, context));
     } catch (error) {
       throw asPluginApiError(error, name);
     }
@@ -106,22 +106,6 @@ export class ScopedJobs {
     } catch (error) {
       if (faultOf(error).code === 'API_UNAVAILABLE') return undefined;
       throw error;
-    }
-  }
-
-  private async check(api: Api, input: Args): Promise<void> {
-    const args = await api.bind(input);
-    if (!api.check) return;
-    const call = Call.root(this.feature.host.dispatcher, {
-      ...Call.current()?.contextWithUser,
-      timeout: CHECK_SECONDS,
-    });
-    try {
-      await api.check(args, call);
-    } catch (error) {
-      if (faultOf(error).status < 499) throw error;
-    } finally {
-      call.end();
     }
   }
 }

@@ -4,7 +4,7 @@ import type { JobStorage } from './job-storage.js';
 import { Alarm } from './alarm.js';
 
 const GAP_MS = 20;
-const POLL_MS = 1000;
+const POLL_MS = 250;
 
 interface Watcher {
   readonly seen: JobRecord;
@@ -28,9 +28,8 @@ export class Watchers {
     return () => this.waiting.delete(watcher);
   }
 
-  notice(api?: string): void {
-    for (const { seen } of this.waiting)
-      if ((api ?? seen.api) === seen.api) return this.alarm.ring();
+  notice(api: string): void {
+    for (const { seen } of this.waiting) if (seen.api === api) return this.alarm.ring();
   }
 
   close(): void {

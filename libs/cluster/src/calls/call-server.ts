@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { changesOf } from '#common';
 import {
   type ApiRegistry,
   type Args,
@@ -168,7 +169,7 @@ export class CallServer implements Callee {
       case 'call': {
         const api = registry.index.byId.get(head.api);
         if (!api || api.origin === 'cluster') return lacking();
-        if (head.kind === 'check') return void (await api.bind(input as Args));
+        if (head.kind === 'check') return changesOf(input, await api.bind(input as Args));
         const token = head.next;
         const next =
           token &&

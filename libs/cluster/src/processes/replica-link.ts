@@ -11,7 +11,10 @@ export type ReplicaMessage =
 
 export type IngressMessage =
   /** With no `plugins`, it starts all that is left, and serves. */
-  { type: 'start'; plugins?: string[] } | { type: 'health' } | { type: 'stop'; seconds: number };
+  | { type: 'start'; plugins?: string[] }
+  | { type: 'health' }
+  /** With a `breakdown`, the replica goes for a fault of its own. */
+  | { type: 'stop'; seconds: number; breakdown?: string };
 
 /** A replica's end of the channel to the ingress that started it. */
 export class ReplicaLink {
@@ -29,9 +32,10 @@ export class ReplicaLink {
           .then((checks) =>
             this.send({ type: 'health', healthy: !Object.values(checks).includes(false) }),
           );
+      if (message.type !== 'stop') return;
+      if (message.breakdown) lifecycle.breakdown ??= { reason: message.breakdown };
       // It drains within what is left of the ingress's time. The signal then closes the app.
-      if (message.type === 'stop')
-        void lifecycle.shutdown(message.seconds).then(() => process.kill(process.pid, 'SIGTERM'));
+      void lifecycle.shutdown(message.seconds).then(() => process.kill(process.pid, 'SIGTERM'));
     });
   }
 

@@ -183,7 +183,7 @@ export class ReplicaSet implements SlotHost {
     );
     await this.add();
     this.restarts.memory++;
-    await this.remove(slot);
+    await this.remove(slot, undefined, `it took ${mb(memory)}, above its max_memory`);
   }
 
   private async add(say?: Tell): Promise<Slot> {
@@ -205,12 +205,12 @@ export class ReplicaSet implements SlotHost {
     return slot;
   }
 
-  private async remove(slot: Slot, say?: Tell): Promise<void> {
+  private async remove(slot: Slot, say?: Tell, breakdown?: string): Promise<void> {
     this.slots.splice(this.slots.indexOf(slot), 1);
     this.passing.add(slot);
     say?.(`Draining replica ${slot.replica.pid}.`);
     const [began, { shutdownTimeout }] = [Date.now(), this.settings.server];
-    await slot.stop(shutdownTimeout);
+    await slot.stop(shutdownTimeout, breakdown);
     this.passing.delete(slot);
     if (Date.now() - began < drainSecondsOf(shutdownTimeout) * 1000) return;
     const warning = `Replica ${slot.replica.pid} used all of server.shutdown_timeout (${shutdownTimeout} s), so any call that it still had was cut off.`;

@@ -110,10 +110,10 @@ export class Replica {
     });
   }
 
-  /** Lets it drain for `seconds` and run `onStop`, then kills it. */
-  async stop(seconds: number): Promise<void> {
+  /** Lets it drain for `seconds` and run `onStop`, then kills it. `breakdown` is its own fault, if it goes for one. */
+  async stop(seconds: number, breakdown?: string): Promise<void> {
     const timer = setTimeout(() => this.signal('SIGKILL'), seconds * 1000 + EXIT_GRACE_MS);
-    if (this.hasJoined) this.send({ type: 'stop', seconds });
+    if (this.hasJoined) this.send({ type: 'stop', seconds, breakdown });
     else this.signal('SIGKILL');
     await this.exited;
     clearTimeout(timer);

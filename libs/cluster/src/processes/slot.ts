@@ -75,10 +75,10 @@ export class Slot {
   }
 
   /** Lets the replica drain for `seconds`. */
-  stop(seconds: number): Promise<void> {
+  stop(seconds: number, breakdown?: string): Promise<void> {
     this.close();
     this.isServing = false;
-    return this.replica.stop(seconds);
+    return this.replica.stop(seconds, breakdown);
   }
 
   /** Starts the replica if need be, and follows it until something is wrong. */

@@ -29,6 +29,11 @@ export class Subjects {
     return `${this.root}.changed`;
   }
 
+  /** What a member tells all others, with no answer. */
+  get news(): string {
+    return `${this.root}.news`;
+  }
+
   /** Frames for one member. */
   member(id: string): string {
     return `${this.root}.member.${id}`;

@@ -4,6 +4,8 @@ export interface RunningJob {
   readonly id: string;
   /** From 1. */
   readonly attempt: number;
+  /** If an attempt with this number fails, the job has failed for good. */
+  readonly maxAttempts: number;
   /** Says how far the job is, in up to 16 KB of JSON. It never rejects, and need not be awaited. */
   progress(value: unknown): Promise<void>;
 }

@@ -8,6 +8,7 @@ import {
 } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
 import { foldKey, type FramexSettings, Settings } from '#config';
+import type { Call } from '../call/call.js';
 import { Dispatcher } from '../call/dispatcher.js';
 import { failure } from '../errors/failure.js';
 import type { AppWidePart } from '../plugin/app-wide-part.js';
@@ -28,6 +29,8 @@ import { startOrder } from './start-order.js';
 @Injectable()
 export class Lifecycle implements OnApplicationBootstrap, OnModuleDestroy {
   phase: 'starting' | 'serving' | 'draining' | 'stopped' = 'starting';
+  /** Why this process must stop, if one of its jobs may be the cause. `call` is where it happened, if that is known. */
+  breakdown?: { readonly reason: string; readonly call?: Call };
   /** Plugins that this app runs in other processes, whose declarations it checks as its own. */
   readonly supervised = new Set<string>();
   /** In a cluster: what this process has that acts on the whole app. */

@@ -48,6 +48,8 @@ export interface Cluster {
     seconds: number,
     role?: MemberInfo['role'],
   ): Promise<Map<string, unknown>>;
+  /** Sends a little JSON to the other members, whose answers are dropped. Any of them may miss it. */
+  tell(topic: string, payload: unknown): void;
   /** Resolves when the others have this member's APIs and listeners as they are now, or after a second. */
   publishApis(): Promise<void>;
   answer(topic: string, handler: (payload: unknown) => unknown): void;

@@ -23,12 +23,23 @@ export interface JobFailure {
   readonly at: number;
 }
 
+export interface EmittedEvent {
+  readonly topic: string;
+  /** Plain data. */
+  readonly payload: unknown;
+  /** The plugin, or the app. */
+  readonly emitter: string;
+  readonly key?: string;
+}
+
 /** Jobs as other features see them. */
 export interface Jobs {
   /** Whether this service uses jobs. The rest gives nothing if not. */
   readonly isOn: boolean;
-  /** Makes a job for each durable listener of a topic, all or none, and gives the listeners' ids. With none, it gives no promise. */
-  storeEvent(topic: string, payload: unknown): Promise<string[]> | undefined;
+  /** Throws for a payload that is far too large for the topic's durable listeners. Call it before the payload is copied. */
+  checkEvent(topic: string, payload: unknown): void;
+  /** Makes a job for each durable listener of a topic, all or none, and gives the listeners' ids. With nothing to wait for, it gives no promise. */
+  storeEvent(event: EmittedEvent): Promise<string[]> | undefined;
   /** They may be a few seconds old. */
   counts(): Promise<JobCounts[]>;
   /** The newest first. */
