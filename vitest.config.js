@@ -10,7 +10,7 @@ const QUICK = [
 const FULL_WAY = `${import.meta.dirname}/test/support/full-way.js`;
 
 /** These take minutes, so they begin first, and no core waits for them at the end. */
-const LONGEST = /test\/package\/|\/(replicas|job-failures|guide)\.test/;
+const LONGEST = /test\/package\/|\/(replicas|job-failures|job-deaths|guide)\.test/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {

@@ -2,8 +2,9 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { HttpException } from '@nestjs/common';
 import fc from 'fast-check';
-import { OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs } from 'framex';
+import { OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs, withHeaders } from 'framex';
 import { runJobs } from 'framex/testing';
 import { open as openLmdb } from 'lmdb';
 import { describe, expect, test } from 'vitest';
@@ -23,10 +24,10 @@ const FAIL = '/api/v1/fail';
 const range = (length: number) => Array.from({ length }, (_, index) => index);
 const throwing = () => Promise.reject(new Error('no'));
 
-function listenerOf(heard: unknown[], options: object = { durable: true }) {
+function listenerOf(heard: unknown[], options: object = { durable: true }, topic = 'used') {
   @Plugin({ name: 'billing', version: '1.0.0' })
   class Billing {
-    @OnBusEvent('used', options)
+    @OnBusEvent(topic, options)
     record(payload: unknown) {
       heard.push(payload);
     }
@@ -310,6 +311,49 @@ test("an upstream's operation can be a job, in the trace that made it", async ()
     traceId,
     traceId,
   ]);
+});
+
+test.each([429, 503])(
+  "the next attempt keeps to the Retry-After of an upstream's %i, and of withHeaders",
+  async (status) => {
+    captureLogs();
+    const upstream = await startUpstream(documentOf(['POST /upstream']), (_, response) => {
+      response.writeHead(status, { 'retry-after': '30' }).end();
+    });
+    const { app, jobs } = await open(
+      proxySettings({ proxyUrls: [upstream.url], whiteList: ['/*'] }),
+      {
+        [FAIL]: () =>
+          Promise.reject(withHeaders(new HttpException('Later', status), { 'retry-after': '30' })),
+      },
+    );
+    await Promise.all([jobs.enqueue('/upstream'), jobs.enqueue(FAIL)]);
+    const attemptsAfter = async (advance: number) => {
+      await runJobs(app, { advance });
+      return (await jobs.list()).map(({ attempts }) => attempts);
+    };
+    expect(await attemptsAfter(25)).toEqual([1, 1]);
+    expect(await attemptsAfter(10)).toEqual([2, 2]);
+  },
+);
+
+test('a listener gets no stored event of a topic that it does not listen to', async () => {
+  const logs = captureLogs();
+  const { settings } = await BACK_ENDS.LMDB();
+  const heard: unknown[] = [];
+  const old = await open(settings, {}, [listenerOf(heard)]);
+  await (await open(settings, {}, [listenerOf(heard, undefined, 'refunded')])).app.close();
+  await old.bus.emit('used', 1);
+  await old.bus.emit('refunded', 2);
+  await runJobs(old.app, { advance: 10 });
+  expect([heard, logs.text()]).toEqual([
+    [1],
+    expect.stringMatching(/is stranded.*does not listen to "refunded"/),
+  ]);
+  await runJobs((await open(settings, {}, [listenerOf(heard, undefined, 'refunded')])).app, {
+    advance: 20,
+  });
+  expect(heard).toEqual([1, 2]);
 });
 
 test('the jobs of a plugin that was disabled at the boot wait for its onStart', async () => {

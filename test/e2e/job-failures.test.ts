@@ -1,4 +1,5 @@
 // Jobs while processes die, freeze or compute, and while their storage is away.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { pidsOf } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
@@ -140,5 +141,47 @@ test.skipIf(!NATS || !POSTGRES)(
     await server.start();
     await until(id, { state: 'done', result: 1 });
     expect(timesNoted('began')).toBe(1);
+  },
+);
+
+test.skipIf(!POSTGRES).each(['--no-use-cluster', ...(NATS ? ['--use-cluster'] : [])])(
+  'a process takes jobs only while its heartbeat has a connection, with %s',
+  async (mode) => {
+    const url = await postgres.createDatabase();
+    const role = `few_${url.split('/').at(-1)}`;
+    const allow = (count: number) =>
+      postgres.query(url, `ALTER ROLE ${role} CONNECTION LIMIT ${count}`);
+    await postgres.query(
+      url,
+      `CREATE ROLE ${role} LOGIN PASSWORD 'p'; CREATE SCHEMA framex AUTHORIZATION ${role}`,
+    );
+    const service = await start([mode, ...loading('maker', 'doer')], {
+      cwd: folderWith(),
+      env: { DATABASE__URL: url.replace('test@', `${role}:p@`), DATABASE__POOL_SIZE: '1' },
+    });
+    await allow(0);
+    const { id } = await service.jobs.enqueue('/api/v1/context', { n: 1 });
+    await service.waitFor(/WARN .*takes no jobs for now.*too many connections/);
+    expect(await service.jobs.get(id)).toMatchObject({ state: 'waiting', attempts: 0 });
+    await allow(-1);
+    await service.until(id, { state: 'done', attempts: 1 });
+    await service.waitFor(/takes jobs again/);
+  },
+);
+
+test.skipIf(!POSTGRES)(
+  'an event with no durable listener is delivered while the database is away',
+  async () => {
+    const server = await startPostgres();
+    const { bus, timesNoted, openGate } = await start(loading('maker', 'doer'), {
+      cwd: folderWith(),
+      env: { DATABASE__URL: await server.createDatabase() },
+    });
+    await server.kill();
+    await sleep(300);
+    openGate('quiet 0');
+    await bus.emit('echo', { times: 0 });
+    await expect(bus.emit('bill.sent', { n: 1 })).rejects.toMatchObject({ status: 503 });
+    expect([timesNoted('echo ended'), timesNoted('glanced 1')]).toEqual([1, 0]);
   },
 );
