@@ -31,7 +31,7 @@ export interface JobRecord {
   /** A digest, which no two jobs share. */
   readonly key?: string;
   readonly state: JobState;
-  /** Grows with each change of state. A change is written only over the revision that it was made from. */
+  /** Grows with each change but that of `progress`. A change is written only over the revision that it was made from. */
   readonly revision: number;
   /** When a waiting job is due, and else when it came into its state. In milliseconds since the epoch. */
   readonly at: number;
@@ -156,6 +156,11 @@ function waitingOrFailed(job: JobRecord, now: number, due: number): JobRecord {
 
 export function claimed(job: JobRecord, runner: string, now: number): JobRecord {
   return moved(job, 'running', now, { runner, attempts: job.attempts + 1 });
+}
+
+/** A new revision, so that nobody frees the job as one that has not begun. */
+export function begun(job: JobRecord): JobRecord {
+  return { ...job, revision: job.revision + 1, hasBegun: true };
 }
 
 /** A result that cannot be kept is no reason to do the work again. */

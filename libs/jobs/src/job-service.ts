@@ -221,7 +221,7 @@ export class JobService {
       ({ state, at }) => (state === 'done' || state === 'cancelled') && at <= until,
     );
     try {
-      if (this.host.role.ingress) await this.stranded.checkApis(fronts);
+      if (this.host.role.ingress) await this.stranded.checkApis(fronts, this.now());
       for (const queue of old)
         // If another process removes some of them, it may as well remove the rest.
         for (let removed = BATCH; removed === BATCH && !this.isClosed;) {

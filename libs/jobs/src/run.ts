@@ -5,6 +5,7 @@ import { type Api, Call, failure, faultOf, type Lifecycle, packValue, withFileRe
 import { bindWhole, UnfitArguments } from './job-arguments.js';
 import {
   attemptsAllowed,
+  begun,
   failed,
   givenBack,
   handedBack,
@@ -40,8 +41,8 @@ export interface RunHost {
 
 /** One attempt at a job. It is a call by name, with the user, the trace and the carried values of the call that made the job. */
 export class Run {
-  /** As it was claimed. */
-  readonly job: JobRecord;
+  /** As the storage has it. */
+  job: JobRecord;
   /** What is yet to be written. */
   unsaved?: JobRecord;
   /** It has its outcome, which is in `unsaved` until it is written. */
@@ -73,7 +74,7 @@ export class Run {
 
   /** Has the next write say that it has begun. */
   markBegun(): void {
-    this.unsaved = this.latest = { ...this.latest, hasBegun: true };
+    this.unsaved = this.latest = begun(this.job);
   }
 
   /** Never rejects. */
@@ -126,8 +127,9 @@ export class Run {
     if (outcome.state === 'failed') this.log('error', `has failed for good: ${reason}`);
   }
 
-  /** The write of this record is over, for better or worse. */
-  saved(record: JobRecord | undefined): void {
+  /** The write of this record is over. With no record it has failed, and is tried again. */
+  saved(record?: JobRecord, isAccepted = false): void {
+    if (isAccepted && record?.state === 'running') this.job = record;
     if (this.unsaved === record) this.unsaved = undefined;
     for (const resolve of this.waitingForSave.splice(0)) resolve();
   }

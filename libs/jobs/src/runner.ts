@@ -189,7 +189,7 @@ export class Runner {
     }));
     const { saved, claimed } = await this.storage.save(changes, { runner: this.id, now, wanted });
     this.places.noteTimes(this.runs, Math.min(performance.now() - began, QUICK_MS));
-    for (const { run, to } of changes) run.saved(to);
+    for (const { run, to } of changes) run.saved(to, saved.includes(to.id));
     // First of all, since a death from now on counts as one during this job.
     if (marked) this.begin(marked, saved.includes(marked.job.id));
 
@@ -284,6 +284,6 @@ export class Runner {
     this.isFailing = true;
     this.times.look = 0;
     this.reaper.startOver();
-    for (const run of this.runs) run.saved(undefined);
+    for (const run of this.runs) run.saved();
   }
 }

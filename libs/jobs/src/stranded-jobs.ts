@@ -7,7 +7,7 @@ import type { Front, JobStorage } from './job-storage.js';
 
 const WARNING_MS = 600_000;
 /** In a rolling update, another process has taken the job by then. */
-const PATIENCE_MS = 5000;
+const PATIENCE_MS = 3000;
 
 /** Warns of jobs that nothing can run, at most every ten minutes for each API. */
 export class StrandedJobs {
@@ -20,10 +20,11 @@ export class StrandedJobs {
   ) {}
 
   /** Of those whose API or listener no plugin has. */
-  async checkApis(fronts: Front[]): Promise<void> {
+  async checkApis(fronts: Front[], now: number): Promise<void> {
     for (const front of fronts) {
-      const { state, api } = front;
-      if (state !== 'waiting' || findApi(this.registry, api) || !this.isTime(api)) continue;
+      const { state, api, at } = front;
+      if (state !== 'waiting' || now - at < PATIENCE_MS) continue;
+      if (findApi(this.registry, api) || !this.isTime(api)) continue;
       const count = await this.storage.count(front, Infinity);
       this.logger.warn(
         (await this.storage.listeners()).some(({ id }) => id === api)
