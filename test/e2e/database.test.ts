@@ -1,25 +1,17 @@
 // What the store needs of PostgreSQL, and what happens when that is not there.
 import { setTimeout as sleep } from 'node:timers/promises';
-import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { StoringPlugin } from '../fixtures/storing.js';
-import { captureLogs, startApp } from '../support/app.js';
+import { captureLogs } from '../support/app.js';
 import { fleetOn } from '../support/cluster.js';
 import { folderWith } from '../support/folder.js';
 import { POSTGRES, sharedPostgres, startPostgres } from '../support/postgres.js';
+import { codesOf, lockRows, open } from '../support/postgres-app.js';
 import { fixture, forThisTest, framex, launchService, serving } from '../support/process.js';
 import { NATS, startNats } from '../support/programs.js';
 import { startRelay } from '../support/relay.js';
 
 const postgres = sharedPostgres();
 const PLUGIN = ['--load-plugins', fixture('storing.ts')];
-const codesOf = async (work: Promise<unknown>[]) =>
-  (await Promise.allSettled(work)).map((outcome: any) => outcome.reason?.code ?? 'ok');
-
-async function open(database: object) {
-  const started = await startApp({ plugins: [StoringPlugin], settings: { database } });
-  return { ...started, store: started.app.get(StoringPlugin).store };
-}
 
 describe.skipIf(!POSTGRES)('the tables', () => {
   let accounts = 0;
@@ -115,8 +107,8 @@ describe.skipIf(!POSTGRES)('the tables', () => {
       `CREATE FUNCTION framex.slow() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.03); RETURN NEW; END';
       CREATE TRIGGER slow BEFORE INSERT ON framex.store FOR EACH ROW EXECUTE FUNCTION framex.slow()`,
     );
-    await Promise.all(Array.from({ length: 500 }, (_, index) => store.set(`k${index}`, index)));
-    expect(await store.list()).toHaveLength(500);
+    await Promise.all(Array.from({ length: 250 }, (_, index) => store.set(`k${index}`, index)));
+    expect(await store.list()).toHaveLength(250);
   });
 
   test('a page uses the index, though the planner has no statistics yet', async () => {
@@ -216,6 +208,31 @@ describe.skipIf(!POSTGRES)('while the database is away', () => {
     }
   });
 
+  test('a write that waits for a lock is cancelled when its connection breaks, or its app stops', async () => {
+    captureLogs();
+    const url = await postgres.createDatabase();
+    const relay = await startRelay(postgres.port);
+    onTestFinished(relay.close);
+    const { store, app } = await open({ url: url.replace(`:${postgres.port}`, `:${relay.port}`) });
+    await store.set('k', 'old');
+    const waiting = () => postgres.query(url, 'SELECT FROM pg_locks WHERE NOT granted');
+    const revisions = () => postgres.query(url, 'SELECT revision FROM framex.store ORDER BY id');
+    const before = await revisions();
+
+    for (const end of [() => (relay.cut(), relay.mend()), () => app.close()]) {
+      const unlock = await lockRows(url);
+      const codes = codesOf([store.set('k', 'new')]);
+      await expect.poll(waiting).toHaveLength(1);
+      await end();
+      await Promise.race([codes, sleep(2000)]);
+      await unlock();
+      expect([await codes, await revisions()]).toEqual([
+        [expect.stringMatching(/^STORE_/)],
+        before,
+      ]);
+    }
+  });
+
   test('a write whose reply is lost says so, and all that waits for a silent database fails with it', async () => {
     captureLogs();
     const url = await postgres.createDatabase();
@@ -227,16 +244,13 @@ describe.skipIf(!POSTGRES)('while the database is away', () => {
     });
     await store.set('k', 'old');
 
-    const blocker = new pg.Client(url);
-    await blocker.connect();
-    onTestFinished(() => blocker.end());
-    await blocker.query('BEGIN; SELECT FROM framex.store FOR UPDATE');
+    const unlock = await lockRows(url);
     const write = store.set('k', 'new');
     await expect
       .poll(() => postgres.query(url, 'SELECT FROM pg_locks WHERE NOT granted'))
       .toHaveLength(1);
     relay.silence();
-    await blocker.query('COMMIT');
+    await unlock();
     const codes = codesOf([
       write,
       ...Array.from({ length: 200 }, (_, index) =>

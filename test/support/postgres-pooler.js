@@ -36,14 +36,14 @@ const SETTINGS = {
   server_reset_query_always: 1,
 };
 
-/** A PgBouncer on loopback, for every database of the server at that port. Every account but `test` needs its password. */
-export async function postgresPooler(serverPort, settings = {}) {
+/** A PgBouncer on loopback, for one database of the server at that port, or for all. Every account but `test` needs its password. */
+export async function postgresPooler(serverPort, { database = '*', ...settings } = {}) {
   const [cwd, port] = [serverFolder(), await freePort()];
   const lines = Object.entries({ ...SETTINGS, listen_port: port, ...settings });
   const files = {
     'users.txt': '"test" ""',
     'hba.conf': 'host all test 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256',
-    'pgbouncer.ini': `[databases]\n* = host=127.0.0.1 port=${serverPort}\n[pgbouncer]\n${lines.map((line) => line.join(' = ')).join('\n')}`,
+    'pgbouncer.ini': `[databases]\n${database} = host=127.0.0.1 port=${serverPort}\n[pgbouncer]\n${lines.map((line) => line.join(' = ')).join('\n')}`,
   };
   for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), `${text}\n`);
 

@@ -1,6 +1,6 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -8,19 +8,27 @@ import pg from 'pg';
 import { findProgram } from '../../scripts/system-programs.js';
 import { NOBODY, postgresPooler, serverFolder } from './postgres-pooler.js';
 
-/** A PostgreSQL on loopback that keeps its port and its files across restarts. Every account but `test` needs its password. */
-export async function postgresServer(port) {
+/**
+ * A PostgreSQL on loopback that keeps its port and its files across restarts. Every account but `test` needs its password.
+ * Given a primary, it is a standby of that.
+ */
+export async function postgresServer(port, primary) {
   const program = findProgram('postgres');
   const cwd = serverFolder();
   const options = { cwd, uid: NOBODY };
+  const [maker, ...flags] = (
+    primary
+      ? `pg_basebackup -h 127.0.0.1 -p ${primary.port} -R -c fast`
+      : 'initdb --auth trust --locale C -E UTF8'
+  ).split(' ');
   await promisify(execFile)(
-    join(dirname(realpathSync(program)), 'initdb'),
-    ['-U', 'test', '--no-sync', '--auth', 'trust', '--locale', 'C', '-E', 'UTF8', 'data'],
+    join(dirname(realpathSync(program)), maker),
+    [...flags, '-U', 'test', '--no-sync', '-D', 'data'],
     options,
   );
   writeFileSync(
     join(cwd, 'data/pg_hba.conf'),
-    'host all test 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n',
+    'host all,replication test 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n',
   );
 
   const urlOf = (name, account = 'test') => `postgres://${account}@127.0.0.1:${port}/${name}`;
@@ -57,6 +65,18 @@ export async function postgresServer(port) {
     port,
     urlOf,
     query,
+    /** Adds a file to the data folder. */
+    addFile(name, text) {
+      writeFileSync(join(cwd, 'data', name), text, { mode: 0o600 });
+      if (NOBODY) chownSync(join(cwd, 'data', name), NOBODY, NOBODY);
+    },
+    /** A setting that needs a restart waits for one. */
+    async configure(settings) {
+      for (const [name, value] of Object.entries(settings))
+        await query(urlOf('postgres'), `ALTER SYSTEM SET ${name} = '${value}'`);
+      await query(urlOf('postgres'), 'SELECT pg_reload_conf(), pg_sleep(0.2)');
+    },
+    promote: () => query(urlOf('postgres'), 'SELECT pg_promote()'),
     async start() {
       const args = ['-D', 'data', '-h', '127.0.0.1', '-p', String(port), '-k', ''];
       for (const deadline = Date.now() + 60_000; ; await sleep(50)) {

@@ -25,6 +25,8 @@ export async function startRelay(port) {
     port: server.address().port,
     /** The open connections carry nothing more, and neither end is told. New ones work. */
     silence: () => pairs.forEach((pair) => (pair.isSilent = true)),
+    /** New connections go to another port, and the open ones stay. */
+    leadTo: (other) => (port = other),
     /** Ends the open connections, and refuses new ones. */
     cut: () => ((isCut = true), dropAll()),
     mend: () => (isCut = false),

@@ -1,141 +1,166 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
-import type { ClientConfig, default as Pg, Pool, PoolClient } from 'pg';
 import { startThread, waitAtMost } from '#common';
-import { type Database, Limiter } from '#core';
-import { isDatabaseError, isTimeout, reasonOf, wasRefused } from './database-errors.js';
+import type { Database } from '#core';
+import { CONNECT_MS, type Connection } from './connection.js';
+import { isDatabaseError, ReadOnly, Timeout, Unconfirmed, Unreachable } from './database-errors.js';
+import { Pool } from './pool.js';
+import { reasonOf } from './reason-of.js';
 
-const CONNECT_MS = 5000;
-const STATEMENT_MS = 10_000;
 const PROBE_MS = 1000;
+/** How often a process that only reads makes sure that it does not read from a former primary. */
+const READER_PROBE_MS = 5000;
+/** Each probe of a read-only server costs the pool its connections, so there is a pause before it. */
+const READ_ONLY_PAUSE_MS = 250;
+const NO_WRITES = `takes no writes: ${reasonOf(new ReadOnly())}`;
 
-/**
- * A commit must be on the disk before it is acknowledged, and a statement that we have given up must
- * not keep its place on the server. Neither does harm if a pooler hands the session on.
- */
-const SESSION_SETTINGS = [
-  "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'",
-  "SET client_connection_check_interval = '5s'",
-];
-
-/** No statement was sent. */
-export class Unreachable extends Error {
-  constructor(cause: unknown) {
-    super(reasonOf(cause), { cause });
-  }
-}
-
-/** The pool. Work waits for a connection for as long as the database answers, and no longer. */
+/** Runs work on the pool, and knows how the database is. Work waits for a connection for as long as the database answers, and no longer. */
 export class Connections {
   private readonly logger = new Logger('Database');
-  private readonly config: ClientConfig;
   private readonly pool: Pool;
-  private readonly places: Limiter;
-  private readonly prepared = new WeakSet<PoolClient>();
+  private readonly timer = setInterval(() => this.tick(), PROBE_MS).unref();
+  /** It ends with the next answer. */
   private outage?: Unreachable;
+  /** It ends only once the server has shown that it takes writes. */
+  private isReadOnly = false;
   private answeredAt = 0;
-  private probe?: Promise<string[]>;
+  private writableAt = 0;
+  private probing?: Promise<string[]>;
+  private isClosed = false;
 
-  constructor(pg: typeof Pg, url: string, size: number) {
-    this.places = new Limiter('The database', size, -1);
-    this.config = {
-      connectionString: url,
-      fallback_application_name: 'framex',
-      connectionTimeoutMillis: CONNECT_MS,
-      query_timeout: STATEMENT_MS,
-      keepAlive: true,
-    };
-    this.pool = new pg.Pool({ ...this.config, max: size, allowExitOnIdle: true });
-    // The statement that is running fails too, and an idle connection just leaves the pool.
-    const ignore = (): void => undefined;
-    this.pool.on('error', ignore).on('connect', (client) => client.on('error', ignore));
+  /** `needsPrimary` is false for a command, which may read from a standby. */
+  constructor(
+    private readonly url: string,
+    size: number,
+    private readonly needsPrimary: boolean,
+  ) {
+    this.pool = new Pool(url, size);
   }
 
-  async use<T>(work: (client: PoolClient) => Promise<T>): Promise<T> {
-    const known = this.outage;
-    await this.places.acquire();
+  /** The success of a write or a probe shows that the server takes writes. A probe goes to the front of the queue. */
+  async use<T>(
+    work: (connection: Connection) => Promise<T>,
+    kind: 'read' | 'write' | 'probe' = 'read',
+  ): Promise<T> {
+    if (kind === 'write' && this.isReadOnly) {
+      await this.probe();
+      if (this.isReadOnly) throw this.outage ?? new ReadOnly();
+    }
+    const connection = await this.connect(kind === 'probe');
     try {
-      // Else each that has waited meanwhile would take its own time to find that out.
-      if (this.outage && this.outage !== known) throw this.outage;
-      const client = await this.connect();
-      try {
-        const result = await work(client);
-        client.release();
-        this.noteAnswer();
-        return result;
-      } catch (error) {
-        client.release(!wasRefused(error));
-        if (isTimeout(error)) this.noteOutage(error);
-        throw error;
-      }
+      const result = await work(connection);
+      this.noteAnswer();
+      if (kind !== 'read') this.noteWritable();
+      return result;
+    } catch (error) {
+      if (isDatabaseError(error, 'readOnly')) this.noteReadOnly();
+      if ([Unreachable, Unconfirmed, Timeout].some((type) => error instanceof type))
+        this.noteOutage(error);
+      throw error;
     } finally {
-      this.places.release();
+      this.pool.give(connection);
+      this.pool.leave();
     }
   }
 
-  /** For `/ready`. Probes that overlap share one statement, and a busy pool needs none. */
+  /** For `/ready`. A pool that is busy with writes needs no probe. */
   async problems(): Promise<string[]> {
-    const isAnswering = (): boolean => !this.outage && Date.now() - this.answeredAt < PROBE_MS;
-    if (isAnswering()) return [];
-    this.probe ??= this.use((client) => client.query('SELECT'))
-      .then(
-        () => [],
-        (error: unknown) => [reasonOf(error)],
-      )
-      .finally(() => (this.probe = undefined));
-    const late = sleep(PROBE_MS, ['it did not answer in time'], { ref: false });
-    const reasons = await Promise.race([this.probe, late]);
-    return isAnswering()
-      ? []
-      : reasons.map((reason) => `the database cannot be reached: ${reason}`);
+    const isRecent = (time: number): boolean => !this.outage && Date.now() - time < PROBE_MS;
+    if (isRecent(this.writableAt) && !this.isReadOnly) return [];
+    const late = sleep(PROBE_MS, [reasonOf(this.outage ?? new Timeout())], { ref: false });
+    const reasons = await Promise.race([this.probe(), late]);
+    if (reasons.length && !isRecent(this.answeredAt))
+      return reasons.map((reason) => `the database cannot be reached: ${reason}`);
+    return this.isReadOnly ? [`the database ${NO_WRITES}`] : [];
   }
 
   repeat(...[statement, values, everyMs, report]: Parameters<Database['repeat']>): () => void {
     return startThread(
       new URL('repeat-thread.js', import.meta.url),
-      { config: this.config, statement, values, everyMs },
+      { url: this.url, statement, values, everyMs },
       report,
     );
   }
 
-  close(): Promise<void> {
-    return waitAtMost(1000, this.pool.end());
+  /** Statements that have not ended after a second are cancelled, since they would go on without us. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    clearInterval(this.timer);
+    await waitAtMost(1000, this.pool.drain());
+    await waitAtMost(1000, this.pool.cancelAll());
   }
 
-  private async connect(): Promise<PoolClient> {
-    for (const began = Date.now(); ; await sleep(50)) {
+  /** Takes a place in the pool, and a connection. */
+  private async connect(isUrgent: boolean): Promise<Connection> {
+    const known = this.outage;
+    await this.pool.enter(isUrgent);
+    for (const began = Date.now(); ; await this.pool.enter(true)) {
+      // Else each that has waited meanwhile would take its own time to find that out.
+      const ended = this.isClosed ? new Unreachable('the service has stopped') : this.outage;
+      if (ended && ended !== known) {
+        this.pool.leave();
+        throw ended;
+      }
       try {
-        return await this.prepare(await this.pool.connect());
+        return await this.pool.take();
       } catch (error) {
         // While our own connections get answers, one of them will come free.
-        const waited = Date.now() - Math.max(began, this.answeredAt);
-        if (!isDatabaseError(error, 'tooManyConnections') || waited > CONNECT_MS)
-          throw this.noteOutage(error);
+        const mayWait =
+          isDatabaseError((error as Error).cause, 'tooManyConnections') &&
+          Date.now() - Math.max(began, this.answeredAt) < CONNECT_MS;
+        if (mayWait) await sleep(50 + 50 * Math.random());
+        else this.noteOutage(error);
+        this.pool.leave();
+        if (!mayWait) throw error;
       }
     }
   }
 
-  private async prepare(client: PoolClient): Promise<PoolClient> {
-    if (this.prepared.has(client)) return client;
-    for (const statement of SESSION_SETTINGS)
-      await client.query(statement).catch((error: unknown) => {
-        if (wasRefused(error)) return; // An older server lacks the setting.
-        client.release(true);
-        throw error;
-      });
-    this.prepared.add(client);
-    return client;
+  private tick(): void {
+    void this.pool.tidy();
+    const isOnlyReading = this.answeredAt - this.writableAt > READER_PROBE_MS;
+    if (this.needsPrimary && (this.isReadOnly || isOnlyReading)) void this.probe();
+  }
+
+  /** Gives the reason if it fails. Probes that overlap are one. */
+  private probe(): Promise<string[]> {
+    const check = async (): Promise<void> => {
+      if (this.isReadOnly) await sleep(READ_ONLY_PAUSE_MS);
+      await this.use((connection) => connection.checkWritable(), 'probe');
+    };
+    return (this.probing ??= check()
+      .then(
+        () => [],
+        (error: unknown) => [reasonOf(error)],
+      )
+      .finally(() => (this.probing = undefined)));
   }
 
   private noteAnswer(): void {
-    if (this.outage && this.answeredAt) this.logger.log('The database is back.');
+    // Reads get answers while a standby is away, so they say nothing of its return.
+    if (this.outage && this.answeredAt && !(this.outage.cause instanceof Unconfirmed))
+      this.logger.log('The database is back.');
     this.outage = undefined;
     this.answeredAt = Date.now();
   }
 
-  private noteOutage(cause: unknown): Unreachable {
-    if (!this.outage && this.answeredAt && !this.pool.ending)
-      this.logger.warn(`The database cannot be reached: ${reasonOf(cause)}.`);
-    return (this.outage = new Unreachable(cause));
+  private noteOutage(error: unknown): void {
+    if (!this.outage && this.answeredAt && !this.isClosed)
+      this.logger.warn(`The database cannot be reached: ${reasonOf(error)}.`);
+    this.outage = error instanceof Unreachable ? error : new Unreachable(error);
+  }
+
+  private noteWritable(): void {
+    if (this.isReadOnly) this.logger.log('The database takes writes again.');
+    this.isReadOnly = false;
+    this.writableAt = Date.now();
+  }
+
+  /** The other connections lead to the same server. New ones follow the address, wherever it leads by then. */
+  private noteReadOnly(): void {
+    this.noteAnswer();
+    if (!this.isReadOnly) this.logger.warn(`The database ${NO_WRITES}.`);
+    this.isReadOnly = true;
+    this.pool.renew();
   }
 }

@@ -9,7 +9,7 @@ async function createDatabase(
   role: Role,
 ): Promise<Database | null> {
   if (!settings?.url || (role.inspecting && !role.checks)) return null;
-  const { default: pg } = await import('pg').catch(() => {
+  await import('pg').catch(() => {
     throw new BootError(
       'database.url is set, but the PostgreSQL client is not installed. Install it: npm install pg',
     );
@@ -18,7 +18,7 @@ async function createDatabase(
 
   const { Connections } = await import('./connections.js');
   const { PostgresDatabase } = await import('./postgres-database.js');
-  const connections = new Connections(pg, settings.url, settings.poolSize);
+  const connections = new Connections(settings.url, settings.poolSize, !role.transient);
   const keepTrying = (): boolean => !role.transient && lifecycle.phase === 'starting';
   const database = new PostgresDatabase(connections, {
     schema: settings.schema,

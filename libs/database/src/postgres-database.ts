@@ -2,9 +2,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { BootError } from '#common';
 import { type Database, failure, otherServiceError, PluginApiError, type Tables } from '#core';
-import { type Connections, Unreachable } from './connections.js';
-import { isDatabaseError, isTimeout, mayPass, reasonOf, wasRefused } from './database-errors.js';
+import type { Connection } from './connection.js';
+import type { Connections } from './connections.js';
+import {
+  isDatabaseError,
+  mayPass,
+  Timeout,
+  Unconfirmed,
+  Unreachable,
+  wasRefused,
+} from './database-errors.js';
 import { formatOf, migrate } from './migrate.js';
+import { reasonOf } from './reason-of.js';
 import { claimSchema, serviceOf } from './service-name.js';
 
 const MAX_ATTEMPTS = 10;
@@ -20,6 +29,9 @@ interface Options {
 export class PostgresDatabase implements Database {
   readonly schema: string;
   private reaching?: Promise<void>;
+  /** Tables that have been made stay. */
+  private readonly parts = new Set<string>();
+  private lastWarning?: string;
 
   constructor(
     private readonly connections: Connections,
@@ -44,7 +56,14 @@ export class PostgresDatabase implements Database {
         opening = undefined;
         throw error;
       }));
-      return this.run(statement, values, writes) as Promise<Row[]>;
+      try {
+        return await this.use(
+          (connection) => connection[writes ? 'write' : 'query']<Row>(statement, values),
+          writes,
+        );
+      } catch (error) {
+        throw explain(error, writes);
+      }
     };
     return {
       read: (statement, values = []) => run(statement, values, false),
@@ -53,13 +72,15 @@ export class PostgresDatabase implements Database {
   }
 
   async has(part: string): Promise<boolean> {
+    if (this.parts.has(part)) return true;
     await this.reach();
-    const format = await this.connections
-      .use((client) => formatOf(client, this.schema, part))
-      .catch((error: unknown) => {
-        throw explain(error, false);
-      });
-    return format > 0;
+    try {
+      if (await this.use((connection) => formatOf(connection, this.schema, part)))
+        this.parts.add(part);
+    } catch (error) {
+      if (!isDatabaseError(error, 'noSuchTable')) throw explain(error, false);
+    }
+    return this.parts.has(part);
   }
 
   repeat(...given: Parameters<Database['repeat']>): () => void {
@@ -68,7 +89,7 @@ export class PostgresDatabase implements Database {
 
   private async checkService(): Promise<void> {
     const { service, schema } = this.options;
-    const owner = (await this.waitForOwner()) ?? service;
+    const owner = (await this.findOwner()) ?? service;
     if (owner !== service)
       throw otherServiceError(service, owner, {
         subject: `The schema ${this.schema} of the database`,
@@ -79,31 +100,27 @@ export class PostgresDatabase implements Database {
       });
   }
 
-  private async waitForOwner(): Promise<string | undefined> {
-    const { service, claims, keepTrying } = this.options;
-    for (let said: string | undefined; ; await sleep(250)) {
-      try {
-        return await this.connections.use((client) =>
-          claims ? claimSchema(client, this.schema, service) : serviceOf(client, this.schema),
-        );
-      } catch (error) {
-        if (wasRefused(error))
-          throw new BootError(this.explainRefusal("The service's name cannot be kept", error));
-        const isPassing = mayPass(error instanceof Unreachable ? error.cause : error);
-        const problem = `The database of database.url cannot be ${isPassing ? 'reached' : 'used'}: ${reasonOf(error)}.`;
-        if (!isPassing || !keepTrying()) throw new BootError(problem);
-        if (problem !== said) new Logger('Database').warn(`${problem} Waiting for it.`);
-        said = problem;
-      }
+  private async findOwner(): Promise<string | undefined> {
+    const { service, claims } = this.options;
+    try {
+      return await this.use((connection) =>
+        claims ? claimSchema(connection, this.schema, service) : serviceOf(connection, this.schema),
+      );
+    } catch (error) {
+      throw new BootError(
+        wasRefused(error)
+          ? this.explainRefusal("The service's name cannot be kept", error)
+          : describe(error),
+      );
     }
   }
 
   private async open(part: string, migrations: readonly string[]): Promise<void> {
     await this.reach();
     try {
-      await this.connections.use((client) => migrate(client, this.schema, part, migrations));
+      await this.use((connection) => migrate(connection, this.schema, part, migrations));
     } catch (error) {
-      if (error instanceof PluginApiError || !wasRefused(error)) throw explain(error, false);
+      if (!wasRefused(error) || mayPass(error)) throw explain(error, false);
       throw failure(
         'STORE_UNAVAILABLE',
         this.explainRefusal(`The tables of the ${part} cannot be set up`, error),
@@ -115,19 +132,38 @@ export class PostgresDatabase implements Database {
     return `${what} in the schema ${this.schema}: ${reasonOf(error)}. Give the account a schema of its own, or the right to create one, and name it in database.schema.`;
   }
 
-  private async run(statement: string, values: unknown[], writes: boolean): Promise<unknown[]> {
+  /** Runs work, and runs it again where that is safe and may help. A boot waits in this way for a database that is away. */
+  private async use<T>(work: (connection: Connection) => Promise<T>, writes = false): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return (await this.connections.use((client) => client.query<object>(statement, values)))
-          .rows;
+        return await this.connections.use(work, writes ? 'write' : 'read');
       } catch (error) {
-        // A connection may have broken while it was idle, and the next one be good.
-        const wasCutOff = !(error instanceof Unreachable || wasRefused(error) || isTimeout(error));
-        const mayRepeat = isDatabaseError(error, 'conflict') || (wasCutOff && !writes);
-        if (!mayRepeat || attempt === MAX_ATTEMPTS) throw explain(error, writes);
+        if (error instanceof PluginApiError || (writes && !changedNothing(error))) throw error;
+        const mayRepeatNow =
+          isDatabaseError(error, 'conflict') ||
+          isDatabaseError(error, 'late') ||
+          // The address may lead to the new primary already.
+          (isDatabaseError(error, 'readOnly') && attempt === 1) ||
+          // A connection may have broken while it was idle, and the next one be good.
+          !(changedNothing(error) || error instanceof Timeout || error instanceof Unconfirmed);
+        if (mayRepeatNow && attempt < MAX_ATTEMPTS) continue;
+        if (!mayPass(error) || !this.options.keepTrying()) throw error;
+        const warning = `${describe(error)} Waiting for it.`;
+        if (warning !== this.lastWarning) new Logger('Database').warn(warning);
+        this.lastWarning = warning;
+        await sleep(250);
       }
     }
   }
+}
+
+function changedNothing(error: unknown): boolean {
+  return error instanceof Unreachable || wasRefused(error);
+}
+
+function describe(error: unknown): string {
+  const isAway = mayPass(error) && !wasRefused(error);
+  return `The database of database.url cannot be ${isAway ? 'reached' : 'used'}: ${reasonOf(error)}.`;
 }
 
 function explain(error: unknown, writes: boolean): PluginApiError {
@@ -136,6 +172,11 @@ function explain(error: unknown, writes: boolean): PluginApiError {
   if (isDatabaseError(error, 'diskFull'))
     return failure('STORE_WRITE_FAILED', `The database could not write: ${reason}`);
   if (wasRefused(error)) return failure('STORE_UNAVAILABLE', `The database refused: ${reason}`);
+  if (writes && error instanceof Unconfirmed)
+    return failure(
+      'STORE_WRITE_UNKNOWN',
+      'The write was applied, but no synchronous standby has confirmed it, so a failover may lose it',
+    );
   return writes && !(error instanceof Unreachable)
     ? failure(
         'STORE_WRITE_UNKNOWN',

@@ -1,26 +1,42 @@
-// A thread that runs one statement again and again. It loads nothing but `pg`.
+// A thread that runs one write again and again. It loads nothing of Nest.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
-import pg, { type PoolConfig } from 'pg';
+import { Connection } from './connection.js';
+import { reasonOf } from './reason-of.js';
 
-const { config, statement, values, everyMs } = workerData as {
-  config: PoolConfig;
+const RETRY_MS = 250;
+const LEAST_STATEMENT_MS = 1000;
+
+const { url, statement, values, everyMs } = workerData as {
+  url: string;
   statement: string;
   values: unknown[];
   everyMs: number;
 };
 
-// A connection that breaks while it is idle just leaves the pool.
-const ignore = (): void => undefined;
-const pool = new pg.Pool({ ...config, max: 1, query_timeout: 2 * everyMs }).on('error', ignore);
+let connection: Connection | undefined;
+
+/** Gives the reason if it fails. */
+async function run(): Promise<string | undefined> {
+  try {
+    if (!connection?.isUsable) {
+      connection?.close(); // It has broken while it was idle.
+      connection = await Connection.open(url, Math.max(2 * everyMs, LEAST_STATEMENT_MS));
+    }
+    await connection.write(statement, values);
+    return undefined;
+  } catch (error) {
+    if (!connection?.isUsable) connection?.close();
+    return reasonOf(error);
+  }
+}
 
 async function repeat(): Promise<never> {
-  for (; ; await sleep(everyMs))
-    parentPort?.postMessage(
-      await pool
-        .query(statement, values)
-        .then(ignore, (error: Error) => error.message || error.name),
-    );
+  for (;;) {
+    const problem = await run();
+    parentPort?.postMessage(problem);
+    await sleep(problem === undefined ? everyMs : Math.min(everyMs, RETRY_MS));
+  }
 }
 
 void repeat();
