@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
 import { drillBrokers } from './drill-brokers.js';
+import { drillConnections, drillFailover } from './drill-database-faults.js';
 import { drillDatabase } from './drill-database.js';
 import { drillJobs } from './drill-jobs.js';
 import { drillOperating, OPERATING } from './drill-operating.js';
@@ -219,7 +220,7 @@ async function drill(mode) {
     .map(([what]) => `${mode}: ${what}`);
 }
 
-if (!ensurePrograms(['nats', 'haproxy', 'postgres'])) process.exit(1);
+if (!ensurePrograms(['nats', 'haproxy', 'postgres', 'pgbouncer'])) process.exit(1);
 compile('drill');
 const problems = [];
 const MODES = {
@@ -227,6 +228,8 @@ const MODES = {
   cluster: drill,
   brokers: drillBrokers,
   database: drillDatabase,
+  failover: drillFailover,
+  connections: drillConnections,
   jobs: drillJobs,
   ...Object.fromEntries(Object.keys(OPERATING).map((mode) => [mode, drillOperating])),
 };
