@@ -19,8 +19,10 @@ const postgres = sharedPostgres();
 
 test.skipIf(!POSTGRES)('a fault of TLS fails the boot with advice that works', async () => {
   const [server, cwd] = [await startPostgres(), folderWith()];
-  const boot = (query: string, host = '127.0.0.1') =>
-    open({ url: `${server.urlOf('postgres').replace('127.0.0.1', host)}?${query}` });
+  const urlWith = (query: string, host = '127.0.0.1') =>
+    `${server.urlOf('postgres').replace('127.0.0.1', host)}?${query}`;
+  const boot = async (query: string, host?: string) =>
+    void (await open({ url: urlWith(query, host) }));
   for (const mode of ['prefer', 'require'])
     await expect(boot(`sslmode=${mode}`)).rejects.toThrow('sslmode=disable');
   await boot('sslmode=disable');
@@ -44,7 +46,7 @@ test.skipIf(!POSTGRES)('a fault of TLS fails the boot with advice that works', a
     'uselibpqcompat=true&sslmode=verify-ca',
   );
   await boot(`uselibpqcompat=true&sslmode=verify-ca&${root}`);
-  const beats = (await boot('sslmode=no-verify')).beat(100);
+  const beats = (await open({ url: urlWith('sslmode=no-verify') })).beat(100);
   await expect.poll(() => beats).toContain('ok');
 });
 
@@ -124,15 +126,24 @@ describe.skipIf(!POSTGRES)('with too few connections', () => {
     expect(logs.text()).toMatch(new RegExp(`warn .*${setting}.*database\\.pool_size`));
   });
 
-  test('apps take turns at the only one, and a heartbeat says why it fails and soon tries again', async () => {
+  test('apps take turns at the only one', async () => {
     captureLogs();
     const url = await limitedTo(1);
     const first = await busyApp(url, 1);
-    const { store, beat } = await open({ url });
+    const { store } = await open({ url });
     for (let count = 0; count < 3; count++) await store.set('k', count);
     expect([...first]).toEqual(['ok']);
+  });
+
+  test('a heartbeat says why it fails, and soon tries again', async () => {
+    captureLogs();
+    const { beat } = await open({ url: await limitedTo(9) });
+    const allow = (count: number) =>
+      postgres.query(postgres.urlOf('postgres'), `ALTER ROLE limited9 CONNECTION LIMIT ${count}`);
+    await allow(0);
     const beats = beat(600_000);
-    await expect.poll(() => beats.length).toBeGreaterThan(1);
-    expect(beats[0]).toContain('max_connections');
+    await expect.poll(() => beats[0]).toMatch(/max_connections.*database\.pool_size/);
+    await allow(9);
+    await expect.poll(() => beats.at(-1)).toBe('ok');
   });
 });

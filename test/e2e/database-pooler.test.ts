@@ -49,11 +49,12 @@ describe.skipIf(!POSTGRES || !PGBOUNCER)('behind PgBouncer', () => {
     );
   });
 
-  test('the boot waits for its server, and a write that loses the server is unknown', async () => {
+  test('the boot waits for its server, a crash loses no acknowledged write, and one that it cuts is unknown', async () => {
     const logs = captureLogs();
     const server = await startPostgres();
     const direct = server.urlOf('postgres');
     const url = (await startPooler(server.port, { client_login_timeout: 1 })).urlOf(direct);
+    await server.configure({ synchronous_commit: 'off', wal_writer_delay: '10s' });
     await server.shutDown();
     const booting = open({ url });
     await Promise.race([booting, expect.poll(() => logs.text()).toContain('Waiting for it')]);
