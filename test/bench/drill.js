@@ -11,6 +11,7 @@ import { drillConnections, drillFailover } from './drill-database-faults.js';
 import { drillDatabase } from './drill-database.js';
 import { drillJobs } from './drill-jobs.js';
 import { drillOperating, OPERATING } from './drill-operating.js';
+import { drillRolling } from './drill-rolling.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
 const SECONDS = Number(process.env.DRILL_SECONDS ?? 45);
@@ -231,6 +232,7 @@ const MODES = {
   failover: drillFailover,
   connections: drillConnections,
   jobs: drillJobs,
+  rolling: drillRolling,
   ...Object.fromEntries(Object.keys(OPERATING).map((mode) => [mode, drillOperating])),
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MODES);
