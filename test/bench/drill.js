@@ -7,9 +7,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ensurePrograms, findProgram } from '../../scripts/system-programs.js';
 import { drillBrokers } from './drill-brokers.js';
+import { drillConnections, drillFailover } from './drill-database-faults.js';
 import { drillDatabase } from './drill-database.js';
 import { drillJobs } from './drill-jobs.js';
 import { drillOperating, OPERATING } from './drill-operating.js';
+import { drillRolling } from './drill-rolling.js';
 import { compile, freePort, HERE, script, serve, start, stopAll } from './harness.js';
 
 const SECONDS = Number(process.env.DRILL_SECONDS ?? 45);
@@ -219,7 +221,7 @@ async function drill(mode) {
     .map(([what]) => `${mode}: ${what}`);
 }
 
-if (!ensurePrograms(['nats', 'haproxy', 'postgres'])) process.exit(1);
+if (!ensurePrograms(['nats', 'haproxy', 'postgres', 'pgbouncer'])) process.exit(1);
 compile('drill');
 const problems = [];
 const MODES = {
@@ -227,7 +229,10 @@ const MODES = {
   cluster: drill,
   brokers: drillBrokers,
   database: drillDatabase,
+  failover: drillFailover,
+  connections: drillConnections,
   jobs: drillJobs,
+  rolling: drillRolling,
   ...Object.fromEntries(Object.keys(OPERATING).map((mode) => [mode, drillOperating])),
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MODES);
