@@ -185,3 +185,30 @@ test.skipIf(!POSTGRES)(
     expect([timesNoted('echo ended'), timesNoted('glanced 1')]).toEqual([1, 0]);
   },
 );
+
+test.skipIf(!POSTGRES)(
+  'a job that no synchronous standby has is not acknowledged when its key is given again',
+  async () => {
+    const server = await startPostgres();
+    const url = await server.createDatabase();
+    const { jobs } = await start(loading('maker'), {
+      cwd: folderWith(),
+      env: { DATABASE__URL: url },
+    });
+    await server.configure({ synchronous_standby_names: 'absent' });
+    const enqueue = () => jobs.enqueue(HOLD, {}, { key: 'k' }).catch(({ code }) => code);
+    const cancelling = setInterval(
+      () =>
+        server.query(
+          url,
+          "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'",
+        ),
+      200,
+    );
+    const outcomes = [await enqueue(), await enqueue()];
+    clearInterval(cancelling);
+    expect(outcomes).toEqual(Array(2).fill('STORE_WRITE_UNKNOWN'));
+    await server.configure({ synchronous_standby_names: '' });
+    expect([await enqueue()]).toEqual(await jobs.list());
+  },
+);

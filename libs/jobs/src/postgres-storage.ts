@@ -253,6 +253,12 @@ export class PostgresStorage implements JobStorage {
        ON CONFLICT DO NOTHING RETURNING id`,
       columnsOf(rows, 11),
     );
-    return new Set(added.map(({ id }) => id));
+    const ids = new Set(added.map(({ id }) => id));
+    // A commit that changes nothing waits for no standby, which may lack the job that has the key. Locking its row is a change.
+    if (!ids.size)
+      await this.sql.write(`SELECT FROM ${this.jobs} WHERE key = ANY ($1) FOR KEY SHARE`, [
+        jobs.map(({ record }) => record.key),
+      ]);
+    return ids;
   }
 }
