@@ -111,6 +111,7 @@ export { reviewRegistry } from './lifecycle/check-registry.js';
 export { drainSecondsOf } from './lifecycle/drain-seconds-of.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
+export { hasLmdbData } from './lmdb/lmdb-files.js';
 export { lmdbWriteFailure } from './lmdb/lmdb-write-failure.js';
 export { openLmdb } from './lmdb/open-lmdb.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';

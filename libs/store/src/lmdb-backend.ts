@@ -1,8 +1,7 @@
 import { randomInt } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { RootDatabase } from 'lmdb';
-import { lmdbWriteFailure, openLmdb, type StoreEntry } from '#core';
+import { hasLmdbData, lmdbWriteFailure, openLmdb, type StoreEntry } from '#core';
 import { readByPosition, sortedByKey } from './key-order.js';
 import { LmdbIndex } from './lmdb-index.js';
 import type { KeyRange, OrderedBackend } from './ordered-backend.js';
@@ -95,7 +94,7 @@ export class LmdbBackend implements OrderedBackend {
 
   /** Reading makes no folder, and sees what other processes have just written. */
   private async existing(): Promise<Opened | undefined> {
-    const opened = this.opened || existsSync(this.folder) ? await this.open() : undefined;
+    const opened = this.opened || hasLmdbData(this.folder) ? await this.open() : undefined;
     opened?.records.resetReadTxn();
     return opened;
   }
