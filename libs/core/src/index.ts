@@ -156,6 +156,7 @@ export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observe
 export { type Role, ROLE } from './ports/role.js';
 export { ROUTE_CACHE, type RouteCache } from './ports/route-cache.js';
 export type { StoreBackend, StoreBucket, StoreEntry } from './ports/store-backend.js';
+export { TICK_LEASES, type TickLeases } from './ports/tick-leases.js';
 export { type Tracer, TRACER } from './ports/tracer.js';
 export { UPSTREAM_STATES_API, type UpstreamState } from './ports/upstream-state.js';
 export {

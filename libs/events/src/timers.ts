@@ -11,12 +11,14 @@ import {
   logFailure,
   ROLE,
   type Role,
+  TICK_LEASES,
+  type TickLeases,
 } from '#core';
 import { type Schedule, scheduleOf } from './schedule-of.js';
 
 const LONGEST_WAIT_MS = 60_000;
 
-/** Calls each `@OnTimer` API. Every replica computes the same ticks, and one wins each. */
+/** Calls each `@OnTimer` API. Every process that has it computes the same ticks, and one wins each. */
 @Injectable()
 export class Timers implements Feature {
   private readonly logger = new Logger('FrameX');
@@ -30,6 +32,7 @@ export class Timers implements Feature {
     lifecycle: Lifecycle,
     @Inject(ROLE) private readonly role: Role,
     @Optional() @Inject(CLUSTER) private readonly cluster?: Cluster,
+    @Optional() @Inject(TICK_LEASES) private readonly leases?: TickLeases,
   ) {
     lifecycle.attach('events', this);
   }
@@ -81,9 +84,11 @@ export class Timers implements Feature {
         await Promise.allSettled([handler]);
       }
     };
+    // A database comes first, since processes that share one need not share a broker.
+    const arbiter = this.leases ?? this.cluster;
     this.running.add(api);
     try {
-      await (this.cluster ? this.cluster.once(api.description.id, tick, run) : run());
+      await (arbiter ? arbiter.once(api.description.id, tick, run) : run());
     } catch (error) {
       const subject = `A timer of plugin "${api.description.plugin}" failed`;
       logFailure(this.logger, subject, faultOf(error));

@@ -23,14 +23,18 @@ function migrationsOf(table: string): string[] {
   ];
 }
 
+export function storeTableOf(database: Database): { table: string; sql: Tables } {
+  const table = `${database.schema}.store`;
+  return { table, sql: database.tables('store', migrationsOf(table)) };
+}
+
 /** The store in the database of `database.url`. */
 export class PostgresBackend implements OrderedBackend {
   private readonly table: string;
   private readonly sql: Tables;
 
   constructor(database: Database) {
-    this.table = `${database.schema}.store`;
-    this.sql = database.tables('store', migrationsOf(this.table));
+    ({ table: this.table, sql: this.sql } = storeTableOf(database));
   }
 
   async read(id: string): Promise<StoreEntry | undefined> {

@@ -12,7 +12,10 @@ import {
   type PluginChoices,
   type Role,
   ROLE,
+  TICK_LEASES,
+  type TickLeases,
 } from '#core';
+import { PostgresTickLeases } from './postgres-tick-leases.js';
 import { Records } from './records.js';
 import { ScopedStore } from './scoped-store.js';
 import { explainBrokerStore, findDataLeftBehind, storePlacesOf } from './store-places.js';
@@ -77,6 +80,13 @@ function createChoices(records: Records): PluginChoices {
   };
 }
 
+function createTickLeases(lifecycle: Lifecycle, database?: Database): TickLeases | null {
+  if (!database) return null;
+  const leases = new PostgresTickLeases(database);
+  lifecycle.attach('store', leases);
+  return leases;
+}
+
 /** The plugin store, in PostgreSQL, the cluster's JetStream or LMDB. */
 @Module({
   providers: [
@@ -92,7 +102,12 @@ function createChoices(records: Records): PluginChoices {
       useFactory: createRecords,
     },
     { provide: PLUGIN_CHOICES, inject: [Records], useFactory: createChoices },
+    {
+      provide: TICK_LEASES,
+      inject: [Lifecycle, { token: DATABASE, optional: true }],
+      useFactory: createTickLeases,
+    },
   ],
-  exports: [Records, PLUGIN_CHOICES],
+  exports: [Records, PLUGIN_CHOICES, TICK_LEASES],
 })
 export class FramexStoreModule {}
