@@ -390,7 +390,7 @@ export class Bulk {
   });
   const { send, status } = await startService(['--load-plugins', 'bulk'], {
     cwd,
-    env: { NODE_OPTIONS: '--max-old-space-size=512' },
+    env: { NODE_OPTIONS: '--max-old-space-size=768' },
   });
   const post = (path: string, text: string) =>
     send(`/api/v1/${path}`, {

@@ -89,6 +89,7 @@ export { logFailure } from './errors/log-failure.js';
 export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export { MAX_VALUE_BYTES, refuseIfTooLarge } from './errors/refuse-if-too-large.js';
+export { InputShare } from './input-memory/input-share.js';
 export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,

@@ -33,6 +33,8 @@ export interface Exchange {
   isFormVerified?: boolean;
   /** Its API has a call for it. */
   isDispatched?: boolean;
+  /** That call, which may outlast the request's. */
+  served?: Call;
   /** What the call gave, before any interceptor. */
   result?: unknown;
   /** What the request failed with. */

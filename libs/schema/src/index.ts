@@ -1,7 +1,8 @@
+export { bytesAddedToItems } from './bytes-added-to-items.js';
 export { choicesOf, takesType, typesOf } from './choices-of.js';
 export { Conversion } from './conversion.js';
 export { findRounded, findRoundedTexts } from './find-rounded.js';
-export { readFormFile } from './form-file.js';
+export { formFileOf, readFormFile } from './form-file.js';
 export { hasPrivateFields } from './hides-content.js';
 export {
   type Constraint,

@@ -18,17 +18,22 @@ export function keepDigits(
       : value;
   if (!Array.isArray(value) && !isRecord(value)) return value;
 
-  const entries = Object.entries(value).map(([key, part]): [string, unknown] => {
+  // Only what holds such a number is copied.
+  let kept: object = value;
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
     const inner = shapeOfPart(shape, value, key);
-    return [
-      key,
-      inner ? keepDigits(inner, part, Reflect.get(Object(exact) as object, key), rounded) : part,
-    ];
-  });
-  return Array.isArray(value) ? entries.map(([, part]) => part) : Object.fromEntries(entries);
+    const given: unknown = Reflect.get(value, key);
+    const part = inner
+      ? keepDigits(inner, given, Reflect.get(Object(exact) as object, key), rounded)
+      : given;
+    if (Object.is(part, given)) continue;
+    if (kept === value) kept = Array.isArray(value) ? [...(value as unknown[])] : { ...value };
+    Reflect.set(kept, key, part);
+  }
+  return kept;
 }
 
-function shapeOfPart(shape: Shape, whole: object, key: string): Shape | undefined {
+function shapeOfPart(shape: Shape, whole: object, key: string | number): Shape | undefined {
   switch (shape.kind) {
     case 'any':
     case 'object':

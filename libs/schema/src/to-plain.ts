@@ -15,6 +15,11 @@ export const MAX_DEPTH = 512;
  */
 type Purpose = 'result' | 'pending' | 'user' | 'payload' | 'untyped' | 'request' | 'hooks';
 
+/** Makes a plain `{}` in 24 bytes. A literal takes 56, as it keeps room for four fields. */
+const Empty = Object.assign(function () {}, {
+  prototype: Object.prototype,
+}) as unknown as new () => object;
+
 export type JsonReplacer = ((this: unknown, key: string, value: unknown) => unknown) | string[];
 
 /** A copy of what JSON would carry, with `@Exclude` and its kin applied. A Set becomes a list and a Map an object. Bytes become a Buffer. */
@@ -172,8 +177,9 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
   if (typeof value !== 'object') return undefined;
   if (depth > MAX_DEPTH) throw new TypeError('JSON cannot carry a value that contains itself.');
 
+  // A list that grows item by item, as in `Array.from(value, …)`, keeps room for 17 at the least.
   if (Array.isArray(value))
-    return Array.from(value, (item) =>
+    return [...(value as unknown[])].map((item) =>
       isNulledByJson(item)
         ? nullFor(item, purpose, name)
         : (copy(item, depth + 1, purpose, name) ?? null),
@@ -217,7 +223,8 @@ function copy(value: unknown, depth: number, purpose: Purpose, name?: string): u
         configurable: true,
       });
   }
-  return isEmpty && !serializers && hidesContent(value) ? inPlaceOf(value, purpose, name) : plain;
+  if (!isEmpty) return plain;
+  return !serializers && hidesContent(value) ? inPlaceOf(value, purpose, name) : new Empty();
 }
 
 function isResult(purpose: Purpose): boolean {

@@ -1,4 +1,4 @@
-import { Call, failure } from '#core';
+import { Call, failure, refuseIfTooLarge } from '#core';
 import { toKeptJson } from '#schema';
 import type {
   PluginStore,
@@ -115,6 +115,7 @@ function plainValue(key: string, value: unknown): unknown {
       `The value for "${key}" is undefined. Store null, or delete the key.`,
     );
   try {
+    refuseIfTooLarge(value, `The value for "${String(key).slice(0, 80)}"`);
     return JSON.parse(toKeptJson(value));
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;

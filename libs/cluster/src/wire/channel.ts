@@ -1,4 +1,4 @@
-import { failure, faultOf } from '#core';
+import { failure, faultOf, InputShare } from '#core';
 import type { FrameHeader } from './frame.js';
 
 /** How many bytes may be on their way before the reader has taken any. */
@@ -31,6 +31,8 @@ export class Channel {
   isGivenUp = false;
   /** The caller has aborted it only because its client has left. */
   isAbandoned = false;
+  /** For a callee's arguments. They count until it ends its side, which it does also after an abort. */
+  readonly share?: InputShare;
   private over = false;
   private sentFrames = 0;
   private receivedFrames = 0;
@@ -52,7 +54,9 @@ export class Channel {
     readonly isCaller: boolean,
     private readonly link: ChannelLink,
     public peer?: string,
-  ) {}
+  ) {
+    if (!isCaller) this.share = new InputShare();
+  }
 
   /** Whether the other side's stream is over, and empty. */
   get isDrained(): boolean {
@@ -81,6 +85,7 @@ export class Channel {
   }
 
   end(): void {
+    this.share?.release();
     if (this.ending === 'no') this.ending = 'wanted';
     this.flush();
   }

@@ -1,10 +1,8 @@
-import { promisify } from 'node:util';
 import { Injectable } from '@nestjs/common';
-import bodyParser from 'body-parser';
 import type { NextFunction, Request, Response } from 'express';
 import { messageOf } from '#common';
 import { Settings } from '#config';
-import { failure, invalidInput } from '#core';
+import { failure, type InputShare, invalidInput, PluginApiError } from '#core';
 import { hasBody } from '#openapi';
 import { exchangeOf } from '../exchange.js';
 import { filterIncoming } from '../internals/node-http.js';
@@ -14,6 +12,9 @@ import { KeptBody } from './kept-body.js';
 import { parseJson } from './parse-json.js';
 import { parseMultipart } from './parse-multipart.js';
 import { parseUrlEncoded } from './parse-url-encoded.js';
+import { readBytes } from './read-bytes.js';
+import { reserveFields } from './reserve-fields.js';
+import { bytesAddedFor, createShare } from './share-of.js';
 
 type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
 
@@ -21,14 +22,12 @@ type ParsedRequest = Request & { rawBody?: Buffer; _body?: boolean };
 @Injectable()
 export class BodyReader {
   private readonly limits: { maxBodySize: number; maxUploadSize: number };
-  private readonly readBytes: ReturnType<typeof bodyParser.raw>;
 
   constructor(
     settings: Settings,
     private readonly replier: FailureReplier,
   ) {
     this.limits = settings.values.server;
-    this.readBytes = bodyParser.raw({ type: () => true, limit: this.limits.maxBodySize });
   }
 
   /** Whether the request has a body that FrameX is to read, and has yet to. */
@@ -38,7 +37,7 @@ export class BodyReader {
 
   /** Call it before any middleware, for a request that will be relayed. */
   keep(request: Request): void {
-    if (hasBody(request)) new KeptBody(request, this.limits.maxBodySize, () => this.tooLarge());
+    if (hasBody(request)) new KeptBody(request, this.limits.maxBodySize, this.tooLarge);
   }
 
   /** Reads a body that FrameX {@link awaits}. */
@@ -56,14 +55,19 @@ export class BodyReader {
 
   private parse(request: ParsedRequest, response: Response, done: (error?: unknown) => void): void {
     const kind = bodyKindOf(request);
-    this.readBytes(request, response, (error?: unknown) => {
+    const share = createShare(request, response);
+    this.readBytes(request, share, (error, bytes = request.body as Buffer | undefined) => {
       if (error) return done(this.explain(error));
-      if (!Buffer.isBuffer(request.body)) return done();
-      request.rawBody = request.body;
+      if (!Buffer.isBuffer(bytes)) return done();
+      request.body = request.rawBody = bytes;
       try {
         const type = request.headers['content-type'] ?? '';
-        const { value, rounded } = kind === 'json' ? parseJson(request.rawBody, type) : {};
-        request.body = kind === 'form' ? this.fieldsOf(request, request.rawBody, type) : value;
+        const perObject = bytesAddedFor(request);
+        const reserve = (text: string, copies: number): void =>
+          share.reserveParsed(text, { copies, perObject });
+        const { value, rounded } = kind === 'json' ? parseJson(bytes, type, reserve) : {};
+        request.body = kind === 'form' ? this.fieldsOf(request, bytes, type) : value;
+        if (kind === 'form') reserveFields(share, request.body, perObject);
         const exchange = exchangeOf(request);
         if (exchange) exchange.rounded = rounded;
       } catch (refusal) {
@@ -87,12 +91,29 @@ export class BodyReader {
   /** Reads a multipart form that no interceptor has, into memory and so within the limit of a body. */
   async readMultipart(request: ParsedRequest, response: Response): Promise<void> {
     try {
-      if (!request.rawBody) await promisify(this.readBytes)(request, response);
-      const bytes = (request.rawBody ??= request.body as Buffer);
-      request.body = await parseMultipart(bytes, request.headers['content-type'] ?? '');
+      const share = createShare(request, response);
+      // Bytes that were read as a raw body are about to be copied into fields.
+      share.receive(request.rawBody?.length ?? 0);
+      share.complete();
+      const bytes = (request.rawBody ??= await new Promise<Buffer>((resolve, reject) =>
+        this.readBytes(request, share, (error, read) =>
+          read ? resolve(read) : reject((error ?? new Error('it has been read already')) as Error),
+        ),
+      ));
+      const fields = await parseMultipart(bytes, request.headers['content-type'] ?? '');
+      reserveFields(share, fields, bytesAddedFor(request));
+      request.body = fields;
     } catch (error) {
       throw this.explain(error, ' as multipart/form-data');
     }
+  }
+
+  private readBytes(
+    request: Request,
+    share: InputShare,
+    done: Parameters<typeof readBytes>[2],
+  ): void {
+    readBytes(request, { limit: this.limits.maxBodySize, tooLarge: this.tooLarge, share }, done);
   }
 
   private treatmentOf(request: Request): 'none' | 'read' | 'upload' {
@@ -108,15 +129,14 @@ export class BodyReader {
     return (kind === 'multipart' || kind === 'other') && (!rawBody || upload) ? 'upload' : 'read';
   }
 
-  private tooLarge(): Error {
-    return failure(
+  private readonly tooLarge = (): Error =>
+    failure(
       'BODY_TOO_LARGE',
       `The body is larger than server.max_body_size (${this.limits.maxBodySize} bytes)`,
     );
-  }
 
   private explain(error: unknown, how = ''): Error {
-    if ((error as { type?: string }).type === 'entity.too.large') return this.tooLarge();
+    if (error instanceof PluginApiError) return error;
     return invalidInput([
       {
         type: 'body_invalid',

@@ -43,6 +43,13 @@ export class KeptBody {
     });
   }
 
+  /** There is no memory to keep it in, so it cannot go on. */
+  drop(error: Error): void {
+    this.request.off('data', this.record);
+    this.chunks.length = 0;
+    this.refusal = error;
+  }
+
   /** Call it just before the relay. It throws if the body cannot go on. */
   release(): void {
     const { request } = this;

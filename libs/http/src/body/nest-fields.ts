@@ -21,14 +21,21 @@ export function keysOf(name: string): string[] {
  * keys that count from 0 with no gap. All other keys are kept. It throws where a value would be lost.
  */
 export function nestFields(fields: readonly FormField[]): Record<string, unknown> {
+  // The keys of a name that is far too deep would themselves fill the heap.
+  if (fields.some(([name]) => name.split('[', MAX_NESTING + 2).length > MAX_NESTING + 1))
+    throw tooDeep();
   return objectOf(
     fields.map(([name, value]) => ({ keys: keysOf(name), value })),
     0,
   );
 }
 
+function tooDeep(): Error {
+  return new Error(`it has more than ${MAX_NESTING} levels of nesting`);
+}
+
 function objectOf(leaves: readonly Leaf[], depth: number): Record<string, unknown> {
-  if (depth === MAX_NESTING) throw new Error(`it has more than ${MAX_NESTING} levels of nesting`);
+  if (depth === MAX_NESTING) throw tooDeep();
   const groups = new Map<string, Leaf[]>();
   for (const leaf of leaves) {
     const key = leaf.keys[depth] ?? '';

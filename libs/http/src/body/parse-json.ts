@@ -9,16 +9,24 @@ export interface Rounded extends ReadonlySet<number> {
   readonly exact: () => unknown;
 }
 
+export const LONG_NUMBER = /[\d.]{16}|\d[eE]\+?\d{3}/;
+/** To keep the digits of a long number, its text is parsed twice more. */
+export const EXACT_COPIES = 3;
+
 function refuse(type: string, msg: string): never {
   throw invalidInput([{ type, loc: ['body'], msg }]);
 }
 
+/** `reserve` is told how many copies of the value there will be, before any is made, and may throw. */
 export function parseJson(
   bytes: Buffer,
   contentType: string,
+  reserve?: (text: string, copies: number) => void,
 ): { value?: unknown; rounded?: Rounded } {
   const text = decode(bytes, charsetOf(contentType));
   if (!text.trim()) return {};
+  const rounded = roundedIn(text);
+  reserve?.(text, rounded ? EXACT_COPIES : 1);
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -27,16 +35,18 @@ export function parseJson(
   }
   return isTooDeep(value)
     ? refuse('too_deep', `The body has more than ${MAX_NESTING} levels of nesting`)
-    : { value, rounded: roundedIn(text) };
+    : { value, rounded };
 }
 
 /** It may also find such a number in a string, which does no harm: only numbers are compared with these. */
 function roundedIn(text: string): Rounded | undefined {
-  if (!/[\d.]{16}|\d[eE]\+?\d{3}/.test(text)) return undefined;
-  const rounded = new Set([Infinity, -Infinity]);
+  if (!LONG_NUMBER.test(text)) return undefined;
+  const rounded = new Set(
+    /(?:^|[\s:,[])-?[\d.]+[eE]\+?\d{3}/.test(text) ? [Infinity, -Infinity] : [],
+  );
   for (const [, token = ''] of text.matchAll(/(?:^|[\s:,[])(-?[\d.]{16}[\d.eE+-]*)/g))
     if (losesDigits(token)) rounded.add(Number(token));
-  return Object.assign(rounded, { exact: () => parseExactly(text) });
+  return rounded.size ? Object.assign(rounded, { exact: () => parseExactly(text) }) : undefined;
 }
 
 function decode(bytes: Buffer, charset: string | undefined): string {

@@ -27,8 +27,18 @@ export function parseUrlEncoded(bytes: Buffer, type: string): Record<string, unk
 
 /** The bytes that a piece of a form or a query stands for. */
 export function percentDecoded(encoded: string): Buffer {
-  const text = encoded
-    .replaceAll('+', ' ')
-    .replace(/%[\da-f]{2}/gi, (escape) => String.fromCharCode(parseInt(escape.slice(1), 16)));
-  return Buffer.from(text, 'latin1');
+  // In place, since a `replace` would first list every match.
+  const bytes = Buffer.from(encoded, 'latin1');
+  let length = 0;
+  for (let at = 0; at < encoded.length; at++) {
+    const digits = encoded[at] === '%' ? encoded.slice(at + 1, at + 3) : '';
+    const isEscape = digits !== '' && /^[\da-f]{2}$/i.test(digits);
+    bytes[length++] = isEscape
+      ? parseInt(digits, 16)
+      : encoded[at] === '+'
+        ? 0x20
+        : encoded.charCodeAt(at);
+    if (isEscape) at += 2;
+  }
+  return bytes.subarray(0, length);
 }

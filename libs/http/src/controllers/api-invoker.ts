@@ -174,7 +174,9 @@ export class ApiInvoker {
       if (exchange.rounded && body !== undefined)
         refuseRounded(bound[body], ['body'], (number) => exchange.rounded?.has(number) === true);
       exchange.isDispatched = true;
-      return (exchange.result = this.dispatcher.dispatch(api, bound, options));
+      exchange.result = this.dispatcher.dispatch(api, bound, options);
+      exchange.served = exchange.call.served;
+      return exchange.result;
     };
     return isThenable(args) ? args.then(dispatch) : dispatch(args);
   }
