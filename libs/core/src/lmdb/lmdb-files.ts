@@ -28,7 +28,8 @@ function statOf(file: string): Stats | undefined {
 /** Whether anything was ever committed in the folder. A first write that has failed leaves one of which this is not true. */
 export function hasLmdbData(folder: string): boolean {
   try {
-    return statSync(join(folder, 'data.mdb')).size > HEADER_BYTES;
+    const data = statSync(join(folder, 'data.mdb'));
+    return data.size > HEADER_BYTES || !data.isFile();
   } catch (error) {
     // What cannot be looked at may hold data, and opening it says what is wrong.
     return (error as NodeJS.ErrnoException).code !== 'ENOENT' && existsSync(folder);
@@ -40,8 +41,8 @@ export function prepareLmdbFiles(folder: string): void {
   const [lockFile, dataFile] = [join(folder, 'lock.mdb'), join(folder, 'data.mdb')];
   const [lock, data] = [statOf(lockFile), statOf(dataFile)];
   // LMDB could never open a header that was cut short.
-  if (data?.size && data.size < HEADER_BYTES && Date.now() - data.mtimeMs > SETTLED_MS)
-    truncateSync(dataFile);
+  const isCut = data !== undefined && data.isFile() && data.size > 0 && data.size < HEADER_BYTES;
+  if (isCut && Date.now() - data.mtimeMs > SETTLED_MS) truncateSync(dataFile);
   if (!hasLmdbData(folder)) checkRoom(folder, FIRST_BYTES);
   else if (!lock?.blocks) checkRoom(folder, LOCK_BYTES);
   // One that may be in use is left alone: closing a file drops each lock that this process has on it.

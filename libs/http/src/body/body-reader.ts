@@ -97,7 +97,7 @@ export class BodyReader {
       share.complete();
       const bytes = (request.rawBody ??= await new Promise<Buffer>((resolve, reject) =>
         this.readBytes(request, share, (error, read) =>
-          read ? resolve(read) : reject((error ?? new Error('it has been read already')) as Error),
+          read ? resolve(read) : reject(error ?? new Error('it has been read already')),
         ),
       ));
       const fields = await parseMultipart(bytes, request.headers['content-type'] ?? '');

@@ -28,7 +28,7 @@ export interface ByteLimits {
 export function readBytes(
   request: IncomingMessage,
   { limit, tooLarge, share }: ByteLimits,
-  done: (error: unknown, bytes?: Buffer) => void,
+  done: (error: Error | undefined, bytes?: Buffer) => void,
 ): void {
   if (request.readableEnded) return done(undefined);
   // The socket's events do not carry the context of the request.
@@ -48,7 +48,7 @@ export function readBytes(
     request.unpipe(decoder).resume();
     decoder.destroy();
   };
-  const fail = (error: unknown): void => {
+  const fail = (error: Error): void => {
     if (isOver) return;
     stop();
     share.release();
