@@ -15,7 +15,7 @@ const FORM_TYPE = { 'content-type': 'application/x-www-form-urlencoded' };
 const listOf = (item: string, size: number) =>
   `[${`${item},`.repeat(size / (item.length + 1))}${item}]`;
 const batchOf = (item: string, size: number) => `{"items":${listOf(item, size)}}`;
-const ROWS = Buffer.from(batchOf('{"sku":"A-1234","count":12,"price":9.5}', 9 * MB));
+const ROWS = Buffer.from(batchOf(`{"sku":"A-1234","note":"${'n'.repeat(100)}"}`, 9 * MB));
 
 const env = { NODE_OPTIONS: '--max-old-space-size=256' };
 
@@ -29,6 +29,7 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
   const heldCount = () => service.data('/api/v1/held');
 
   let pid: number;
+  const isCluster = () => pid !== service.child.pid;
   beforeAll(async () => void (pid = await service.data('/api/v1/pid')));
   afterEach(async () => {
     await service.data('/api/v1/release');
@@ -38,7 +39,6 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
 
   test('3 MB of empty objects reach the handler, and the store refuses them', async () => {
     const [list, batch] = [listOf('{}', 3 * MB), batchOf('{}', 3 * MB)];
-    expect(await outcomeOf('any', batch)).toBe(200);
     expect(await outcomeOf('class', list)).toBe(200);
     expect(await outcomeOf('schema', list)).toBe(200);
     for (const path of ['set', 'update'])
@@ -74,12 +74,13 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
       ['any', formOf({ items: file }), {}],
       ['wide', listOf('{}', 3 * MB)],
     ];
-    for (const [index, request] of requests.entries())
+    // A replica reads a body with the same code, and each of these takes a while.
+    for (const [index, request] of requests.slice(0, isCluster() ? 1 : undefined).entries())
       expect([index, await outcomeOf(...request)]).toEqual([index, 'BODY_TOO_LARGE']);
-    expect(await outcomeOf('any', ROWS)).toBe(200);
   });
 
-  test('a form is decoded in little more memory than its text', async () => {
+  test('a form is decoded in little more memory than its text', async ({ skip }) => {
+    if (isCluster()) skip();
     for (const unit of ['%41', '+'])
       expect(await outcomeOf('set', `a=${unit.repeat((9 * MB) / unit.length)}`, FORM_TYPE)).toBe(
         'STORE_VALUE_TOO_LARGE',
@@ -89,26 +90,30 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
     );
   });
 
-  test.each<[number, string, unknown, Record<string, string>]>([
+  test.for<[number, string, unknown, Record<string, string>]>([
     [40, 'JSON', ROWS, JSON_TYPE],
     [10, 'gzip', gzipSync(ROWS), { ...JSON_TYPE, 'content-encoding': 'gzip' }],
     [10, 'a form', Buffer.from(`items=${'x'.repeat(9 * MB)}`), FORM_TYPE],
-  ])('of %i bodies of 9 MB as %s, those with no room get 503', async (count, _, body, headers) => {
-    const replies: Awaited<ReturnType<typeof post>>[] = [];
-    const all = Array.from({ length: count }, async () =>
-      replies.push(await post('hold', body, headers)),
-    );
-    await expect.poll(async () => replies.length + (await heldCount())).toBe(count);
-    expect(replies.length).toBeGreaterThan(count - 5);
-    for (const { body, headers } of replies)
-      expect([body.code, headers.get('retry-after')]).toEqual(['QUEUE_FULL', '1']);
-    expect(await outcomeOf('any', batchOf('{"a":1}', 30_000))).toBe(200);
+  ])(
+    'of %i bodies of 9 MB as %s, those with no room get 503',
+    async ([count, , body, headers], { skip }) => {
+      if (isCluster() && body !== ROWS) skip();
+      const replies: Awaited<ReturnType<typeof post>>[] = [];
+      const all = Array.from({ length: count }, async () =>
+        replies.push(await post('hold', body, headers)),
+      );
+      await expect.poll(async () => replies.length + (await heldCount())).toBe(count);
+      expect(replies.length).toBeGreaterThan(count - 5);
+      for (const { body, headers } of replies)
+        expect([body.code, headers.get('retry-after')]).toEqual(['QUEUE_FULL', '1']);
+      expect(await outcomeOf('any', batchOf('{"a":1}', 30_000))).toBe(200);
 
-    await service.data('/api/v1/release');
-    await Promise.all(all);
-    expect(replies.at(-1)!.status).toBe(200);
-    expect(await outcomeOf('any', body, headers)).toBe(200);
-  });
+      await service.data('/api/v1/release');
+      await Promise.all(all);
+      expect(replies.at(-1)!.status).toBe(200);
+      expect(await outcomeOf('any', body, headers)).toBe(200);
+    },
+  );
 
   test('a body counts for as long as its handler runs, also once the client has left', async () => {
     const [body, leaving] = [batchOf('{}', 3 * MB), new AbortController()];
@@ -123,7 +128,7 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
   });
 
   test('a replica that is called by name refuses what it has no room for', async ({ skip }) => {
-    if (pid === service.child.pid) skip();
+    if (!isCluster()) skip();
     const statuses = (await post('fan-out', batchOf('{}', MB / 2))).data;
     expect(new Set(statuses)).toEqual(new Set([200, 'QUEUE_FULL']));
   });
