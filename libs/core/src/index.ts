@@ -89,6 +89,7 @@ export { logFailure } from './errors/log-failure.js';
 export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export { MAX_VALUE_BYTES, refuseIfTooLarge } from './errors/refuse-if-too-large.js';
+export { InputShare } from './input-memory/input-share.js';
 export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,
@@ -111,6 +112,7 @@ export { reviewRegistry } from './lifecycle/check-registry.js';
 export { drainSecondsOf } from './lifecycle/drain-seconds-of.js';
 export { Lifecycle } from './lifecycle/lifecycle.js';
 export { dependenciesOf, startOrder } from './lifecycle/start-order.js';
+export { hasLmdbData } from './lmdb/lmdb-files.js';
 export { lmdbWriteFailure } from './lmdb/lmdb-write-failure.js';
 export { openLmdb } from './lmdb/open-lmdb.js';
 export { APP, type AppWidePart, coversAny, type RoutePath } from './plugin/app-wide-part.js';
@@ -155,6 +157,7 @@ export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observe
 export { type Role, ROLE } from './ports/role.js';
 export { ROUTE_CACHE, type RouteCache } from './ports/route-cache.js';
 export type { StoreBackend, StoreBucket, StoreEntry } from './ports/store-backend.js';
+export { TICK_LEASES, type TickLeases } from './ports/tick-leases.js';
 export { type Tracer, TRACER } from './ports/tracer.js';
 export { UPSTREAM_STATES_API, type UpstreamState } from './ports/upstream-state.js';
 export {
