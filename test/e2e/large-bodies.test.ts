@@ -17,7 +17,11 @@ const listOf = (item: string, size: number) =>
 const batchOf = (item: string, size: number) => `{"items":${listOf(item, size)}}`;
 const ROWS = Buffer.from(batchOf(`{"sku":"A-1234","note":"${'n'.repeat(100)}"}`, 9 * MB));
 
-const env = { NODE_OPTIONS: '--max-old-space-size=256' };
+const env = {
+  NODE_OPTIONS: '--max-old-space-size=256',
+  MCP__ENABLE: 'true',
+  AUTH__RULES: '{"/mcp":"public"}',
+};
 
 inBothModes([fixture('large-bodies.ts')], env, (service) => {
   const post = (path: string, body: unknown, headers: Record<string, string> = JSON_TYPE) =>
@@ -37,7 +41,7 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
     expect(service.seen.output).not.toContain('out of memory');
   });
 
-  test('3 MB of empty objects reach the handler, and the store refuses them', async () => {
+  test('3 MB of empty objects reach the handler, and the store, jobs and events refuse them', async () => {
     const [list, batch] = [listOf('{}', 3 * MB), batchOf('{}', 3 * MB)];
     expect(await outcomeOf('class', list)).toBe(200);
     expect(await outcomeOf('schema', list)).toBe(200);
@@ -46,12 +50,17 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
         code: 'STORE_VALUE_TOO_LARGE',
         message: expect.stringMatching(/^The value for "key" would take more than 524288 bytes/),
       });
+    for (const path of ['enqueue', 'emit', 'emit-durable'])
+      expect((await post(path, batch)).body).toMatchObject({
+        status: 413,
+        message: expect.stringContaining('would take more than'),
+      });
   });
 
-  test.each(['{}', '[0]'])('2 MB of %s can be passed on, and emitted', async (item) => {
-    const batch = batchOf(item, 2 * MB);
+  test.each(['{}', '[0]'])('3 MB of %s can be passed on, and 1 MB emitted', async (item) => {
+    const [large, batch] = [batchOf(item, 3 * MB), batchOf(item, MB)];
     const { length } = JSON.parse(batch).items;
-    expect((await post('forward', batch)).data).toBe(length);
+    expect((await post('forward', large)).data).toBe(JSON.parse(large).items.length);
     expect(await outcomeOf('emit', batch)).toBe(200);
     await expect.poll(() => service.data('/api/v1/heard')).toBe(length);
   });
@@ -74,6 +83,8 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
       ['any', formOf({ items: file }), {}],
       ['wide', listOf('{}', 3 * MB)],
     ];
+    const call = `{"jsonrpc":"2.0","id":1,"method":"ping","params":${batch}}`;
+    expect(await service.status('/mcp', { body: call, headers: JSON_TYPE })).toBe(413);
     // A replica reads a body with the same code, and each of these takes a while.
     for (const [index, request] of requests.slice(0, isCluster() ? 1 : undefined).entries())
       expect([index, await outcomeOf(...request)]).toEqual([index, 'BODY_TOO_LARGE']);

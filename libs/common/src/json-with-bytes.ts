@@ -3,6 +3,14 @@ import { isRecord } from './is-record.js';
 const BYTES = '$bytes';
 const ESCAPED = '$entries';
 
+/** Most values do not, and are then not copied. */
+function needsPacking(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (Array.isArray(value)) return value.some(needsPacking);
+  if (!isRecord(value) || BYTES in value || ESCAPED in value) return true;
+  return Object.values(value).some(needsPacking);
+}
+
 function pack(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (Buffer.isBuffer(value)) return { [BYTES]: value.toString('base64') };
@@ -21,7 +29,8 @@ function unpack(_: string, value: unknown): unknown {
 
 /** JSON for a plain value, Buffers included. */
 export const jsonWithBytes = {
-  stringify: (value: unknown): string => JSON.stringify(pack(value) ?? null),
+  stringify: (value: unknown): string =>
+    JSON.stringify((needsPacking(value) ? pack(value) : value) ?? null),
   parse: (text: string): unknown =>
     text.includes(`"${BYTES}"`) || text.includes(`"${ESCAPED}"`)
       ? JSON.parse(text, unpack)

@@ -90,6 +90,7 @@ export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export { MAX_VALUE_BYTES, refuseIfTooLarge } from './errors/refuse-if-too-large.js';
 export { InputShare } from './input-memory/input-share.js';
+export { refuseIfCopiesOverflow } from './input-memory/refuse-if-copies-overflow.js';
 export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,
@@ -151,7 +152,13 @@ export {
   type WebSocketRoutes,
 } from './ports/http-surface.js';
 export { type Database, DATABASE, type Tables } from './ports/database.js';
-export { type JobCounts, type JobFailure, type Jobs, JOBS } from './ports/jobs.js';
+export {
+  type EmittedEvent,
+  type JobCounts,
+  type JobFailure,
+  type Jobs,
+  JOBS,
+} from './ports/jobs.js';
 export { PLUGIN_CHOICES, type PluginChoices } from './ports/plugin-choices.js';
 export { REQUEST_OBSERVERS, type RequestObserver } from './ports/request-observer.js';
 export { type Role, ROLE } from './ports/role.js';

@@ -36,7 +36,7 @@ export function reasonOf(error: unknown): string {
   if (isDatabaseError(error, 'readOnly'))
     return 'it is read-only, as a standby or a former primary is';
   if (isDatabaseError(error, 'tooManyConnections'))
-    return `it has no connection free (${message}). Each process takes up to database.pool_size, and one more while it runs jobs. Raise max_connections or the limit that was met, or lower database.pool_size or the number of replicas`;
+    return `it has no connection free (${message}). Each process takes up to database.pool_size, and one more each for jobs and for timers. Raise max_connections or the limit that was met, or lower database.pool_size or the number of replicas`;
   const { code = '' } = Object(error) as { code?: string };
   const [, advice] = ADVICE.find(([pattern]) => pattern.test(`${code} ${message}`)) ?? [];
   return advice ? `${message}. ${advice}` : message;

@@ -15,6 +15,7 @@ import {
   logFailure,
   matchesPattern,
   type PluginRuntime,
+  refuseIfCopiesOverflow,
 } from '#core';
 import { toPlain, toPlainPayload } from '#schema';
 import { asDeclared } from './as-declared.js';
@@ -70,14 +71,19 @@ export class EventBus implements PluginBus {
       );
     this.delivering++;
     try {
-      this.jobs.checkEvent(topic, payload);
+      refuseIfCopiesOverflow(payload, 1 + this.listenersOf(topic).length, `The event "${topic}"`);
       const sent = emitter?.definition.events ? await asDeclared(emitter, topic, payload) : payload;
+      this.jobs.checkEvent(topic, sent);
       const event = { topic, payload: toPlainPayload(sent), emitter: emitter?.name ?? APP, key };
       const storing = this.jobs.storeEvent(event);
       await this.send(topic, event.payload, storing && (await storing), emitter);
     } finally {
       this.delivering--;
     }
+  }
+
+  private listenersOf(topic: string): { api: Api }[] {
+    return this.listeners().filter(({ trigger }) => matchesPattern(trigger.topic, topic));
   }
 
   /** To each listener but those that have it `stored` as a job. */
@@ -90,8 +96,8 @@ export class EventBus implements PluginBus {
     const current = Call.current();
     const context = current?.contextForLater;
     const deliver = (): void => {
-      for (const { trigger, api } of this.listeners()) {
-        if (!matchesPattern(trigger.topic, topic) || stored?.includes(api.description.id)) continue;
+      for (const { api } of this.listenersOf(topic)) {
+        if (stored?.includes(api.description.id)) continue;
         const root = Call.root(this.dispatcher, context);
         root.home = current ? current.home : emitter?.definition.describer.plugin;
         root.cause = { kind: 'event', plugin: emitter?.name };

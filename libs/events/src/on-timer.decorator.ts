@@ -21,7 +21,7 @@ export type TimerOptions = (
 };
 
 /**
- * Runs a method on a schedule, once per cluster. A tick is skipped while the last run goes on.
+ * Runs a method on a schedule, once per service. A tick is skipped while the last run goes on.
  *
  * @example
  * @OnTimer({ cron: '0 3 * * *' })

@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
@@ -11,7 +10,9 @@ import {
   CLUSTER,
   type Database,
   DATABASE,
+  type EmittedEvent,
   failure,
+  hasLmdbData,
   type JobCounts,
   type JobFailure,
   type Jobs,
@@ -26,8 +27,6 @@ import { jsonWithin, keyOf } from './job-record.js';
 import type { JobService } from './job-service.js';
 import type { JobStorage } from './job-storage.js';
 import { RecentRead } from './recent-read.js';
-
-type EmittedEvent = Parameters<Jobs['storeEvent']>[0];
 
 const TOPIC = 'jobs';
 /** How often a process looks whether another has made a storage for jobs. */
@@ -104,7 +103,7 @@ export class JobsFeature implements Jobs {
     if (this.service ?? (role.inspecting || this.lacksStorage)) return this.service;
     try {
       const isNeeded = this.user !== undefined && !role.transient;
-      if (isNeeded || ((await this.database?.has('jobs')) ?? existsSync(this.folder)))
+      if (isNeeded || ((await this.database?.has('jobs')) ?? hasLmdbData(this.folder)))
         return await this.open();
     } catch (error) {
       throw new BootError(messageOf(error));
@@ -234,7 +233,7 @@ export class JobsFeature implements Jobs {
   /** Once PostgreSQL has the tables, the folder's jobs count as moved, since they may have run there and expired. */
   private async refuseJobsLeftBehind(): Promise<void> {
     const { database, folder, host } = this;
-    if (!database || !existsSync(folder) || (await database.has('jobs'))) return;
+    if (!database || !hasLmdbData(folder) || (await database.has('jobs'))) return;
     const old = await this.openStorage();
     const fronts = await old.fronts().finally(() => old.close());
     if (fronts.some(({ state }) => state !== 'done' && state !== 'cancelled'))

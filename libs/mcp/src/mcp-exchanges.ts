@@ -1,9 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { finished } from 'node:stream';
 import { isRecord, readAtMost } from '#common';
-import { bodyOf, type Cluster, failure } from '#core';
+import { bodyOf, type Cluster, failure, InputShare } from '#core';
 
 const SESSION = 'mcp-session-id';
+/** The SDK and the call of a tool each copy a message's arguments. */
+const COPIES = 2;
 const CANCEL_TOPIC = 'mcp.cancel';
 
 export type Message = Record<string, unknown> & {
@@ -18,6 +21,7 @@ export type Message = Record<string, unknown> & {
 /** Gives what cannot be read as `null`, which the SDK refuses in JSON-RPC's words. */
 export async function readMessages(
   request: IncomingMessage,
+  response: ServerResponse,
   limit: number,
 ): Promise<{ body: unknown; messages: Message[] }> {
   const stream = bodyOf(request);
@@ -29,8 +33,15 @@ export async function readMessages(
       `The body is larger than server.max_body_size (${limit} bytes)`,
     );
   }
+  const [text, share] = [
+    bytes.toString(),
+    new InputShare((release) => finished(response, release)),
+  ];
+  share.receive(bytes.length);
+  share.complete();
+  share.reserveParsed(text, { copies: COPIES });
   try {
-    const body: unknown = JSON.parse(bytes.toString());
+    const body: unknown = JSON.parse(text);
     return { body, messages: [body].flat().filter(isRecord) };
   } catch {
     return { body: null, messages: [] };

@@ -116,7 +116,7 @@ export class McpService {
     if (request.method !== 'POST')
       throw failure('METHOD_NOT_ALLOWED', 'Method Not Allowed', { headers: { Allow: 'POST' } });
 
-    const { body, messages } = await readMessages(request, maxBodySize);
+    const { body, messages } = await readMessages(request, response, maxBodySize);
     this.exchanges.follow(messages, response);
     for (const message of messages) await this.challenge(request, response, message);
     // A tool with a route meets the guards on that route, with its handler's metadata.

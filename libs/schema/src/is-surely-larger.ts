@@ -4,22 +4,32 @@ import { isStreamLike } from './hides-content.js';
 import { type Class, serializersOfClass } from './serializers-of.js';
 import { MAX_DEPTH } from './to-plain.js';
 
+// About what V8 takes for a value in a list or a field, and for a list or an object.
+const SLOT = 8;
+const OBJECT = 56;
+
 /**
  * Whether a value's JSON has more than `limit` bytes, however it is written: as a result, as an argument or for the store.
  * It copies nothing, and stops at the limit. What a `toJSON` or a decorator could hide is not counted, so `false` proves
  * nothing. A value that contains itself gives `false`, and is left to the copy, which names that fault.
+ * With `heap`, it measures the memory of a copy in place of the JSON. A copy shares its text with the value.
  */
-export function isSurelyLarger(value: unknown, limit: number): boolean {
+export function isSurelyLarger(
+  value: unknown,
+  limit: number,
+  measure: 'json' | 'heap' = 'json',
+): boolean {
   const parents: object[] = [];
   let size = 0;
   let isEndless = false;
 
-  const add = (bytes: number): boolean => (size += bytes) > limit;
+  const add = (json: number, heap = 0): boolean =>
+    (size += measure === 'json' ? json : heap) > limit;
 
   /** Returns whether to stop. A plain row follows the decorators of `rowType`. */
   function visit(item: unknown, rowType?: Class): boolean {
-    if (typeof item === 'string') return add(item.length + 2);
-    if (typeof item === 'number' || typeof item === 'boolean' || item === null) return add(1);
+    if (typeof item === 'string') return add(item.length + 2, SLOT);
+    if (typeof item === 'number' || typeof item === 'boolean' || item === null) return add(1, SLOT);
     if (typeof item !== 'object') return false;
     isEndless = parents.length > MAX_DEPTH || parents.includes(item);
     if (isEndless) return true;
@@ -37,12 +47,12 @@ export function isSurelyLarger(value: unknown, limit: number): boolean {
     if (isPlain) return !(rowType && 'toJSON' in rowType.prototype) && visitFields(item, rowType);
     if (Array.isArray(item) || types.isSet(item)) {
       for (const each of item as Iterable<unknown>) if (add(1) || visit(each, rowType)) return true;
-      return add(1);
+      return add(1, OBJECT);
     }
     if (types.isMap(item)) {
       for (const [key, each] of item)
         if (visitField(typeof key === 'string' ? key : '', each, rowType)) return true;
-      return add(2);
+      return add(2, OBJECT);
     }
     if (types.isTypedArray(item)) return add(item.length);
     if (tagOf(item) !== 'Object' || isStreamLike(item)) return false;
@@ -58,7 +68,7 @@ export function isSurelyLarger(value: unknown, limit: number): boolean {
       if (visitField(name, Reflect.get(fields, key), serializers?.rowTypeOf(fields, key)))
         return true;
     }
-    return add(2);
+    return add(2, OBJECT);
   }
 
   function visitField(name: string, item: unknown, rowType?: Class): boolean {
