@@ -3,8 +3,10 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpException } from '@nestjs/common';
+import { Expose, Transform, Type } from 'class-transformer';
+import { IsDate, IsOptional, IsString, ValidateNested } from 'class-validator';
 import fc from 'fast-check';
-import { OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs, withHeaders } from 'framex';
+import { Arg, OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs, withHeaders } from 'framex';
 import { runJobs } from 'framex/testing';
 import { open as openLmdb } from 'lmdb';
 import { describe, expect, test } from 'vitest';
@@ -336,6 +338,49 @@ test.each([429, 503])(
     expect(await attemptsAfter(10)).toEqual([2, 2]);
   },
 );
+
+test('a DTO that lacks a field hands its job back, also for one with another name, and its own jobs run', async () => {
+  class Line {
+    @Type(() => Date) @IsDate() at!: Date;
+  }
+  class Old {
+    @Transform(({ value }) => value.trim()) @IsString() table!: string;
+    @Type(() => Line) @ValidateNested() lines: Line[] = [];
+  }
+  class New extends Old {
+    @Expose({ name: 'dry_run' }) @IsOptional() dryRun?: boolean;
+    @IsOptional() force?: boolean;
+  }
+  const { settings } = await BACK_ENDS.LMDB();
+  function openWith(type) {
+    @Plugin({ name: 'shop', version: '1.0.0' })
+    class Shop {
+      @OnRequest('/purge', { methods: ['POST'] })
+      purge(@Arg('model', { type }) model) {
+        return [type.name, model.dryRun ?? model.force ?? null];
+      }
+    }
+    return open(settings, {}, [Shop]);
+  }
+  const first = await openWith(New);
+  const common = { table: ' a ', lines: [{ at: new Date(), note: 1 }], unknown: null };
+  for (const more of [{}, { dry_run: true }, { force: true }])
+    await first.jobs.enqueue('/api/v1/purge', { model: { ...common, ...more } }, { delay: 60 });
+  await first.app.close();
+  async function resultsBy(type, advance: number) {
+    const { app, jobs } = await openWith(type);
+    await runJobs(app, { advance });
+    const results = (await jobs.list()).map(({ result }) => result);
+    await app.close();
+    return results;
+  }
+  expect(await resultsBy(Old, 61)).toEqual([['Old', null], undefined, undefined]);
+  expect(await resultsBy(New, 70)).toEqual([
+    ['Old', null],
+    ['New', true],
+    ['New', true],
+  ]);
+});
 
 test('a listener gets no stored event of a topic that it does not listen to', async () => {
   const logs = captureLogs();
