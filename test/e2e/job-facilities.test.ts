@@ -10,6 +10,7 @@ import { Arg, OnBusEvent, OnRequest, Plugin, PluginBus, PluginJobs, withHeaders 
 import { runJobs } from 'framex/testing';
 import { open as openLmdb } from 'lmdb';
 import { describe, expect, test } from 'vitest';
+import { z } from 'zod';
 import { JobsFeature } from '#jobs';
 import { MakerPlugin } from '../fixtures/jobs/maker.js';
 import { StoringPlugin } from '../fixtures/storing.js';
@@ -380,6 +381,70 @@ test('a DTO that lacks a field hands its job back, also for one with another nam
     ['New', true],
     ['New', true],
   ]);
+});
+
+const itemOf = (isNew: boolean) =>
+  z.object({ sku: z.string(), ...(isNew && { gift: z.boolean().optional() }) });
+const GIFT = { sku: 'a', gift: true };
+
+/** An app whose API `/api/v1/purge` has this schema. */
+function openWithSchema(settings: object, schema: z.ZodType) {
+  @Plugin({ name: 'shop', version: '1.0.0' })
+  class Shop {
+    @OnRequest('/purge', { methods: ['POST'] })
+    purge(@Arg('model', { schema }) _model: unknown) {}
+  }
+  return open(settings, {}, [Shop]);
+}
+
+test.each<[string, (item: z.ZodObject) => z.ZodType, unknown]>([
+  ['renames', (item) => item.transform((each) => ({ line: each })), GIFT],
+  [
+    'rearranges',
+    (item) => z.object({ all: z.array(item).transform((all) => new Set(all)) }),
+    { all: [GIFT] },
+  ],
+  ['keys', (item) => z.record(z.string(), item).transform(Object.entries), { a: GIFT }],
+])(
+  'a transform that %s fields does not hide one that old code would drop',
+  async (_, schemaOf, model) => {
+    const { settings } = await BACK_ENDS.LMDB();
+    const first = await openWithSchema(settings, schemaOf(itemOf(true)));
+    const { id } = await first.jobs.enqueue('/api/v1/purge', { model }, { delay: 60 });
+    await first.app.close();
+    const states: string[] = [];
+    for (const isNew of [false, true]) {
+      const { app, jobs } = await openWithSchema(settings, schemaOf(itemOf(isNew)));
+      await runJobs(app, { advance: isNew ? 200 : 90 });
+      states.push((await jobs.get(id)).state);
+      await app.close();
+    }
+    expect(states).toEqual(['waiting', 'done']);
+  },
+);
+
+test('with the same code, a check that depends on data strands no job', async () => {
+  const logs = captureLogs();
+  let limit = 10;
+  const { app, jobs } = await openWithSchema(
+    (await BACK_ENDS.LMDB()).settings,
+    z.object({
+      most: z.number().refine((n) => n <= limit),
+      clamped: z.number().transform((n) => Math.min(n, limit)),
+    }),
+  );
+  for (const model of [
+    { most: 7, clamped: 1 },
+    { most: 1, clamped: 7 },
+  ])
+    await jobs.enqueue('/api/v1/purge', { model }, { delay: 60 });
+  limit = 5;
+  await runJobs(app, { advance: 90 });
+  expect(await jobs.list()).toMatchObject([
+    { state: 'failed', attempts: 1, error: { status: 422 } },
+    { state: 'done', attempts: 1 },
+  ]);
+  expect(logs.text()).not.toContain('stranded');
 });
 
 test('a listener gets no stored event of a topic that it does not listen to', async () => {

@@ -184,6 +184,17 @@ for (const backEnd of BACK_ENDS)
           ]);
       });
 
+      test('a job that is cancelled and retried does not run beside its last handler', async () => {
+        const { id } = await jobs.enqueue(HOLD, { gate: 'twice', heeds: false });
+        await until(id, { progress: {} });
+        expect([await jobs.cancel(id), await jobs.retry(id)]).toEqual([true, true]);
+        await expect.poll(() => timesNoted('twice aborted')).toBe(1);
+        await sleep(300);
+        expect(timesNoted('twice began')).toBe(1);
+        openGate('twice');
+        await until(id, { state: 'done', attempts: 1 });
+      });
+
       test('handlers that ignore their abort keep their places', async () => {
         const enqueue = () =>
           jobs.enqueue(HOLD, { gate: 'deaf', heeds: false }, { timeout: 0.05, attempts: 1 });

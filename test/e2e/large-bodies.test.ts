@@ -65,6 +65,25 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
     await expect.poll(() => service.data('/api/v1/heard')).toBe(length);
   });
 
+  test('events that slow listeners hold have a bound, past which emit is refused', async () => {
+    const emit = (size = MB) => outcomeOf('emit-slow', batchOf('{}', size));
+    expect([await emit(), await emit(), await emit(10)]).toEqual([200, 'QUEUE_FULL', 200]);
+    await service.data('/api/v1/release');
+    await expect.poll(() => emit()).toBe(200);
+    await expect.poll(heldCount).toBe(1);
+  });
+
+  test('jobs for which there is no memory wait for their turn', async () => {
+    const batch = batchOf('{}', 480_000);
+    for (let count = 0; count < 6; count++)
+      expect(await outcomeOf('enqueue-slow', batch)).toBe(200);
+    await sleep(1200);
+    expect(await heldCount()).toBeOneOf([1, 2, 3]);
+    await expect
+      .poll(() => service.data('/api/v1/release').then(() => service.data('/api/v1/done')))
+      .toBe(6);
+  });
+
   test('one body that would not fit once it is parsed gets 413, however it comes', async () => {
     const [list, batch] = [listOf('{}', 9 * MB), batchOf('{}', 9 * MB)];
     const file = new File([list], 'items.json', { type: 'application/json' });

@@ -32,8 +32,6 @@ test.each([
     { a: Buffer.of(2) },
     { path: ['a'], change: 'converted' },
   ],
-  [{ dry_run: 1 }, { dryRun: 1 }, {}, { path: ['dryRun'], change: 'missing' }],
-  [{ dry_run: 1 }, { dryRun: 1 }, { dry_run: 1 }, undefined],
   [{ a: { b: '1' } }, {}, { a: { b: 1 } }, undefined],
 ])('of %j, first made %j and then %j, the new change is %j', (given, first, second, change) => {
   expect(newChange(given, first, second)).toEqual(change);

@@ -1,3 +1,4 @@
+export { type Acceptance, acceptanceOf, declarationOf } from './binding/acceptance-of.js';
 export { argumentsToSend } from './binding/arguments-to-send.js';
 export { createStrayCheck, strayArgument } from './binding/stray-arguments.js';
 export { withBackOff } from './call/with-back-off.js';
@@ -89,8 +90,9 @@ export { logFailure } from './errors/log-failure.js';
 export { otherServiceError } from './errors/other-service-error.js';
 export { asPluginApiError, PluginApiError } from './errors/plugin-api-error.js';
 export { MAX_VALUE_BYTES, refuseIfTooLarge } from './errors/refuse-if-too-large.js';
+export { HeapBudget } from './input-memory/heap-budget.js';
+export { parsedSizeOf } from './input-memory/parsed-size-of.js';
 export { InputShare } from './input-memory/input-share.js';
-export { refuseIfCopiesOverflow } from './input-memory/refuse-if-copies-overflow.js';
 export type { ContainerModule } from './internals/container-module.js';
 export {
   checkNestMetadata,

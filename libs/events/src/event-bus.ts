@@ -7,17 +7,18 @@ import {
   APP,
   Call,
   Dispatcher,
+  type EmittedEvent,
   failure,
   faultOf,
+  HeapBudget,
   type Jobs,
   JOBS,
   Lifecycle,
   logFailure,
   matchesPattern,
   type PluginRuntime,
-  refuseIfCopiesOverflow,
 } from '#core';
-import { toPlain, toPlainPayload } from '#schema';
+import { leastSizeOf, toPlain, toPlainPayload } from '#schema';
 import { asDeclared } from './as-declared.js';
 import { DroppedEvents } from './dropped-events.js';
 import { Pacer } from './pacer.js';
@@ -28,6 +29,8 @@ import { Subscriptions } from './subscriptions.js';
 const REFUSALS = ['PLUGIN_DISABLED', 'QUEUE_FULL'];
 /** With this many events waiting, a listener may emit no more. One that emits two for each would fill the memory. */
 const MAX_WAITING = 10_000;
+/** Large events must not shut out those that are no larger than this. */
+const UNCOUNTED_BYTES = 4096;
 
 /** An event is a call to each listener's API. For one in another process, the cluster waits and retries. */
 @Injectable()
@@ -35,6 +38,7 @@ export class EventBus implements PluginBus {
   readonly on: PluginBus['on'];
   private readonly logger = new Logger('FrameX');
   private readonly dropped = new DroppedEvents();
+  private readonly memory = new HeapBudget(1 / 4, 'events that are being handled');
   private readonly pacer = new Pacer();
   private readonly listeners: () => { trigger: { topic: string }; api: Api }[];
   /** An event that is on its way to another process is lost if this one exits first. */
@@ -69,16 +73,18 @@ export class EventBus implements PluginBus {
         'QUEUE_FULL',
         `Listeners emit events faster than they are delivered, and ${MAX_WAITING} wait. Does one emit its own topic, "${topic}"?`,
       );
+    const free = this.holdMemory(topic, payload);
+    let calls: Promise<void>[] = [];
     this.delivering++;
     try {
-      refuseIfCopiesOverflow(payload, 1 + this.listenersOf(topic).length, `The event "${topic}"`);
       const sent = emitter?.definition.events ? await asDeclared(emitter, topic, payload) : payload;
       this.jobs.checkEvent(topic, sent);
       const event = { topic, payload: toPlainPayload(sent), emitter: emitter?.name ?? APP, key };
       const storing = this.jobs.storeEvent(event);
-      await this.send(topic, event.payload, storing && (await storing), emitter);
+      calls = await this.send(event, storing && (await storing), emitter);
     } finally {
       this.delivering--;
+      if (free) void Promise.all(calls).then(free);
     }
   }
 
@@ -86,28 +92,43 @@ export class EventBus implements PluginBus {
     return this.listeners().filter(({ trigger }) => matchesPattern(trigger.topic, topic));
   }
 
-  /** To each listener but those that have it `stored` as a job. */
+  /** Refuses a payload for whose copies there is no room, before any is made. */
+  private holdMemory(topic: string, payload: unknown): (() => void) | undefined {
+    const { memory } = this;
+    const bytes = leastSizeOf(payload, memory.limit / 2, 'heap');
+    if (bytes <= UNCOUNTED_BYTES) return undefined;
+    // Beside each listener's copy, ours and the emitter's live until the last listener ends.
+    const all = bytes * (this.listenersOf(topic).length + 2);
+    if (bytes <= memory.limit / 2 && all <= 2 * memory.limit) return memory.hold(all);
+    throw failure(
+      'STORE_VALUE_TOO_LARGE',
+      `The event "${topic}" would take more than the service's heap has room for, with a copy for each listener. Keep large data elsewhere, and pass its name.`,
+    );
+  }
+
+  /** To each listener but those that have it `stored` as a job. Gives the calls that have begun. */
   private async send(
-    topic: string,
-    plain: unknown,
+    { topic, payload }: EmittedEvent,
     stored: string[] | undefined,
     emitter?: PluginRuntime,
-  ): Promise<void> {
+  ): Promise<Promise<void>[]> {
     const current = Call.current();
     const context = current?.contextForLater;
+    const calls: Promise<void>[] = [];
     const deliver = (): void => {
       for (const { api } of this.listenersOf(topic)) {
         if (stored?.includes(api.description.id)) continue;
         const root = Call.root(this.dispatcher, context);
         root.home = current ? current.home : emitter?.definition.describer.plugin;
         root.cause = { kind: 'event', plugin: emitter?.name };
-        void this.call(api, topic, plain, root);
+        calls.push(this.call(api, topic, payload, root));
       }
     };
     // No listener runs in the middle of the emitter's code, nor before it could answer the emitter's own.
     await current?.publishSubscriptions?.();
     if (this.lifecycle.phase === 'starting') this.early.push(AsyncResource.bind(deliver));
     else await this.pacer.run(deliver);
+    return calls;
   }
 
   private async call(api: Api, topic: string, payload: unknown, parent: Call): Promise<void> {

@@ -1,15 +1,34 @@
-import { changesOf, type Changes, findNewChange } from '#common';
-import { type Api, type Args, Call, faultOf, matchesPattern, type RuntimeHost } from '#core';
+import { changesOf, findNewChange } from '#common';
+import {
+  type Acceptance,
+  acceptanceOf,
+  type Api,
+  type Args,
+  Call,
+  declarationOf,
+  faultOf,
+  matchesPattern,
+  type RuntimeHost,
+} from '#core';
 import type { JobInput } from './job-record.js';
 
 // A job's arguments are checked when it is made and bound when it runs, perhaps by another version of the code.
 
 /** How long a replica gets to check a job's arguments. */
 const CHECK_SECONDS = 1;
+/**
+ * With the same schemas, a validator or a transform has other code, or depends on the time or on data.
+ * Other processes get this long to take the job, and then it is bound as any call is.
+ */
+const DOUBT_MS = 15_000;
 
 /** This process would change or refuse arguments that were accepted when the job was made. */
 export class UnfitArguments extends Error {
-  constructor(reason: string) {
+  /** With `isLasting`, only other code will ever take them. */
+  constructor(
+    reason: string,
+    readonly isLasting: boolean,
+  ) {
     super(
       `The code that is running cannot take the job's arguments as they were accepted: ${reason}`,
     );
@@ -21,15 +40,15 @@ export async function acceptArguments(
   api: Api,
   args: Args,
   { dispatcher }: RuntimeHost,
-): Promise<JobInput['accepted']> {
+): Promise<Acceptance | undefined> {
   const bound = await api.bind(args);
-  if (!api.check) return { changes: changesOf(args, bound) };
+  if (!api.check) return acceptanceOf(api, args, bound);
   const call = Call.root(dispatcher, {
     ...Call.current()?.contextWithUser,
     timeout: CHECK_SECONDS,
   });
   try {
-    return { changes: ((await api.check(bound, call)) as Changes | null) ?? undefined };
+    return (await api.check(bound, call)) as Acceptance;
   } catch (error) {
     if (faultOf(error).status < 499) throw error;
     return undefined;
@@ -38,24 +57,34 @@ export async function acceptArguments(
   }
 }
 
-/** As `api.bind`, but throws {@link UnfitArguments} where that would do more to them than the check did. */
+/**
+ * As `api.bind`, but throws {@link UnfitArguments} where that would do more to them than the check did.
+ * `unfitMs` is how long the job has been handed back for that.
+ */
 export async function bindWhole(
   api: Api,
   { args, accepted }: JobInput,
+  unfitMs: number,
   host: RuntimeHost,
 ): Promise<Args> {
   if (api.description.trigger?.on === 'event' && !hears(api, String(args.topic), host))
-    throw new UnfitArguments(`it does not listen to "${String(args.topic)}"`);
+    throw new UnfitArguments(`it does not listen to "${String(args.topic)}"`, true);
+  const isRedeclared = accepted?.declaration !== declarationOf(api).digest;
+  if (!accepted || (!isRedeclared && unfitMs > DOUBT_MS)) return api.bind(args);
+
   let bound: Args;
   try {
     bound = await api.bind(args);
   } catch (error) {
     const { status, message } = faultOf(error);
-    throw accepted && status < 499 ? new UnfitArguments(message) : error;
+    throw status < 499 ? new UnfitArguments(message, isRedeclared) : error;
   }
-  const found = accepted && findNewChange(changesOf(args, bound), accepted.changes);
-  if (found) throw new UnfitArguments(`${found.path.join('.')} would be ${found.change}`);
-  return bound;
+  const found =
+    (isRedeclared &&
+      findNewChange(acceptanceOf(api, args, bound).undeclared, accepted.undeclared)) ||
+    findNewChange(changesOf(args, bound), accepted.changes);
+  if (!found) return bound;
+  throw new UnfitArguments(`${found.path.join('.')} would be ${found.change}`, isRedeclared);
 }
 
 /** By any decorator of the listener's method, since their order may have changed. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { backOffMs, type Changes, jsonWithBytes, sha256 } from '#common';
+import { backOffMs, jsonWithBytes, sha256 } from '#common';
 import {
+  type Acceptance,
   type Args,
   type CallContext,
   failure,
@@ -69,8 +70,8 @@ export interface StoredJob {
 export interface JobInput {
   readonly args: Args;
   readonly context: CallContext;
-  /** Is there if the API has checked the arguments, with what its check did to them. */
-  readonly accepted?: { readonly changes?: Changes };
+  /** Is there if the API has checked the arguments. */
+  readonly accepted?: Acceptance;
 }
 
 let last = { time: 0, count: 0 };

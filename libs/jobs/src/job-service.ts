@@ -74,7 +74,9 @@ export class JobService {
         this.watchers.notice(api);
         this.hints?.add(api);
       },
-      handedBack: (job) => this.stranded.checkArguments(job, now()),
+      handedBack: (job, isLasting) => {
+        if (isLasting) this.stranded.checkArguments(job, now());
+      },
     });
   }
 

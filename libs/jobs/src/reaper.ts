@@ -2,6 +2,7 @@ import { Logger } from '@nestjs/common';
 import { failure, faultOf } from '#core';
 import { givenBack, type JobRecord, lost } from './job-record.js';
 import type { Change, JobStorage } from './job-storage.js';
+import { isBlamed } from './suspects.js';
 
 /** After how many checks with no new beat a runner counts as dead. */
 const SILENT_CHECKS = 15;
@@ -44,7 +45,7 @@ export class Reaper {
     const { saved } = await this.storage.save(changes);
     if (saved.length)
       this.logger.warn(
-        `${saved.length} job(s) were running in a process that has died. Each runs again if it has an attempt left.`,
+        `${saved.length} job(s) were running in a process that has died. Those with an attempt left run again, one after another.`,
       );
   }
 
@@ -54,12 +55,17 @@ export class Reaper {
   }
 }
 
-/** What becomes of the jobs of one dead runner. One that was running alone is taken for the cause. */
+/** What becomes of the jobs of one dead runner. */
 function freed(jobs: JobRecord[], now: number): Change[] {
   const fault = faultOf(failure('JOB_LOST', 'The process that ran the job has died'));
-  const isBlamed = jobs.filter(({ hasBegun }) => hasBegun !== false).length === 1;
-  return jobs.map((from) => ({
-    from,
-    to: from.hasBegun === false ? givenBack(from, now) : lost(from, fault, isBlamed, now),
-  }));
+  const begun = jobs
+    .filter(({ hasBegun }) => hasBegun !== false)
+    .sort((a, b) => b.losses - a.losses);
+  return jobs.map((from) => {
+    const pays = isBlamed(from, begun.find((other) => other !== from)?.losses);
+    return {
+      from,
+      to: from.hasBegun === false ? givenBack(from, now) : lost(from, fault, pays, now),
+    };
+  });
 }

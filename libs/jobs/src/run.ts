@@ -1,7 +1,17 @@
 import { Logger } from '@nestjs/common';
 import { jsonWithBytes, waitAtMost } from '#common';
 import { maskText } from '#config';
-import { type Api, Call, failure, faultOf, type Lifecycle, packValue, withFileRead } from '#core';
+import {
+  type Api,
+  Call,
+  failure,
+  faultOf,
+  type HeapBudget,
+  type Lifecycle,
+  packValue,
+  parsedSizeOf,
+  withFileRead,
+} from '#core';
 import { bindWhole, UnfitArguments } from './job-arguments.js';
 import {
   attemptsAllowed,
@@ -15,6 +25,7 @@ import {
   type StoredJob,
   succeeded,
 } from './job-record.js';
+import { isBlamed } from './suspects.js';
 
 /** The job's plugin cannot take it now, which is no fault of the job's. */
 const REFUSALS = [
@@ -32,11 +43,13 @@ const logger = new Logger('Jobs');
 
 export interface RunHost {
   readonly lifecycle: Lifecycle;
+  /** For the arguments of the jobs that are at work. */
+  readonly memory: HeapBudget;
   readonly now: () => number;
   /** A run has something to be written, or has freed its place. */
   readonly changed: () => void;
   /** A run has handed its job back for its arguments. */
-  readonly handedBack: (job: JobRecord) => void;
+  readonly handedBack: (job: JobRecord, isLasting: boolean) => void;
 }
 
 /** One attempt at a job. It is a call by name, with the user, the trace and the carried values of the call that made the job. */
@@ -53,8 +66,8 @@ export class Run {
   beganAt?: number;
   /** How long it took, once it is over. */
   tookMs = Infinity;
-  /** Whether another job has been at work in this process beside it. */
-  hadCompany = false;
+  /** The most losses of another job that has been at work beside it, if any has. */
+  private lossesBeside?: number;
   private latest: JobRecord;
   private readonly waitingForSave: (() => void)[] = [];
   private root?: Call;
@@ -77,20 +90,32 @@ export class Run {
     this.unsaved = this.latest = begun(this.job);
   }
 
+  noteCompany({ job }: Run): void {
+    this.lossesBeside = Math.max(this.lossesBeside ?? 0, job.losses);
+  }
+
   /** Never rejects. */
   async perform(): Promise<void> {
     const { api, job, host } = this;
     const { dispatcher } = host.lifecycle.host;
+    let free: (() => void) | undefined;
     let handler: { call?: Call; work: unknown } | undefined;
     const intercept = (_: unknown, handle: () => unknown): unknown =>
       (handler = { call: Call.current(), work: handle() }).work;
     [this.beganAt, this.isWorking] = [performance.now(), true];
     try {
+      // With no room, this refuses as a full unit does.
+      free = host.memory.hold(parsedSizeOf(this.stored.input));
       const input = jsonWithBytes.parse(this.stored.input) as JobInput;
       const parent = this.open(input);
+      const unfitMs = host.now() - (job.unfitSince ?? Infinity);
       const options = { parent, timeout: job.timeout, take: withFileRead, intercept };
       const call = async (): Promise<unknown> =>
-        dispatcher.dispatch(api, await bindWhole(api, input, host.lifecycle.host), options);
+        dispatcher.dispatch(
+          api,
+          await bindWhole(api, input, unfitMs, host.lifecycle.host),
+          options,
+        );
       const result = await parent.run(() => dispatcher.carriers.run(input.context.carried, call));
       const outcome = succeeded(this.latest, result, host.now());
       this.end(outcome);
@@ -101,6 +126,7 @@ export class Run {
     }
     this.root?.end();
     await Promise.allSettled([handler?.work]);
+    free?.();
     this.isWorking = false;
     host.changed();
   }
@@ -117,12 +143,12 @@ export class Run {
     if (!breakdown || this.beganAt === undefined || this.isOver)
       return this.end(givenBack(latest, host.now() + pauseMs));
     // Memory may have been taken by a job that has ended, so being alone once proves nothing.
-    const isBlamed = breakdown.call
+    const pays = breakdown.call
       ? this.owns(breakdown.call)
-      : latest.losses > 0 && !this.hadCompany;
+      : latest.losses > 0 && isBlamed(latest, this.lossesBeside);
     const reason = `The process that ran the job had to stop: ${breakdown.reason}`;
     const fault = { ...faultOf(failure('JOB_LOST', reason)), hidden: true };
-    const outcome = lost(latest, fault, isBlamed, host.now());
+    const outcome = lost(latest, fault, pays, host.now());
     this.end(outcome);
     if (outcome.state === 'failed') this.log('error', `has failed for good: ${reason}`);
   }
@@ -156,7 +182,7 @@ export class Run {
     if (error instanceof UnfitArguments) {
       const outcome = handedBack(this.latest, error.message, host.now());
       this.end(outcome);
-      return host.handedBack(outcome);
+      return host.handedBack(outcome, error.isLasting);
     }
     const fault = faultOf(error);
     const isStopping = host.lifecycle.phase !== 'serving';

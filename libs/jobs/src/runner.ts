@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Logger } from '@nestjs/common';
 import { messageOf, waitAtMost } from '#common';
-import { failure } from '#core';
+import { failure, HeapBudget } from '#core';
 import { Alarm } from './alarm.js';
 import { Heartbeat } from './heartbeat.js';
 import { type Dealt, JobPlaces } from './job-places.js';
@@ -10,7 +10,7 @@ import { givenBack, type JobRecord, needsMark, type StoredJob } from './job-reco
 import type { Front, JobStorage } from './job-storage.js';
 import { Reaper } from './reaper.js';
 import { Run, type RunHost } from './run.js';
-import { isSuspect, mayBegin } from './suspects.js';
+import { isSuspect, isTooClose, mayBegin } from './suspects.js';
 
 /** How often it looks at the storage when nothing tells it to. */
 const TICK_MS = 1000;
@@ -20,9 +20,11 @@ const GAP_MS = 10;
 const BLOCKED_MS = 50;
 /** Jobs that take less than this may be claimed ahead. One that then finds no place within this time is given back. */
 const QUICK_MS = 5;
+/** Failures of the storage that are closer than this get one line in the log. */
+const ONE_OUTAGE_MS = 30_000;
 const MAX_RUNNING = 100_000;
 
-export interface RunnerHost extends Omit<RunHost, 'changed'> {
+export interface RunnerHost extends Omit<RunHost, 'changed' | 'memory'> {
   readonly concurrency: number;
   /** Is told each second what the storage has. */
   readonly ticked: (fronts: Front[]) => void;
@@ -45,8 +47,7 @@ export class Runner {
   private due = new Map<string, number>();
   private state: 'running' | 'draining' | 'stopped' = 'running';
   /** Times of `performance.now()`. */
-  private readonly times = { look: 0, lastLook: 0, tick: 0 };
-  private isFailing = false;
+  private readonly times = { look: 0, lastLook: 0, tick: 0, problem: -Infinity };
   private readonly waitingForRest: ((nextDue: number) => void)[] = [];
   private readonly looping: Promise<void>;
 
@@ -60,10 +61,11 @@ export class Runner {
     this.reaper = new Reaper(storage, this.id);
     this.runHost = {
       ...host,
+      memory: new HeapBudget(1 / 8, 'jobs that are running'),
       changed: wake,
-      handedBack: (job) => {
+      handedBack: (job, isLasting) => {
         this.places.noteUnfit(job.api);
-        host.handedBack(job);
+        host.handedBack(job, isLasting);
       },
     };
     this.looping = this.loop();
@@ -116,7 +118,6 @@ export class Runner {
       try {
         if (!isLast && performance.now() >= this.times.look) await this.look();
         await this.exchange();
-        this.isFailing = false;
         if (!isLast) await this.alarm.sleep(this.pause());
         // Jobs that end together are written together.
         await setImmediate();
@@ -231,7 +232,9 @@ export class Runner {
       return api ? new Run(job, api, this.runHost) : [];
     });
     this.runs.push(...taken);
-    for (const run of taken.filter(isSuspect).slice(1)) run.giveBack(0);
+    const suspects = taken.filter(isSuspect);
+    for (const run of suspects) if (isTooClose(this.runs, run)) run.giveBack(TICK_MS);
+    for (const run of suspects.filter(({ isPending }) => isPending).slice(1)) run.giveBack(0);
     const until = performance.now() + QUICK_MS;
     for (const run of taken.filter(({ job }) => !needsMark(job))) {
       // Requests get their turn between handlers that compute.
@@ -252,7 +255,14 @@ export class Runner {
     const { runs } = this;
     if (!isOurs || this.state !== 'running' || run.isOver || !this.places.hasPlace(run.api, runs))
       return run.giveBack(0);
-    for (const other of runs) if (other.isWorking) other.hadCompany = run.hadCompany = true;
+    const working = runs.filter(({ isWorking }) => isWorking);
+    // It was cancelled and retried, and the handler of its last run has not ended.
+    if (working.some(({ job, isOver }) => job.id === run.job.id && !isOver))
+      return run.giveBack(TICK_MS);
+    for (const other of working) {
+      other.noteCompany(run);
+      run.noteCompany(other);
+    }
     void run.perform();
   }
 
@@ -279,9 +289,9 @@ export class Runner {
   }
 
   private noteProblem(error: unknown): void {
-    if (!this.isFailing)
+    if (performance.now() - this.times.problem > ONE_OUTAGE_MS)
       this.logger.warn(`Jobs wait until their storage works again. ${messageOf(error)}`);
-    this.isFailing = true;
+    this.times.problem = performance.now();
     this.times.look = 0;
     this.reaper.startOver();
     for (const run of this.runs) run.saved();

@@ -10,7 +10,9 @@ export {
   constraintFromLibrary,
   rulesOf,
 } from './internals/validator.js';
-export { isSurelyLarger } from './is-surely-larger.js';
+export { leastSizeOf } from './least-size-of.js';
+export { partsOf } from './parts-of.js';
+export { undeclaredIn } from './undeclared-in.js';
 export { isTooDeep } from './is-too-deep.js';
 export { type Issue, Issues, MAX_ISSUES, MAX_NESTING } from './issue.js';
 export {

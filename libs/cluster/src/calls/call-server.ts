@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { changesOf } from '#common';
 import {
+  acceptanceOf,
   type ApiRegistry,
   type Args,
   Call,
@@ -169,7 +169,8 @@ export class CallServer implements Callee {
       case 'call': {
         const api = registry.index.byId.get(head.api);
         if (!api || api.origin === 'cluster') return lacking();
-        if (head.kind === 'check') return changesOf(input, await api.bind(input as Args));
+        if (head.kind === 'check')
+          return acceptanceOf(api, input as Args, await api.bind(input as Args));
         const token = head.next;
         const next =
           token &&

@@ -34,7 +34,7 @@ function withoutHidden(input: object, api: Receiver | undefined): unknown {
 }
 
 /** A form's fields may come one by one, or together as `model`. */
-function schemaOfInput({ args, route }: ApiDescription): JsonSchema {
+export function schemaOfInput({ args, route }: ApiDescription): JsonSchema {
   const all = [...args, ...(route?.form ?? [])];
   const objectOf = (fields: typeof all): JsonSchema => ({
     allOf: fields.map(({ name, schema }) => ({ properties: { [name]: schema } })),

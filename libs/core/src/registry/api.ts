@@ -31,7 +31,7 @@ export interface Api {
     source?: InputSource,
     method?: string,
   ) => Args | Promise<Args>;
-  /** Where `bind` leaves the checks to another process: has that make them, and run nothing. Gives their `Changes`. */
+  /** Where `bind` leaves the checks to another process: has that make them, and run nothing. Gives their `Acceptance`. */
   check?(args: Args, call: Call): Promise<unknown>;
   handle(args: Args, call: Call): unknown;
   /** Passes an HTTP request on as bytes to where the API runs. */

@@ -9,16 +9,15 @@ const SLOT = 8;
 const OBJECT = 56;
 
 /**
- * Whether a value's JSON has more than `limit` bytes, however it is written: as a result, as an argument or for the store.
- * It copies nothing, and stops at the limit. What a `toJSON` or a decorator could hide is not counted, so `false` proves
- * nothing. A value that contains itself gives `false`, and is left to the copy, which names that fault.
- * With `heap`, it measures the memory of a copy in place of the JSON. A copy shares its text with the value.
+ * The fewest bytes that a value's JSON has, however it is written: as a result, as an argument or for the store. With `heap`, about the
+ * memory of a copy. It copies nothing, and stops once it is past `limit`. What a `toJSON` or a decorator could hide is not counted.
+ * A value that contains itself gives 0, and is left to the copy, which names that fault.
  */
-export function isSurelyLarger(
+export function leastSizeOf(
   value: unknown,
   limit: number,
   measure: 'json' | 'heap' = 'json',
-): boolean {
+): number {
   const parents: object[] = [];
   let size = 0;
   let isEndless = false;
@@ -28,7 +27,7 @@ export function isSurelyLarger(
 
   /** Returns whether to stop. A plain row follows the decorators of `rowType`. */
   function visit(item: unknown, rowType?: Class): boolean {
-    if (typeof item === 'string') return add(item.length + 2, SLOT);
+    if (typeof item === 'string') return add(item.length + 2, SLOT + item.length);
     if (typeof item === 'number' || typeof item === 'boolean' || item === null) return add(1, SLOT);
     if (typeof item !== 'object') return false;
     isEndless = parents.length > MAX_DEPTH || parents.includes(item);
@@ -77,5 +76,6 @@ export function isSurelyLarger(
     return visit(item, rowType) || (size > before && add(name.length + 3));
   }
 
-  return visit(value) && !isEndless;
+  visit(value);
+  return isEndless ? 0 : size;
 }

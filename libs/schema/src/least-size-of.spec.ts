@@ -3,9 +3,11 @@ import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { jsonWithBytes } from '#common';
-import { isSurelyLarger } from './is-surely-larger.js';
+import { leastSizeOf } from './least-size-of.js';
 import { toKeptJson } from './to-kept.js';
 import { toPlain, toPlainInput, toPlainPayload } from './to-plain.js';
+
+const isSurelyLarger = (value: unknown, limit: number) => leastSizeOf(value, limit) > limit;
 
 class Row {
   @Exclude() hidden: unknown;
