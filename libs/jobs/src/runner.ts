@@ -68,6 +68,8 @@ export class Runner {
         host.handedBack(job, isLasting);
       },
     };
+    // A plugin that is enabled may have jobs that are due.
+    host.lifecycle.host.registry.onChange(wake);
     this.looping = this.loop();
   }
 
