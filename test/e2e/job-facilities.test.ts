@@ -1,5 +1,5 @@
 // Jobs in one test process: their clock, their storage, upstreams, backups, and a service that has none.
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HttpException } from '@nestjs/common';
@@ -445,6 +445,22 @@ test('with the same code, a check that depends on data strands no job', async ()
     { state: 'done', attempts: 1 },
   ]);
   expect(logs.text()).not.toContain('stranded');
+});
+
+test('a process that finds jobs which it cannot open says so, and acknowledges no event', async () => {
+  const logs = captureLogs();
+  const { settings } = await BACK_ENDS.LMDB();
+  const { app } = await startApp({ plugins: [StoringPlugin], settings });
+  const lmdb = openLmdb({
+    path: join(settings.dataDir, 'newer'),
+    encoding: 'json',
+    overlappingSync: false,
+  });
+  await lmdb.put('format', 2);
+  await lmdb.close();
+  renameSync(join(settings.dataDir, 'newer'), join(settings.dataDir, 'jobs'));
+  await expect(app.get(PluginBus).emit('used')).rejects.toThrow('have format 2');
+  expect(logs.text()).toMatch(/runs none.*have format 2/);
 });
 
 test('a listener gets no stored event of a topic that it does not listen to', async () => {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { resolve } from 'node:path';
-import { Inject, Injectable, Optional } from '@nestjs/common';
+import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
 import { BootError, messageOf } from '#common';
 import { commandsToMove, maskText } from '#config';
 import {
@@ -41,6 +41,8 @@ export class JobsFeature implements Jobs {
   private service?: JobService;
   private opening?: Promise<JobService>;
   private discovery?: NodeJS.Timeout;
+  /** Why a storage that is there has not opened. Its durable listeners are then not known. */
+  private unopened?: { error: unknown };
   private isStopped = false;
   /** What in this process uses jobs, as a message names it. */
   private user?: string;
@@ -104,7 +106,7 @@ export class JobsFeature implements Jobs {
     try {
       const isNeeded = this.user !== undefined && !role.transient;
       if (isNeeded || ((await this.database?.has('jobs')) ?? hasLmdbData(this.folder)))
-        return await this.open();
+        return await this.open().catch((error: unknown) => this.noteUnopened(error));
     } catch (error) {
       throw new BootError(messageOf(error));
     }
@@ -170,12 +172,22 @@ export class JobsFeature implements Jobs {
     return `${this.user ?? 'Something'} uses jobs. With cluster.servers they need PostgreSQL, since a broker may lose what it has acknowledged. Set database.url.`;
   }
 
+  private noteUnopened(error: unknown): never {
+    if (!this.unopened && this.lifecycle.phase === 'serving')
+      new Logger('Jobs').error(
+        `The service now has jobs, and this process runs none and emits no event until it can open them. ${messageOf(error)}`,
+      );
+    this.unopened = { error };
+    throw error;
+  }
+
   private async readStorage(): Promise<void> {
     const service = await this.find();
     if (service) await this.listeners.load(service.storage);
   }
 
   private addEvent({ topic, payload, emitter, key }: EmittedEvent): Promise<string[]> | undefined {
+    if (this.unopened && !this.service) throw this.unopened.error;
     const listeners = this.listeners.of(topic);
     if (!listeners.length) return undefined;
     const [argsJson, context] = [
