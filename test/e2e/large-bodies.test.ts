@@ -23,7 +23,7 @@ const env = {
   AUTH__RULES: '{"/mcp":"public"}',
 };
 
-inBothModes([fixture('large-bodies.ts')], env, (service) => {
+inBothModes([fixture('large-bodies.ts')], env, (service, isCluster) => {
   const post = (path: string, body: unknown, headers: Record<string, string> = JSON_TYPE) =>
     service.send(`/api/v1/${path}`, { body, headers });
   const outcomeOf = async (...request: Parameters<typeof post>) => {
@@ -33,7 +33,6 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
   const heldCount = () => service.data('/api/v1/held');
 
   let pid: number;
-  const isCluster = () => pid !== service.child.pid;
   beforeAll(async () => void (pid = await service.data('/api/v1/pid')));
   afterEach(async () => {
     await service.data('/api/v1/release');
@@ -105,29 +104,29 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
     const call = `{"jsonrpc":"2.0","id":1,"method":"ping","params":${batch}}`;
     expect(await service.status('/mcp', { body: call, headers: JSON_TYPE })).toBe(413);
     // A replica reads a body with the same code, and each of these takes a while.
-    for (const [index, request] of requests.slice(0, isCluster() ? 1 : undefined).entries())
+    for (const [index, request] of requests.slice(0, isCluster ? 1 : undefined).entries())
       expect([index, await outcomeOf(...request)]).toEqual([index, 'BODY_TOO_LARGE']);
   });
 
-  test('a form is decoded in little more memory than its text', async ({ skip }) => {
-    if (isCluster()) skip();
-    for (const unit of ['%41', '+'])
-      expect(await outcomeOf('set', `a=${unit.repeat((9 * MB) / unit.length)}`, FORM_TYPE)).toBe(
-        'STORE_VALUE_TOO_LARGE',
+  if (!isCluster)
+    test('a form is decoded in little more memory than its text', async () => {
+      for (const unit of ['%41', '+'])
+        expect(await outcomeOf('set', `a=${unit.repeat((9 * MB) / unit.length)}`, FORM_TYPE)).toBe(
+          'STORE_VALUE_TOO_LARGE',
+        );
+      expect(await outcomeOf('set', `a${'[bc]'.repeat(2 * MB)}=1`, FORM_TYPE)).toBe(
+        'VALIDATION_FAILED',
       );
-    expect(await outcomeOf('set', `a${'[bc]'.repeat(2 * MB)}=1`, FORM_TYPE)).toBe(
-      'VALIDATION_FAILED',
-    );
-  });
+    });
 
-  test.for<[number, string, unknown, Record<string, string>]>([
+  const floods: [number, string, unknown, Record<string, string>][] = [
     [40, 'JSON', ROWS, JSON_TYPE],
     [10, 'gzip', gzipSync(ROWS), { ...JSON_TYPE, 'content-encoding': 'gzip' }],
     [10, 'a form', Buffer.from(`items=${'x'.repeat(9 * MB)}`), FORM_TYPE],
-  ])(
+  ];
+  test.for(isCluster ? floods.slice(0, 1) : floods)(
     'of %i bodies of 9 MB as %s, those with no room get 503',
-    async ([count, , body, headers], { skip }) => {
-      if (isCluster() && body !== ROWS) skip();
+    async ([count, , body, headers]) => {
       const replies: Awaited<ReturnType<typeof post>>[] = [];
       const all = Array.from({ length: count }, async () =>
         replies.push(await post('hold', body, headers)),
@@ -157,11 +156,11 @@ inBothModes([fixture('large-bodies.ts')], env, (service) => {
     expect(await outcomeOf('any', body)).toBe(200);
   });
 
-  test('a replica that is called by name refuses what it has no room for', async ({ skip }) => {
-    if (!isCluster()) skip();
-    const statuses = (await post('fan-out', batchOf('{}', MB / 2))).data;
-    expect(new Set(statuses)).toEqual(new Set([200, 'QUEUE_FULL']));
-  });
+  if (isCluster)
+    test('a replica that is called by name refuses what it has no room for', async () => {
+      const statuses = (await post('fan-out', batchOf('{}', MB / 2))).data;
+      expect(new Set(statuses)).toEqual(new Set([200, 'QUEUE_FULL']));
+    });
 
   test('clients that lie or stall do not shut out the others', async () => {
     const stall = async (framing: string, bytes: Buffer | string) => {

@@ -4,7 +4,11 @@ import { launchService, type Running, type Service, serving } from './process.js
 import { NATS } from './programs.js';
 
 /** Declares a suite twice: for a service in one process, and for a cluster. `service` is filled in before the first test. */
-export function inBothModes(plugins: string[], env: object, suite: (service: Service) => void) {
+export function inBothModes(
+  plugins: string[],
+  env: object,
+  suite: (service: Service, isCluster: boolean) => void,
+) {
   for (const isCluster of [false, true]) {
     describe.skipIf(isCluster && !NATS)(isCluster ? 'in a cluster' : 'in one process', () => {
       const service = {} as Service;
@@ -23,7 +27,7 @@ export function inBothModes(plugins: string[], env: object, suite: (service: Ser
         await running.stop();
         removeFolder(cwd);
       });
-      suite(service);
+      suite(service, isCluster);
     });
   }
 }
