@@ -33,7 +33,7 @@ export class DurableListeners {
 
   /** Gives those of this process. */
   checkOwn(): Listener[] {
-    const own = this.present().filter(({ id }) => this.isOwn(id));
+    const { own } = this;
     try {
       for (const { topic, attempts, backoff } of own)
         checkOptions({ attempts, backoff }, JOB_RULES, `@OnBusEvent('${topic}')`);
@@ -53,7 +53,7 @@ export class DurableListeners {
 
   /** Has the storage remember this process's listeners as they are now. Resolves when every process goes by that. */
   async register(storage: JobStorage): Promise<void> {
-    const own = this.present().filter(({ id }) => this.isOwn(id));
+    const { own } = this;
     await this.load(storage);
     const known = this.remembered;
     for (const { id } of known)
@@ -63,6 +63,10 @@ export class DurableListeners {
         await storage.setListener(listener.id, listener);
     await this.load(storage);
     if (this.present().length) await sleep(LISTENERS_MS);
+  }
+
+  private get own(): Listener[] {
+    return this.present().filter(({ id }) => this.isOwn(id));
   }
 
   private isOwn(id: string): boolean {

@@ -79,10 +79,10 @@ export async function bindWhole(
     const { status, message } = faultOf(error);
     throw status < 499 ? new UnfitArguments(message, isRedeclared) : error;
   }
+  const now = isRedeclared ? acceptanceOf(api, args, bound) : undefined;
   const found =
-    (isRedeclared &&
-      findNewChange(acceptanceOf(api, args, bound).undeclared, accepted.undeclared)) ||
-    findNewChange(changesOf(args, bound), accepted.changes);
+    findNewChange(now?.undeclared, accepted.undeclared) ??
+    findNewChange(now ? now.changes : changesOf(args, bound), accepted.changes);
   if (!found) return bound;
   throw new UnfitArguments(`${found.path.join('.')} would be ${found.change}`, isRedeclared);
 }

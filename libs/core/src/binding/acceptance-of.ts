@@ -17,9 +17,10 @@ export interface Acceptance {
 const declared = new WeakMap<Api, { schema: JsonSchema; digest: string }>();
 
 export function acceptanceOf(api: Api, args: Args, bound: Args): Acceptance {
+  const { schema, digest } = declarationOf(api);
   return {
-    declaration: declarationOf(api).digest,
-    undeclared: undeclaredIn(args, [declarationOf(api).schema], api.schemas),
+    declaration: digest,
+    undeclared: undeclaredIn(args, [schema], api.schemas),
     changes: changesOf(args, bound),
   };
 }
