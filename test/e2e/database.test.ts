@@ -107,8 +107,8 @@ describe.skipIf(!POSTGRES)('the tables', () => {
       `CREATE FUNCTION framex.slow() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.03); RETURN NEW; END';
       CREATE TRIGGER slow BEFORE INSERT ON framex.store FOR EACH ROW EXECUTE FUNCTION framex.slow()`,
     );
-    await Promise.all(Array.from({ length: 250 }, (_, index) => store.set(`k${index}`, index)));
-    expect(await store.list()).toHaveLength(250);
+    await Promise.all(Array.from({ length: 500 }, (_, index) => store.set(`k${index}`, index)));
+    expect(await store.list()).toHaveLength(500);
   });
 
   test('a page uses the index, though the planner has no statistics yet', async () => {

@@ -250,14 +250,13 @@ for (const backEnd of BACK_ENDS)
         const { id } = await jobs.enqueue(
           HOLD,
           { gate: 'slow', heeds: false },
-          { timeout: 0.2, backoff: 0 },
+          { timeout: 2, backoff: 0 },
         );
         await expect.poll(() => timesNoted('slow aborted')).toBe(1);
         await sleep(300);
         expect(timesNoted('slow began')).toBe(1);
         openGate('slow');
-        // On a busy machine, the second attempt may pass its timeout too.
-        expect((await until(id, { state: 'done' })).result).toBeGreaterThan(1);
+        await until(id, { state: 'done', result: 2 });
 
         const last = await jobs.enqueue(HOLD, { gate: 'never' }, { timeout: 0.05, attempts: 1 });
         await until(last.id, { state: 'failed', error: { status: 504 } });
